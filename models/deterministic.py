@@ -1,0 +1,36 @@
+"""Plan on the mean inflow, as if it were certain.
+
+maximise    Σ G(g) − Σ C(q)
+subject to  v[t] = v[t−1] − out + arrive + mean inflow − spill
+            the limits on releases, links and volumes
+
+pyomo solve models/deterministic.py data/ang_puang/basin.toml --solver=highs
+"""
+
+import pyomo.environ as pyo
+
+from basinplan.modelling import (
+    BasinModel,
+    add_flows,
+    add_mean_inflow,
+    add_reservoirs,
+    add_storage,
+    pyomo_create_dataportal,
+    pyomo_print_results,
+)
+
+# `pyomo solve` calls the two hooks, to read and check the basin and to print the plan.
+__all__ = ["model", "pyomo_create_dataportal", "pyomo_print_results"]
+
+model = BasinModel("deterministic")  # an AbstractModel
+add_reservoirs(model)  # N, T; capacity[n, t], initial[n], final[n], ...
+add_flows(model)  # release[n, user, t] over USERS; flow[from, to, name, t] over ARCS
+add_mean_inflow(model)  # predicted_inflow[n, t], a parameter
+add_storage(model)  # volume[n, t], spill[n, t]; balance, availability, end
+
+model.profit = pyo.Objective(
+    rule=lambda m: m.release_profit - m.transfer_cost - m.overflow_cost,
+    sense=pyo.maximize,
+)
+
+# Add your own parameters, variables and constraints here.

@@ -1,0 +1,34 @@
+"""Helpers for bulk data that every layer uses."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+
+
+def freeze(owner: object) -> None:
+    """Make an object's arrays read-only."""
+    for value in vars(owner).values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+
+
+def ranks_within(counts: Array) -> Array:
+    """0, 1, ... within each of several consecutive groups of the given sizes."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+@contextmanager
+def paused_collection() -> Iterator[None]:
+    """Garbage collection doubles the time to make many small objects, and frees none of them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,0 +1,1 @@
+"""The Basin type, its curves and inflows, and the files that hold it."""

@@ -1,0 +1,216 @@
+"""Rules that a basin's rows must meet. A cell that could not be read is NaN, and passes them."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from basinplan import limits
+from basinplan.basin.network import choose_groups, shortfall_groups
+from basinplan.basin.periods import parse_length, parse_start
+from basinplan.basin.rows import Demand, Description, Link, Row, Settings, Shortfall
+from basinplan.errors import Findings, Place, listing, suggest
+
+
+def check_settings(settings: Settings, found: Findings) -> None:
+    place = settings.place
+    if not 1 <= settings.periods <= limits.PERIODS:
+        message = f"periods = {settings.periods} is outside the limit of 1 to {limits.PERIODS:,}"
+        found.error(place, "periods", message, "Give the number of periods in one season.")
+    if settings.period_length and not parse_length(settings.period_length):
+        message = f"{settings.period_length!r} is not a length of time"
+        found.error(place, "period_length", message, 'Use "day", "week", "month" or "2 months".')
+    if settings.start and not parse_start(settings.start):
+        message = f"{settings.start!r} is not a day that every year has"
+        found.error(place, "start", message, 'Use a month ("October") or month-day ("10-15").')
+    _not_negative(settings, found, "overflow_penalty")
+
+
+def check_size(basin: Description) -> None:
+    file = basin.settings.place.file
+    remedy = "Split the basin, or use fewer periods."
+    limits.require_at_most(len(basin.reservoirs), limits.RESERVOIRS, "reservoirs", remedy, file)
+    tiers = max(map(len, shortfall_groups(basin.shortfall).values()), default=1)
+    things = len({row.key for row in basin.demands}) + len({row.key for row in basin.links})
+    size = (things + len(basin.reservoirs) * tiers) * basin.settings.periods
+    what = "decisions (reservoirs, users and links, times periods)"
+    limits.require_at_most(size, limits.DECISIONS, what, remedy, file)
+
+
+def check_rows(basin: Description, found: Findings) -> None:
+    for check in (_reservoirs, _spill_routes, _storage, _demands, _links, _shortfall, _references):
+        check(basin, found)
+
+
+def unknown_reservoir(name: str, names: Iterable[str]) -> tuple[str, str]:
+    return f"unknown reservoir {name!r}", suggest(name, names, "Add it to the reservoirs table.")
+
+
+def _not_negative(row: Row, found: Findings, *columns: str) -> None:
+    for column in columns:
+        if (getattr(row, column) or 0) < 0:
+            message = f"{column} is negative ({getattr(row, column):g})"
+            found.error(row.place, column, message, "Use 0 or more.")
+
+
+def _at_most(row: Row, found: Findings, column: str, limit: float, what: str) -> None:
+    value = getattr(row, column)
+    if value is not None and value > limit >= 0:
+        message = f"{column} ({value:.12g}) is above {what} ({limit:.12g})"
+        found.error(row.place, column, message, f"Lower it, or raise {what}.")
+
+
+def _unique(
+    rows: Sequence[Row], keys: Iterable[Hashable], what: str, remedy: str, found: Findings
+) -> None:
+    seen: dict[Hashable, Row] = {}
+    for row, key in zip(rows, keys, strict=True):
+        if (earlier := seen.setdefault(key, row)) is not row:
+            message = f"duplicate row: row {earlier.place.row} has the same {what}"
+            found.error(row.place, "", message, remedy)
+
+
+def _reservoirs(basin: Description, found: Findings) -> None:
+    rows = basin.reservoirs
+    _unique(rows, (row.name for row in rows), "reservoir", "Delete or rename one.", found)
+    for row in rows:
+        _not_negative(row, found, "capacity", "initial", "final", "dead")
+        for column in ("initial", "final", "dead"):
+            _at_most(row, found, column, row.capacity, "capacity")
+
+
+def _spill_routes(basin: Description, found: Findings) -> None:
+    rows = {row.name: row for row in basin.reservoirs}
+    done: set[str] = set()
+    for name in rows:
+        path: dict[str, None] = {}
+        while name in rows and name not in done:
+            done.add(name)
+            path[name] = None
+            name = rows[name].spill_to
+        if name in path:
+            cycle = [*list(path)[list(path).index(name) :], name]
+            message = f"spill runs in a cycle: {' -> '.join(cycle)}"
+            found.error(rows[name].place, "spill_to", message, "Leave one spill_to blank.")
+
+
+def _storage(basin: Description, found: Findings) -> None:
+    rows = basin.storage
+    keys = ((row.reservoir, row.period) for row in rows)
+    _unique(rows, keys, "reservoir and period", "Merge them into one row.", found)
+    reservoirs = {row.name: row for row in basin.reservoirs}
+    for row in rows:
+        _not_negative(row, found, "capacity", "minimum")
+        if reservoir := reservoirs.get(row.reservoir):
+            capacity = reservoir.capacity if row.capacity is None else row.capacity
+            _at_most(row, found, "minimum", capacity, "capacity")
+            if row.capacity is not None and 0 <= row.capacity < reservoir.dead:
+                message = f"capacity is below the dead storage ({reservoir.dead:g})"
+                found.error(row.place, "capacity", message, "Raise it, or lower dead.")
+
+
+def _demands(basin: Description, found: Findings) -> None:
+    rows = basin.demands
+    remedy = "Delete one, or give each user or price tier its own name in the user column."
+    _unique(rows, ((r.key, r.period) for r in rows), "reservoir, user and period", remedy, found)
+    for row in rows:
+        _not_negative(row, found, "demand", "minimum")
+        _at_most(row, found, "minimum", row.demand, "demand")
+        _curve(row, found)
+        if row.shape != "linear" and row.value < 0:
+            message = f"a {row.shape} profit with a negative value is not concave"
+            found.error(row.place, "value", message, "Use a value of 0 or more, or shape linear.")
+        if row.shape == "quadratic" and (row.curvature or 0) > 1:
+            message = "a quadratic profit with curvature above 1 falls before demand is met"
+            found.error(row.place, "curvature", message, "Use 0 to 1.")
+
+
+def _links(basin: Description, found: Findings) -> None:
+    rows = basin.links
+    remedy = "Delete one, or give parallel links different names in the name column."
+    _unique(rows, ((r.key, r.period) for r in rows), "from, to, name and period", remedy, found)
+    for row in rows:
+        _not_negative(row, found, "capacity", "minimum")
+        _at_most(row, found, "minimum", row.capacity, "capacity")
+        _curve(row, found)
+        if row.source == row.target:
+            message = f"the link leads from {row.source} to itself"
+            found.error(row.place, "to", message, "Name another reservoir, or none.")
+        if row.shape == "exp" and row.cost < 0:
+            message = "an exp curve with a negative cost is not convex"
+            found.error(row.place, "cost", message, "Use shape quadratic for a fading benefit.")
+
+
+def _curve(row: Demand | Link | Shortfall, found: Findings) -> None:
+    if (row.curvature or 0) < 0:
+        wanted = "concave" if isinstance(row, Demand) else "convex"
+        message = f"negative curvature makes a curve that is not {wanted}"
+        found.error(row.place, "curvature", message, "Use 0 or more.")
+    elif row.shape == "linear" and (row.curvature or 0) > 0:
+        message = "a linear curve has no curvature"
+        found.error(row.place, "curvature", message, "Leave it blank, or name a shape.")
+    elif row.shape not in ("linear", "") and row.curvature is None:
+        found.error(row.place, "curvature", f"shape {row.shape} needs a curvature", "Give one.")
+
+
+def _shortfall(basin: Description, found: Findings) -> None:
+    rows = basin.shortfall
+    keys = ((row.reservoir, row.period, row.up_to) for row in rows)
+    _unique(rows, keys, "reservoir, period and up_to", "Delete one, or give a tier's up_to.", found)
+    for row in rows:
+        _not_negative(row, found, "cost")
+        _curve(row, found)
+        if row.up_to <= 0:
+            found.error(row.place, "up_to", "the tier is empty", "Use an up_to above 0.")
+    groups = shortfall_groups(rows)
+    for tiers in groups.values():
+        if not any(math.isnan(tier.up_to) for tier in tiers):
+            _tiers(tiers, found)
+    index = {name: n for n, name in enumerate(dict.fromkeys(r.name for r in basin.reservoirs))}
+    unpriced = choose_groups(list(groups), index, basin.settings.periods) < 0
+    if unpriced.any() and rows:
+        names = list(index)
+        cells = (f"{names[n]} in period {t + 1}" for n, t in np.argwhere(unpriced)[:1000])
+        remedy = "Add a row with a cost and blank reservoir and period; it holds for all the rest."
+        message = f"no shortfall cost for {listing(cells, 4)}"
+        found.error(Place(rows[0].place.file), "cost", message, remedy)
+
+
+def _tiers(tiers: list[Shortfall], found: Findings) -> None:
+    if tiers[-1].up_to < math.inf:
+        remedy = "Leave its up_to blank, or add a dearer tier with a blank up_to."
+        found.error(tiers[-1].place, "up_to", "the last tier must be unlimited", remedy)
+    for lower, higher in pairwise(tiers):
+        if higher.cost < lower.cost and higher.up_to > lower.up_to:
+            message = f"the cost falls from {lower.cost:g} to {higher.cost:g}, which is not convex"
+            found.error(higher.place, "cost", message, "Make each tier dearer than the last.")
+    for tier in tiers:
+        if tier.shape not in ("linear", "") and len(tiers) > 1:
+            message = "a smooth curve cannot be one of several tiers"
+            found.error(tier.place, "shape", message, "Use one smooth row, or linear tiers.")
+
+
+def _references(basin: Description, found: Findings) -> None:
+    names = {row.name for row in basin.reservoirs}
+    at_reservoir: list[Any] = [*basin.storage, *basin.demands, *basin.shortfall]
+    mentions = [(row, "reservoir", row.reservoir) for row in at_reservoir]
+    mentions += [(row, "spill_to", row.spill_to) for row in basin.reservoirs]
+    mentions += [(row, "from", row.source) for row in basin.links]
+    mentions += [(row, "to", row.target) for row in basin.links]
+    unknown: dict[str, tuple[str, str]] = {}
+    for row, column, name in mentions:
+        if name and names and name not in names:
+            if name not in unknown:
+                unknown[name] = unknown_reservoir(name, names if len(unknown) < 100 else ())
+            found.error(row.place, column, *unknown[name])
+    for row in (*at_reservoir, *basin.links):
+        if row.period is not None and not 1 <= row.period <= basin.settings.periods:
+            found.error(
+                row.place, "period", *period_out_of_range(row.period, basin.settings.periods)
+            )
+
+
+def period_out_of_range(period: int, periods: int) -> tuple[str, str]:
+    return f"period {period} is out of range", f"Use 1 to {periods}, or change periods."

@@ -1,0 +1,1 @@
+"""Reading and writing basins as CSV folders, workbooks and Pyomo data files."""

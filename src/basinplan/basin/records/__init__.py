@@ -1,0 +1,1 @@
+"""Turning the inflow records that agencies publish into history.csv."""

@@ -1,0 +1,121 @@
+"""The rows of a basin's tables. Fields are in the order of the columns in `schema`."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from basinplan.errors import Place
+
+
+@dataclass(frozen=True)
+class Row:
+    place: Place = field(default=Place(), compare=False, repr=False, kw_only=True)
+
+    def cells(self) -> list[Any]:
+        return [getattr(self, column.name) for column in fields(self) if column.compare]
+
+
+@dataclass(frozen=True)
+class Settings(Row):
+    periods: int
+    name: str = ""
+    period_length: str = ""
+    start: str = ""
+    volume_unit: str = ""
+    money_unit: str = ""
+    overflow_penalty: float | None = None
+
+
+@dataclass(frozen=True)
+class Reservoir(Row):
+    name: str
+    capacity: float
+    initial: float
+    final: float | None = None
+    dead: float = 0.0
+    evaporation: float = 0.0
+    timing: str = "stored"
+    spill_to: str = ""
+
+
+@dataclass(frozen=True)
+class Storage(Row):
+    reservoir: str
+    period: int
+    capacity: float | None = None
+    minimum: float | None = None
+    evaporation: float | None = None
+
+
+@dataclass(frozen=True)
+class Demand(Row):
+    reservoir: str
+    user: str
+    period: int | None
+    demand: float
+    value: float
+    minimum: float = 0.0
+    shape: str = "linear"
+    curvature: float | None = None
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.reservoir, self.user
+
+
+@dataclass(frozen=True)
+class Link(Row):
+    source: str
+    target: str = ""
+    name: str = ""
+    period: int | None = None
+    capacity: float = math.inf
+    minimum: float = 0.0
+    cost: float = 0.0
+    loss: float = 0.0
+    shape: str = "linear"
+    curvature: float | None = None
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.source, self.target, self.name
+
+
+@dataclass(frozen=True)
+class Shortfall(Row):
+    reservoir: str
+    period: int | None
+    up_to: float
+    cost: float
+    shape: str = "linear"
+    curvature: float | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    """Everything about a basin but its inflow, as the user wrote it."""
+
+    settings: Settings
+    reservoirs: tuple[Reservoir, ...]
+    storage: tuple[Storage, ...]
+    demands: tuple[Demand, ...]
+    links: tuple[Link, ...]
+    shortfall: tuple[Shortfall, ...]
+
+
+ROW_TYPES: dict[str, type[Any]] = {
+    "reservoirs": Reservoir,
+    "storage": Storage,
+    "demands": Demand,
+    "links": Link,
+    "shortfall": Shortfall,
+}
+
+
+def link_label(source: str, target: str, name: str = "") -> str:
+    route = f"{source} to {target or 'outside'}"
+    return f"{route} ({name})" if name else route
+
+
+def user_label(reservoir: str, user: str) -> str:
+    return f"{user} at {reservoir}" if user else reservoir

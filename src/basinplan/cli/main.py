@@ -1,0 +1,63 @@
+"""The `basinplan` command. Heavy libraries load only in the commands that need them."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from basinplan import __version__
+from basinplan.cli import console, files, judging, planning
+from basinplan.errors import BasinplanError, bad_input
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (
+    files.init,
+    files.check,
+    planning.plan,
+    judging.compare,
+    judging.simulate,
+    judging.backtest,
+    planning.replan,
+    judging.sweep,
+    judging.report,
+    files.export,
+    planning.solvers,
+):
+    app.command()(command)
+app.command("import")(files.import_record)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"basinplan {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan releases and transfers in a reservoir network under uncertain inflow."""
+
+
+def main() -> None:
+    console.allow_any_name()
+    # Being told to stop should tidy up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="basinplan")
+    except BasinplanError as error:
+        failure = error
+    except MemoryError:
+        failure = bad_input(
+            "this needs more memory than there is", "Use fewer points or sequences."
+        )
+    except OSError as error:
+        failure = bad_input(error.strerror or str(error), "Check the path.", error.filename or "")
+    else:
+        return
+    console.report_failure(failure, "--json" in sys.argv)
+    sys.exit(failure.exit_code)

@@ -1,0 +1,1 @@
+"""Judging plans: simulation, comparison, backtests and sweeps."""

@@ -1,0 +1,168 @@
+"""Running independent tasks here, on the local cores or on Dask, keeping those that finish."""
+
+import hashlib
+import os
+import pickle
+import shutil
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import as_completed
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from basinplan import __version__
+from basinplan.errors import InputError, SolverError, bad_input
+from basinplan.output import write_files
+
+Task = Callable[[int], Any]
+Progress = Callable[[int, int], None]
+Results = Generator[tuple[int, Any], None, None]
+
+_WORTH_STARTING_WORKERS = 2.0  # seconds
+_RESTARTS = 3
+_RESUME = "Finished work is kept: run the same command again to resume."
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
+
+
+@dataclass(frozen=True)
+class Executor:
+    workers: int | None = None
+    scheduler: str | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise bad_input(f"--workers cannot be {self.workers}", "Use 1 or more.")
+
+    def run(self, task: Task, count: int, identity: object) -> list[Any]:
+        """task(0) to task(count − 1). A rerun with the same `identity` resumes."""
+        saved = _Checkpoints(identity)
+        results = saved.load(count)
+        report = self.progress or (lambda done, total: None)
+        report(len(results), count)
+        waiting = [number for number in range(count) if number not in results]
+        finishing = self._on_dask(task, waiting) if self.scheduler else self._locally(task, waiting)
+        with closing(finishing):
+            for number, result in finishing:
+                saved.keep(number, result)
+                results[number] = result
+                report(len(results), count)
+        saved.discard()
+        return [results[number] for number in range(count)]
+
+    def _locally(self, task: Task, waiting: list[int]) -> Results:
+        import loky
+
+        workers = min(self.workers or loky.cpu_count(), len(waiting))
+        while waiting and (workers == 1 or not self.workers):
+            started = time.monotonic()
+            number = waiting.pop(0)
+            yield number, task(number)
+            if (
+                workers > 1
+                and (time.monotonic() - started) * len(waiting) > _WORTH_STARTING_WORKERS
+            ):
+                break
+        for _ in range(_RESTARTS + 1):
+            with suppress(loky.BrokenProcessPool):
+                yield from _in_pool(task, waiting, workers)
+                return
+        raise SolverError(
+            f"Worker processes keep dying; memory may be short. Try --workers 1. {_RESUME}"
+        )
+
+    def _on_dask(self, task: Task, waiting: list[int]) -> Results:
+        try:
+            import distributed
+        except ImportError:
+            raise bad_input(
+                "--scheduler needs Dask", 'Run: pip install "dask[distributed]"'
+            ) from None
+        try:
+            client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
+        except (OSError, ValueError):
+            raise bad_input(
+                f"no Dask scheduler answers at {self.scheduler}", "Check the address."
+            ) from None
+        with client:
+            # As a task's result, the basin is made again if the worker that holds it dies.
+            packed = client.submit(bytes, pickle.dumps(task), pure=False)
+            futures = {
+                client.submit(_run_packed, packed, n, __version__, pure=False): n for n in waiting
+            }
+            try:
+                for future in distributed.as_completed(futures, loop=client.loop):
+                    yield futures[future], future.result()
+            except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+                raise SolverError(
+                    f"The cluster lost the work ({type(error).__name__}). {_RESUME}"
+                ) from None
+
+
+def _run_packed(packed: bytes, number: int, version: str) -> Any:
+    if version != __version__:
+        raise bad_input(
+            f"a worker has basinplan {__version__}, not {version}", "Install the same on all."
+        )
+    with _ONE_AT_A_TIME:
+        return pickle.loads(packed)(number)
+
+
+def _in_pool(task: Task, waiting: list[int], workers: int) -> Results:
+    """Takes each number off `waiting` as it finishes."""
+    import loky
+
+    if not waiting:
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        limits = {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": scratch}
+        pool = loky.ProcessPoolExecutor(
+            workers, initializer=_start_worker, initargs=(task,), env=limits
+        )
+        try:
+            futures = {pool.submit(_run_in_worker, number): number for number in waiting}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+                waiting.remove(futures[future])
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+_worker_task: list[Task] = []
+
+
+def _start_worker(task: Task) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    _worker_task.append(task)
+
+
+def _run_in_worker(number: int) -> Any:
+    return _worker_task[0](number)
+
+
+class _Checkpoints:
+    """Finished results in the user's cache. Losing them costs only time."""
+
+    def __init__(self, identity: object) -> None:
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "basinplan")
+        name = hashlib.sha256(ascii((__version__, identity)).encode()).hexdigest()[:32]
+        self.folder = Path(os.environ.get("BASINPLAN_CACHE") or cache, name)
+
+    def load(self, count: int) -> dict[int, Any]:
+        results = {}
+        for number in range(count):
+            with suppress(OSError, EOFError, pickle.UnpicklingError):
+                results[number] = pickle.loads((self.folder / str(number)).read_bytes())
+        return results
+
+    def keep(self, number: int, result: Any) -> None:
+        with suppress(InputError):
+            write_files({self.folder / str(number): pickle.dumps(result)}, force=True)
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)

@@ -1,0 +1,83 @@
+"""Means, errors and tails of a stream of profits, in fixed memory."""
+
+import math
+
+import numpy as np
+
+from basinplan.arrays import Array
+
+TAIL = 0.05
+_BINS = 8192
+_NORMAL_95 = 1.959963984540054
+_STUDENT_95 = {1: 12.706205, 2: 4.302653, 3: 3.182446, 4: 2.776445}
+
+
+def student_95(degrees: float) -> float:
+    """The half-width of a 95% interval in standard errors (Cornish-Fisher beyond the table)."""
+    if degrees < 1:
+        return math.nan
+    z = _NORMAL_95
+    terms = (
+        z,
+        (z**3 + z) / 4,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
+    )
+    return _STUDENT_95.get(int(degrees)) or sum(term / degrees**k for k, term in enumerate(terms))
+
+
+class Moments:
+    def __init__(self) -> None:
+        self.count = self.mean = self._squares = 0.0
+
+    def add(self, values: Array, counts: Array) -> None:
+        count = float(counts.sum())
+        mean = float((values * counts).sum()) / count
+        shift, total = mean - self.mean, self.count + count
+        self._squares += float(((values - mean) ** 2 * counts).sum())
+        self._squares += shift * shift * self.count * count / total
+        self.mean += shift * count / total
+        self.count = total
+
+    @property
+    def standard_error(self) -> float:
+        return (
+            math.sqrt(self._squares / (self.count - 1) / self.count) if self.count > 1 else math.nan
+        )
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        half = student_95(self.count - 1) * self.standard_error
+        return self.mean - half, self.mean + half
+
+
+class Distribution(Moments):
+    """Also keeps a count and a sum for each of many narrow bins, set by the first values seen.
+
+    The mean of a tail is then exact but for the spread inside the one bin that it cuts.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._counts, self._sums = np.zeros((2, _BINS))
+        self._start = self._width = 0.0
+
+    def add(self, values: Array, counts: Array) -> None:
+        if not self.count:
+            span = max(np.ptp(values), 1e-9 * np.abs(values).max(), 1e-300)
+            self._start, self._width = values.min() - span, 3 * span / _BINS
+        super().add(values, counts)
+        slot = np.clip(values - self._start, 0, (_BINS - 1) * self._width) / self._width
+        self._counts += np.bincount(slot.astype(int), counts, _BINS)
+        self._sums += np.bincount(slot.astype(int), values * counts, _BINS)
+
+    def points(self) -> tuple[Array, Array]:
+        """Rising values, and the share of the samples at each."""
+        used = self._counts > 0
+        return self._sums[used] / self._counts[used], self._counts[used] / self.count
+
+    @property
+    def worst_mean(self) -> float:
+        values, shares = self.points()
+        return float(values @ np.diff(np.minimum(np.r_[0, np.cumsum(shares)], TAIL)) / TAIL)

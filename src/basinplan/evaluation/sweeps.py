@@ -1,0 +1,147 @@
+"""Re-planning and simulating over a grid of prices, sizes and inflows."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from basinplan import limits
+from basinplan.basin.basin import Basin
+from basinplan.basin.changes import FACTORS
+from basinplan.basin.files.read import PathLike, as_basin
+from basinplan.errors import InputError, NoPlanError, bad_input, suggest
+from basinplan.evaluation import simulation
+from basinplan.evaluation.methods import choose_methods
+from basinplan.evaluation.parallel import Executor, Progress
+from basinplan.evaluation.simulation import ACCOUNTINGS, SAMPLES
+from basinplan.solving.options import PlanOptions
+from basinplan.solving.planner import make_plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WATER = ("water_promised", "water_transferred", "water_bought")
+_COLUMNS = (
+    *("method", "accounting", "status", "objective", "mean_profit", "standard_error"),
+    *(
+        "profit_low",
+        "profit_high",
+        "release_profit",
+        "transfer_cost_paid",
+        "risk_cost",
+        "difference",
+    ),
+    *("difference_low", "difference_high", "worst_5_percent", *_WATER, "message"),
+)
+
+
+@dataclass(frozen=True)
+class _Point:
+    basin: Basin
+    points: list[dict[str, float]]
+    methods: list[str]
+    options: PlanOptions
+    samples: int
+
+    def __call__(self, number: int) -> list[dict[str, Any]]:
+        point, basin = self.points[number], self.basin
+        plans, failures = {}, {}
+        try:
+            for name, value in point.items():
+                basin = FACTORS[name](basin, value)
+        except InputError as error:  # such as a link's capacity scaled below its minimum
+            failures = dict.fromkeys(self.methods, ("infeasible", error.problems[0].message))
+        for method in [] if failures else self.methods:
+            try:
+                plans[method] = make_plan(basin, method, self.options)
+            except NoPlanError as error:
+                failures[method] = error.status, " ".join(str(error).split())
+        decisions = {method: plan.decision for method, plan in plans.items()}
+        outcomes = (
+            simulation.run(basin, decisions, self.samples, self.options.seed) if plans else {}
+        )
+        rows = []
+        for method, accounting in product(self.methods, ACCOUNTINGS):
+            row: dict[str, Any] = {"method": method, "accounting": accounting}
+            if method == "scenario" and accounting == "paper":
+                continue
+            if method in failures:
+                row["status"], row["message"] = failures[method]
+            else:
+                summary = outcomes[method].summary()
+                row |= summary[accounting] | {name: summary[name] for name in _WATER}
+                row |= {"status": "optimal", "objective": plans[method].objective}
+                row["transfer_cost_paid"] = row["transfer_cost"]
+                row["profit_low"], row["profit_high"] = outcomes[method].profit[accounting].interval
+            rows.append(point | {name: row.get(name) for name in _COLUMNS})
+        return rows
+
+
+def parse_axes(texts: Iterable[str]) -> dict[str, list[float]]:
+    """Read "name=0.5,1,2" or "name=first:last:count"."""
+    axes: dict[str, list[float]] = {}
+    for text in texts:
+        name, _, values = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if name in axes:
+            raise bad_input(f"{name} is varied twice", "Give all its values in one --vary.")
+        try:
+            if ":" in values:
+                first, last, count = values.split(":")
+                limits.require_at_most(
+                    int(count), limits.SWEEP_POINTS, "sweep points", "Give fewer."
+                )
+                axes[name] = np.linspace(float(first), float(last), int(count)).round(12).tolist()
+            else:
+                axes[name] = [float(value) for value in values.split(",")]
+        except ValueError:
+            remedy = "Write NAME=0.5,1,2 or NAME=first:last:count."
+            raise bad_input(f"cannot read --vary {text}", remedy) from None
+    return axes
+
+
+def _grid(vary: Mapping[str, Iterable[float]]) -> list[dict[str, float]]:
+    axes = {}
+    for given, values in vary.items():
+        name = given.replace("-", "_")
+        if name not in FACTORS:
+            raise bad_input(f"cannot vary {given!r}", suggest(name, FACTORS))
+        axes[name] = list(dict.fromkeys(map(float, values)))
+        most = 1 if name == "volume_share" else 1e9
+        if not axes[name] or not all(0 <= value <= most for value in axes[name]):
+            raise bad_input(
+                f"{name} has no values, or one out of range", f"Give values from 0 to {most:g}."
+            )
+    if not axes:
+        raise bad_input(
+            "there is nothing to vary", f"Add --vary NAME=VALUES, for one of: {', '.join(FACTORS)}."
+        )
+    size = math.prod(map(len, axes.values()))
+    limits.require_at_most(size, limits.SWEEP_POINTS, "sweep points", "Give fewer values.")
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def sweep(
+    basin: Basin | PathLike,
+    vary: Mapping[str, Iterable[float]],
+    methods: Iterable[str] | None = None,
+    *,
+    samples: int = SAMPLES,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> "pd.DataFrame":
+    """A row for each combination of the values in `vary`, each method and each accounting."""
+    import pandas as pd
+
+    basin, chosen, points = as_basin(basin), PlanOptions(**options), _grid(vary)
+    simulation.check_sampling(samples, chosen.seed)
+    names, _ = choose_methods(basin, methods, chosen, scenario=False)
+    identity = ("sweep", basin.digest, points, names, chosen, samples)
+    task = _Point(basin, points, names, chosen, samples)
+    results = Executor(workers, scheduler, progress).run(task, len(points), identity)
+    return pd.DataFrame(row for rows in results for row in rows)

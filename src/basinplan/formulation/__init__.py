@@ -1,0 +1,1 @@
+"""The Pyomo sets, parameters, variables and constraints, a block per file."""

@@ -1,0 +1,22 @@
+"""Reservoirs and periods."""
+
+from typing import Any
+
+from pyomo.core import Param, RangeSet, Set
+
+from basinplan.formulation.curves import add_curves, data_param
+
+
+def add_reservoirs(model: Any) -> None:
+    model.N = Set(dimen=1, doc="reservoirs")
+    model.periods = Param(doc="the number of periods")
+    model.T = RangeSet(model.periods, doc="periods")
+
+    model.initial = data_param(model.N, doc="volume before the first period")
+    model.final = data_param(model.N, doc="least volume after the last period")
+    model.dead = data_param(model.N, doc="volume that cannot be drawn")
+    model.timing = data_param(model.N, doc="stored or same-period")
+    model.capacity = data_param(model.N, model.T, doc="greatest volume")
+    model.minimum_volume = data_param(model.N, model.T, doc="dead storage or the period's minimum")
+    model.evaporation = data_param(model.N, model.T, doc="volume lost")
+    add_curves(model)

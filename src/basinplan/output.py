@@ -1,0 +1,92 @@
+"""Writing files whole or not at all, and never over the input."""
+
+import os
+import shutil
+import signal
+import threading
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from basinplan.errors import bad_input
+
+
+def check_targets(paths: Iterable[Path], force: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse targets that would destroy something. Cheap, so call it before long work too."""
+    sources = [source for source in inputs if source.exists()]
+    for path in paths:
+        if not path.exists():
+            continue
+        if any(path.samefile(source) for source in sources):
+            raise bad_input("this file is part of the input", "Write somewhere else.", path)
+        if not path.is_file():
+            raise bad_input("this is not an ordinary file", "Choose another name.", path)
+        if not force:
+            raise bad_input(
+                "this file exists", "Choose another name, or add --force to replace it.", path
+            )
+
+
+def write_files(
+    contents: Mapping[Path, bytes | None], force: bool = False, inputs: Iterable[Path] = ()
+) -> None:
+    """Write every file or none. A content of None removes an outdated file."""
+    check_targets(contents, force, inputs)
+    drafts: dict[Path, Path] = {}
+    new_folders: list[Path] = []
+    try:
+        for path, content in contents.items():
+            if content is None:
+                continue
+            for folder in reversed(path.absolute().parents):
+                if not folder.exists():
+                    new_folders.append(folder)
+                    folder.mkdir()
+            drafts[path] = path.with_name(f".{uuid.uuid4().hex}.part")
+            with drafts[path].open("xb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if path.exists():
+                shutil.copymode(path, drafts[path])
+        with _uninterrupted():
+            for path in contents:
+                if path in drafts:
+                    drafts[path].replace(path)
+                else:
+                    path.unlink(missing_ok=True)
+            new_folders.clear()
+    except OSError as error:
+        raise bad_input(
+            f"cannot write this file ({error.strerror})",
+            "Close it in other programs, free some disk space or write somewhere else.",
+            path,
+        ) from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+        for folder in reversed(new_folders):
+            with suppress(OSError):
+                folder.rmdir()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back while finished files are moved into place."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda caught, _: held.append(caught))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])

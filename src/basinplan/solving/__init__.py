@@ -1,0 +1,1 @@
+"""Driving solvers, choosing among equal optima, and the Plan type."""

@@ -1,0 +1,92 @@
+"""Solving a Program with HiGHS, in this process, and again after small changes."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.errors import SolverError, bad_input
+from basinplan.solving.program import NoOptimum, Program, Rows, Solution
+from basinplan.solving.settings import SolverSettings
+
+_STATUS = highspy.HighsModelStatus
+_STOPPED = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+_STOPPED += (_STATUS.kObjectiveBound, _STATUS.kObjectiveTarget, _STATUS.kMemoryLimit)
+_DEFAULTS = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+    "mip_rel_gap": 1e-7,
+}
+_SLOW_ENTRIES = 20_000
+
+
+class HighsSession:
+    def __init__(self, program: Program, settings: SolverSettings | None = None) -> None:
+        self.program = program
+        self.settings = settings or SolverSettings()
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", self.settings.show_log)
+        for name, setting in (_DEFAULTS | dict(self.settings.options)).items():
+            text = str(setting).lower() if isinstance(setting, bool) else str(setting)
+            if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
+                remedy = "Check its name and value against the HiGHS list of options."
+                raise bad_input(f"HiGHS does not accept the option {name}={setting}", remedy)
+        plain, self._owner = program.without_kinks()
+        self._pass(plain)
+        if len(plain.rows.value) > _SLOW_ENTRIES:
+            # Python sees Ctrl-C only while Python code runs.
+            highs.cbSimplexInterrupt.subscribe(lambda event: None)
+            highs.cbIpmInterrupt.subscribe(lambda event: None)
+
+    def _pass(self, program: Program) -> None:
+        rows = program.rows
+        start, index, value = _compressed(rows.column, rows.row, rows.value, len(program))
+        integrality = np.zeros(len(program), np.int32)
+        integrality[program.integer] = 1
+        sizes = len(program), len(rows), len(value)
+        by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
+        columns = program.offset, program.cost, program.lower, program.upper
+        matrix = rows.lower, rows.upper, start, index, value, integrality
+        _require(self._highs.passModel(*sizes, by_column, minimise, *columns, *matrix))
+
+    def add_rows(self, rows: Rows) -> None:
+        """The rows must leave out kinked columns."""
+        self.program = self.program.with_rows(rows)
+        start, index, value = _compressed(rows.row, rows.column, rows.value, len(rows))
+        _require(
+            self._highs.addRows(len(rows), rows.lower, rows.upper, len(value), start, index, value)
+        )
+
+    def shift_rows(self, which: Array, amount: Array) -> None:
+        """Move right-hand sides by this much from the program's own, for the solves that follow."""
+        rows = self.program.rows
+        lower, upper = rows.lower[which] + amount, rows.upper[which] + amount
+        _require(self._highs.changeRowsBounds(len(which), which.astype(np.int32), lower, upper))
+
+    def solve(self) -> Solution:
+        highs = self._highs
+        if (seconds := self.settings.seconds_left()) is not None:
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        highs.run()
+        status = highs.getModelStatus()
+        if status in _STOPPED:
+            raise self.settings.stopped(highs.modelStatusToString(status).lower())
+        if status != _STATUS.kOptimal:
+            raise NoOptimum(highs.modelStatusToString(status))
+        found = highs.getSolution()
+        x = np.bincount(self._owner, found.col_value, len(self.program))
+        return Solution(x, np.array(found.row_dual) if found.dual_valid else None)
+
+
+def _compressed(major: Array, minor: Array, value: Array, count: int) -> tuple[Array, Array, Array]:
+    order = np.argsort(major, kind="stable")
+    order = order[value[order] != 0]
+    start = np.searchsorted(major[order], np.arange(count))
+    return start.astype(np.int32), minor[order].astype(np.int32), value[order]
+
+
+def _require(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused numbers of such different sizes. Check the basin's units.")
