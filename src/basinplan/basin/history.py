@@ -72,7 +72,7 @@ def read_history(
             f"{len(gaps)} of {len(labels)} years have gaps and were dropped: {listing(gaps, 30)}"
         )
         found.warn(table.place(), "", message, "Add the missing rows to use them.")
-    kept = tuple(label for label, keep in zip(labels, whole, strict=True) if keep)
+    kept = tuple(labels[year] for year in np.flatnonzero(whole))
     return Sequences(inflow[whole], np.full(len(kept), 1 / len(kept)), kept, span[whole])
 
 

@@ -85,7 +85,7 @@ class Network:
         return Decisions(
             keys=tuple(keys),
             rows=tuple(rows[pick] for pick in picks),
-            source=np.array([self.index[row.key[0]] for row in rows], int)[picks],
+            source=np.array([self.index[key[0]] for key in keys], int),
             period=np.array([key[-1] for key in keys], int) - 1,
             minimum=np.array([row.minimum for row in rows], float)[picks],
             maximum=np.array(maxima, float)[picks],

@@ -26,7 +26,7 @@ class Operation:
     ) -> None:
         self.network = network
         self.outflow = outflow
-        self.capacity = network.capacity
+        self.capacity: Array = network.capacity
         self.change = arrival - outflow
         self.needed = np.where(network.stored[:, None], outflow + network.dead[:, None], -np.inf)
         self._stages = _spill_order(network.spill_to) if route_spill else []

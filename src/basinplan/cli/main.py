@@ -1,5 +1,8 @@
 """The `basinplan` command. Heavy libraries load only in the commands that need them."""
 
+import atexit
+import gc
+import os
 import signal
 import sys
 from typing import Annotated
@@ -45,6 +48,10 @@ def about(
 
 def main() -> None:
     console.allow_any_name()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for threads
+    # Models are many small, long-lived objects: collect seldom, and not at all on the way out.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     # Being told to stop should tidy up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
+from pyomo.core.base.param import IndexedParam
 
 from basinplan.basin.curves import curve_value
 
@@ -20,9 +21,16 @@ class SmoothCost(NamedTuple):
     terms: Terms
 
 
+class _CheckedParam(IndexedParam):
+    """The Basin has checked every entry, and Pyomo's own checks would double the time to build."""
+
+    def construct(self, data: Any = None) -> None:
+        super().construct()
+        self._data.update(data or {})
+
+
 def data_param(*index: Any, **options: Any) -> Any:
-    # The Basin has checked every value, and Pyomo's own check would double the time to build.
-    return pyo.Param(*index, within=pyo.Any, **options)
+    return (_CheckedParam if index else pyo.Param)(*index, within=pyo.Any, **options)
 
 
 def add_curves(model: Any) -> None:

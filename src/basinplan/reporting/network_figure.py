@@ -104,7 +104,8 @@ def network_figure(plan: Plan) -> Figure:
         (capacity[drawn] == 0, "s", GREY),
     ):
         axes.scatter(
-            *points[kind].T,
+            points[kind, 0],
+            points[kind, 1],
             s=(2 * radius[kind]) ** 2,
             marker=marker,
             c=colour,

@@ -121,8 +121,8 @@ class _Step:
         if kinks:
             breaks = kinks.breaks - origin[kinks.column, None]
             kinks = Kinks(self.position[kinks.column], breaks, kinks.slope)
-        bounds = ((side - origin)[self.free] for side in (whole.lower, whole.upper))
-        self.session = HighsSession(Program(whole.cost[self.free], *bounds, rows=rows, kinks=kinks))
+        lower, upper = ((side - origin)[self.free] for side in (whole.lower, whole.upper))
+        self.session = HighsSession(Program(whole.cost[self.free], lower, upper, rows, kinks=kinks))
 
     def _moves(self, rows: Rows) -> tuple[Rows, Array]:
         kept = self.free[rows.column]

@@ -1,5 +1,6 @@
 """Solving a Program with HiGHS, in this process, and again after small changes."""
 
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -7,17 +8,27 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.errors import SolverError, bad_input
+from basinplan.solving.bundles import Bundles
 from basinplan.solving.program import NoOptimum, Program, Rows, Solution
 from basinplan.solving.settings import SolverSettings
 
 _STATUS = highspy.HighsModelStatus
-_STOPPED = (_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
-_STOPPED += (_STATUS.kObjectiveBound, _STATUS.kObjectiveTarget, _STATUS.kMemoryLimit)
-_DEFAULTS = {
+_STOPPED = (
+    *(_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt),
+    *(_STATUS.kObjectiveBound, _STATUS.kObjectiveTarget, _STATUS.kMemoryLimit),
+)
+_ACCURATE = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 1e-7,
+}
+# The programs are nearly networks and already scaled. HiGHS's own settings are the fallback.
+_QUICK = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+_CAREFUL = {
+    "presolve": "choose",
+    "simplex_scale_strategy": 2,
+    "simplex_dual_edge_weight_strategy": -1,
 }
 _SLOW_ENTRIES = 20_000
 
@@ -28,17 +39,22 @@ class HighsSession:
         self.settings = settings or SolverSettings()
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", self.settings.show_log)
-        for name, setting in (_DEFAULTS | dict(self.settings.options)).items():
-            text = str(setting).lower() if isinstance(setting, bool) else str(setting)
-            if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
-                remedy = "Check its name and value against the HiGHS list of options."
-                raise bad_input(f"HiGHS does not accept the option {name}={setting}", remedy)
-        plain, self._owner = program.without_kinks()
+        self._configure(_ACCURATE | ({} if len(program.integer) else _QUICK))
+        self._bundles = Bundles.of(program)
+        coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
+        plain, self._owner = coarse.without_kinks()
         self._pass(plain)
         if len(plain.rows.value) > _SLOW_ENTRIES:
             # Python sees Ctrl-C only while Python code runs.
             highs.cbSimplexInterrupt.subscribe(lambda event: None)
             highs.cbIpmInterrupt.subscribe(lambda event: None)
+
+    def _configure(self, defaults: dict[str, Any]) -> None:
+        for name, setting in (defaults | dict(self.settings.options)).items():
+            text = str(setting).lower() if isinstance(setting, bool) else str(setting)
+            if self._highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
+                remedy = "Check its name and value against the HiGHS list of options."
+                raise bad_input(f"HiGHS does not accept the option {name}={setting}", remedy)
 
     def _pass(self, program: Program) -> None:
         rows = program.rows
@@ -66,18 +82,43 @@ class HighsSession:
         _require(self._highs.changeRowsBounds(len(which), which.astype(np.int32), lower, upper))
 
     def solve(self) -> Solution:
+        while True:
+            found = self._run()
+            duals = np.array(found.row_dual) if found.dual_valid else None
+            if not (self._bundles and self._open_bundles(self._bundles, np.asarray(duals))):
+                return Solution(np.bincount(self._owner, found.col_value, len(self.program)), duals)
+
+    def _open_bundles(self, bundles: Bundles, duals: Array) -> bool:
+        """Replace each bundle that the prices fall within by its segments."""
+        program, rows = self.program, self.program.rows
+        retired, owner, slope, width = bundles.open(program.reduced_cost(duals))
+        if not len(retired):
+            return False
+        nothing = np.zeros(len(retired))
+        retired = (len(program) + retired).astype(np.int32)
+        _require(self._highs.changeColsBounds(len(retired), retired, nothing, nothing))
+        entries, copy = rows.entries_of(owner, len(program))
+        matrix = _compressed(copy, rows.row[entries], rows.value[entries], len(owner))
+        columns = program.cost[owner] + slope, np.zeros(len(owner)), width
+        _require(self._highs.addCols(len(owner), *columns, len(matrix[2]), *matrix))
+        self._owner = np.concatenate([self._owner, owner])
+        return True
+
+    def _run(self) -> Any:
         highs = self._highs
-        if (seconds := self.settings.seconds_left()) is not None:
-            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-        highs.run()
-        status = highs.getModelStatus()
-        if status in _STOPPED:
-            raise self.settings.stopped(highs.modelStatusToString(status).lower())
-        if status != _STATUS.kOptimal:
-            raise NoOptimum(highs.modelStatusToString(status))
-        found = highs.getSolution()
-        x = np.bincount(self._owner, found.col_value, len(self.program))
-        return Solution(x, np.array(found.row_dual) if found.dual_valid else None)
+        for is_retry in (False, True):
+            if is_retry:
+                self._configure(_CAREFUL)
+                highs.clearSolver()
+            if (seconds := self.settings.seconds_left()) is not None:
+                highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+            highs.run()
+            status = highs.getModelStatus()
+            if status == _STATUS.kOptimal:
+                return highs.getSolution()
+            if status in _STOPPED:
+                raise self.settings.stopped(highs.modelStatusToString(status).lower())
+        raise NoOptimum(highs.modelStatusToString(status))
 
 
 def _compressed(major: Array, minor: Array, value: Array, count: int) -> tuple[Array, Array, Array]:

@@ -12,6 +12,7 @@ from basinplan.errors import Findings, Place, bad_input
 
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\u2060"
 _ROWS_SEARCHED = 400
+_DATA_ROWS_SEARCHED = 20
 
 
 def clean_name(text: str, guarded: bool = False) -> str:
@@ -26,12 +27,15 @@ def keyword(text: str) -> str:
 
 def header_score(rows: Sequence[Cells], known: Collection[str]) -> tuple[int, int, int]:
     """For the row that is most like a header: known names, cells, and minus its position."""
-    scores = (
-        (len({heading(cell)[0] for cell in row[:20_000]}.intersection(known)), len(row), -number)
-        for number, row in enumerate(islice(rows, _ROWS_SEARCHED))
-        if not (row and is_number(row[-1]) and number > 20)
-    )
-    return max(scores, key=lambda score: (score[0], score[2]), default=(0, 0, 0))
+    best, numeric = (0, 0, 0), 0
+    for number, row in enumerate(islice(rows, _ROWS_SEARCHED)):
+        matches = len({heading(cell)[0] for cell in row[:20_000]}.intersection(known))
+        if matches > best[0]:
+            best = matches, len(row), -number
+        numeric += bool(row) and row[-1][-1:].isdigit() and not row[0].startswith("#")
+        if numeric > _DATA_ROWS_SEARCHED:
+            break
+    return best
 
 
 def heading(cell: str) -> tuple[str, str]:

@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -150,21 +151,17 @@ def unguard(text: str) -> str:
 
 def csv_bytes(rows: Rows) -> bytes:
     """UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    guarded: dict[str, str] = {}
 
-    def cell(value: Any) -> Any:
+    @cache
+    def spelled(value: Any) -> Any:
         if isinstance(value, str):
-            if value not in guarded:
-                guarded[value] = "'" + value if _GUARDED.match(value) else value
-            return guarded[value]
+            return "'" + value if _GUARDED.match(value) else value
         if isinstance(value, float):
             return number_text(value) if value == value else ""
         return value
 
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(
-        [cell(value) for value in row] for row in rows
-    )
+    csv.writer(stream, lineterminator="\n").writerows(map(spelled, row) for row in rows)
     text = stream.getvalue()
     # Without a mark, Excel reads anything but ASCII in the machine's code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")

@@ -55,7 +55,9 @@ def arrange(
             message = f"{column} {value:g} for {_label(key)} is outside its limits"
             found.error(place, column, message, f"Use {low:g} to {high:g}.")
         values[number] = np.clip(value, low, high)
-    absent = [keys[number] for number in np.flatnonzero(np.isnan(values)) if number not in seen]
+    absent = [
+        keys[number] for number in np.flatnonzero(np.isnan(values)).tolist() if number not in seen
+    ]
     if absent and not any(problem.file == file for problem in found.errors):
         found.error(Place(file), column, f"no row for {listing(map(_label, absent))}", "Add them.")
     return values
