@@ -34,6 +34,7 @@ class Basin(Description):
     def __post_init__(self) -> None:
         found = Findings()
         checks.check_settings(self.settings, found)
+        checks.check_cells(self, found)
         found.raise_errors()
         checks.check_size(self)
         checks.check_rows(self, found)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from basinplan import limits
 from basinplan.basin.network import choose_groups, shortfall_groups
 from basinplan.basin.periods import parse_length, parse_start
-from basinplan.basin.rows import Demand, Description, Link, Row, Settings, Shortfall
+from basinplan.basin.rows import ROW_TYPES, Demand, Description, Link, Row, Settings, Shortfall
+from basinplan.basin.schema import NETWORK_TABLES, RESERVOIRS, SHORTFALL
 from basinplan.errors import Findings, Place, listing, suggest
 
 
@@ -37,6 +39,25 @@ def check_size(basin: Description) -> None:
     size = (things + len(basin.reservoirs) * tiers) * basin.settings.periods
     what = "decisions (reservoirs, users and links, times periods)"
     limits.require_at_most(size, limits.DECISIONS, what, remedy, file)
+
+
+def check_cells(basin: Description, found: Findings) -> None:
+    """The readers check each cell as they go. This is for rows that were made in Python."""
+    for table in NETWORK_TABLES:
+        rows = getattr(basin, table.name)
+        if not rows and table in (RESERVOIRS, SHORTFALL):
+            found.error(Place(), "", f"the {table.name} table has no rows", "Add one.")
+        for column, attribute in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
+            for cell in set(map(attrgetter(attribute), rows)):
+                is_open = cell == math.inf and column.kind == "limit"
+                if (
+                    (isinstance(cell, float) and not (math.isfinite(cell) or is_open))
+                    or (column.choices and cell not in column.choices)
+                    or (column.kind == "fraction" and not 0 <= cell <= 1)
+                ):
+                    found.error(
+                        Place(table.file), column.name, f"{cell!r} is not allowed", "Correct it."
+                    )
 
 
 def check_rows(basin: Description, found: Findings) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 from basinplan.errors import Place
@@ -11,8 +12,13 @@ from basinplan.errors import Place
 class Row:
     place: Place = field(default=Place(), compare=False, repr=False, kw_only=True)
 
+    @classmethod
+    @cache
+    def columns(cls) -> tuple[str, ...]:
+        return tuple(column.name for column in fields(cls) if column.compare)
+
     def cells(self) -> list[Any]:
-        return [getattr(self, column.name) for column in fields(self) if column.compare]
+        return [getattr(self, name) for name in self.columns()]
 
 
 @dataclass(frozen=True)

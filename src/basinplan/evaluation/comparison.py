@@ -137,7 +137,7 @@ def _ceiling(basin: Basin, samples: int, seed: int) -> dict[str, float] | None:
     if not (basin.sequences and len(basin.sequences) <= affordable):
         if affordable < fewest:
             return None
-        samples = min(samples, most, affordable)
+        samples = min(samples, fewest if basin.network.is_smooth else most, affordable)
     inflow, counts = simulation.drawn_seasons(basin, samples, seed)
     profit = Moments()
     profit.add(foresight_profits(basin, inflow), counts)

@@ -110,7 +110,8 @@ def frontier(basin: Basin, options: PlanOptions, samples: int) -> Frontier:
     if scenario_size(basin, options) <= QUICK_IN_FULL:
         dial, settings = "weight on the worst 5% of seasons", [0, 0.1, 0.25, 0.5, 0.75, 0.95]
         cautious = (
-            replace(options, cvar_weight=weight, cvar_level=1 - TAIL) for weight in settings
+            replace(options, cvar_weight=weight, cvar_level=1 - TAIL, keep_ties=weight > 0)
+            for weight in settings
         )
         plans = [make_plan(basin, "scenario", each) for each in cautious]
     else:

@@ -5,74 +5,84 @@ from typing import Any
 from basinplan.errors import amount
 from basinplan.evaluation.simulation import BASELINE
 from basinplan.reporting.study import Study
-from basinplan.reporting.text import percent
+from basinplan.reporting.text import decimals_for, number, percent
+
+Line = tuple[str, str]  # a headline and its explanation
+Figures = dict[str, Any]
 
 
-def answer(study: Study) -> list[tuple[str, str]]:
-    """Pairs of a headline and its explanation."""
-    plan = study.plan
-    settings, demand = plan.basin.settings, plan.basin.network.releases.maximum.sum()
-    water, money = settings.volume_unit or "units", settings.money_unit
-    result = study.comparison.outcomes[plan.method].summary()
-    profit, chance = result["carry_over"], result["shortfall_chance"]
-    if demand:
-        promise = (
-            f"Promise {amount(result['water_promised'], water)}.",
-            f"That is {percent(result['water_promised'] / demand)} of the "
-            f"{amount(demand, water)} asked for this season.",
-        )
-    else:
-        promise = (
-            f"Send {amount(result['water_transferred'], water)} through the links.",
-            "No user asks for a release.",
-        )
+def answer(study: Study) -> list[Line]:
+    method = study.plan.method
+    simulated = study.comparison.outcomes[method].summary()
+    tested = study.backtest.summary()["methods"][method] if study.backtest else None
     lines = [
-        promise,
-        (
-            f"Expect a profit of {amount(profit['mean_profit'], money)}.",
-            "That is after pumping and buying any missing water. "
-            f"The worst one season in twenty averages {amount(profit['worst_5_percent'], money)}.",
-        ),
+        _promise(study, simulated),
+        _profit(study, simulated["carry_over"], tested),
+        _shortfall(study, simulated),
     ]
-    if chance:
-        lines.append(
-            (
-                f"Some water must be bought in {percent(chance)} of seasons.",
-                f"In those it averages {amount(result['water_bought'] / chance, water)}. "
-                f"In {percent(result['in_season_shortfall_chance'])} of seasons some is "
-                "needed before the end; "
-                "otherwise it only restores the final volumes.",
-            )
-        )
-    else:
-        lines.append(
-            (
-                "No shortfall is expected.",
-                f"None of the {study.comparison.samples:,} simulated seasons had to buy water.",
-            )
-        )
-    if plan.method != BASELINE:
-        lines.append(_against_the_mean(study, profit, money))
+    if method != BASELINE:
+        lines.append(_against_the_mean(study, simulated["carry_over"], tested))
     return lines
 
 
-def _against_the_mean(study: Study, simulated: dict[str, Any], money: str) -> tuple[str, str]:
+def _water(study: Study, volume: float) -> str:
+    return amount(volume, study.plan.basin.settings.volume_unit or "units")
+
+
+def _money(study: Study, profit: float) -> str:
+    return amount(profit, study.plan.basin.settings.money_unit)
+
+
+def _promise(study: Study, simulated: Figures) -> Line:
+    demand, promised = study.plan.basin.network.releases.maximum.sum(), simulated["water_promised"]
+    if not demand:
+        sent = _water(study, simulated["water_transferred"])
+        return f"Send {sent} through the links.", "No user asks for a release."
+    return (
+        f"Promise {_water(study, promised)}.",
+        f"That is {percent(promised / demand)} of the {_water(study, demand)} asked for.",
+    )
+
+
+def _profit(study: Study, profit: Figures, tested: Figures | None) -> Line:
+    detail = (
+        "That is after pumping and buying any missing water. "
+        f"The worst one season in twenty averages {_money(study, profit['worst_5_percent'])}."
+    )
+    if tested:
+        detail += f" On past years, unseen, it averaged {_money(study, tested['mean_profit'])}."
+    return f"Expect a profit of about {_money(study, profit['mean_profit'])}.", detail
+
+
+def _shortfall(study: Study, simulated: Figures) -> Line:
+    chance, early = simulated["shortfall_chance"], simulated["in_season_shortfall_chance"]
+    if not chance:
+        samples = study.comparison.samples
+        return "No shortfall is expected.", f"None of {samples:,} simulated seasons bought water."
+    return (
+        f"Some water must be bought in {percent(chance)} of seasons.",
+        f"When it is, the average is {_water(study, simulated['water_bought'] / chance)}. "
+        f"It is needed to keep a release or limit during the season in {percent(early)}, "
+        f"and only to restore the final volumes in {percent(chance - early)}.",
+    )
+
+
+def _against_the_mean(study: Study, simulated: Figures, tested: Figures | None) -> Line:
     if simulated["difference"] is None:
-        return (
-            "Planning on mean inflow gives no plan at all.",
-            "Mean inflow cannot meet the basin's limits.",
-        )
-    figures, basis = simulated, f"over {study.comparison.samples:,} simulated seasons"
+        return "Planning on mean inflow gives no plan.", "It cannot meet the basin's limits."
+    figures, basis = tested or simulated, f"over {study.comparison.samples:,} simulated seasons"
     if study.backtest:
-        figures = study.backtest.summary()["methods"][study.plan.method]
-        basis = f"over {len(study.backtest.years)} years, each planned without knowing it"
+        basis = f"over {len(study.backtest.years)} past years, each planned without knowing it"
     gain, low, high = (figures[key] for key in ("difference", "difference_low", "difference_high"))
     if max(abs(low), abs(high)) <= 1e-9 * abs(figures["mean_profit"]):
         return "It earns the same as planning on mean inflow.", f"The two do not differ {basis}."
-    size = f"{amount(abs(gain), money)} {'more' if gain > 0 else 'less'}"
-    doubt = ", so the difference may be chance" if not (low > 0 or high < 0) else ""
+    places = decimals_for([low, high], 2)
+    size = f"{number(abs(gain), places)} {study.plan.basin.settings.money_unit}".strip()
+    verdict = "" if low > 0 else ", so the difference may be chance"
+    if high < 0:
+        verdict = ", so on average this method is the poorer choice here"
     return (
-        f"It earns {size} a season than planning on mean inflow.",
-        f"That is the mean {basis}. The 95% interval of the gain is {amount(low)} to "
-        f"{amount(high)}{doubt}.",
+        f"It earns {size} {'more' if gain > 0 else 'less'} a season than planning on mean inflow.",
+        f"That is the mean {basis}. The 95% interval of the gain is "
+        f"{number(low, places)} to {number(high, places)}{verdict}.",
     )

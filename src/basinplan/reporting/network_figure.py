@@ -1,5 +1,7 @@
 """The network: reservoirs sized by capacity, links by the water that the plan sends."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -12,6 +14,7 @@ from basinplan.solving.plan import Plan
 
 _MOST_DRAWN = 400
 _MOST_NAMED = 120
+_UNUSED = "#777777"
 
 
 def _positions(count: int, pairs: list[tuple[int, int]]) -> Array:
@@ -51,109 +54,114 @@ def _spread(points: Array, box: Array, least: float) -> Array:
     return points
 
 
-def network_figure(plan: Plan) -> Figure:
-    basin, network = plan.basin, plan.basin.network
-    unit = basin.settings.volume_unit
-    capacity = np.array([row.capacity for row in basin.reservoirs])
-    drawn = np.sort(np.argsort(-capacity, kind="stable")[:_MOST_DRAWN])
+Flows = dict[tuple[int, int], float]  # by (from, to) among the drawn; to is -1 for outside
+_OUTWARD = np.array([1.0, 1.0])
+
+
+def _season_flows(plan: Plan, drawn: Array) -> Flows:
+    network = plan.basin.network
+    flows: Flows = {}
     node = {n: position for position, n in enumerate(drawn.tolist())}
-    flows: dict[tuple[int, int], float] = {}
-    for source, target, flow in zip(
-        network.transfers.source.tolist(), network.target.tolist(), plan.decision.flow, strict=True
-    ):
+    ends = zip(network.transfers.source.tolist(), network.target.tolist(), strict=True)
+    for (source, target), flow in zip(ends, plan.decision.flow.tolist(), strict=True):
         if source in node and (target in node or target < 0):
             pair = node[source], node.get(target, -1)
             flows[pair] = flows.get(pair, 0) + flow
+    noise = 1e-6 * max(flows.values(), default=0)
+    flows = {pair: flow * (flow > noise) for pair, flow in flows.items()}
+    # One line is enough for the unused side of a two-way pair.
+    return {
+        (a, b): flow
+        for (a, b), flow in flows.items()
+        if flow or not (flows.get((b, a)) or (b < a and (b, a) in flows))
+    }
+
+
+def _draw_links(axes: Any, flows: Flows, points: Array, radius: Array, widest: float) -> None:
+    most = max(flows.values(), default=0) or 1
+    for (a, b), flow in sorted(flows.items(), key=lambda item: item[1]):
+        width = 0.7 + (widest - 0.7) * flow / most
+        end = points[b] if b >= 0 else points[a] + _OUTWARD * (radius[a] / 72 + 0.25)
+        arrow = FancyArrowPatch(
+            tuple(points[a]),
+            tuple(end),
+            arrowstyle="-|>" if flow else "-",
+            mutation_scale=9 + 1.2 * width,
+            connectionstyle=f"arc3,rad={0.15 * ((b, a) in flows)}",
+            shrinkA=radius[a],
+            shrinkB=radius[b] + 1 if b >= 0 else 0,
+            linewidth=width,
+            linestyle="-" if flow else ":",
+            color=BLUE if flow else _UNUSED,
+            joinstyle="miter",
+            capstyle="butt",
+        )
+        axes.add_patch(arrow)
+
+
+def _clear_side(node: int, flows: Flows, points: Array) -> tuple[int, int]:
+    """Of below, above, right and left, the side furthest from the node's links."""
+    others = [a + b - node for (a, b), flow in flows.items() if flow and node in (a, b)]
+    towards = [points[other] - points[node] if other >= 0 else _OUTWARD for other in others]
+
+    def crowding(side: tuple[int, int]) -> float:
+        return max([0.5, *(way @ side / (np.hypot(*way) or 1) for way in towards)])
+
+    return min(((0, -1), (0, 1), (1, 0), (-1, 0)), key=crowding)
+
+
+def _key(capacity: Array, flows: Flows, widest: float, unit: str) -> list[Line2D]:
+    label = f"area: capacity, up to {amount(capacity.max(), unit)}"
+    keys = [Line2D([], [], marker="o", ms=10, color=SKY, mec=GREY, linestyle="", label=label)]
+    if most := max(flows.values(), default=0):
+        label = f"width: season's flow, up to {amount(most, unit)}"
+        keys.append(Line2D([], [], color=BLUE, linewidth=widest, label=label))
+    if not all(flows.values()):
+        keys.append(Line2D([], [], color=_UNUSED, linestyle=":", label="unused link"))
+    if (capacity == 0).any():
+        keys.append(Line2D([], [], marker="s", color=GREY, linestyle="", label="junction"))
+    return keys
+
+
+def network_figure(plan: Plan) -> Figure:
+    basin = plan.basin
+    capacity = np.array([row.capacity for row in basin.reservoirs])
+    drawn = np.sort(np.argsort(-capacity, kind="stable")[:_MOST_DRAWN])
+    capacity, flows = capacity[drawn], _season_flows(plan, drawn)
     many = len(drawn) > 20
     height = 9.0 if many else 2.2 if len(drawn) <= 2 else 4.6
-    box = np.array([WIDTH - 1.6, height - 1.4])
+    box = np.array([WIDTH - 2.2, height - 1.4])
     points = _positions(len(drawn), [pair for pair in flows if pair[1] >= 0])
     points = _spread(points, box, min(1.2, 0.85 * np.sqrt(box.prod() / len(drawn))))
-    radius = np.maximum((13 if many else 24) * np.sqrt(capacity[drawn] / (capacity.max() or 1)), 3)
+    radius = np.maximum((13 if many else 24) * np.sqrt(capacity / (capacity.max() or 1)), 3)
 
     figure = new_figure(height)
     axes = figure.add_subplot()
-    middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    axes.set_xlim(middle[0] - WIDTH / 2, middle[0] + WIDTH / 2)
-    axes.set_ylim(middle[1] - height / 2 + 0.1, middle[1] + height / 2 - 0.25)
+    x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+    axes.set(xlim=(x - WIDTH / 2, x + WIDTH / 2), ylim=(y - height / 2 + 0.1, y + height / 2 - 0.1))
     axes.axis("off")
-    most, widest = max(flows.values(), default=0), 3.5 if many else 6
-    for (a, b), flow in sorted(flows.items(), key=lambda item: item[1]):
-        used = flow > 1e-6 * most
-        if not used and (flows.get((b, a), 0) > 1e-6 * most or (b < a and (b, a) in flows)):
-            continue
-        width = 0.6 + (widest - 0.6) * flow / most if used else 0.6
-        axes.add_patch(
-            FancyArrowPatch(
-                tuple(points[a]),
-                tuple(points[b] if b >= 0 else points[a] + (radius[a] / 72 + 0.25)),
-                arrowstyle="-|>" if used else "-",
-                mutation_scale=7 + 1.5 * width,
-                connectionstyle=f"arc3,rad={0.15 * (used and flows.get((b, a), 0) > 1e-6 * most)}",
-                shrinkA=radius[a],
-                shrinkB=radius[b] + 1 if b >= 0 else 0,
-                linewidth=width,
-                linestyle="-" if used else ":",
-                color=BLUE if used else "#999999",
-                joinstyle="miter",
-                capstyle="butt",
-            )
-        )
-    for kind, marker, colour in (
-        (capacity[drawn] > 0, "o", SKY),
-        (capacity[drawn] == 0, "s", GREY),
-    ):
+    widest = 3.5 if many else 6
+    _draw_links(axes, flows, points, radius, widest)
+    for kind, marker, colour in ((capacity > 0, "o", SKY), (capacity == 0, "s", GREY)):
+        area = (2 * radius[kind]) ** 2
         axes.scatter(
-            points[kind, 0],
-            points[kind, 1],
-            s=(2 * radius[kind]) ** 2,
-            marker=marker,
-            c=colour,
-            edgecolors=GREY,
-            zorder=3,
+            points[kind, 0], points[kind, 1], area, colour, marker=marker, ec=GREY, zorder=3
         )
-    for position in np.argsort(-capacity[drawn], kind="stable")[:_MOST_NAMED]:
+    for node in np.argsort(-capacity, kind="stable")[:_MOST_NAMED].tolist():
+        right, up = _clear_side(node, flows, points)
         axes.annotate(
-            short(network.names[drawn[position]], 14 if many else 30),
-            tuple(points[position]),
-            xytext=(0, -radius[position] - 2),
+            short(basin.reservoirs[drawn[node]].name, 14 if many else 30),
+            tuple(points[node]),
+            xytext=(right * (radius[node] + 2), up * (radius[node] + 2)),
             textcoords="offset points",
-            ha="center",
-            va="top",
+            ha=("center", "left", "right")[right],
+            va=("center", "bottom", "top")[up],
             fontsize=6.5 if many else 9,
             bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6},
             zorder=4,
         )
-    keys = [
-        Line2D(
-            [],
-            [],
-            marker="o",
-            markersize=10,
-            color=SKY,
-            markeredgecolor=GREY,
-            linestyle="",
-            label=f"area: capacity, up to {amount(capacity.max(), unit)}",
-        )
-    ]
-    if most:
-        keys.append(
-            Line2D(
-                [],
-                [],
-                color=BLUE,
-                linewidth=widest,
-                label=f"width: season's flow, up to {amount(most, unit)}",
-            )
-        )
-    if any(
-        isinstance(patch, FancyArrowPatch) and patch.get_linestyle() == ":"
-        for patch in axes.patches
-    ):
-        keys.append(Line2D([], [], color="#999999", linestyle=":", label="unused link"))
-    if (capacity == 0).any():
-        keys.append(Line2D([], [], marker="s", color=GREY, linestyle="", label="junction"))
+    keys = _key(capacity, flows, widest, basin.settings.volume_unit)
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), fontsize=8)
-    if len(drawn) < len(capacity):
-        axes.set_title(f"The {len(drawn)} largest of {len(capacity):,} reservoirs")
+    if len(drawn) < len(basin.reservoirs):
+        axes.set_title(f"The {len(drawn)} largest of {len(basin.reservoirs):,} reservoirs")
     return figure

@@ -48,13 +48,13 @@ def _heat_map(
 ) -> Figure:
     figure = new_figure(min(1.2 + 0.28 * len(labels), 11))
     axes = figure.add_subplot()
-    least = min(np.nan_to_num(grid).min(), 0)
+    least = 0 if top else np.nan_to_num(grid).min()
     edges = np.arange(grid.shape[1] + 1) - 0.5, np.arange(len(grid) + 1) - 0.5
-    top = top or max(np.nan_to_num(grid).max(), least + 1e-9)
+    top = top or max(np.nan_to_num(grid).max(), least + 0.25 * abs(least), least + 1e-9)
     mesh = axes.pcolormesh(
         *edges,
         np.ma.masked_invalid(grid),
-        cmap="cividis_r",
+        cmap="Blues",
         vmin=least,
         vmax=top,
         rasterized=grid.size > 400,
@@ -72,7 +72,7 @@ def _heat_map(
     if grid.shape[1] <= 13 and len(labels) <= 20:
         for (row, column), value in np.ndenumerate(grid):
             if not np.isnan(value):
-                colour = "white" if value - least > 0.45 * (top - least) else "black"
+                colour = "white" if value - least > 0.6 * (top - least) else "black"
                 axes.text(
                     column,
                     row,
@@ -108,9 +108,13 @@ def release_figure(plan: Plan) -> Figure:
 
 def share_figure(plan: Plan) -> Figure:
     releases = plan.basin.network.releases
-    share = 100 * plan.decision.release / np.where(releases.maximum > 0, releases.maximum, np.nan)
+    share = 100 - 100 * plan.decision.release / np.where(
+        releases.maximum > 0, releases.maximum, np.nan
+    )
     users, grid = by_period(releases, share, plan.basin.periods)
-    return _heat_map(plan, [user_label(*key) for key in users], grid, "Release, % of demand", 100)
+    return _heat_map(
+        plan, [user_label(*key) for key in users], grid, "Demand not promised (%)", 100
+    )
 
 
 def volume_figure(plan: Plan, fan: Array) -> Figure:

@@ -61,14 +61,6 @@ def profit_figure(comparison: Comparison) -> Figure:
 def backtest_figure(backtest: Backtest) -> Figure:
     figure, (axes,) = panels(1, 3.2)
     years = np.arange(len(backtest.years))
-    axes.fill_between(
-        years,
-        backtest.foresight,
-        min(backtest.profits(m).min() for m in backtest.seasons),
-        step="mid",
-        color="#ececec",
-        linewidth=0,
-    )
     axes.step(
         years, backtest.foresight, where="mid", color=GREY, linewidth=0.8, label="perfect foresight"
     )

@@ -88,7 +88,7 @@ def panels(count: int, height: float = 1.9, columns: int = 3) -> tuple[Figure, l
 
 
 def plain_numbers(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12):z,.12g}"))
 
 

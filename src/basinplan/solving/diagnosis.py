@@ -64,6 +64,9 @@ def _broken_limits(compiled: Compiled, program: Program) -> list[str]:
     weight = np.full(len(program.rows), _USERS_ROW_WEIGHT)
     for name, cost in (_ROW_WEIGHTS | dict.fromkeys(_DEFINITIONS, np.nan)).items():
         weight[compiled.rows(name)] = cost
+    # Missing water is blamed on the period that lacks it, not on an earlier one.
+    balance, periods = compiled.rows("balance"), compiled.instance.basin.periods
+    weight[balance] -= np.arange(len(balance)) % periods / periods
     soft = np.flatnonzero(~np.isnan(weight))
     elastic = replace(program, cost=np.zeros(len(program)))
     for sign in (1.0, -1.0):

@@ -6,6 +6,7 @@ The solver gets a flat, scaled model whose variables are numbered, so no user's 
 import logging
 import math
 import subprocess
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -57,6 +58,20 @@ def _quiet() -> Iterator[None]:
         yield
     finally:
         logger.setLevel(level)
+
+
+@contextmanager
+def _own_scratch() -> Iterator[None]:
+    """Pyomo leaves files, and its own context, behind when a solve is interrupted."""
+    usual, ours = TempfileManager.tempdir, TempfileManager.push()
+    with tempfile.TemporaryDirectory(dir=usual, ignore_cleanup_errors=True) as folder:
+        TempfileManager.tempdir = folder
+        try:
+            yield
+        finally:
+            TempfileManager.tempdir = usual
+            while TempfileManager.pop(remove=True) is not ours:
+                pass
 
 
 def pyomo_solver(name: str, executable: str | None = None) -> Any:
@@ -117,21 +132,17 @@ class PyomoSession:
             limit["timelimit"] = math.ceil(seconds)
             if settings.name == "ipopt":
                 options["max_cpu_time"] = seconds
-        files = TempfileManager.push()
         try:
-            return self._solver.solve(
-                model, options=options, load_solutions=False, tee=settings.show_log, **limit
-            )
+            with _own_scratch():
+                return self._solver.solve(
+                    model, options=options, load_solutions=False, tee=settings.show_log, **limit
+                )
         except subprocess.TimeoutExpired:
             raise settings.stopped("time limit reached") from None
         except Exception as error:  # a crashed solver surfaces as any kind of error
             said = str(getattr(self._solver, "_log", "") or error).strip().splitlines()[-4:]
             remedy = "Check the solver options, or try another solver."
             raise SolverError(f"{settings.name} failed: {' '.join(said)[:400]}\n{remedy}") from None
-        finally:
-            # Pyomo leaves its own context open, with its files, when a solve is interrupted.
-            while TempfileManager.pop(remove=True) is not files:
-                pass
 
 
 def _flat_model(program: Program) -> tuple[Any, list[Any]]:

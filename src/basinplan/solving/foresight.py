@@ -16,10 +16,13 @@ def foresight_profits(basin: Basin, inflow: Array) -> Array:
     """One profit for each of the sequences [sequence, reservoir, period]. Water may be bought."""
     outlook = Outlook(basin, basin.distributions, Sequences.equally_likely(inflow[:1]))
     compiled = compile_instance(library_model("scenario").create_instance(outlook))
-    solver = Solver(compiled, SolverSettings(tolerance=1e-5))
     rows = compiled.rows("balance")
+    # Tangents found for one sequence help the next, until there are too many.
+    batch = 8 if compiled.program.curved else len(inflow)
     profits = []
-    for sequence in inflow:
+    for number, sequence in enumerate(inflow):
+        if number % batch == 0:
+            solver = Solver(compiled, SolverSettings(tolerance=1e-5))
         solver.highs().shift_rows(rows, (sequence - inflow[0]).ravel() / compiled.row_scale[rows])
         profits.append(compiled.objective(solver.solve().x))
     return np.array(profits)

@@ -23,6 +23,7 @@ PARAMS = {f.param: (table, f) for table in TABLES.values() for f in table.fields
 SETS = {table.dat_set: table for table in TABLES.values()}
 _SCALARS = (NAME_PARAM, *SETTINGS, *SPELLING)
 _DEEPEST_INCLUDE = 20
+_TEXT_TABLES = (".csv", ".tsv", ".txt", ".tab")
 
 Key = tuple[str, ...]
 
@@ -186,10 +187,10 @@ class _Reader:
 
     def _load(self, statement: Statement) -> None:
         options, selection = statement.split(":")
-        path = _beside(statement)
-        if len(options) > 1 or path.suffix.casefold() not in (".csv", ".tsv", ".txt", ".tab"):
+        if len(options) != 1 or not options[0].text.casefold().endswith(_TEXT_TABLES):
             remedy = 'Export the table as CSV and write: load "reservoirs.csv";'
             raise statement.fault("only plain CSV files are loaded, never databases", remedy)
+        path = _beside(statement)
         names = [token.text for token in selection if token.kind != "mark"]
         by_name = [
             SETS.get(name) or PARAMS[name][0] for name in names if name in SETS or name in PARAMS

@@ -12,7 +12,7 @@ from basinplan.basin.files.sheets import UNCALCULATED, Cells, Exact
 from basinplan.basin.schema import Kind
 
 LARGEST = 1e18
-SMALLEST = 1e-30
+SMALLEST = 1e-100
 MISSING = frozenset(
     ("", "na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "m", "missing")
 )

@@ -57,7 +57,8 @@ _ANY_UNIT = re.compile(
 )
 # Words that change what a unit beside them means, in a way that the spellings do not cover.
 _QUALIFIER = re.compile(
-    r"/(?! ?mo)|\bper (?!month)|thousand|million|billion|\b10+\b|\b10[3-9]\b|\b1,000|\bx ?1|\b1e\d"
+    r"/(?! ?mo)|\bper (?!month)|\btens\b|hundred|thousand|million|billion"
+    r"|\b10+\b|\b10[3-9]\b|\b1,000|\bx ?1|\b1e\d"
 )
 
 USUAL = "cfs, m3/s, MGD, ML/d, acre-feet, TAF, hm3, MCM, MG, ML, m3"

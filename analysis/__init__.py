@@ -1,0 +1,1 @@
+"""Studies that run from a checkout: `python -m analysis paper | records | speed`."""

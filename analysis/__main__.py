@@ -1,0 +1,63 @@
+"""python -m analysis paper | records DIR... | speed"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from basinplan.cli.console import report_failure
+from basinplan.cli.options import Force
+from basinplan.errors import BasinplanError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+@app.command()
+def paper(out: Path = Path("results/paper"), samples: int = 20_000, force: Force = False) -> None:
+    """Rerun the paper's experiments on the examples, and test its claims."""
+    from analysis import paper as study
+
+    study.run(out, samples, force)
+
+
+@app.command()
+def records(
+    basins: Annotated[list[Path], typer.Argument(metavar="DIR...")],
+    ties: Annotated[
+        bool, typer.Option("--ties", help="Also run each solver's own choice among equal plans.")
+    ] = False,
+) -> None:
+    """Backtest basins that have a record."""
+    from analysis import records as study
+
+    for basin in basins:
+        study.run(basin, ties)
+
+
+@app.command()
+def speed(
+    only: Annotated[
+        list[str] | None,
+        typer.Option(help="plan, scaling, small, backtest, scenario or simulation."),
+    ] = None,
+    record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(
+        "data/three_rivers"
+    ),
+    repeats: Annotated[int, typer.Option(min=1)] = 3,
+    tiny: Annotated[
+        bool, typer.Option("--tiny", help="Small sizes, to check that it all runs.")
+    ] = False,
+) -> None:
+    """Time basinplan against the same programs in linopy and CVXPY."""
+    from analysis import speed as study
+
+    study.run(only, record, repeats, tiny)
+
+
+if __name__ == "__main__":
+    try:
+        app(prog_name="python -m analysis")
+    except BasinplanError as error:
+        report_failure(error, as_json=False)
+        sys.exit(error.exit_code)

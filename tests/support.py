@@ -1,0 +1,157 @@
+"""Small basins and commands for the tests. All data here are made up."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import basinplan as bp
+
+ROOT = Path(__file__).parents[1]
+CASES, DATA, MODELS = ROOT / "tests/cases", ROOT / "data", ROOT / "models"
+SOLVERS = ("highs", "glpk", "ipopt")
+MONTHLY = 'periods = 12\nperiod_length = "month"\nstart = "October"\nvolume_unit = "hm3"\n'
+
+_SMALL = {
+    "toml": "periods = 2\n",
+    "reservoirs": "reservoir,capacity,initial,final\nA,100,10,0\n",
+    "demands": "reservoir,demand,value\nA,8,1\n",
+    "shortfall": "cost\n2.5\n",
+    "inflows": "reservoir,period,inflow\nA,1,2\nA,1,4\nA,2,0\n",
+}
+
+
+def write(folder=None, **tables):
+    """A small basin with some tables replaced; None leaves one out."""
+    folder = Path(folder or tempfile.mkdtemp(dir="."))
+    folder.mkdir(exist_ok=True)
+    if {"history", "scenarios"} & set(tables):
+        tables.setdefault("inflows", None)
+    for name, content in (_SMALL | tables).items():
+        if content is not None:
+            path = folder / ("basin.toml" if name == "toml" else f"{name}.csv")
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder
+
+
+def basin(**tables):
+    return bp.read_basin(write(**tables))
+
+
+def problems(path=None, **tables):
+    with pytest.raises(bp.InputError) as caught:
+        bp.read_basin(path or write(**tables))
+    return caught.value.problems
+
+
+def copy(source, name="basin"):
+    return Path(shutil.copytree(source, name))
+
+
+def shared(path):
+    found = ROOT.parent / "shared" / path
+    if not found.exists():
+        pytest.skip("third-party records are not part of this repository, and ../shared is absent")
+    return found
+
+
+def script(name):
+    return str(Path(sys.executable).with_name(name))
+
+
+def run(*arguments, program="basinplan", code=0, **options):
+    command = [script(program), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
+    assert "Traceback" not in done.stderr + done.stdout, done.stderr + done.stdout
+    assert done.returncode == code, done.stderr + done.stdout
+    return done
+
+
+def run_json(*arguments, **options):
+    return json.loads(run(*arguments, "--json", **options).stdout)
+
+
+def csv(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n"
+
+
+def history(first, last, value=lambda day: 1, name="A", step="D"):
+    days = np.arange(np.datetime64(first, step), np.datetime64(last, step) + 1).astype("M8[D]")
+    return csv("date,reservoir,inflow", ((day, name, value(day)) for day in days.tolist()))
+
+
+def random_tables(seed, volume=1.0, money=1.0, smooth=False, prefix="R", shuffle=False):
+    """A feasible basin that uses most columns. Round numbers make many ties."""
+    random = np.random.default_rng(seed)
+    count, periods = int(random.integers(1, 6)), int(random.integers(1, 6))
+    names = [f"{prefix}{n if prefix == 'R' else 9 - n}" for n in range(count)]
+
+    def some(low, high):
+        return int(random.integers(low, high)) * volume
+
+    def price(*choices):
+        return random.choice(choices) * money / volume
+
+    def curve(shapes, powers):
+        n = random.integers(len(shapes))
+        if not smooth or random.random() < 0.3:
+            return "", ""
+        return shapes[n], random.choice([0.05, 0.3, 0.9]) * powers[n]
+
+    costs = ("quadratic", "cubic", "exp"), (money / volume**2, money / volume**3, 0.3 / volume)
+    profits = ("quadratic", "log", "exp"), (1, 3, 2)
+    timings = ["stored", "same-period"]
+    tables = {
+        "reservoirs": (
+            "reservoir,capacity,initial,final,dead,timing",
+            [
+                (n, some(6, 20), some(2, 6), some(0, 3), some(0, 2), random.choice(timings))
+                for n in names
+            ],
+        ),
+        "demands": (
+            "reservoir,user,demand,value,shape,curvature",
+            [
+                (name, user, some(1, 6), price(1, 1, 2), *curve(*profits))
+                for name in names
+                for user in ("town", "farms")[: random.integers(1, 3)]
+            ],
+        ),
+        "links": (
+            "from,to,capacity,cost,loss,shape,curvature",
+            [
+                (a, b, some(1, 6), price(0, 0.1, 0.25), random.choice([0, 0, 0.1]), *curve(*costs))
+                for a in names
+                for b in [*names, ""]
+                if a != b and random.random() < 0.5
+            ],
+        ),
+        "inflows": (
+            "reservoir,period,inflow",
+            [
+                (name, t + 1, some(0, 12))
+                for name in names
+                for t in range(periods)
+                for _ in range(random.choice([1, 3, 16]))
+            ],
+        ),
+        "shortfall": (
+            "up_to,cost,shape,curvature",
+            [("", price(1.5, 3), *curve(*costs))]
+            if random.random() < 0.6
+            else [(some(1, 4), price(2), "", ""), ("", price(5), "", "")],
+        ),
+    }
+    if shuffle:
+        for _, rows in tables.values():
+            random.shuffle(rows)
+    return {name: csv(*table) for name, table in tables.items()} | {"toml": f"periods = {periods}"}
+
+
+def random_basin(seed, **options):
+    return basin(**random_tables(seed, **options))

@@ -1,0 +1,70 @@
+"""The studies in analysis/."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import ROOT, run
+
+from analysis import claims
+from analysis.generate import generate
+from analysis.timing import require_agreement
+from basinplan import SolverError
+
+
+def study(*arguments):
+    return run("-m", "analysis", *arguments, program="python", cwd=ROOT).stdout
+
+
+def test_the_papers_experiments_give_the_documented_outcomes():
+    study("paper", "--out", Path("out").absolute())
+    verdicts = pd.read_csv("out/claims.csv")
+    page = (ROOT / "docs/paper.md").read_text()
+    assert len(verdicts) == 12
+    for verdict in verdicts[~verdicts.claim.str.contains("longer")].itertuples():
+        assert f"{verdict.outcome.lower()}: {verdict.evidence}" in page.replace("**", "")
+    parts = pd.read_csv("out/ang_puang_by_reservoir.csv").query("method == 'stochastic'").sum()
+    objective = (
+        pd.read_csv("out/sweep_release_value.csv")
+        .query("level == 1 and method == 'stochastic'")
+        .objective
+    )
+    assert parts.release_profit - parts.transfer_cost - parts.risk_cost == pytest.approx(
+        objective.iloc[0]
+    )
+
+
+def test_every_claim_can_fail():
+    rows = [
+        {"method": method, "accounting": "paper", "level": level, "mean_profit": (level - 1) ** 2}
+        | {
+            "difference": -1,
+            "difference_high": -1,
+            "standard_error": 0,
+            "water_transferred": int(level < 3),
+        }
+        for method in claims.METHODS
+        for level in (0, 1, 2, 3)
+    ]
+    sweeps = dict.fromkeys(
+        ("transfer_cost", "shortfall_cost", "release_value", "volume_share"), pd.DataFrame(rows)
+    )
+    verdicts = [*claims.judge_sweeps(sweeps, "paper"), claims.judge_predictions(0.9, 0.9)]
+    verdicts.append(claims.judge_time({"deterministic": 1, "stochastic": 2}))
+    assert [verdict.held for verdict in verdicts] == [False] * 7
+
+
+def test_records():
+    text = study("records", generate(Path("years").absolute(), 2, 3, sequences=4), "--ties")
+    assert "perfect foresight" in text
+    assert "ties broken by" in text
+
+
+def test_the_benchmark_runs_and_its_contenders_agree():
+    pytest.importorskip("cvxpy", reason="the peers are in the benchmark dependency group")
+    assert "scenario method / CVXPY" in study("speed", "--tiny", "--repeats", 1)
+
+
+def test_the_benchmark_refuses_contenders_that_disagree():
+    with pytest.raises(SolverError):
+        require_agreement({"a": 1, "b": 1.001}, 1e-6)

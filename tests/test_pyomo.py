@@ -1,0 +1,169 @@
+"""The model files, under the stock `pyomo solve` and in a user's own script."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+from support import CASES, DATA, MODELS, ROOT, SOLVERS, run, write
+
+import basinplan as bp
+
+
+def solve(*arguments, **options):
+    return run("solve", *arguments, program="pyomo", **options)
+
+
+def objective(done):
+    return float(re.search(r"(?m)^Objective: (\S+)$", done.stdout)[1])
+
+
+def edited_model(addition, method="stochastic"):
+    path = Path("mine.py")
+    path.write_text((MODELS / f"{method}.py").read_text() + addition)
+    return path
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_summary_options_and_saved_results(solver):
+    bp.write_basin(CASES / "every_column", "basin.dat")
+    option = {"highs": "presolve=on", "glpk": "tmlim=60", "ipopt": "max_iter=500"}[solver]
+    flags = (
+        "--summary",
+        f"--solver-options={option}",
+        "--save-results=out.json",
+        "--solver-suffix=dual",
+    )
+    done = solve(MODELS / "stochastic.py", "basin.dat", f"--solver={solver}", *flags)
+    assert objective(done) == approx(380.219858, rel=1e-6)
+    assert "Solution Summary" in done.stdout
+    assert "farms at R1" in done.stdout
+    saved = json.loads(Path("out.json").read_text())["Solution"][1]
+    plan = bp.plan("basin.dat")
+    assert saved["Variable"]["volume[R1,1]"]["Value"] == approx(plan.storage.volume[0])
+    assert saved["Constraint"]["balance[R1,1]"]["Dual"] == approx(plan.storage.water_value[0])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_smooth_basin_on_each_solver(solver):
+    done = solve(
+        MODELS / "deterministic.py",
+        CASES / "two_reservoirs_smooth/basin.toml",
+        f"--solver={solver}",
+    )
+    assert objective(done) == approx(7.824281, rel=1e-6 if solver == "ipopt" else 1e-4)
+    assert ("Error bound" in done.stdout) == (solver != "ipopt")
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_option_files_in_a_new_workbench(solver):
+    run("init", "mine", "--example", "four_reservoir")
+    assert objective(solve(f"solvers/{solver}.yml", cwd="mine")) == approx(401.3)
+
+
+def test_scenario_model_takes_cvar_from_a_second_dat():
+    Path("tail.dat").write_text("param cvar_weight := 0.5;")
+    done = solve(MODELS / "scenario.py", DATA / "simple/basin.dat", "tail.dat", "--solver=highs")
+    assert objective(done) == approx(
+        bp.plan(DATA / "simple", "scenario", cvar_weight=0.5).objective
+    )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_no_plan_is_a_failure_with_a_reason(solver):
+    folder = write(reservoirs="reservoir,capacity,initial,final\nA,100,10,20")
+    done = solve(MODELS / "stochastic.py", folder / "basin.toml", f"--solver={solver}", code=3)
+    assert "A ends 6 below its final volume" in done.stderr
+    assert "Objective" not in done.stdout
+
+
+def test_input_is_checked_and_options_reach_the_solver():
+    folder = write(reservoirs="reservoir;capacity;initial\nA;5;6".encode("utf-16"))
+    done = solve(MODELS / "stochastic.py", folder / "basin.toml", "--solver=glpk", code=2)
+    assert "reservoirs.csv, row 2, column initial" in done.stderr
+    solve(
+        MODELS / "stochastic.py",
+        DATA / "ang_puang",
+        "--solver=ipopt",
+        "--solver-options=max_iter=1",
+        code=4,
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "solver", "optimum"),
+    [
+        ("every_column", "glpk", 380.219858),
+        ("every_column", "highs", 380.219858),
+        ("every_column_smooth", "ipopt", 229.794488),
+    ],
+)
+def test_the_instance_is_whole_without_our_driver(case, solver, optimum):
+    bp.write_basin(CASES / case, "basin.dat")
+    model = runpy.run_path(str(MODELS / "stochastic.py"))["model"]
+    assert isinstance(model, pyo.AbstractModel)
+    instance = model.create_instance("basin.dat")
+    pyo.SolverFactory(solver).solve(instance)
+    assert pyo.value(instance.profit) == approx(optimum, rel=1e-6)
+
+
+def test_the_documented_constraint_is_honoured_by_both_commands():
+    code = re.search(
+        r"```python\n(model\.most_pumped.*?)```", (ROOT / "docs/pyomo.md").read_text(), re.S
+    )[1]
+    model = edited_model(code)
+    plan = bp.plan(DATA / "simple", model=model)
+    assert plan.transfers.flow.sum() == approx(1)
+    assert plan.objective < bp.plan(DATA / "simple").objective
+    assert objective(solve(model, DATA / "simple/basin.dat", "--solver=glpk")) == approx(
+        plan.objective
+    )
+    Path("basin.dat").write_text(
+        (DATA / "simple/basin.dat").read_text() + "param most_pumped := 0.5;"
+    )
+    assert bp.plan("basin.dat", model=model).transfers.flow.sum() == approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("addition", "released"),
+    [
+        ("model.c = pyo.Constraint(rule=lambda m: sum(g**2 for g in m.release.values()) <= 18)", 6),
+        (
+            "model.lots = pyo.Var(within=pyo.Integers)\n"
+            "model.c = pyo.Constraint(rule=lambda m: sum(m.release.values()) == 5 * m.lots)",
+            10,
+        ),
+    ],
+)
+def test_nonlinear_and_integer_additions(addition, released):
+    plan = bp.plan(write(), model=edited_model(addition))
+    assert plan.releases.release.sum() == approx(released)
+    with pytest.raises(bp.SolverError, match="Use"):
+        bp.plan(write(), model="mine.py", solver="ipopt" if plan.solver == "highs" else "highs")
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_users_variable_is_scaled_with_the_basin(solver):
+    model = edited_model(
+        "model.total = pyo.Var(bounds=(0, 3e10))\n"
+        "model.c = pyo.Constraint(rule=lambda m: m.total == sum(m.release.values()))"
+    )
+    huge = write(
+        reservoirs="reservoir,capacity,initial,final\nA,9e10,9e10,0",
+        demands="reservoir,demand,value\nA,4e10,1",
+    )
+    assert bp.plan(huge, model=model, solver=solver).objective == approx(3e10)
+
+
+def test_faults_in_a_users_model_are_named():
+    model = edited_model("model.c = pyo.Constraint(rule=lambda m: m.volume['Z', 1] >= 1)")
+    with pytest.raises(
+        bp.InputError, match=rf"mine.py, row {len(model.read_text().splitlines())}: KeyError"
+    ):
+        bp.plan(write(), model=model)
+    edited_model("model.reserve = pyo.Constraint(rule=lambda m: m.volume['A', 1] >= 20)")
+    with pytest.raises(bp.InfeasibleError, match="reserve is missed by 6"):
+        bp.plan(write(), model=model)
