@@ -108,7 +108,7 @@ def _by_reservoir(plan: Any) -> Any:
     """The profit breakdown under the paper's accounting. A transfer is charged to its source."""
     network, known = plan.basin.network, plan.basin.distributions
     error = np.maximum(plan.decision.inflow[:, :, None] - known.points, 0)
-    risk = sum(
+    risk: Any = sum(
         network.shortfall.cost(t, error[:, t]) * known.probability[:, t]
         for t in range(network.periods)
     )

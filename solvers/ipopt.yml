@@ -10,4 +10,4 @@ solvers:
     options:
       timelimit: 600  # seconds
       max_iter: 3000
-      mu_strategy: adaptive
+      mu_strategy: monotone

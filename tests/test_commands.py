@@ -143,6 +143,17 @@ def test_output_is_whole_or_absent(monkeypatch, failure):
     assert list(Path().iterdir()) == []
 
 
+def test_ctrl_c_inside_highs_ends_cleanly():
+    generate(Path("big"), 100, 52, points=5)
+    logged = ["--solver-options", "output_flag=true simplex_strategy=4"]
+    command = [script("basinplan"), "plan", "big", *logged]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert any("Iteration" in line for line in process.stdout)
+        process.send_signal(signal.SIGINT)
+        assert "Objective:" not in process.communicate(timeout=60)[0]
+    assert process.returncode == 130
+
+
 @pytest.mark.parametrize("solver", ["glpk", "ipopt"])
 def test_ctrl_c_leaves_no_process_or_file(solver, monkeypatch):
     generate(Path("big"), 30, 26, points=30)
@@ -164,3 +175,11 @@ def test_ctrl_c_leaves_no_process_or_file(solver, monkeypatch):
     assert not psutil.wait_procs(solving, timeout=5)[1]
     assert not Path("out").exists()
     assert list(Path("scratch").iterdir()) == []
+
+
+def test_names_print_in_any_locale(monkeypatch):
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    folder = write(demands="reservoir,user,demand,value\nA,ชาวนา,8,1")
+    assert "Objective: 12" in run("plan", folder, "--out", "out").stdout
+    assert "ชาวนา".encode() in Path("out/releases.csv").read_bytes()

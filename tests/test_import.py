@@ -168,3 +168,20 @@ def test_other_reservoirs_stay_and_replaced_rows_are_backed_up():
     assert bp.read_basin(folder).distributions.mean[:, 0].tolist() == [3, 1]
     assert "history.csv.1.bak" in done.stdout
     assert (folder / "history.csv.1.bak").read_bytes() == before
+
+
+def test_a_basin_with_decimal_commas_gets_its_history_in_them():
+    folder = write(toml=MONTHLY + 'decimal = ","', shortfall="cost\n2,5", inflows=None)
+    Path("a.csv").write_text(history("2000-10", "2001-09", lambda day: 1.234, step="M"))
+    bp.import_record("a.csv", "A", folder, unit="hm3")
+    assert bp.read_basin(folder).distributions.mean[0, 0] == 1.234
+
+
+def test_a_column_of_gauge_readings_is_not_a_column_of_sites():
+    record = history("2001-01-01", "2001-01-31", lambda day: day.day % 2).replace(",A", "")
+    assert imported(record.replace("reservoir,inflow", "Gauge flow (hm3)"))[0] == {"2001-01-01": 16}
+
+
+def test_months_in_any_order_are_of_the_rows_year():
+    table = ",".join(MONTHS.split(",")[::-1]) + ",Year\n" + "1," * 11 + "7,2001.0"
+    assert imported(table, unit="hm3")[0]["2001-01-01"] == 7

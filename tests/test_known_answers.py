@@ -118,3 +118,9 @@ def test_replanning_from_the_planned_volumes_keeps_the_plan():
     later = whole.releases.query("period >= 3")
     assert list(rest.releases.period) == list(later.period)
     assert list(rest.releases.release) == approx(list(later.release), abs=1e-6)
+
+
+def test_replanning_from_a_volume_that_only_one_period_allows():
+    raised = basin(storage="reservoir,period,capacity\nA,1,120")
+    rest = bp.replan(raised, 2, {"A": 115}).storage
+    assert (rest.volume[0], rest.spill[0]) == approx((100, 7))

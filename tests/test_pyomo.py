@@ -167,3 +167,11 @@ def test_faults_in_a_users_model_are_named():
     edited_model("model.reserve = pyo.Constraint(rule=lambda m: m.volume['A', 1] >= 20)")
     with pytest.raises(bp.InfeasibleError, match="reserve is missed by 6"):
         bp.plan(write(), model=model)
+
+
+def test_results_are_not_saved_over_the_basin():
+    bp.write_basin(DATA / "simple", "basin.dat")
+    solve(
+        MODELS / "stochastic.py", "basin.dat", "--solver=highs", "--save-results=basin.dat", code=2
+    )
+    assert bp.read_basin("basin.dat") == bp.example("simple")

@@ -49,7 +49,9 @@ def test_the_page_in_chromium():
     chromium = (
         os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     )
-    assert chromium, "Install Chromium, or set CHROMIUM to the path of Chrome."
+    if not (chromium or os.environ.get("CI")):
+        pytest.skip("install Chromium, or set CHROMIUM to the path of Chrome")
+    assert chromium
     address, requests, complaints = Path("report.html").absolute().as_uri(), [], []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()

@@ -29,6 +29,7 @@ TYPED_AS = {
     "declared": lambda text: "sep=;\n" + semicolons(text),
     "tabs": lambda text: text.replace(",", "\t"),
     "spaces": lambda text: text.replace(",", " , "),
+    "hard spaces": lambda text: text.replace(" ", "\xa0"),
     "capitals": lambda text: text[: text.index("\n")].upper() + text[text.index("\n") :],
     "title": lambda text: "Our basin, as of June\n\n" + text,
     "empty rows": lambda text: text.replace("\n", "\n,,\n\n"),
@@ -76,6 +77,7 @@ def named(name, encoding="utf-8", **more):
         ("São João", "cp1252"),
         ("Conceição", "cp1252"),
         ("Größe", "cp1252"),
+        ("Буне", "cp1251"),
         ("Волгоградское", "cp1251"),
     ],
 )

@@ -2,14 +2,13 @@
 
 import os
 import shutil
-import signal
-import threading
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from basinplan.errors import bad_input
+from basinplan.interrupts import held_interrupts
 
 
 def check_targets(paths: Iterable[Path], force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -50,7 +49,7 @@ def write_files(
                 os.fsync(stream.fileno())
             if path.exists():
                 shutil.copymode(path, drafts[path])
-        with _uninterrupted():
+        with held_interrupts():
             for path in contents:
                 if path in drafts:
                     drafts[path].replace(path)
@@ -70,23 +69,3 @@ def write_files(
         for folder in reversed(new_folders):
             with suppress(OSError):
                 folder.rmdir()
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back while finished files are moved into place."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda caught, _: held.append(caught))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])

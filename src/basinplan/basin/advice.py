@@ -1,7 +1,8 @@
 """Warnings about what is legal in a basin but probably not meant."""
 
+import unicodedata
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ OUT_OF_SCALE = 1000
 
 
 def advise(basin: "Basin") -> Iterator[Problem]:
-    for check in (_cheap_shortfall, _scale, _unconnected, _throttled, _hard_limits):
+    for check in (_cheap_shortfall, _scale, _unconnected, _throttled, _hard_limits, _look_alikes):
         for place, column, message, remedy in check(basin):
             yield Problem(message, remedy, place.file, place.row, column)
 
@@ -102,3 +103,15 @@ def _hard_limits(basin: "Basin") -> Advice:
         row = basin.reservoirs[n]
         message = f"the final volume of {row.name} is above its capacity in the last period"
         yield row.place, "final", message, "Lower final, or raise that capacity."
+
+
+def _look_alikes(basin: "Basin") -> Advice:
+    """A row meant to replace another for one period would add to it instead."""
+    tables: tuple[tuple[str, Any], ...] = (("user", basin.demands), ("name", basin.links))
+    for column, rows in tables:
+        seen: dict[tuple[str, ...], str] = {}
+        for (*where, name), row in {row.key: row for row in rows}.items():
+            folded = "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".,;")
+            if (other := seen.setdefault((*where, folded), name)) != name:
+                message = f"{name!r} and {other!r} look alike, but count as two"
+                yield row.place, column, message, "Spell them the same if they are one."

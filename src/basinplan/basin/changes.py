@@ -10,6 +10,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.inflows import Sequences
+from basinplan.basin.rows import Storage
 
 
 def with_sequences(basin: Basin, sequences: Sequences) -> Basin:
@@ -44,16 +45,22 @@ def rest_of_season(basin: Basin, first: int, volumes: Array) -> Basin:
             table.scenario[kept],
         )
     start = basin.calendar.start_of(first) if basin.calendar else ""
+    network, reservoirs, storage = basin.network, [], list(basin.storage)
+    for n, row in enumerate(basin.reservoirs):
+        row = replace(row, initial=float(volumes[n]), final=float(network.final[n]))
+        if row.initial > row.capacity:
+            # The storage table allowed more than the usual capacity, so state every period's.
+            timing = "stored" if network.stored[n] else "same-period"
+            row = replace(row, capacity=row.initial, timing=timing)
+            limits = np.array([network.capacity[n], network.lower[n], network.evaporation[n]])
+            storage = [each for each in storage if each.reservoir != row.name]
+            storage += [Storage(row.name, t, *each) for t, each in enumerate(limits.T.tolist(), 1)]
+        reservoirs.append(row)
     return replace(
         basin,
         settings=replace(basin.settings, periods=basin.periods - first + 1, start=start),
-        reservoirs=tuple(
-            replace(row, initial=float(volume), final=float(final))
-            for row, volume, final in zip(
-                basin.reservoirs, volumes, basin.network.final, strict=True
-            )
-        ),
-        storage=shifted(basin.storage),
+        reservoirs=tuple(reservoirs),
+        storage=shifted(storage),
         demands=shifted(basin.demands),
         links=shifted(basin.links),
         shortfall=shifted(basin.shortfall),

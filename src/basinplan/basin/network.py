@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array, freeze
 from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
 from basinplan.basin.rows import Demand, Description, Link, Shortfall
-
-Periodic = TypeVar("Periodic", Demand, Link)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +68,16 @@ class Network:
         freeze(self)
 
     def _decisions(
-        self, rows: Sequence[Periodic], maxima: list[float], terms: list[tuple[str, float, float]]
+        self,
+        rows: Sequence[Demand | Link],
+        maxima: list[float],
+        terms: list[tuple[str, float, float]],
     ) -> Decisions:
         chosen: dict[tuple[str, ...], dict[int | None, int]] = {}
         for number, row in enumerate(rows):
             chosen.setdefault(row.key, {})[row.period] = number
-        keys, picks = [], []
+        keys: list[tuple[Any, ...]] = []
+        picks = []
         for key, by_period in chosen.items():
             for period in range(1, self.periods + 1):
                 pick = by_period.get(period, by_period.get(None))

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -14,6 +15,7 @@ from basinplan.basin.files.read import read_files
 from basinplan.cli import console
 from basinplan.cli.options import solver_options
 from basinplan.errors import BasinplanError, SolverError, bad_input
+from basinplan.output import check_targets
 from basinplan.reporting.plan_tables import plan_text
 from basinplan.solving.compiler import Compiled, compile_instance
 from basinplan.solving.discovery import PROGRAMS, launcher
@@ -53,6 +55,8 @@ def pyomo_create_dataportal(options: Any, model: Any) -> Any:
                 "no basin is named", "Name its basin.toml, .dat or .xlsx after the model."
             )
         basin = read_files(files, model.open_names())
+        saved = options.postsolve.save_results
+        check_targets([Path(saved)] if saved else [], force=True, inputs=basin.files)
     console.warn(basin.warnings)
     options.data.files = []
     name = options.solvers[0].solver_name

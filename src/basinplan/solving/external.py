@@ -33,7 +33,6 @@ _IPOPT_DEFAULTS = {
     "acceptable_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 0,
-    "mu_strategy": "adaptive",
 }
 _SOLVED = (
     TerminationCondition.optimal,

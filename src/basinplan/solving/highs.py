@@ -8,6 +8,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.errors import SolverError, bad_input
+from basinplan.interrupts import held_interrupts
 from basinplan.solving.bundles import Bundles
 from basinplan.solving.program import NoOptimum, Program, Rows, Solution
 from basinplan.solving.settings import SolverSettings
@@ -44,10 +45,7 @@ class HighsSession:
         coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
         plain, self._owner = coarse.without_kinks()
         self._pass(plain)
-        if len(plain.rows.value) > _SLOW_ENTRIES:
-            # Python sees Ctrl-C only while Python code runs.
-            highs.cbSimplexInterrupt.subscribe(lambda event: None)
-            highs.cbIpmInterrupt.subscribe(lambda event: None)
+        self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES
 
     def _configure(self, defaults: dict[str, Any]) -> None:
         for name, setting in (defaults | dict(self.settings.options)).items():
@@ -112,13 +110,24 @@ class HighsSession:
                 highs.clearSolver()
             if (seconds := self.settings.seconds_left()) is not None:
                 highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-            highs.run()
+            (_run_interruptibly if self._is_slow else highspy.Highs.run)(highs)
             status = highs.getModelStatus()
             if status == _STATUS.kOptimal:
                 return highs.getSolution()
             if status in _STOPPED:
                 raise self.settings.stopped(highs.modelStatusToString(status).lower())
         raise NoOptimum(highs.modelStatusToString(status))
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """Python sees Ctrl-C only while Python code runs, and must not raise it inside HiGHS."""
+    hooks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt)
+    with held_interrupts() as held:
+        for hook in hooks:
+            hook.subscribe(lambda event: event.interrupt() if held else None)
+        highs.run()
+        for hook in hooks:
+            hook.clear()
 
 
 def _compressed(major: Array, minor: Array, value: Array, count: int) -> tuple[Array, Array, Array]:

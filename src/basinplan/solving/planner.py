@@ -52,14 +52,10 @@ def replan(
     from_period: int,
     volumes: Mapping[str, float] | PathLike,
     method: str | None = None,
-    *,
-    model: PathLike | None = None,
     **options: Any,
 ) -> Plan:
     """Plan the rest of the season from the volumes observed at the start of `from_period`."""
-    if model is not None and from_period > 1:
-        raise bad_input("a model file counts periods from 1, so it cannot re-plan", "Drop --model.")
-    request = _Request(basin, method, model, options)
+    request = _Request(basin, method, None, options)
     whole = request.basin
     if not 1 <= from_period <= whole.periods:
         raise bad_input(f"there is no period {from_period}", f"Use 1 to {whole.periods}.")
@@ -79,7 +75,9 @@ class _Request:
         self.file = None if model is None else Path(model)
         self.model = load_model(self.file) if self.file else None
         default = self.model.method if self.model else "stochastic"
-        self.method = method_name(method or ("exceedance" if self.options.exceedance else default))
+        self.method = method_name(method or default)
+        if self.options.exceedance and (not method or self.method == "deterministic"):
+            self.method = "exceedance"
         self.options.check_used_by([self.method])
         if self.model and self.model.method != _model_for(self.method):
             raise bad_input(

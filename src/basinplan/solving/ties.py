@@ -9,7 +9,7 @@ from basinplan.solving.face import PRICED, Face
 from basinplan.solving.program import Kinks, Rows
 
 _BANDS = 8
-_MANY_USERS = 24
+_MANY_RELEASES = 100
 
 
 def break_ties(face: Face, compiled: Compiled) -> None:
@@ -32,7 +32,7 @@ def _share_evenly(face: Face, compiled: Compiled) -> None:
     width = len(face.x)
     for count in (_BANDS, _BANDS**2):
         # Rough shares first split a large basin into groups that settle side by side.
-        if (tied := face.free[columns]).sum() > _MANY_USERS:
+        if len(columns) > _MANY_RELEASES and (tied := face.free[columns]).any():
             face.minimise(np.zeros(width), _bands(columns[tied], demand[tied], count))
     while (tied := face.free[columns] & (demand > 0)).any():
         users, wanted = columns[tied], demand[tied]

@@ -104,7 +104,7 @@ class TableReader:
                 columns.values[each.name] = [each.default], np.zeros(len(layout.numbers), int)
             elif (
                 each.kind in NUMERIC
-                and (plain := _plain(numerals, each, cells[each.name])) is not None
+                and (plain := numerals.column(cells[each.name], each.kind)) is not None
             ):
                 columns.values[each.name] = plain, np.arange(len(plain))
             else:
@@ -201,7 +201,7 @@ class TableReader:
     def _period(self, cell: str) -> int:
         text = clean_name(cell).removeprefix("'")
         settings = self.settings
-        if match := re.fullmatch(r"([+-]?\d{1,18})(?:[.,]0{1,2})?", text):
+        if match := re.fullmatch(r"([+-]?\d{1,18})(?:[.,]0{1,2})?(?:[eE][+]?00?)?", text):
             period = int(match[1])
             if settings and not 1 <= period <= settings.periods:
                 raise Unreadable(*period_out_of_range(period, settings.periods))
@@ -222,13 +222,6 @@ class TableReader:
             remedy = f"Use a number from 1 to {settings.periods}."
             raise Unreadable(f"{text[:40]!r} is not the start of exactly one period", remedy)
         return matches[0]
-
-
-def _plain(numerals: Numerals, column: Field, cells: Cells) -> Array | None:
-    values = numerals.column(cells)
-    if values is not None and column.kind == "fraction" and ((values < 0) | (values > 1)).any():
-        return None
-    return values
 
 
 def _fraction(value: float) -> float:

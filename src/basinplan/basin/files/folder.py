@@ -93,6 +93,8 @@ def _filled(rows: Iterable[Iterable[str]]) -> Iterable[list[str]]:
 def _read_settings_sheet(sheet: Sheet, source: Source, found: Findings) -> None:
     for number, cells in zip(sheet.numbers, _filled(sheet.rows), strict=True):
         place = Place(sheet.file, number)
+        if len(cells) == 2 and keyword(cells[1]) in (*SETTINGS, "key"):
+            cells = cells if keyword(cells[0]) in SETTINGS else cells[::-1]
         if len(cells) < 2 or (keyword(cells[0]) not in SETTINGS and keyword(cells[1]) == "value"):
             continue  # a title, the header, or a key left blank
         if len(cells) > 2:

@@ -11,12 +11,13 @@ from basinplan.basin.files.sheets import NO_DELIMITER, Cells, Sheet, unguard
 from basinplan.errors import Findings, Place, bad_input
 
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\u2060"
+_FOR_PEOPLE = ("note", "remark", "comment")
 _ROWS_SEARCHED = 400
 _DATA_ROWS_SEARCHED = 20
 
 
 def clean_name(text: str, guarded: bool = False) -> str:
-    name = unicodedata.normalize("NFC", text.strip().strip(_INVISIBLE))
+    name = unicodedata.normalize("NFC", text.strip().strip(_INVISIBLE).replace("\xa0", " "))
     return unguard(name) if guarded else name
 
 
@@ -90,7 +91,11 @@ def find_layout(sheet: Sheet, known: Collection[str], expected: str, found: Find
         rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
     for position, title in enumerate(header):
         cells = [row[position] for row in rows]
-        if clean_name(title):
+        if keyword(title).removesuffix("s") in _FOR_PEOPLE:
+            found.warn(
+                Place(sheet.file, layout.header_row), title.strip(), "not read, nor exported"
+            )
+        elif clean_name(title):
             layout.headers.append(title)
             layout.columns.append(cells)
         elif "".join(cells).strip():

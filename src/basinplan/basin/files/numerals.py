@@ -17,7 +17,7 @@ MISSING = frozenset(
     ("", "na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---", "m", "missing")
 )
 _UNLIMITED = ("inf", "infinity", "unlimited", "∞")
-_TIDY = str.maketrans("−–\xa0\u202f\u2009’", "--   '", "$€£฿¥")
+_TIDY = str.maketrans("−–－．，\xa0\u202f\u2009’", "---.,   '", "$€£฿¥")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NAMES = {".": "point", ",": "comma"}
 
@@ -75,26 +75,37 @@ class Numerals:
             return {self._decimal}
         marks: set[str] = set()
         for column in self._columns:
-            for cell in {cell for cell in column if not isinstance(cell, Exact)}:
-                text = _tidy(cell).removesuffix("%").strip()
-                unseen = any(mark in text and mark not in marks for mark in ".,")
-                if unseen and len(readings := _readings(text)) == 1:
-                    marks |= set(readings)
+            unseen = {mark for mark in ".," if mark in "".join(column)} - marks
+            for cell in column:
+                if not unseen:
+                    break
+                if not isinstance(cell, Exact) and not unseen.isdisjoint(cell):
+                    readings = _readings(_tidy(cell).removesuffix("%").strip())
+                    if len(readings) == 1:
+                        marks |= set(readings)
+                        unseen -= marks
         return marks
 
-    def column(self, cells: Cells) -> Array | None:
+    def column(self, cells: Cells, kind: Kind) -> Array | None:
         """All cells at once, if each is a plain number; otherwise read them with `read`."""
+        text = "".join(cells)
+        if "_" in text or ("." in text and ("," in text or not self._point_is_decimal())):
+            return None
+        if "," in text:
+            if self._marks != {","}:
+                return None
+            cells = [cell.replace(",", ".") for cell in cells]
+        if kind == "reading" and not MISSING.isdisjoint(map(str.lower, cells)):
+            cells = ["nan" if cell.lower() in MISSING else cell for cell in cells]
         try:
-            values = np.array(list(map(float, cells)))
+            values = np.fromiter(map(float, cells), float, len(cells))
         except ValueError:
             return None
-        size = np.abs(values)
-        if not ((size <= LARGEST) & ((size >= SMALLEST) | (size == 0))).all():
+        size = np.abs(values[~np.isnan(values)] if kind == "reading" else values)
+        if kind == "fraction" and ((values < 0) | (values > 1)).any():
             return None
-        text = "".join(cells)
-        if "_" in text or ("." in text and not self._point_is_decimal()):
-            return None
-        return values + 0.0
+        in_range = (size <= LARGEST) & ((size >= SMALLEST) | (size == 0))
+        return values + 0.0 if in_range.all() else None
 
     def _point_is_decimal(self) -> bool:
         if self._decimal:

@@ -125,6 +125,9 @@ def _check_presence(source: Source, tables: dict[str, Columns], found: Findings)
                 "the table has no rows",
                 f"Add one with: {needed}.",
             )
+    for name in ("storage", "demands", "links", "inflows"):
+        if name in tables and not tables[name].layout.numbers:
+            found.warn(Place(tables[name].layout.file), "", f"the {name} table has no rows")
     given = [table.file for table in INFLOW_TABLES if table.name in source.sheets]
     if len(given) != 1:
         message = (

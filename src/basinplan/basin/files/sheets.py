@@ -149,7 +149,7 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _GUARDED.match(text) else text
 
 
-def csv_bytes(rows: Rows) -> bytes:
+def csv_bytes(rows: Rows, decimal: str = ".") -> bytes:
     """UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     @cache
@@ -157,7 +157,7 @@ def csv_bytes(rows: Rows) -> bytes:
         if isinstance(value, str):
             return "'" + value if _GUARDED.match(value) else value
         if isinstance(value, float):
-            return number_text(value) if value == value else ""
+            return number_text(value).replace(".", decimal) if value == value else ""
         return value
 
     stream = io.StringIO()

@@ -16,7 +16,8 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
-_THAI_WORD = re.compile("(?:[เแโใไ]?[ก-ฮ][ัิ-ฺ็]?[่-๎]?[ะาำๅ]{0,2}|[ฯๆ฿๐-๙\xa0–—‘’“”…])+")
+_THAI_WORD = re.compile("(?:[เแโใไ]?[ก-ฮ][ัิ-ฺ็]?[่-๎]?[ะาำๅ]{0,2}|[ฯๆ฿\xa0–—‘’“”…])+|[๐-๙]+")
+_CYRILLIC_WORD = re.compile("[А-ЯЁ]?[а-яё]+|[А-ЯЁ]+")
 _RESAVE = 'Save it as UTF-8, or name its encoding: encoding = "cp1250" in basin.toml.'
 
 
@@ -65,7 +66,13 @@ def _unicode_codec(data: bytes) -> str | None:
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) * 4 > len(data[:400]):
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8" if _decoded(data, "utf-8") is not None else None
+    if data.isascii():
+        return "utf-8"
+    # Mostly sound UTF-8 is UTF-8 with a damaged byte, which is then reported by row.
+    text = data.decode("utf-8", "surrogateescape")
+    damaged = len(text) - len(text.encode("utf-8", "ignore").decode())
+    sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    return "utf-8" if sound > 2 * damaged else None
 
 
 def _decoded(data: bytes, codec: str) -> str | None:
@@ -79,10 +86,11 @@ def _code_page(data: bytes, path: Path) -> str:
     """Tables hold too little prose for statistics, so spelling rules go first."""
     runs = set(re.findall(rb"[\x80-\xff]+", data))
     longest = max(map(len, runs))
-    if longest >= 2 and all(_THAI_WORD.fullmatch(_decoded(run, "cp874") or "") for run in runs):
-        beside_latin = re.search(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", data)
-        if longest >= 3 or not beside_latin:
-            return "cp874"
+    beside_latin = re.search(rb"[A-Za-z][\xc0-\xff]|[\xc0-\xff][A-Za-z]", data)
+    if longest >= 3 or (longest == 2 and not beside_latin):
+        for codec, word in (("cp874", _THAI_WORD), ("cp1251", _CYRILLIC_WORD)):
+            if all(word.fullmatch(_decoded(run, codec) or "") for run in runs):
+                return codec
     if longest <= 2 and _decoded(data, "cp1252") is not None:
         return "cp1252"
     from charset_normalizer import from_bytes

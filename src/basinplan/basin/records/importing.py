@@ -269,8 +269,7 @@ def _merge(
             p for n in count(1) if not (p := path.with_name(f"{path.name}.{n}.bak")).exists()
         )
         contents[backup] = before
-    contents[path] = csv_bytes(
-        [HISTORY.columns, *(row for row in old if row[1] != reservoir), *new]
-    )
+    rows = [HISTORY.columns, *(row for row in old if row[1] != reservoir), *new]
+    contents[path] = csv_bytes(rows, target.spelling.decimal or ".")
     write_files(contents, force=True, inputs=[source])
     return path, backup

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from basinplan.basin.files.dates import is_date
@@ -20,7 +21,8 @@ _MONTH_HEADS = ("month", "mon", "mo", "mm", "mes", "mês", "monat", "mois", "เ
 _DAY_HEADS = ("day", "dd", "dia", "día", "tag", "jour", "day_nu")
 _DATE_HEAD = re.compile(r"(obs_)?date(_?time)?|month|day|yyyymm(dd)?|data|fecha|datum|วันที่")
 _SITE_HEAD = re.compile(r"(?i)reservoir|station|site|gauge|gage|location|name|^id$")
-_NOT_VALUES = re.compile(r"(?i)(_cd|flag|code|qual\w*|^ts_id|^sensor_number)$")
+_SITE_NUMBER_HEAD = re.compile(r"(reservoir|station|site|gau?ge)(_?(no|id|number|code))?|id")
+_NOT_VALUES = re.compile(r"(?i)(_cd|flag|qual\w*|^ts_id|^sensor_number)$")
 _WATER_YEAR = re.compile(r"(?i)\bwy\b|water[ _]?year")
 
 
@@ -40,9 +42,9 @@ class Column:
 
     @property
     def is_site(self) -> bool:
-        return bool(_SITE_HEAD.search(self.name)) and (
-            not self.is_numeric or len(set(self.cells)) * 12 <= len(self.cells)
-        )
+        if self.is_numeric:
+            return bool(_SITE_NUMBER_HEAD.fullmatch(keyword(self.name)))
+        return bool(_SITE_HEAD.search(self.name)) and not _NOT_VALUES.search(self.name)
 
     @property
     def holds_values(self) -> bool:
@@ -116,9 +118,19 @@ def _by_year_and_month(
         return None
     header, months = rows[top], _month_columns(rows[top])
     body = rows[top + 1 :]
-    year_at = max(range(min(months)), key=lambda at: sum(bool(_year(row[at])) for row in body))
-    first = next(iter(months.values()))
-    wraps = any(month < first for month in months.values())
+    spare = [at for at in range(len(header)) if at not in months]
+    year_at = max(
+        spare,
+        key=lambda at: (
+            keyword(header[at]) in _YEAR_HEADS,
+            at < min(months),
+            sum(bool(_year(row[at])) for row in body),
+        ),
+    )
+    order = list(months.values())
+    in_season_order = all((later - earlier) % 12 == 1 for earlier, later in pairwise(order))
+    first = order[0] if in_season_order else 1
+    wraps = min(order) < first
     if wraps and _WATER_YEAR.search(header[year_at]) and first >= 7:
         year_is = year_is or "end"
     others = [at for at in range(min(months)) if at != year_at]
@@ -129,7 +141,7 @@ def _by_year_and_month(
         if not (year := _year(row[year_at])):
             record.skipped += [number] * any(is_number(row[at]) for at in months)
             continue
-        is_span = len(row[year_at].strip()) > 4
+        is_span = bool(re.search("[/-]", row[year_at]))
         if wraps and not (year_is or is_span):
             message = (
                 f"the row for {year} runs over New Year, so {year} may be its start or its end"
@@ -158,12 +170,16 @@ def _by_year_and_month(
 
 def _month_columns(header: Cells) -> dict[int, int]:
     months = {at: month for at, cell in enumerate(header) if (month := month_number(cell))}
-    return months if len(set(months.values())) == len(months) >= 6 and min(months) > 0 else {}
+    return (
+        months
+        if len(set(months.values())) == len(months) >= 6 and len(header) > len(months)
+        else {}
+    )
 
 
 def _year(cell: str) -> str | None:
     """The year in "1931", or the first in "1931/32". A longer span is a footer's mean."""
-    text = cell.strip()
+    text = re.sub(r"[.,]0$", "", cell.strip())
     if span := re.fullmatch(r"(\d{4})[/-](\d\d|\d{4})", text):
         return span[1] if (int(span[1]) + 1) % 100 == int(span[2]) % 100 else None
     return text if _YEAR.fullmatch(text) else None
