@@ -45,6 +45,7 @@ def judge_sweeps(sweeps: dict[str, Any], accounting: str) -> Iterator[Verdict]:
         )
         for column in ("difference", "difference_high")
     )
+    gains, highs = gains.round(9), highs.round(9)  # equal plans differ by rounding
     yield Verdict(
         "The stochastic plan wins everywhere",
         bool((gains > 0).all()),

@@ -26,7 +26,11 @@ PANELS = {
     "transfer_cost": ("Transfer cost C", 0.25, [0, 0.25, 0.5, 0.75, 0.9, 1.1, 1.25, 1.5, 2]),
     "shortfall_cost": ("Shortfall cost R", 2.5, [1.25, 2, 2.5, 3.5, 5, 7.5, 10]),
     "release_value": ("Release value G", 1, [0.5, 0.75, 1, 1.5, 2, 2.4]),
-    "volume_share": ("Initial = final volume / capacity", 1, [0.05, *np.arange(1, 11) / 10]),
+    "volume_share": (
+        "Initial = final volume\n(share of capacity)",
+        1,
+        [0.05, *np.arange(1, 11) / 10],
+    ),
 }
 _TIMINGS = 15
 
@@ -36,13 +40,7 @@ def run(out: Path, samples: int, force: bool) -> None:
     files: dict[str, bytes] = {}
     predicted = {name: _case(name, samples, files) for name in CASES}
     basin = basinplan.example("ang_puang")
-    runs = [{m: basinplan.plan(basin, m).seconds for m in METHODS} for _ in range(_TIMINGS)]
-    seconds = {method: statistics.median(run[method] for run in runs) for method in METHODS}
-    files["ang_puang_seconds.csv"] = csv_bytes([["method", "seconds"], *seconds.items()])
-    print(
-        "Ang-Puang, median time to plan:",
-        ", ".join(f"{m} {1000 * s:.1f} ms" for m, s in seconds.items()),
-    )
+    seconds = _time(basin, files)
 
     sweeps = {}
     for factor, (_, own, levels) in PANELS.items():
@@ -75,6 +73,21 @@ def run(out: Path, samples: int, force: bool) -> None:
         )
     )
     print(f"\nWrote {len(files)} tables and figures to {out}")
+
+
+def _time(basin: Any, files: dict[str, bytes]) -> dict[str, float]:
+    """Returns the times to build and solve, as the paper's method has no step for ties."""
+    times = {}
+    for work, keep_ties in (("build and solve", True), ("also break ties", False)):
+        runs = [
+            {m: basinplan.plan(basin, m, keep_ties=keep_ties).seconds for m in METHODS}
+            for _ in range(_TIMINGS)
+        ]
+        times[work] = {m: statistics.median(run[m] for run in runs) for m in METHODS}
+    rows = [[work, *(f"{1000 * s:.1f}" for s in each.values())] for work, each in times.items()]
+    print(layout("Ang-Puang: median milliseconds", ["work", *METHODS], rows))
+    files["ang_puang_milliseconds.csv"] = csv_bytes([["work", *METHODS], *rows])
+    return times["build and solve"]
 
 
 def _csv(table: Any) -> bytes:

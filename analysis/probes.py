@@ -9,6 +9,13 @@ from typing import Any
 import basinplan
 
 
+def make_basin(folder: str, *sizes: str) -> dict[str, Any]:
+    from analysis.generate import generate
+
+    generate(Path(folder), *map(int, sizes))
+    return {}
+
+
 def solver_share(*arguments: str) -> dict[str, Any]:
     """Run the real command, timing what is spent inside HiGHS."""
     import highspy
@@ -74,6 +81,6 @@ def monte_carlo(samples: str) -> dict[str, Any]:
 
 if __name__ == "__main__":
     probes: dict[str, Any] = {
-        p.__name__: p for p in (solver_share, segment_program, afresh, monte_carlo)
+        p.__name__: p for p in (make_basin, solver_share, segment_program, afresh, monte_carlo)
     }
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from analysis.generate import generate
 from analysis.timing import ROOT, race, require_agreement, run_once
 from basinplan.errors import bad_input, suggest
 from basinplan.reporting.text import layout
@@ -23,10 +22,20 @@ class Bench:
     repeats: int
     tiny: bool
 
+    def _generate(
+        self, name: str, reservoirs: int, periods: int, points: int = 0, sequences: int = 0
+    ) -> Path:
+        # In a process of its own: a child's peak memory counts from this one's.
+        folder = self.scratch / name
+        if not folder.exists():
+            run_once(
+                "analysis.probes", "make_basin", folder, reservoirs, periods, points, sequences
+            )
+        return folder
+
     def _basin(self, times: int = 1) -> Path:
-        folder = self.scratch / f"points{times}"
         sizes = (8 * times, 6, 5) if self.tiny else (100 * times, 52, 30)
-        return folder if folder.exists() else generate(folder, *sizes)
+        return self._generate(f"points{times}", *sizes)
 
     def _plan(self, basin: Path, method: str = "stochastic") -> list[object]:
         out = self.scratch / "plan"
@@ -81,7 +90,7 @@ class Bench:
         )
 
     def backtest(self) -> Figures:
-        record = generate(self.scratch / "years", 3, 4, sequences=10) if self.tiny else self.record
+        record = self._generate("years", 3, 4, sequences=10) if self.tiny else self.record
         methods = ["--method", "stochastic", "--method", "scenario"]
         ours: list[object] = ["basinplan", "backtest", record, *methods, "--json"]
         contenders = {"all cores": ours, "one core": [*ours, "--workers", 1]}
@@ -99,7 +108,7 @@ class Bench:
 
     def scenario(self) -> Figures:
         reservoirs, periods, count = (5, 4, 20) if self.tiny else (30, 12, 1000)
-        basin = generate(self.scratch / "sequences", reservoirs, periods, sequences=count)
+        basin = self._generate("sequences", reservoirs, periods, sequences=count)
         runs = race(
             {
                 "basinplan": self._plan(basin, "scenario"),

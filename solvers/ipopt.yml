@@ -10,4 +10,3 @@ solvers:
     options:
       timelimit: 600  # seconds
       max_iter: 3000
-      mu_strategy: monotone

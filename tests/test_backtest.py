@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from pytest import approx
-from support import MONTHLY, basin, history, problems, shared
+from support import MONTHLY, SOLVERS, basin, history, problems, shared
 
 import basinplan as bp
 
@@ -166,11 +166,8 @@ def test_real_backtests_against_an_independent_program(
     # Equally optimal deterministic plans fare differently; the reference is among them.
     runs = [
         tested,
-        *(
-            bp.backtest(record, ["deterministic"], solver=s, keep_ties=True)
-            for s in ("highs", "glpk")
-        ),
+        *(bp.backtest(record, ["deterministic"], solver=s, keep_ties=True) for s in SOLVERS),
     ]
     rows = [run.table.iloc[0] for run in runs]
-    assert [row.promised_profit for row in rows] == approx([rows[0].promised_profit] * 3)
+    assert [row.promised_profit for row in rows] == approx([rows[0].promised_profit] * 4)
     assert min(abs(row.mean_profit / deterministic - 1) for row in rows) < 0.02

@@ -18,7 +18,7 @@ _FEW_SEGMENTS = 12
 class Bundles:
     def __init__(self, program: Program, kinks: Kinks) -> None:
         count = kinks.slope.shape[1]
-        size = round(math.sqrt(count))
+        size = round(2 * math.sqrt(count))  # by trial; from 1.5 to 3 times does as well
         padding = ((0, 0), (0, -count % size))
         bounds = program.lower[kinks.column, None], program.upper[kinks.column, None]
         breaks = np.pad(np.clip(kinks.breaks, *bounds), padding, "edge")

@@ -8,7 +8,7 @@ import math
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -34,6 +34,12 @@ _IPOPT_DEFAULTS = {
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 0,
 }
+# Each of these fails on a few programs that another solves.
+_IPOPT_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"mu_strategy": "adaptive"},
+    {"mu_strategy": "monotone"},
+    {"mu_strategy": "monotone", "tol": 1e-8, "mumps_pivtol": 1e-3},
+)
 _SOLVED = (
     TerminationCondition.optimal,
     TerminationCondition.locallyOptimal,
@@ -101,14 +107,25 @@ class PyomoSession:
         self.program = self.program.with_rows(rows)
 
     def solve(self) -> Solution:
+        if self.settings.name != "ipopt":
+            return self._attempt({})
+        for options in _IPOPT_ATTEMPTS[:-1]:
+            with suppress(NoOptimum):
+                solution = self._attempt(_IPOPT_DEFAULTS | options)
+                if not self.program.refutes(solution):
+                    return solution
+        return self._attempt(_IPOPT_DEFAULTS | _IPOPT_ATTEMPTS[-1])
+
+    def _attempt(self, defaults: dict[str, Any]) -> Solution:
         plain, owner = self.program.without_kinks()
         model, columns = _flat_model(plain)
         if len(model.rows) and not len(plain.integer):
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         with _quiet(), libraries_of(self._path):
-            results = self._run(model)
+            results = self._run(model, defaults | dict(self.settings.options))
             ending = results.solver.termination_condition
-            if ending in _LIMITS:
+            # With no limit from the user, running out of iterations is a symptom to diagnose.
+            if ending in _LIMITS and (self.settings.options or self.settings.time_limit):
                 reason = (
                     "time" if ending == TerminationCondition.maxTimeLimit else "iteration or time"
                 )
@@ -123,9 +140,8 @@ class PyomoSession:
             duals[list(model.rows)] = [model.dual.get(row, 0.0) for row in model.rows.values()]
         return Solution(np.bincount(owner, x, len(self.program)), duals)
 
-    def _run(self, model: Any) -> Any:
+    def _run(self, model: Any, options: dict[str, Any]) -> Any:
         settings = self.settings
-        options = (_IPOPT_DEFAULTS if settings.name == "ipopt" else {}) | dict(settings.options)
         limit = {}
         if (seconds := settings.seconds_left()) is not None:
             limit["timelimit"] = math.ceil(seconds)

@@ -149,10 +149,9 @@ class Solver:
         solved = self.session.program
         if solution.duals is None or solved.opaque or len(solved.integer):
             return solved.objective(solution.x) if self.tangents else None
-        cost, gap = solved.objective(solution.x), solved.duality_gap(solution.x, solution.duals)
-        if not gap <= 1e-5 * max(abs(cost), 1):
+        if solved.refutes(solution):
             raise self.settings.stopped("its answer is not optimal")
-        return cost - gap
+        return solved.objective(solution.x) - solved.duality_gap(solution.x, solution.duals)
 
     def preferred(self, solution: Solution) -> Array:
         """The plan to issue, among those as good as the solver's."""

@@ -159,6 +159,13 @@ class Program:
         plain = replace(self, upper=held, kinks=None).with_copies(owner, cost, 0, width[width > 0])
         return plain, np.concatenate([np.arange(len(self)), owner])
 
+    def refutes(self, solution: "Solution") -> bool:
+        """Whether the solution's own duals show that it is not optimal."""
+        if solution.duals is None or self.opaque or len(self.integer):
+            return False
+        allowed = 1e-5 * max(abs(self.objective(solution.x)), 1)
+        return not self.duality_gap(solution.x, solution.duals) <= allowed
+
     def duality_gap(self, x: Array, duals: Array) -> float:
         """How much better than x any point can be, judged by the duals alone.
 
