@@ -12,6 +12,8 @@ from analysis.timing import ROOT, race, require_agreement, run_once
 from basinplan.errors import bad_input, suggest
 from basinplan.reporting.text import layout
 
+PEER_SECONDS = 180  # HiGHS needs far longer than this on the full scenario program
+
 Figures = Iterator[tuple[str, float, str]]  # what, the figure, and its target
 
 
@@ -109,21 +111,23 @@ class Bench:
     def scenario(self) -> Figures:
         reservoirs, periods, count = (5, 4, 20) if self.tiny else (30, 12, 1000)
         basin = self._generate("sequences", reservoirs, periods, sequences=count)
-        runs = race(
-            {
-                "basinplan": self._plan(basin, "scenario"),
-                "cvxpy": ["analysis.peers.with_cvxpy", basin],
-            },
-            1,
-        )
-        miss = require_agreement(
-            {name: run.result["objective"] for name, run in runs.items()}, 1e-4
-        )
-        yield (
-            "scenario method / CVXPY",
-            runs["basinplan"].seconds / runs["cvxpy"].seconds,
-            "<= 0.333",
-        )
+        peer: list[object] = ["analysis.peers.with_cvxpy", basin]
+        contenders = {
+            "basinplan": self._plan(basin, "scenario"),
+            "cvxpy": [*peer, "HIGHS", PEER_SECONDS],
+        }
+        ours, theirs = race(contenders, 1).values()
+        optimum, what = theirs.result["objective"], "scenario method / CVXPY"
+        if optimum is None:
+            print(
+                "    HiGHS was stopped; Clarabel is finding the full program's optimum", flush=True
+            )
+            optimum, what = (
+                run_once(*peer, "CLARABEL").result["objective"],
+                f"{what}, stopped unfinished",
+            )
+        miss = require_agreement({"basinplan": ours.result["objective"], "cvxpy": optimum}, 1e-4)
+        yield what, ours.seconds / theirs.seconds, "<= 0.333"
         yield "scenario method, relative error", miss, "<= 0.0001"
 
     def simulation(self) -> Figures:
@@ -139,7 +143,7 @@ class Bench:
         )
 
 
-PARTS = ("plan", "scaling", "small", "backtest", "scenario", "simulation")
+PARTS = ("plan", "scaling", "small", "backtest", "simulation", "scenario")
 
 
 def _outcome(figure: float, target: str) -> str:

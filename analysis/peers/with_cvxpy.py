@@ -11,7 +11,8 @@ from scipy import sparse
 from analysis.peers.tables import Tables
 
 
-def solve(basin: Tables) -> float:
+def solve(basin: Tables, solver: str = "HIGHS", seconds: str = "inf") -> float | None:
+    """None if the time runs out."""
     (count, periods), links = basin.shape, len(basin.source)
     leaves, arrives = (
         sparse.csr_array((np.ones(links), (end, np.arange(links))), (count, links))
@@ -52,8 +53,9 @@ def solve(basin: Tables) -> float:
         end >= initial,
     ]
     problem = cp.Problem(cp.Maximize(profit - basin.price * risk), rules)
-    return float(problem.solve(solver=cp.HIGHS))
+    problem.solve(solver=solver, time_limit=float(seconds))
+    return None if problem.status == cp.USER_LIMIT else float(problem.value)
 
 
 if __name__ == "__main__":
-    print(json.dumps({"objective": solve(Tables(Path(sys.argv[1])))}))
+    print(json.dumps({"objective": solve(Tables(Path(sys.argv[1])), *sys.argv[2:])}))
