@@ -115,12 +115,11 @@ def test_the_documented_constraint_is_honoured_by_both_commands():
         r"```python\n(model\.most_pumped.*?)```", (ROOT / "docs/pyomo.md").read_text(), re.S
     )[1]
     model = edited_model(code)
-    plan = bp.plan(DATA / "simple", model=model)
-    assert plan.transfers.flow.sum() == approx(1)
-    assert plan.objective < bp.plan(DATA / "simple").objective
-    assert objective(solve(model, DATA / "simple/basin.dat", "--solver=glpk")) == approx(
-        plan.objective
-    )
+    basin = DATA / "simple_cheap_risk/basin.toml"
+    plan, free = bp.plan(basin, model=model), bp.plan(basin)
+    assert free.transfers.flow.sum() > plan.transfers.flow.sum() == approx(1)
+    assert plan.objective < free.objective - 0.01
+    assert objective(solve(model, basin, "--solver=glpk")) == approx(plan.objective)
     Path("basin.dat").write_text(
         (DATA / "simple/basin.dat").read_text() + "param most_pumped := 0.5;"
     )
