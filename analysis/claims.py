@@ -62,11 +62,10 @@ def judge_sweeps(sweeps: dict[str, Any], accounting: str) -> Iterator[Verdict]:
         stops.append(levels(table)[idle].min(initial=np.inf))
         profit = _series(table, method, accounting)
         held &= abs(stops[-1] - 1) <= NEAR and np.ptp(profit[idle]) < 1e-6
-        held &= _never_rises(table, method, accounting)
     falls = [_never_rises(table, method, accounting) for method in METHODS]
     yield Verdict(
         "Profit falls with C until transfers stop near C = G, then is flat",
-        bool(held),
+        bool(held) and all(falls),
         f"transfers stop at C = {stops[0]:g} and {stops[1]:g}; {sum(falls)} of 2 plans "
         "fall steadily",
     )

@@ -109,6 +109,7 @@ def frontier(basin: Basin, options: PlanOptions, samples: int) -> Frontier:
     """Carry-over profit as plans grow more cautious, on the draws of the comparison."""
     if scenario_size(basin, options) <= QUICK_IN_FULL:
         dial, settings = "weight on the worst 5% of seasons", [0, 0.1, 0.25, 0.5, 0.75, 0.95]
+        # Breaking ties doubles the time of a CVaR plan, and only its profits are shown.
         cautious = (
             replace(options, cvar_weight=weight, cvar_level=1 - TAIL, keep_ties=weight > 0)
             for weight in settings

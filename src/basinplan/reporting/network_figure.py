@@ -15,6 +15,9 @@ from basinplan.solving.plan import Plan
 _MOST_DRAWN = 400
 _MOST_NAMED = 120
 _UNUSED = "#777777"
+_OUTWARD = np.array([1.0, 1.0])
+
+Flows = dict[tuple[int, int], float]  # by (from, to) among the drawn; to is -1 for outside
 
 
 def _positions(count: int, pairs: list[tuple[int, int]]) -> Array:
@@ -52,10 +55,6 @@ def _spread(points: Array, box: Array, least: float) -> Array:
             box,
         )
     return points
-
-
-Flows = dict[tuple[int, int], float]  # by (from, to) among the drawn; to is -1 for outside
-_OUTWARD = np.array([1.0, 1.0])
 
 
 def _season_flows(plan: Plan, drawn: Array) -> Flows:

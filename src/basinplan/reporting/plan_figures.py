@@ -108,10 +108,9 @@ def release_figure(plan: Plan) -> Figure:
 
 def share_figure(plan: Plan) -> Figure:
     releases = plan.basin.network.releases
-    share = 100 - 100 * plan.decision.release / np.where(
-        releases.maximum > 0, releases.maximum, np.nan
-    )
-    users, grid = by_period(releases, share, plan.basin.periods)
+    demand = np.where(releases.maximum > 0, releases.maximum, np.nan)
+    unmet = 100 - 100 * plan.decision.release / demand
+    users, grid = by_period(releases, unmet, plan.basin.periods)
     return _heat_map(
         plan, [user_label(*key) for key in users], grid, "Demand not promised (%)", 100
     )
