@@ -98,6 +98,8 @@ def test_backtest_by_hand():
     assert figures["deterministic"]["promised_profit"] == approx(6)
     assert figures["deterministic"]["water_bought"] == approx(3)
     assert figures["deterministic"]["reservoirs"]["A"]["time_reliability"] == approx(1 / 3)
+    row = tested.reliability.set_index(["method", "reservoir"]).loc["deterministic", "A"]
+    assert (row.time_reliability, row.vulnerability, row.water_bought) == approx((1 / 3, 4.5, 3))
     # The differences 6, 2.5 and -1 have a standard deviation of 3.5.
     assert figures["stochastic"]["difference_high"] == approx(2.5 + 4.302653 * 3.5 / 3**0.5)
 

@@ -53,6 +53,15 @@ def test_newsvendor_statistics_by_hand():
     assert "paper" not in summary["methods"]["scenario"]
 
 
+def test_the_reliability_table_by_hand():
+    # In 30% of seasons one of the two periods buys 4 of the 6 promised.
+    table = bp.compare(CASES / "newsvendor", ["stochastic"], samples=100_000).reliability
+    row = table.set_index(["method", "reservoir"]).loc["stochastic", "A"]
+    assert (row.time_reliability, row.vulnerability, row.water_bought) == approx(
+        (0.85, 4, 1.2), abs=0.02
+    )
+
+
 def test_carry_over_by_hand_with_spill_passing_downstream():
     chain = basin(
         reservoirs="reservoir,capacity,initial,final,dead,timing,spill_to\n"
