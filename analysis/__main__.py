@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from basinplan.cli.console import report_failure
-from basinplan.cli.options import Force
+from basinplan.cli.arguments import Force
 from basinplan.errors import BasinplanError
+from basinplan.reporting.console import report_failure
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

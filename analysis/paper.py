@@ -11,14 +11,14 @@ from matplotlib.figure import Figure
 import basinplan
 from analysis import claims
 from analysis.claims import METHODS
-from basinplan.basin.files.sheets import csv_bytes
-from basinplan.evaluation.simulation import ACCOUNTINGS
+from basinplan.files.sheets import csv_bytes
 from basinplan.output import check_targets, write_files
 from basinplan.reporting import style
 from basinplan.reporting.plan_figures import inflow_figure, release_figure
 from basinplan.reporting.study_figures import ACCOUNTING_NAMES, draw_sweep
 from basinplan.reporting.study_tables import profit_table
 from basinplan.reporting.text import layout
+from basinplan.simulation.monte_carlo import ACCOUNTINGS
 
 CASES = ("simple", "simple_cheap_risk", "ang_puang")
 # For each factor: its axis, its value in ang_puang, and the values to try.

@@ -67,13 +67,13 @@ def afresh(path: str) -> dict[str, Any]:
     return {"methods": {method: {"promised_profit": mean} for method, mean in means.items()}}
 
 
-def monte_carlo(samples: str) -> dict[str, Any]:
+def simulation(samples: str) -> dict[str, Any]:
     """One plan, with the draws, both accountings and the reliability figures."""
-    from basinplan.evaluation import simulation
+    from basinplan.simulation import monte_carlo
 
     plan = basinplan.plan(basinplan.example("ang_puang"))
     started = time.perf_counter()
-    simulation.run(plan.basin, {"plan": plan.decision}, int(samples), 0)
+    monte_carlo.run(plan.basin, {"plan": plan.decision}, int(samples), 0)
     return {
         "rate": int(samples) * plan.basin.network.capacity.size / (time.perf_counter() - started)
     }
@@ -81,6 +81,6 @@ def monte_carlo(samples: str) -> dict[str, Any]:
 
 if __name__ == "__main__":
     probes: dict[str, Any] = {
-        p.__name__: p for p in (make_basin, solver_share, segment_program, afresh, monte_carlo)
+        p.__name__: p for p in (make_basin, solver_share, segment_program, afresh, simulation)
     }
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import basinplan
-from basinplan.cli import console
+from basinplan.planning.options import METHODS
+from basinplan.reporting import console
 from basinplan.reporting.study_tables import backtest_text
 from basinplan.reporting.text import decimals_for, layout, method_label, number
 from basinplan.solving.discovery import BUNDLED
-from basinplan.solving.options import METHODS
 
 
 def run(path: Path, ties: bool) -> None:

@@ -133,7 +133,7 @@ class Bench:
     def simulation(self) -> Figures:
         counts = (1000, 20_000) if self.tiny else (100_000, 10_000_000)
         few, many = race(
-            {f"{n:,} samples": ["analysis.probes", "monte_carlo", n] for n in counts}, self.repeats
+            {f"{n:,} samples": ["analysis.probes", "simulation", n] for n in counts}, self.repeats
         ).values()
         yield "Monte Carlo, million reservoir-periods a second", many.result["rate"] / 1e6, ">= 20"
         yield (

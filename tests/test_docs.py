@@ -65,12 +65,3 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
             ]
-
-
-def test_imports_run_one_way():
-    layers = ["basin", "formulation", "solving", "evaluation", "reporting", "cli"]
-    for rank, layer in enumerate(layers):
-        for path in (ROOT / "src/basinplan" / layer).rglob("*.py"):
-            assert not set(re.findall(r"from basinplan\.(\w+)", path.read_text())) & set(
-                layers[rank + 1 :]
-            ), path

@@ -3,14 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from basinplan.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from basinplan.basin.basin import Basin
-    from basinplan.basin.examples import example
-    from basinplan.basin.files.read import read_basin
-    from basinplan.basin.files.write import write_basin
-    from basinplan.basin.records.importing import import_record
     from basinplan.errors import (
         BasinplanError,
         InfeasibleError,
@@ -21,10 +17,14 @@ if TYPE_CHECKING:
     from basinplan.evaluation.backtesting import Backtest, backtest
     from basinplan.evaluation.comparison import Comparison, compare, simulate
     from basinplan.evaluation.sweeps import sweep
+    from basinplan.files.examples import example
+    from basinplan.files.read import read_basin
+    from basinplan.files.write import write_basin
+    from basinplan.planning.plan import Plan
+    from basinplan.planning.plan_files import write_plan
+    from basinplan.planning.planner import plan, replan
+    from basinplan.records.importing import import_record
     from basinplan.reporting.report import figures, write_report
-    from basinplan.solving.plan import Plan
-    from basinplan.solving.plan_files import write_plan
-    from basinplan.solving.planner import plan, replan
 
 __all__ = [
     "Backtest",
@@ -54,18 +54,18 @@ __all__ = [
 # Names load on first use, so that `basinplan --help` does not wait for Pyomo or pandas.
 _HOMES = {
     "basin.basin": "Basin",
-    "basin.examples": "example",
-    "basin.files.read": "read_basin",
-    "basin.files.write": "write_basin",
-    "basin.records.importing": "import_record",
+    "files.examples": "example",
+    "files.read": "read_basin",
+    "files.write": "write_basin",
+    "records.importing": "import_record",
     "errors": "BasinplanError InfeasibleError InputError SolverError UnboundedError",
     "evaluation.backtesting": "Backtest backtest",
     "evaluation.comparison": "Comparison compare simulate",
     "evaluation.sweeps": "sweep",
     "reporting.report": "figures write_report",
-    "solving.plan": "Plan",
-    "solving.plan_files": "write_plan",
-    "solving.planner": "plan replan",
+    "planning.plan": "Plan",
+    "planning.plan_files": "write_plan",
+    "planning.planner": "plan replan",
 }
 
 

@@ -1,1 +1,1 @@
-"""The Basin type, its curves and inflows, and the files that hold it."""
+"""The Basin type, with its curves, inflows and checks. No files, no solver."""

@@ -2,19 +2,29 @@
 
 import unicodedata
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from basinplan.basin.inflow_table import InflowTable
+from basinplan.basin.inflows import Distributions
+from basinplan.basin.network import Network
+from basinplan.basin.rows import Description
 from basinplan.errors import Place, Problem, amount, listing
-
-if TYPE_CHECKING:
-    from basinplan.basin.basin import Basin
 
 OUT_OF_SCALE = 1000
 
 
-def advise(basin: "Basin") -> Iterator[Problem]:
+class Reading(NamedTuple):
+    """A basin's rows, and what they were resolved into."""
+
+    rows: Description
+    network: Network
+    inflow: InflowTable
+    distributions: Distributions
+
+
+def advise(basin: Reading) -> Iterator[Problem]:
     for check in (_cheap_shortfall, _scale, _unconnected, _throttled, _hard_limits, _look_alikes):
         for place, column, message, remedy in check(basin):
             yield Problem(message, remedy, place.file, place.row, column)
@@ -23,7 +33,7 @@ def advise(basin: "Basin") -> Iterator[Problem]:
 Advice = Iterator[tuple[Place, str, str, str]]
 
 
-def _cheap_shortfall(basin: "Basin") -> Advice:
+def _cheap_shortfall(basin: Reading) -> Advice:
     releases, shortfall = basin.network.releases, basin.network.shortfall
     price = shortfall.first.slope[releases.source, releases.period]
     rises = shortfall.first.smooth[releases.source, releases.period]
@@ -40,9 +50,9 @@ def _cheap_shortfall(basin: "Basin") -> Advice:
         )
 
 
-def _scale(basin: "Basin") -> Advice:
+def _scale(basin: Reading) -> Advice:
     mean = np.abs(basin.distributions.mean)
-    for n, row in enumerate(basin.reservoirs):
+    for n, row in enumerate(basin.rows.reservoirs):
         if not (row.capacity and mean[n].any()):
             continue
         if mean[n].mean() >= OUT_OF_SCALE * row.capacity:
@@ -60,11 +70,11 @@ def _scale(basin: "Basin") -> Advice:
         )
 
 
-def _unconnected(basin: "Basin") -> Advice:
+def _unconnected(basin: Reading) -> Advice:
     named = set(np.unique(basin.inflow.reservoir).tolist())
-    linked = {name for link in basin.links for name in (link.source, link.target)}
-    linked |= {row.spill_to for row in basin.reservoirs}
-    dry = [row for n, row in enumerate(basin.reservoirs) if n not in named]
+    linked = {name for link in basin.rows.links for name in (link.source, link.target)}
+    linked |= {row.spill_to for row in basin.rows.reservoirs}
+    dry = [row for n, row in enumerate(basin.rows.reservoirs) if n not in named]
     if fed := [row.name for row in dry if row.name in linked]:
         message = f"no inflow is given for {listing(fed, 30)}, so water comes only through links"
         yield basin.inflow.place(), "", message, "That is usual for a junction."
@@ -73,7 +83,7 @@ def _unconnected(basin: "Basin") -> Advice:
             yield row.place, "", f"{row.name} has no inflow and no link", "Add one, or delete it."
 
 
-def _throttled(basin: "Basin") -> Advice:
+def _throttled(basin: Reading) -> Advice:
     network = basin.network
     releases, links = network.releases, network.transfers
     mean, open_flow = basin.distributions.mean, np.minimum(links.maximum, 1e300)
@@ -84,7 +94,7 @@ def _throttled(basin: "Basin") -> Advice:
     )
     live = network.capacity - network.dead[:, None]
     for n in np.flatnonzero(network.stored & (np.maximum(own, piped) > live).any(axis=1)):
-        row = basin.reservoirs[n]
+        row = basin.rows.reservoirs[n]
         yield (
             row.place,
             "timing",
@@ -94,20 +104,20 @@ def _throttled(basin: "Basin") -> Advice:
         )
 
 
-def _hard_limits(basin: "Basin") -> Advice:
+def _hard_limits(basin: Reading) -> Advice:
     network = basin.network
     for n in np.flatnonzero(network.initial < network.dead):
-        row = basin.reservoirs[n]
+        row = basin.rows.reservoirs[n]
         yield row.place, "initial", f"{row.name} starts below its dead storage", "Check both."
     for n in np.flatnonzero(network.final > network.capacity[:, -1]):
-        row = basin.reservoirs[n]
+        row = basin.rows.reservoirs[n]
         message = f"the final volume of {row.name} is above its capacity in the last period"
         yield row.place, "final", message, "Lower final, or raise that capacity."
 
 
-def _look_alikes(basin: "Basin") -> Advice:
+def _look_alikes(basin: Reading) -> Advice:
     """A row meant to replace another for one period would add to it instead."""
-    tables: tuple[tuple[str, Any], ...] = (("user", basin.demands), ("name", basin.links))
+    tables: tuple[tuple[str, Any], ...] = (("user", basin.rows.demands), ("name", basin.rows.links))
     for column, rows in tables:
         seen: dict[tuple[str, ...], str] = {}
         for (*where, name), row in {row.key: row for row in rows}.items():

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from basinplan.basin import checks
-from basinplan.basin.advice import advise
+from basinplan.basin.advice import Reading, advise
 from basinplan.basin.history import read_history
 from basinplan.basin.inflow_table import InflowTable, read_distributions, read_scenarios
 from basinplan.basin.inflows import Distributions, Sequences
@@ -76,7 +76,8 @@ class Basin(Description):
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
         """What was assumed in reading, and what is legal but probably not meant."""
-        return (*self.notes, *self._inflow_notes, *advise(self))
+        reading = Reading(self, self.network, self.inflow, self.distributions)
+        return (*self.notes, *self._inflow_notes, *advise(reading))
 
     @cached_property
     def digest(self) -> str:

@@ -1,1 +1,1 @@
-"""The command line, and the hooks for `pyomo solve`."""
+"""The command line."""

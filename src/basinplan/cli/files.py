@@ -5,10 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-import basinplan
-from basinplan.cli import console
-from basinplan.cli.options import AsJson, BasinPath, Force, load
+from basinplan.cli.arguments import AsJson, BasinPath, Force, load
 from basinplan.errors import amount, listing
+from basinplan.reporting import console
 
 
 def init(
@@ -23,7 +22,7 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Start a basin from an example, with the model files beside it."""
-    from basinplan.basin.examples import start_workbench
+    from basinplan.files.examples import start_workbench
 
     files = [str(path) for path in start_workbench(folder, example)]
     text = (
@@ -57,7 +56,9 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write a basin in another form, without loss."""
-    basinplan.write_basin(load(basin), to, force=force)
+    from basinplan.files.write import write_basin
+
+    write_basin(load(basin), to, force=force)
     console.finish(f"Wrote {to}", {"written": str(to)}, as_json)
 
 
@@ -82,7 +83,9 @@ def import_record(
     as_json: AsJson = False,
 ) -> None:
     """Add an agency's inflow record to a basin's history.csv."""
-    read = basinplan.import_record(
+    from basinplan.records import importing
+
+    read = importing.import_record(
         file,
         reservoir,
         into,

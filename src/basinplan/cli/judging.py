@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-import basinplan
-from basinplan.cli import console
-from basinplan.cli.options import (
+from basinplan.cli.arguments import (
     SAMPLES,
     SOLVING,
     AsJson,
@@ -23,6 +21,7 @@ from basinplan.cli.options import (
 )
 from basinplan.errors import bad_input
 from basinplan.output import check_targets, write_files
+from basinplan.reporting import console
 
 if TYPE_CHECKING:
     from basinplan.evaluation.comparison import Comparison
@@ -38,7 +37,9 @@ def compare(
     options: dict[str, Any],
 ) -> None:
     """Plan by each method, and run all the plans on the same random seasons."""
-    _show(basinplan.compare(load(basin), methods, samples=samples, **options), as_json)
+    from basinplan.evaluation import comparison
+
+    _show(comparison.compare(load(basin), methods, samples=samples, **options), as_json)
 
 
 @with_plan_options(*SOLVING, "seed")
@@ -54,10 +55,12 @@ def simulate(
     options: dict[str, Any],
 ) -> None:
     """Run a saved plan, which may have been edited, on random seasons."""
+    from basinplan.evaluation import comparison
+
     path = saved or plan
     if path is None or (saved and plan):
         raise bad_input("simulate takes one saved plan", "Write: basinplan simulate BASIN PLAN")
-    _show(basinplan.simulate(load(basin), path, samples=samples, **options), as_json)
+    _show(comparison.simulate(load(basin), path, samples=samples, **options), as_json)
 
 
 def _show(comparison: "Comparison", as_json: bool) -> None:
@@ -84,12 +87,13 @@ def backtest(
     options: dict[str, Any],
 ) -> None:
     """Leave each year out, plan from the rest, and live through that year."""
-    from basinplan.basin.files.sheets import csv_bytes
+    from basinplan.evaluation import backtesting
+    from basinplan.files.sheets import csv_bytes
     from basinplan.reporting.study_tables import backtest_text
 
     read = load(basin)
     check_targets([out] if out else [], force, read.files)
-    tested = basinplan.backtest(
+    tested = backtesting.backtest(
         read,
         methods,
         rolling=rolling,
@@ -138,15 +142,16 @@ def sweep(
     options: dict[str, Any],
 ) -> None:
     """Re-plan and simulate while prices, sizes or inflow vary."""
-    from basinplan.basin.files.sheets import csv_bytes
+    from basinplan.evaluation import sweeps
     from basinplan.evaluation.sweeps import parse_axes
+    from basinplan.files.sheets import csv_bytes
     from basinplan.reporting.study_figures import sweep_figure
     from basinplan.reporting.study_tables import sweep_text
     from basinplan.reporting.style import check_format, render
 
     read, data, plot = load(basin), out / "sweep.csv", out / f"sweep.{check_format(figure_format)}"
     check_targets([data, plot], force, read.files)
-    table = basinplan.sweep(
+    table = sweeps.sweep(
         read,
         parse_axes(vary or []),
         methods,
@@ -186,7 +191,9 @@ def report(
     options: dict[str, Any],
 ) -> None:
     """Write one self-contained page that explains the plan."""
-    basinplan.write_report(
+    from basinplan.reporting.report import write_report
+
+    write_report(
         load(basin),
         out,
         method,

@@ -9,9 +9,10 @@ from typing import Annotated
 
 import typer
 
-from basinplan import __version__
-from basinplan.cli import console, files, judging, planning
+from basinplan.cli import files, judging, planning
 from basinplan.errors import BasinplanError, bad_input
+from basinplan.reporting import console
+from basinplan.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (

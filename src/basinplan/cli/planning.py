@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-import basinplan
-from basinplan.cli import console
-from basinplan.cli.options import (
+from basinplan.cli.arguments import (
     AsJson,
     BasinPath,
     Force,
@@ -18,9 +16,10 @@ from basinplan.cli.options import (
     with_plan_options,
 )
 from basinplan.output import check_targets
+from basinplan.reporting import console
 
 if TYPE_CHECKING:
-    from basinplan.solving.plan import Plan
+    from basinplan.planning.plan import Plan
 
 
 @with_plan_options()
@@ -35,8 +34,10 @@ def plan(
     options: dict[str, Any],
 ) -> None:
     """Find the releases and transfers with the best expected profit."""
+    from basinplan.planning import planner
+
     _check_out(out, force)
-    found = basinplan.plan(basin if model else load(basin), method, model=model, **options)
+    found = planner.plan(basin if model else load(basin), method, model=model, **options)
     console.warn(found.basin.warnings if model else ())
     _deliver(found, out, force, as_json)
 
@@ -54,25 +55,28 @@ def replan(
     options: dict[str, Any],
 ) -> None:
     """Plan the rest of the season from observed volumes."""
+    from basinplan.planning import planner
+
     _check_out(out, force, volumes)
     _deliver(
-        basinplan.replan(load(basin), from_period, volumes, method, **options), out, force, as_json
+        planner.replan(load(basin), from_period, volumes, method, **options), out, force, as_json
     )
 
 
 def _check_out(out: Path | None, force: bool, *inputs: Path) -> None:
-    from basinplan.solving.plan_files import plan_targets
+    from basinplan.planning.plan_files import plan_targets
 
     if out:
         check_targets(plan_targets(out), force, inputs)
 
 
 def _deliver(found: "Plan", out: Path | None, force: bool, as_json: bool) -> None:
+    from basinplan.planning import plan_files
     from basinplan.reporting.plan_tables import plan_text
 
     console.warn(found.warnings)
     if out:
-        basinplan.write_plan(found, out, force=force)
+        plan_files.write_plan(found, out, force=force)
         console.say(f"Saved the plan in {out}")
     if as_json:
         console.print_json(found.summary())
@@ -90,8 +94,8 @@ def solvers(
 ) -> None:
     """List the solvers here. With a basin, solve it on each."""
     from basinplan.errors import SolverError
+    from basinplan.planning.solver_comparison import survey
     from basinplan.reporting.text import layout
-    from basinplan.solving.survey import survey
 
     found = survey(load(basin) if basin else None, method=method, **options)
     if basin and not any(row.get("status") == "optimal" for row in found):

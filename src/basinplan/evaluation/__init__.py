@@ -1,1 +1,1 @@
-"""Judging plans: simulation, comparison, backtests and sweeps."""
+"""Judging plans: comparisons, backtests and sweeps."""

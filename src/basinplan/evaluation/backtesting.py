@@ -9,18 +9,18 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_sequences
-from basinplan.basin.files.read import PathLike, as_basin
 from basinplan.basin.inflows import Sequences
 from basinplan.errors import bad_input
 from basinplan.evaluation.comparison import reliability_table
+from basinplan.evaluation.left_out_year import LeftOutYear, Season
 from basinplan.evaluation.methods import choose_methods
 from basinplan.evaluation.parallel import Executor, Progress
-from basinplan.evaluation.service import Service
-from basinplan.evaluation.simulation import BASELINE
-from basinplan.evaluation.statistics import Moments
-from basinplan.evaluation.trial import Season, Trial
-from basinplan.solving.foresight import foresight_profits
-from basinplan.solving.options import PlanOptions
+from basinplan.files.read import PathLike, as_basin
+from basinplan.planning.foresight import foresight_profits
+from basinplan.planning.options import PlanOptions
+from basinplan.simulation.monte_carlo import BASELINE
+from basinplan.simulation.reliability import Reliability
+from basinplan.simulation.statistics import Moments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +66,7 @@ class Backtest:
         profit = np.array([season.profit for season in seasons])
         # Unequally likely sequences count as fewer, so the interval widens.
         weight = self.years.probability / (self.years.probability**2).sum()
-        gain, service = Moments(), Service(self.basin)
+        gain, service = Moments(), Reliability(self.basin)
         gain.add(profit - reference, weight * (1 + 1e-12))
         bought, outflow = (
             np.array([getattr(s, name) for s in seasons]).T for name in ("bought", "outflow")
@@ -160,7 +160,7 @@ def backtest(
         )
     names, notes = choose_methods(basin, methods, chosen)
     # The sums travel to the workers; a daily record would be far larger.
-    trial = Trial(with_sequences(basin, years), years, tuple(names), chosen, rolling)
+    trial = LeftOutYear(with_sequences(basin, years), years, tuple(names), chosen, rolling)
     identity = ("backtest", basin.digest, names, chosen, rolling)
     results = Executor(workers, scheduler, progress).run(trial, len(years), identity)
     seasons = {name: [result[name] for result in results] for name in names}

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.files.read import PathLike, as_basin
 from basinplan.errors import InfeasibleError
-from basinplan.evaluation import simulation
 from basinplan.evaluation.methods import choose_methods
-from basinplan.evaluation.simulation import ACCOUNTINGS, BASELINE, SAMPLES, Outcome
-from basinplan.evaluation.statistics import Moments
-from basinplan.solving.foresight import foresight_profits
-from basinplan.solving.options import PlanOptions
-from basinplan.solving.plan import Plan
-from basinplan.solving.plan_files import read_plan
-from basinplan.solving.planner import make_plan
+from basinplan.files.read import PathLike, as_basin
+from basinplan.planning.foresight import foresight_profits
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.plan import Plan
+from basinplan.planning.plan_files import read_plan
+from basinplan.planning.planner import make_plan
+from basinplan.simulation import monte_carlo
+from basinplan.simulation.monte_carlo import ACCOUNTINGS, BASELINE, SAMPLES, Outcome
+from basinplan.simulation.statistics import Moments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,13 +97,13 @@ def compare(
 ) -> Comparison:
     """Judge each method's plan on the same draws. The options are those of `plan`."""
     basin, chosen = as_basin(basin), PlanOptions(**options)
-    simulation.check_sampling(samples, chosen.seed)
+    monte_carlo.check_sampling(samples, chosen.seed)
     names, notes = choose_methods(basin, methods, chosen)
     plans, infeasible = plan_each(basin, names, chosen)
     # A scenario plan can buy its way out of nearly anything, so it does not prove a basin sound.
     if BASELINE in infeasible and not (methods and plans) and "stochastic" not in plans:
         raise InfeasibleError(infeasible[BASELINE])
-    outcomes = simulation.run(
+    outcomes = monte_carlo.run(
         basin, {name: p.decision for name, p in plans.items()}, samples, chosen.seed
     )
     notes += [f"{name}: {warning}" for name, plan in plans.items() for warning in plan.warnings]
@@ -122,12 +122,12 @@ def simulate(
 ) -> Comparison:
     """Judge a Plan or a saved one, under the name "plan", beside the deterministic baseline."""
     basin, chosen = as_basin(basin), PlanOptions(**options)
-    simulation.check_sampling(samples, chosen.seed)
+    monte_carlo.check_sampling(samples, chosen.seed)
     saved = read_plan(plan, basin)
     basin = saved.decision.basin
     plans, infeasible = plan_each(basin, [BASELINE], chosen)
     decisions = {name: each.decision for name, each in plans.items()} | {"plan": saved.decision}
-    outcomes = simulation.run(basin, decisions, samples, chosen.seed)
+    outcomes = monte_carlo.run(basin, decisions, samples, chosen.seed)
     return Comparison(basin, plans, outcomes, samples, chosen.seed, infeasible, None, saved.notes)
 
 
@@ -138,7 +138,7 @@ def _ceiling(basin: Basin, samples: int, seed: int) -> dict[str, float] | None:
         if affordable < fewest:
             return None
         samples = min(samples, fewest if basin.network.is_smooth else most, affordable)
-    inflow, counts = simulation.drawn_seasons(basin, samples, seed)
+    inflow, counts = monte_carlo.drawn_seasons(basin, samples, seed)
     profit = Moments()
     profit.add(foresight_profits(basin, inflow), counts)
     return {"mean_profit": profit.mean, "standard_error": profit.standard_error, "samples": samples}

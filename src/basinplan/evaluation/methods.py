@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from basinplan.basin.basin import Basin
-from basinplan.evaluation.simulation import BASELINE
-from basinplan.solving.options import PlanOptions, method_name
-from basinplan.solving.planner import suits_cutting_planes
+from basinplan.planning.options import PlanOptions, method_name
+from basinplan.planning.planner import suits_cutting_planes
+from basinplan.simulation.monte_carlo import BASELINE
 
 _QUICK_BY_CUTS = 500  # reservoir-periods
 QUICK_IN_FULL = 30_000  # sequence-reservoir-periods

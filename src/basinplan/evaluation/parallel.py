@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from basinplan import __version__
 from basinplan.errors import InputError, SolverError, bad_input
 from basinplan.output import write_files
+from basinplan.version import __version__
 
 Task = Callable[[int], Any]
 Progress = Callable[[int, int], None]

@@ -8,12 +8,12 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.basin.rows import link_label
 from basinplan.basin.scales import negligible_volume
-from basinplan.evaluation import simulation
 from basinplan.evaluation.methods import QUICK_IN_FULL, scenario_size
-from basinplan.evaluation.statistics import TAIL
-from basinplan.solving.options import PlanOptions
-from basinplan.solving.plan import Plan
-from basinplan.solving.planner import make_plan
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.plan import Plan
+from basinplan.planning.planner import make_plan
+from basinplan.simulation import monte_carlo
+from basinplan.simulation.statistics import TAIL
 
 GROWTH = 0.1
 _MOST_TRIED = 6  # of each kind
@@ -124,6 +124,6 @@ def frontier(basin: Basin, options: PlanOptions, samples: int) -> Frontier:
     decisions = {
         str(n): replace(plan.decision, basin=basin, inflow=None) for n, plan in enumerate(plans)
     }
-    outcomes = simulation.run(basin, decisions, samples, options.seed).values()
+    outcomes = monte_carlo.run(basin, decisions, samples, options.seed).values()
     profits = [outcome.profit["carry_over"] for outcome in outcomes]
     return Frontier(dial, settings, [p.mean for p in profits], [p.worst_mean for p in profits])

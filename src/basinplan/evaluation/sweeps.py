@@ -11,14 +11,14 @@ import numpy as np
 from basinplan import limits
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
-from basinplan.basin.files.read import PathLike, as_basin
 from basinplan.errors import InputError, NoPlanError, bad_input, suggest
-from basinplan.evaluation import simulation
 from basinplan.evaluation.methods import choose_methods
 from basinplan.evaluation.parallel import Executor, Progress
-from basinplan.evaluation.simulation import ACCOUNTINGS, SAMPLES
-from basinplan.solving.options import PlanOptions
-from basinplan.solving.planner import make_plan
+from basinplan.files.read import PathLike, as_basin
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.planner import make_plan
+from basinplan.simulation import monte_carlo
+from basinplan.simulation.monte_carlo import ACCOUNTINGS, SAMPLES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +61,7 @@ class _Point:
                 failures[method] = error.status, " ".join(str(error).split())
         decisions = {method: plan.decision for method, plan in plans.items()}
         outcomes = (
-            simulation.run(basin, decisions, self.samples, self.options.seed) if plans else {}
+            monte_carlo.run(basin, decisions, self.samples, self.options.seed) if plans else {}
         )
         rows = []
         for method, accounting in product(self.methods, ACCOUNTINGS):
@@ -139,7 +139,7 @@ def sweep(
     import pandas as pd
 
     basin, chosen, points = as_basin(basin), PlanOptions(**options), _grid(vary)
-    simulation.check_sampling(samples, chosen.seed)
+    monte_carlo.check_sampling(samples, chosen.seed)
     names, _ = choose_methods(basin, methods, chosen, scenario=False)
     identity = ("sweep", basin.digest, points, names, chosen, samples)
     task = _Point(basin, points, names, chosen, samples)

@@ -10,9 +10,9 @@ import numpy as np
 from pyomo.core import AbstractModel, Objective, Param, Set, maximize
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.files.read import read_files
 from basinplan.basin.inflows import Sequences
 from basinplan.errors import bad_input, suggest
+from basinplan.files.read import read_files
 from basinplan.formulation.data import Data, Outlook, model_data
 from basinplan.formulation.flows import add_flows
 from basinplan.formulation.network import add_reservoirs

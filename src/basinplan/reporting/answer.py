@@ -3,9 +3,9 @@
 from typing import Any
 
 from basinplan.errors import amount
-from basinplan.evaluation.simulation import BASELINE
 from basinplan.reporting.study import Study
 from basinplan.reporting.text import decimals_for, number, percent
+from basinplan.simulation.monte_carlo import BASELINE
 
 Line = tuple[str, str]  # a headline and its explanation
 Figures = dict[str, Any]

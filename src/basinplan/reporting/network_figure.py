@@ -9,8 +9,8 @@ from matplotlib.patches import FancyArrowPatch
 
 from basinplan.arrays import Array
 from basinplan.errors import amount
+from basinplan.planning.plan import Plan
 from basinplan.reporting.style import BLUE, GREY, SKY, WIDTH, new_figure, short
-from basinplan.solving.plan import Plan
 
 _MOST_DRAWN = 400
 _MOST_NAMED = 120

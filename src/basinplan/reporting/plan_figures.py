@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from basinplan.arrays import Array
 from basinplan.basin.rows import user_label
+from basinplan.planning.plan import Plan
 from basinplan.reporting.plan_tables import by_period, period_names
 from basinplan.reporting.style import (
     BLUE,
@@ -22,7 +23,6 @@ from basinplan.reporting.style import (
     short,
 )
 from basinplan.reporting.text import with_unit
-from basinplan.solving.plan import Plan
 
 MOST_PANELS = 12
 _MOST_LABELS = 110

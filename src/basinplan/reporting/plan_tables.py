@@ -8,8 +8,8 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.network import Decisions
 from basinplan.basin.rows import link_label, user_label
+from basinplan.planning.plan import Plan
 from basinplan.reporting.text import Table, decimals_for, layout, number, percent, with_unit
-from basinplan.solving.plan import Plan
 
 _MOST_ROWS = 40
 _MOST_PERIODS = 13

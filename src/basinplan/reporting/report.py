@@ -10,9 +10,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.files.read import PathLike, as_basin
 from basinplan.errors import amount, bad_input
-from basinplan.evaluation.simulation import SAMPLES
+from basinplan.files.read import PathLike, as_basin
 from basinplan.output import check_targets, write_files
 from basinplan.reporting import study_tables
 from basinplan.reporting.answer import answer
@@ -21,6 +20,7 @@ from basinplan.reporting.plan_tables import plan_tables
 from basinplan.reporting.study import Study, study
 from basinplan.reporting.style import check_format, render
 from basinplan.reporting.text import method_label
+from basinplan.simulation.monte_carlo import SAMPLES
 
 FIGURES = (
     "network",

@@ -14,13 +14,13 @@ from basinplan.evaluation.backtesting import Backtest, backtest, can_backtest
 from basinplan.evaluation.comparison import Comparison, compare
 from basinplan.evaluation.methods import choose_methods
 from basinplan.evaluation.sensitivity import Enlargement, Frontier, enlargements, frontier
-from basinplan.evaluation.simulation import drawn_seasons
+from basinplan.planning.options import PlanOptions, method_name
+from basinplan.planning.plan import Plan
 from basinplan.reporting import plan_figures, study_figures
 from basinplan.reporting.network_figure import network_figure
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.style import house_style
-from basinplan.solving.options import PlanOptions, method_name
-from basinplan.solving.plan import Plan
+from basinplan.simulation.monte_carlo import drawn_seasons
 
 _FAN_CELLS = 2_000_000
 _FAN_LEVELS = (0.05, 0.25, 0.75, 0.95)

@@ -10,7 +10,6 @@ from basinplan.basin.changes import FACTORS
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison
 from basinplan.evaluation.sensitivity import Frontier
-from basinplan.evaluation.simulation import ACCOUNTINGS
 from basinplan.reporting.style import (
     GREY,
     METHOD_STYLES,
@@ -21,6 +20,7 @@ from basinplan.reporting.style import (
     shared_legend,
 )
 from basinplan.reporting.text import method_label, with_unit
+from basinplan.simulation.monte_carlo import ACCOUNTINGS
 
 ACCOUNTING_NAMES = {"paper": "The paper's accounting", "carry_over": "Carry-over accounting"}
 FACTOR_LABELS = {

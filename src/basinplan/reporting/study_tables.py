@@ -4,7 +4,6 @@ from typing import Any
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
-from basinplan.evaluation.simulation import BASELINE
 from basinplan.reporting.text import (
     Table,
     decimals_for,
@@ -14,6 +13,7 @@ from basinplan.reporting.text import (
     percent,
     with_unit,
 )
+from basinplan.simulation.monte_carlo import BASELINE
 
 Summary = dict[str, Any]
 

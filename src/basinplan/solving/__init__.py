@@ -1,1 +1,1 @@
-"""Driving solvers, choosing among equal optima, and the Plan type."""
+"""From a Pyomo instance to its optimum, on any solver. It knows nothing of water."""

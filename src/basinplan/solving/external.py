@@ -23,7 +23,7 @@ from basinplan.errors import SolverError
 from basinplan.formulation.curves import PYOMO_MATHS
 from basinplan.solving.discovery import PROGRAMS, find_executable, libraries_of, missing
 from basinplan.solving.program import NoOptimum, Program, Rows, Solution
-from basinplan.solving.settings import SolverSettings
+from basinplan.solving.solver_settings import SolverSettings
 
 # Pyomo's own classes, for names that `pyomo solve` has been pointed away from.
 STOCK_SOLVERS: dict[str, Any] = {}

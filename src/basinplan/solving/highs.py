@@ -9,9 +9,9 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.errors import SolverError, bad_input
 from basinplan.interrupts import held_interrupts
-from basinplan.solving.bundles import Bundles
+from basinplan.solving.coarse_segments import CoarseSegments
 from basinplan.solving.program import NoOptimum, Program, Rows, Solution
-from basinplan.solving.settings import SolverSettings
+from basinplan.solving.solver_settings import SolverSettings
 
 _STATUS = highspy.HighsModelStatus
 _STOPPED = (
@@ -41,7 +41,7 @@ class HighsSession:
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", self.settings.show_log)
         self._configure(_ACCURATE | ({} if len(program.integer) else _QUICK))
-        self._bundles = Bundles.of(program)
+        self._bundles = CoarseSegments.of(program)
         coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
         plain, self._owner = coarse.without_kinks()
         self._pass(plain)
@@ -86,7 +86,7 @@ class HighsSession:
             if not (self._bundles and self._open_bundles(self._bundles, np.asarray(duals))):
                 return Solution(np.bincount(self._owner, found.col_value, len(self.program)), duals)
 
-    def _open_bundles(self, bundles: Bundles, duals: Array) -> bool:
+    def _open_bundles(self, bundles: CoarseSegments, duals: Array) -> bool:
         """Replace each bundle that the prices fall within by its segments."""
         program, rows = self.program, self.program.rows
         retired, owner, slope, width = bundles.open(program.reduced_cost(duals))

@@ -1,7 +1,7 @@
 """A convex program as scaled arrays: the form in which every solver gets a Pyomo instance."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -201,3 +201,11 @@ class Solution:
 
 class NoOptimum(Exception):
     """The solver ended, unhurried, without an optimum. Diagnosis tells why."""
+
+
+class Cuts(Protocol):
+    """Costs that a program holds only through rows, added as solutions show the need."""
+
+    def cuts(self, x: Array, margin: float = ...) -> Rows: ...
+    def shortfall(self, x: Array) -> float: ...
+    def with_true_costs(self, x: Array) -> Array: ...

@@ -1,0 +1,94 @@
+"""Arguments and options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from basinplan.reporting import console
+
+if TYPE_CHECKING:
+    from basinplan.basin.basin import Basin
+
+_METHODS = "deterministic, stochastic, scenario, exceedance or worst-case"
+_BASIN_HELP = "A folder, its basin.toml, a .dat or an .xlsx."
+
+BasinPath = Annotated[Path, Argument(metavar="BASIN", help=_BASIN_HELP, readable=False)]
+OptionalBasin = Annotated[
+    Path | None, Argument(metavar="[BASIN]", help=_BASIN_HELP, readable=False)
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
+Method = Annotated[str | None, Option(help=f"{_METHODS}.", show_default="stochastic")]
+Methods = Annotated[list[str] | None, Option("--method", help=f"Repeat for each: {_METHODS}.")]
+Samples = Annotated[int, Option(help="Seasons to simulate.")]
+Workers = Annotated[int | None, Option(help="Local processes.", show_default="one per core")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+PlanOut = Annotated[Path | None, Option(help="Save the plan in this folder, or .xlsx workbook.")]
+SAMPLES = 10_000
+
+_SHARED: dict[str, tuple[Any, str]] = {
+    "solver": (
+        str,
+        "highs, glpk, ipopt or another that Pyomo knows. Default: highs; ipopt if smooth.",
+    ),
+    "solver_options": (list[str], 'Passed to the solver, as "name=value name=value".'),
+    "time_limit": (float, "Seconds for each plan."),
+    "tolerance": (float, "Relative gap for smooth curves on a linear solver. Default: 1e-4."),
+    "keep_ties": (bool, "Show the solver's own plan and duals, without choosing among equals."),
+    "seed": (int, "For every random draw. Default: 0."),
+    "points": (int, "Thin each inflow distribution to this many points."),
+    "sequences": (
+        int,
+        "Sequences that the scenario method samples from inflows.csv. Default: 200.",
+    ),
+    "cvar_weight": (float, "Scenario method: weight on the dearest sequences, 0 to 1."),
+    "cvar_level": (float, "Scenario method: 0.9, the default, weighs the dearest tenth."),
+    "exceedance": (float, "Plan on the season total that is reached this often, such as 0.9."),
+}
+SOLVING = ("solver", "solver_options", "time_limit", "tolerance", "keep_ties")
+
+
+def with_plan_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these options of `plan`, or all. It gets those stated as its `options`."""
+    names = names or tuple(_SHARED)
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in names}
+            options = {name: each for name, each in given.items() if each is not None}
+            if "solver_options" in options:
+                from basinplan.planning.options import parse_solver_options
+
+                options["solver_options"] = parse_solver_options(options["solver_options"])
+            command(**arguments, options=options)
+
+        parameters = [
+            p for p in inspect.signature(command).parameters.values() if p.name != "options"
+        ]
+        for name in names:
+            kind, text = _SHARED[name]
+            option = Option("--" + name.replace("_", "-"), help=text, rich_help_panel="Planning")
+            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+            parameters.append(
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+                )
+            )
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
+        return run
+
+    return decorate
+
+
+def load(path: Path) -> "Basin":
+    from basinplan.files.read import read_basin
+
+    basin = read_basin(path)
+    console.warn(basin.warnings)
+    return basin

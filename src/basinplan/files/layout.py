@@ -1,0 +1,121 @@
+"""Finding a table's header and columns among titles, blank rows and stray cells."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import compress, islice
+
+from basinplan.errors import Findings, Place, bad_input
+from basinplan.files.numerals import is_number
+from basinplan.files.sheets import NO_DELIMITER, Cells, Sheet, unguard
+
+_INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\u2060"
+_FOR_PEOPLE = ("note", "remark", "comment")
+_ROWS_SEARCHED = 400
+_DATA_ROWS_SEARCHED = 20
+
+
+def clean_name(text: str, guarded: bool = False) -> str:
+    name = unicodedata.normalize("NFC", text.strip().strip(_INVISIBLE).replace("\xa0", " "))
+    return unguard(name) if guarded else name
+
+
+def keyword(text: str) -> str:
+    """A header or choice without its letter case and spacing."""
+    return re.sub(r"[\s_-]+", "_", clean_name(text).casefold())
+
+
+def header_score(rows: Sequence[Cells], known: Collection[str]) -> tuple[int, int, int]:
+    """For the row that is most like a header: known names, cells, and minus its position."""
+    best, numeric = (0, 0, 0), 0
+    for number, row in enumerate(islice(rows, _ROWS_SEARCHED)):
+        matches = len({heading(cell)[0] for cell in row[:20_000]}.intersection(known))
+        if matches > best[0]:
+            best = matches, len(row), -number
+        numeric += bool(row) and row[-1][-1:].isdigit() and not row[0].startswith("#")
+        if numeric > _DATA_ROWS_SEARCHED:
+            break
+    return best
+
+
+def heading(cell: str) -> tuple[str, str]:
+    """A column's name, and the unit in brackets after it."""
+    if match := re.fullmatch(r"([^(\[]*)[(\[]([^(\[]*)[)\]]\s*", cell):
+        return keyword(match[1]), match[2].strip()
+    return keyword(cell), ""
+
+
+@dataclass
+class Layout:
+    """The cells below a header, by column."""
+
+    file: str
+    header_row: int
+    headers: list[str] = field(default_factory=list)
+    columns: list[Cells] = field(default_factory=list)
+    numbers: Sequence[int] = ()
+
+    def place(self, entry: int) -> Place:
+        return Place(self.file, int(self.numbers[entry]))
+
+
+def find_layout(sheet: Sheet, known: Collection[str], expected: str, found: Findings) -> Layout:
+    matches, _, position = header_score(sheet.rows, known)
+    if not matches:
+        first = next(
+            (n for n, row in zip(sheet.numbers, sheet.rows, strict=True) if "".join(row).strip()),
+            None,
+        )
+        message = "no header row names the columns" if first else "the table is empty"
+        raise bad_input(message, f"Start it with the header: {expected}", sheet.file, first)
+    top = -position
+    header = sheet.rows[top]
+    for number, row in zip(sheet.numbers[:top], sheet.rows[:top], strict=True):
+        filled = [cell for cell in row if cell.strip()]
+        as_wide = len(filled) > 1 or sum(bool(cell.strip()) for cell in header) == 1
+        if as_wide and not _is_comment(row) and any(map(is_number, filled)):
+            found.error(
+                Place(sheet.file, number), "", "data above the header", "Move the header up."
+            )
+
+    rows, numbers = sheet.rows[top + 1 :], sheet.numbers[top + 1 :]
+    kept = [bool(row and (row[0][:1].isalnum() or _has_data(row))) for row in rows]
+    rows, numbers = list(compress(rows, kept)), list(compress(numbers, kept))
+    layout = Layout(sheet.file, sheet.numbers[top], numbers=numbers)
+    width = len(header)
+    if set(map(len, rows)) - {width}:
+        for entry, row in enumerate(rows):
+            if "".join(row[width:]).strip():
+                _stray("".join(row[width:]), layout.place(entry), sheet, found)
+        rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
+    for position, title in enumerate(header):
+        cells = [row[position] for row in rows]
+        if keyword(title).removesuffix("s") in _FOR_PEOPLE:
+            found.warn(
+                Place(sheet.file, layout.header_row), title.strip(), "not read, nor exported"
+            )
+        elif clean_name(title):
+            layout.headers.append(title)
+            layout.columns.append(cells)
+        elif "".join(cells).strip():
+            entry = next(entry for entry, cell in enumerate(cells) if cell.strip())
+            _stray(cells[entry], layout.place(entry), sheet, found)
+    return layout
+
+
+def _is_comment(row: Cells) -> bool:
+    # A row with numbers is data even so: a name may start with "#".
+    return row[0].lstrip().startswith("#") and not any(map(is_number, row))
+
+
+def _has_data(row: Cells) -> bool:
+    blank = _INVISIBLE + ",;" * (len(row) == 1)
+    return bool("".join(row).strip(blank).strip()) and not _is_comment(row)
+
+
+def _stray(cell: str, place: Place, sheet: Sheet, found: Findings) -> None:
+    remedy = "Delete it, or give its column a header."
+    if sheet.delimiter not in ("", NO_DELIMITER):
+        remedy += f" A name or number that contains {sheet.delimiter!r} needs quotation marks."
+    found.error(place, "", f"{cell.strip()[:40]!r} stands in a column with no header", remedy)

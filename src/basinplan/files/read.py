@@ -1,0 +1,165 @@
+"""Reading a basin from any kind of file, with every fault reported at once."""
+
+import os
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from basinplan.arrays import paused_collection
+from basinplan.basin import checks
+from basinplan.basin.basin import Basin, interpret_inflow
+from basinplan.basin.inflow_table import InflowTable
+from basinplan.basin.rows import ROW_TYPES, Description
+from basinplan.basin.schema import INFLOW_TABLES, TABLES
+from basinplan.errors import Findings, Place, bad_input
+from basinplan.files.basin_settings import read_settings, read_spelling
+from basinplan.files.columns import Columns, TableReader
+from basinplan.files.dat_reader import open_dat
+from basinplan.files.folder import SETTINGS_FILE, files_in, open_folder, open_workbook
+from basinplan.files.source import Source, collecting
+
+PathLike = str | os.PathLike[str]
+
+
+def read_basin(path: PathLike) -> Basin:
+    """Read a folder, its basin.toml, a .dat file or an .xlsx workbook."""
+    return read_files([path])
+
+
+def as_basin(basin: Basin | PathLike) -> Basin:
+    return basin if isinstance(basin, Basin) else read_basin(basin)
+
+
+def read_files(paths: Sequence[PathLike], declared: Collection[str] = ()) -> Basin:
+    """Several .dat files may make one basin, and may fill the names that a model `declared`."""
+    found = Findings()
+    with paused_collection(), collecting(found):
+        source = _open([locate(Path(path)) for path in paths], found, declared)
+        if basin := _assemble(source, found):
+            return basin
+    raise found.as_error()
+
+
+def locate(path: Path) -> Path:
+    """The file that holds a basin's settings."""
+    remedy = (
+        "Name a basin's folder, its basin.toml, a .dat or an .xlsx; `basinplan init` makes one."
+    )
+    if not os.path.exists(path):  # noqa: PTH110 (it never raises)
+        raise bad_input("there is no such file or folder", remedy, path)
+    if path.is_dir():
+        files = files_in(path)
+        for name in (SETTINGS_FILE, "basin.dat", "basin.xlsx"):
+            if name in files:
+                return files[name]
+        near = [name for name in files if name.startswith("basin") or name.endswith(".toml")]
+        remedy = f"Rename {files[near[0]].name} to {SETTINGS_FILE}." if near else remedy
+        raise bad_input(f"this folder has no {SETTINGS_FILE}", remedy, path)
+    if path.suffix.casefold() not in (".toml", ".dat", ".xlsx", ".xlsm"):
+        raise bad_input("this kind of file is not a basin", remedy, path)
+    return path
+
+
+def _open(paths: list[Path], found: Findings, declared: Collection[str]) -> Source:
+    if all(path.suffix.casefold() == ".dat" for path in paths):
+        return open_dat(paths, found, declared)
+    if len(paths) > 1:
+        raise bad_input("only .dat files can be combined", "Name one basin.", paths[1])
+    if paths[0].suffix.casefold() == ".toml":
+        return open_folder(paths[0], found)
+    return open_workbook(paths[0], found)
+
+
+def _assemble(source: Source, found: Findings) -> Basin | None:
+    settings = read_settings(source, found)
+    reader = TableReader(settings, read_spelling(source, found), found)
+    tables: dict[str, Columns] = {}
+    for name, sheet in source.sheets.items():
+        with collecting(found):
+            if sheet and (columns := reader.read(sheet, TABLES[name])):
+                tables[name] = columns
+    _check_presence(source, tables, found)
+    rows = {
+        name: tuple(kind(*cells, place=place) for place, cells in tables[name].rows())
+        if name in tables
+        else ()
+        for name, kind in ROW_TYPES.items()
+    }
+    names = tuple(dict.fromkeys(row.name for row in rows["reservoirs"]))
+    kind = next((table.name for table in INFLOW_TABLES if table.name in tables), None)
+    inflow = _inflow_table(kind, tables[kind], names, found) if kind and names else None
+    if settings and inflow and not found.errors:
+        return Basin(
+            settings,
+            **rows,
+            inflow=inflow,
+            files=tuple(path.absolute() for path in source.files),
+            notes=tuple(dict.fromkeys(found.warnings)),
+            model_data=source.model_data,
+        )
+    if settings:
+        description = Description(settings, **rows)
+        checks.check_size(description)
+        checks.check_rows(description, found)
+        # With rows of inflow unread, gaps and sums of probabilities would be false alarms.
+        if inflow and not tables[inflow.kind].unusable and (inflow.reservoir >= 0).all():
+            interpret_inflow(inflow, names, settings, found)
+    return None
+
+
+def _check_presence(source: Source, tables: dict[str, Columns], found: Findings) -> None:
+    home = Place(source.home)
+    for name in ("reservoirs", "shortfall"):
+        table = TABLES[name]
+        needed = ", ".join(each.name for each in table.fields if each.required)
+        if name not in source.sheets:
+            remedy = (
+                f"Add {table.file}, a sheet {name} or a .dat table {table.dat_set}, with: {needed}."
+            )
+            found.error(home, "", f"the {name} table is missing", remedy)
+        elif name in tables and not tables[name].layout.numbers:
+            found.error(
+                Place(tables[name].layout.file),
+                "",
+                "the table has no rows",
+                f"Add one with: {needed}.",
+            )
+    for name in ("storage", "demands", "links", "inflows"):
+        if name in tables and not tables[name].layout.numbers:
+            found.warn(Place(tables[name].layout.file), "", f"the {name} table has no rows")
+    given = [table.file for table in INFLOW_TABLES if table.name in source.sheets]
+    if len(given) != 1:
+        message = (
+            f"inflow is given by both {' and '.join(given)}" if given else "no inflow is given"
+        )
+        remedy = "Keep exactly one of inflows.csv, history.csv and scenarios.csv (or such tables)."
+        found.error(home, "", message, remedy)
+
+
+def _inflow_table(
+    kind: str, columns: Columns, names: tuple[str, ...], found: Findings
+) -> InflowTable:
+    index = {name: n for n, name in enumerate(names)}
+    written, position = columns.values["reservoir"]
+    reservoir = np.array([index.get(name, -1) for name in written], int)[position]
+    unknown = [number for number, name in enumerate(written) if name and name not in index]
+    for number in unknown[:100]:
+        entries = np.flatnonzero(position == number)
+        message, remedy = checks.unknown_reservoir(written[number], names)
+        more = f" (in {len(entries):,} rows)" if len(entries) > 1 else ""
+        found.error(columns.layout.place(entries[0]), "reservoir", message + more, remedy)
+    blank = np.zeros(len(reservoir), int)
+    labels, position = columns.values.get("scenario", ([""], blank))
+    order = {label: n for n, label in enumerate(dict.fromkeys(labels))}
+    return InflowTable(
+        kind,
+        reservoir,
+        columns.array("date" if kind == "history" else "period", int),
+        columns.array("inflow"),
+        blank + np.nan if kind == "history" else columns.array("probability"),
+        np.array([order[label] for label in labels], int)[position],
+        tuple(order) if kind == "scenarios" else (),
+        columns.layout.file,
+        np.array(columns.layout.numbers),
+    )

@@ -1,0 +1,201 @@
+"""Grids of text cells, read from and written to CSV files and workbooks."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from basinplan import limits
+from basinplan.errors import BasinplanError, Findings, bad_input
+from basinplan.files.text import read_bytes, read_text
+
+DELIMITERS = "\t;,|"
+NO_DELIMITER = "\x1f"
+WORKBOOK_ROWS = 1_048_576
+_GUARDED = re.compile(r"'*[=+\-@]")
+
+Cells = Sequence[str]
+Rows = Iterable[Sequence[Any]]
+
+
+class Exact(str):
+    """A cell that was stored as a number, so its decimal point is beyond doubt."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    file: str
+    rows: Sequence[Cells]
+    numbers: Sequence[int]  # of the rows, as an editor shows them
+    delimiter: str = ""  # empty unless the sheet was a text file
+
+    @staticmethod
+    def of_values(file: str, rows: Rows) -> "Sheet":
+        cells = [[c if isinstance(c, str) else Exact(number_text(c)) for c in row] for row in rows]
+        return Sheet(file, cells, range(1, len(cells) + 1))
+
+
+def read_csv(
+    path: Path, found: Findings, score: Callable[[list[Cells]], Any], encoding: str = ""
+) -> Sheet:
+    """Split a file at whichever delimiter gives its first rows the best score."""
+    text = read_text(path, found, encoding)
+    delimiters = NO_DELIMITER + DELIMITERS
+    if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', text, re.IGNORECASE):
+        delimiters, text = declared[1].replace('"', ","), text[declared.end() - 1 :]
+    head = text[:100_000].split("\n")[:400]
+
+    def trial(delimiter: str) -> Any:
+        try:
+            return score(
+                list(csv.reader(head, delimiter=delimiter, skipinitialspace=delimiter != " "))
+            )
+        except csv.Error:
+            return score([])
+
+    delimiter = max(delimiters, key=trial)
+    cells = text.count(delimiter) + text.count("\n")
+    limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Use a smaller file.", path)
+    lines = text.split("\n")
+    if '"' not in text:
+        return Sheet(
+            str(path),
+            [line.split(delimiter) for line in lines],
+            range(1, len(lines) + 1),
+            delimiter,
+        )
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
+    rows, numbers = [], [1]
+    try:
+        for row in reader:
+            rows.append(row)
+            numbers.append(reader.line_num + 1)
+    except csv.Error:
+        raise bad_input(
+            "a cell never ends", "Close its quotation mark.", path, numbers[-1]
+        ) from None
+    if rows and numbers[-1] - numbers[-2] > 1 and text.count('"') % 2:
+        raise bad_input("a cell never ends", "Close its quotation mark.", path, numbers[-2])
+    return Sheet(str(path), rows, numbers[:-1], delimiter)
+
+
+def read_workbook(path: Path) -> dict[str, Sheet]:
+    import openpyxl
+
+    stream = io.BytesIO(read_bytes(path))
+    try:
+        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist())
+        limits.require_at_most(
+            unpacked, limits.FILE_BYTES, "bytes unpacked", "Use CSV files.", path
+        )
+        with warnings.catch_warnings(action="ignore"):
+            values = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            formulas = openpyxl.load_workbook(stream, read_only=True)
+            return {
+                page.title: _read_page(f"{path} [{page.title}]", page, formulas[page.title])
+                for page in values.worksheets
+            }
+    except BasinplanError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds on a damaged file
+        message = f"cannot open this as a workbook ({type(error).__name__})"
+        raise bad_input(message, "Save it again as .xlsx, without a password.", path) from None
+
+
+def _read_page(file: str, values: Any, formulas: Any) -> Sheet:
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    rows, cells = [], 0
+    for row, written in islice(
+        zip(values.iter_rows(), formulas.iter_rows(), strict=True), WORKBOOK_ROWS
+    ):
+        cells += len(row)
+        limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Use a smaller sheet.", file)
+        rows.append([_cell_text(*pair) for pair in zip(row, written, strict=True)])
+    return Sheet(file, rows, range(1, len(rows) + 1))
+
+
+UNCALCULATED = "#UNCALCULATED!"
+
+
+def _cell_text(cell: Any, written: Any) -> str:
+    value = cell.value
+    if value is None:
+        # A blank would silently take the column's default.
+        return UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
+            return Exact(str(value).zfill(len(cell.number_format)))
+        return Exact(number_text(value))
+    return str(value)
+
+
+def number_text(number: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(float(number) + 0.0).removesuffix(".0")
+
+
+def unguard(text: str) -> str:
+    return text[1:] if text.startswith("'") and _GUARDED.match(text) else text
+
+
+def csv_bytes(rows: Rows, decimal: str = ".") -> bytes:
+    """UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    @cache
+    def spelled(value: Any) -> Any:
+        if isinstance(value, str):
+            return "'" + value if _GUARDED.match(value) else value
+        if isinstance(value, float):
+            return number_text(value).replace(".", decimal) if value == value else ""
+        return value
+
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows(map(spelled, row) for row in rows)
+    text = stream.getvalue()
+    # Without a mark, Excel reads anything but ASCII in the machine's code page.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def workbook_bytes(sheets: Mapping[str, Rows]) -> bytes:
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        table = list(rows)
+        limits.require_at_most(
+            len(table), WORKBOOK_ROWS, f"rows in sheet {title}", "Use CSV files."
+        )
+        page = book.create_sheet(title)
+        page.freeze_panes = "A2"
+        for number, row in enumerate(table, 1):
+            for column, value in enumerate(row, 1):
+                if value is not None and value != "" and value == value:
+                    _fill(page.cell(number, column), value)
+        for cell in page[1]:
+            cell.font = openpyxl.styles.Font(bold=True)
+            page.column_dimensions[cell.column_letter].width = 16
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _fill(cell: Any, value: Any) -> None:
+    if isinstance(value, float):
+        # openpyxl would round a float to 16 digits.
+        cell.value, cell.data_type = number_text(value), "n"
+    elif isinstance(value, str):
+        cell.value, cell.data_type, cell.number_format = value, "s", "@"
+    else:
+        cell.value = value

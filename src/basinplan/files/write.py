@@ -1,0 +1,153 @@
+"""Writing a basin as a folder, a workbook or a Pyomo data file."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from basinplan.basin.basin import Basin
+from basinplan.basin.schema import FORMAT, NETWORK_TABLES, SETTINGS, TABLES, Field, Table
+from basinplan.errors import bad_input
+from basinplan.files.dat_reader import EVERY_PERIOD, NAME_PARAM
+from basinplan.files.folder import SETTINGS_FILE, SETTINGS_SHEET
+from basinplan.files.read import PathLike, as_basin
+from basinplan.files.sheets import csv_bytes, number_text, workbook_bytes
+from basinplan.output import write_files
+
+_BARE_WORD = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+_RESERVED = {"all", "param", "set", "load", "store", "include", "table", "data", "end", "namespace"}
+_RESERVED |= {"default", "tr", "true", "false", "inf", "infinity", "nan"}
+
+Rows = list[list[Any]]
+
+
+def write_basin(basin: Basin | PathLike, to: PathLike, *, force: bool = False) -> None:
+    """Write a .dat file, an .xlsx workbook or a folder, as the name `to` says."""
+    basin, path = as_basin(basin), Path(to)
+    ending = path.suffix.casefold()
+    contents: dict[Path, bytes | None]
+    if ending == ".dat":
+        contents = {path: dat_text(basin).encode()}
+    elif ending == ".xlsx":
+        sheets = {SETTINGS_SHEET: [["key", "value"], *map(list, _settings(basin).items())]}
+        sheets |= {table.name: _with_header(table, rows) for table, rows in _tables(basin).items()}
+        contents = {path: workbook_bytes(sheets)}
+    elif ending in (".csv", ".toml", ".xls", ".ods", ".json", ".txt"):
+        raise bad_input(
+            f"cannot write a basin as {ending}", "Name a .dat, an .xlsx or a folder.", path
+        )
+    else:
+        # A table left over from another basin would become part of this one.
+        contents = {path / table.file: None for table in TABLES.values()}
+        lines = (f"{key} = {_toml(value)}\n" for key, value in _settings(basin).items())
+        contents[path / SETTINGS_FILE] = "".join(lines).encode()
+        for table, rows in _tables(basin).items():
+            contents[path / table.file] = csv_bytes(_with_header(table, rows))
+    write_files(contents, force, basin.files)
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _settings(basin: Basin) -> dict[str, Any]:
+    values = {key: getattr(basin.settings, key, FORMAT) for key in SETTINGS}
+    return {key: value for key, value in values.items() if value not in (None, "")}
+
+
+def _tables(basin: Basin) -> dict[Table, Rows]:
+    """Each table's rows, with None where a cell has its default."""
+    tables = {
+        table: [
+            [
+                None if cell == each.default else cell
+                for cell, each in zip(row.cells(), table.fields, strict=True)
+            ]
+            for row in getattr(basin, table.name)
+        ]
+        for table in NETWORK_TABLES
+        if getattr(basin, table.name)
+    }
+    inflow = basin.inflow
+    columns = {
+        "scenario": np.array([*inflow.scenario_names, ""], object)[inflow.scenario],
+        "reservoir": np.array(basin.network.names, object)[inflow.reservoir],
+        "period": inflow.when,
+        "inflow": np.where(np.isnan(inflow.inflow), np.array(None), inflow.inflow),
+        "probability": np.where(np.isnan(inflow.probability), np.array(None), inflow.probability),
+    }
+    if inflow.kind == "history":
+        columns["date"] = np.datetime_as_string(inflow.when.astype("M8[D]"))
+    table = TABLES[inflow.kind]
+    tables[table] = list(
+        map(list, zip(*(columns[name].tolist() for name in table.columns), strict=True))
+    )
+    return tables
+
+
+def _used(table: Table, rows: Rows) -> list[int]:
+    return [
+        n
+        for n, each in enumerate(table.fields)
+        if each.required or any(row[n] is not None for row in rows)
+    ]
+
+
+def _with_header(table: Table, rows: Rows) -> Rows:
+    used = _used(table, rows)
+    return [[row[n] for n in used] for row in (table.columns, *rows)]
+
+
+def dat_text(basin: Basin) -> str:
+    lines = [
+        "# A basin for basinplan. A dot takes the default, and a column of defaults is left out.",
+        f"# A row for period `{EVERY_PERIOD}` holds wherever no row names the period.",
+        "",
+    ]
+    for key, value in _settings(basin).items():
+        lines.append(f"param {NAME_PARAM if key == 'name' else key} := {_token(value)};")
+    for table, rows in _tables(basin).items():
+        lines += ["", f"# {table.about}", *_dat_table(table, rows)]
+    return "\n".join(lines) + "\n"
+
+
+def _dat_table(table: Table, rows: Rows) -> list[str]:
+    width = len(table.index)
+    used = [n for n in _used(table, rows) if n >= width]
+    grid = [[each.name for each in table.index] + [table.counter] * bool(table.counter)]
+    grid[0] += [table.columns[n] for n in used]
+    counts: Counter[tuple[str, ...]] = Counter()
+    for row in rows:
+        key = tuple(_index_token(cell, each) for cell, each in zip(row, table.index, strict=False))
+        counts[key] += 1
+        grid.append(
+            [*key, *[str(counts[key])] * bool(table.counter), *(_token(row[n]) for n in used)]
+        )
+    sizes = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    header, *body = ("  ".join(map(str.ljust, row, sizes)).rstrip() for row in grid)
+    params = " ".join(table.fields[n].param for n in used)
+    return [
+        f"param : {table.dat_set} : {params} :=",
+        f"# {header}",
+        *(f"  {row}" for row in body),
+        ";",
+    ]
+
+
+def _index_token(cell: Any, column: Field) -> str:
+    if cell is None:
+        return EVERY_PERIOD if column.kind == "period" else '""'
+    return _token(cell)
+
+
+def _token(value: Any) -> str:
+    if value is None:
+        return "."
+    if not isinstance(value, str):
+        return number_text(value)
+    if _BARE_WORD.fullmatch(value) and value.casefold() not in _RESERVED:
+        return value
+    return '"' + value.replace('"', '""') + '"'

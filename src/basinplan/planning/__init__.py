@@ -1,0 +1,1 @@
+"""The methods and the Plan type, with ties, diagnosis, verification and operation."""

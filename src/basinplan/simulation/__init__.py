@@ -1,0 +1,1 @@
+"""A plan meets real inflow. NumPy only."""
