@@ -1,9 +1,11 @@
 """Seeded, made-up basins of any size."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from basinplan.arrays import Array
 from basinplan.files.sheets import csv_bytes
 from basinplan.output import write_files
 
@@ -11,7 +13,13 @@ _REACH = 12  # a link joins reservoirs at most this far apart in the list
 
 
 def generate(
-    folder: Path, reservoirs: int, periods: int, points: int = 0, sequences: int = 0, seed: int = 0
+    folder: Path,
+    reservoirs: int,
+    periods: int,
+    points: int = 0,
+    sequences: int = 0,
+    seed: int = 0,
+    physics: bool = False,
 ) -> Path:
     """Three links and one user for each reservoir, with inflow as points or as sequences.
 
@@ -56,7 +64,44 @@ def generate(
             [s + 1, names[n], t + 1, inflow[n, t, s]] for s in range(sequences) for n, t in cells
         )
         tables["scenarios"] = [["scenario", "reservoir", "period", "inflow"], *rows]
+    if physics:
+        _add_physics(tables, names, capacity, size, demand)
     files = {folder / f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     settings = f'name = "{reservoirs} reservoirs (made-up data)"\nperiods = {periods}\n'
     write_files(files | {folder / "basin.toml": settings.encode()})
     return folder
+
+
+def _add_physics(
+    tables: dict[str, list[list]], names: list[str], capacity: Array, size: Array, demand: Array
+) -> None:
+    """Every column of format 2, each on some or all of the reservoirs, users and links."""
+
+    def extend(table: str, header: list[str], cells: Callable[[int], list]) -> None:
+        tables[table] = [
+            tables[table][0] + header,
+            *(row + cells(n) for n, row in enumerate(tables[table][1:])),
+        ]
+
+    periods = demand.shape[1]
+    extend(
+        "reservoirs",
+        ["spill_cost", "evaporation_depth", "target", "target_cost"],
+        lambda n: [0.1, 0.05, *([round(0.3 * capacity[n], 1), 0.05] if n % 3 == 0 else ["", ""])],
+    )
+    extend(
+        "demands",
+        ["return_to", "return_share", "group"],
+        lambda n: [names[(n // periods + 1) % len(names)], 0.1, "licence" * (n < 3 * periods)],
+    )
+    extend("links", ["delay", "ramp"], lambda n: [0.5 * (n % 3 == 0), 2 if n % 3 == 1 else ""])
+    tables["areas"] = [["reservoir", "volume", "area"]]
+    tables["carryover"] = [["reservoir", "up_to", "value"]]
+    for name, full, flow in zip(names, capacity.tolist(), size.tolist(), strict=True):
+        tables["areas"] += [[name, 0, round(flow / 5, 2)], [name, full, round(flow, 2)]]
+        tiers = ((0.3, 1.4), (0.6, 1.0), (1, 0.5))
+        tables["carryover"] += [[name, round(share * full, 1), value] for share, value in tiers]
+    tables["limits"] = [
+        ["group", "over", "maximum"],
+        ["licence", "total", round(0.7 * demand[:3].sum())],
+    ]

@@ -1,6 +1,6 @@
 """Plan on the mean inflow, as if it were certain.
 
-maximise    Σ G(g) − Σ C(q)
+maximise    Σ G(g) − Σ C(q) − storage cost + carry-over value
 subject to  v[t] = v[t−1] − out + arrive + mean inflow − spill
             the limits on releases, links and volumes
 
@@ -11,10 +11,13 @@ import pyomo.environ as pyo
 
 from basinplan.modelling import (
     BasinModel,
+    add_carryover,
     add_flows,
     add_mean_inflow,
+    add_physics,
     add_reservoirs,
     add_storage,
+    add_storage_cost,
     pyomo_create_dataportal,
     pyomo_print_results,
 )
@@ -23,13 +26,19 @@ from basinplan.modelling import (
 __all__ = ["model", "pyomo_create_dataportal", "pyomo_print_results"]
 
 model = BasinModel("deterministic")  # an AbstractModel
+
 add_reservoirs(model)  # N, T; capacity[n, t], initial[n], final[n], ...
 add_flows(model)  # release[n, user, t] over USERS; flow[from, to, name, t] over ARCS
 add_mean_inflow(model)  # predicted_inflow[n, t], a parameter
 add_storage(model)  # volume[n, t], spill[n, t]; balance, availability, end
+add_physics(model)  # travel time, return flows, lake evaporation, ramps, group limits
+add_storage_cost(model)  # storage_cost: spill damage and soft rule curves
+add_carryover(model)  # carryover_value: what the water left at the end is worth
 
 model.profit = pyo.Objective(
-    rule=lambda m: m.release_profit - m.transfer_cost - m.overflow_cost,
+    rule=lambda m: (
+        m.release_profit - m.transfer_cost - m.overflow_cost - m.storage_cost + m.carryover_value
+    ),
     sense=pyo.maximize,
 )
 

@@ -2,7 +2,8 @@
 
 maximise    Σ G(g) − Σ C(q) − (1 − w)·mean cost − w·CVaR of cost
 subject to  v[s,t] = v[s,t−1] + b[s,t] − out + arrive + inflow[s,t] − spill[s,t]
-            cost[s] = Σ R(b[s,t]) + Σ R(e[s]),  v[s,T] + e[s] ≥ final
+            v[s,T] + e[s] ≥ final
+            cost[s] = Σ R(b[s,t]) + Σ R(e[s]) + storage cost[s] − carry-over value[s]
             the limits on releases, links and volumes
 
 pyomo solve models/scenario.py data/ang_puang/basin.toml --solver=highs
@@ -12,9 +13,12 @@ import pyomo.environ as pyo
 
 from basinplan.modelling import (
     BasinModel,
+    add_carryover,
     add_flows,
+    add_physics,
     add_reservoirs,
     add_sequences,
+    add_storage_cost,
     add_tail_risk,
     pyomo_create_dataportal,
     pyomo_print_results,
@@ -24,9 +28,13 @@ from basinplan.modelling import (
 __all__ = ["model", "pyomo_create_dataportal", "pyomo_print_results"]
 
 model = BasinModel("scenario")  # an AbstractModel
-add_reservoirs(model)  # N, T; capacity[n, t], initial[n], final[n], ...
+
+add_reservoirs(model)  # N, T, S; capacity[n, t], initial[n], final[n], ...
 add_flows(model)  # release[n, user, t] over USERS; flow[from, to, name, t] over ARCS
-add_sequences(model)  # S; volume, spill, bought, top_up; balance, availability, end
+add_sequences(model)  # volume, spill, bought, top_up; balance, availability, end; sequence_cost
+add_physics(model)  # travel time, return flows, lake evaporation, ramps, group limits
+add_storage_cost(model)  # storage_cost: spill damage and soft rule curves
+add_carryover(model)  # carryover_value: what the water left at the end is worth
 add_tail_risk(model, weight=0.0, level=0.9)  # w and the CVaR level; risk_cost
 
 model.profit = pyo.Objective(

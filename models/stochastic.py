@@ -1,6 +1,6 @@
 """The paper's method: choose how much inflow to count on, and pay for the risk.
 
-maximise    Σ G(g) − Σ C(q) − Σ p·R(x − inflow point)
+maximise    Σ G(g) − Σ C(q) − Σ p·R(x − inflow point) − storage cost + carry-over value
 subject to  v[t] = v[t−1] − out + arrive + x − spill
             least point ≤ x ≤ greatest point
             the limits on releases, links and volumes
@@ -12,10 +12,13 @@ import pyomo.environ as pyo
 
 from basinplan.modelling import (
     BasinModel,
+    add_carryover,
     add_flows,
     add_inflow_risk,
+    add_physics,
     add_reservoirs,
     add_storage,
+    add_storage_cost,
     pyomo_create_dataportal,
     pyomo_print_results,
 )
@@ -24,13 +27,24 @@ from basinplan.modelling import (
 __all__ = ["model", "pyomo_create_dataportal", "pyomo_print_results"]
 
 model = BasinModel("stochastic")  # an AbstractModel
+
 add_reservoirs(model)  # N, T; capacity[n, t], initial[n], final[n], ...
 add_flows(model)  # release[n, user, t] over USERS; flow[from, to, name, t] over ARCS
 add_inflow_risk(model)  # predicted_inflow[n, t], made of segments; risk_cost
 add_storage(model)  # volume[n, t], spill[n, t]; balance, availability, end
+add_physics(model)  # travel time, return flows, lake evaporation, ramps, group limits
+add_storage_cost(model)  # storage_cost: spill damage and soft rule curves
+add_carryover(model)  # carryover_value: what the water left at the end is worth
 
 model.profit = pyo.Objective(
-    rule=lambda m: m.release_profit - m.transfer_cost - m.risk_cost - m.overflow_cost,
+    rule=lambda m: (
+        m.release_profit
+        - m.transfer_cost
+        - m.risk_cost
+        - m.overflow_cost
+        - m.storage_cost
+        + m.carryover_value
+    ),
     sense=pyo.maximize,
 )
 

@@ -1,4 +1,4 @@
-"""The stochastic program with a row per inflow point, or the full scenario program, in CVXPY."""
+"""In CVXPY: the stochastic program with a row per inflow point, or a full one on sequences."""
 
 import json
 import sys
@@ -11,7 +11,9 @@ from scipy import sparse
 from analysis.peers.tables import Tables
 
 
-def solve(basin: Tables, solver: str = "HIGHS", seconds: str = "inf") -> float | None:
+def solve(
+    basin: Tables, solver: str = "HIGHS", seconds: str = "inf", method: str = ""
+) -> float | None:
     """None if the time runs out."""
     (count, periods), links = basin.shape, len(basin.source)
     leaves, arrives = (
@@ -20,11 +22,16 @@ def solve(basin: Tables, solver: str = "HIGHS", seconds: str = "inf") -> float |
     )
     every_period = np.ones(periods)
     release = cp.Variable(basin.shape, bounds=[np.zeros(basin.shape), basin.demand])
-    flow = cp.Variable((links, periods), bounds=[0, np.outer(basin.link_capacity, every_period)])
-    outflow, arrival = release + leaves @ flow, arrives @ flow
-    profit = cp.sum(cp.multiply(basin.value, release)) - cp.sum(basin.link_cost @ flow)
-
     copies = len(basin.sequences) if hasattr(basin, "sequences") else 1
+    routings = copies if method == "adaptive" else 1  # each sequence then has its own flows
+    capacity = np.outer(np.tile(basin.link_capacity, routings), every_period)
+    flow = cp.Variable((routings * links, periods), bounds=[0, capacity])
+    leaves, arrives = (sparse.block_diag([each] * routings) for each in (leaves, arrives))
+    outflow = sparse.vstack([sparse.eye_array(count)] * routings) @ release + leaves @ flow
+    arrival = arrives @ flow
+    pumping = cp.sum(np.tile(basin.link_cost, routings) @ flow) / routings
+    profit = cp.sum(cp.multiply(basin.value, release)) - pumping
+
     shape, initial = (copies * count, periods), np.tile(basin.initial, copies)
     volume = cp.Variable(shape, bounds=[0, np.outer(np.tile(basin.capacity, copies), every_period)])
     spill = cp.Variable(shape, nonneg=True)
@@ -32,7 +39,7 @@ def solve(basin: Tables, solver: str = "HIGHS", seconds: str = "inf") -> float |
     rules = []
     if hasattr(basin, "sequences"):
         bought, top_up = cp.Variable(shape, nonneg=True), cp.Variable(shape[0], nonneg=True)
-        repeat = sparse.vstack([sparse.eye_array(count)] * copies)
+        repeat = sparse.vstack([sparse.eye_array(count * routings)] * (copies // routings))
         start, end, outflow, arrival = (
             start + bought,
             end + top_up,

@@ -14,15 +14,18 @@ if TYPE_CHECKING:
         SolverError,
         UnboundedError,
     )
+    from basinplan.evaluation.allocation import allocation
     from basinplan.evaluation.backtesting import Backtest, backtest
     from basinplan.evaluation.comparison import Comparison, compare, simulate
     from basinplan.evaluation.sweeps import sweep
     from basinplan.files.examples import example
     from basinplan.files.read import read_basin
     from basinplan.files.write import write_basin
+    from basinplan.planning.carryover import CarryoverCurves, carryover
     from basinplan.planning.plan import Plan
     from basinplan.planning.plan_files import write_plan
-    from basinplan.planning.planner import plan, replan
+    from basinplan.planning.planner import plan
+    from basinplan.planning.replanning import replan
     from basinplan.records.importing import import_record
     from basinplan.reporting.report import figures, write_report
 
@@ -30,13 +33,16 @@ __all__ = [
     "Backtest",
     "Basin",
     "BasinplanError",
+    "CarryoverCurves",
     "Comparison",
     "InfeasibleError",
     "InputError",
     "Plan",
     "SolverError",
     "UnboundedError",
+    "allocation",
     "backtest",
+    "carryover",
     "compare",
     "example",
     "figures",
@@ -59,13 +65,16 @@ _HOMES = {
     "files.write": "write_basin",
     "records.importing": "import_record",
     "errors": "BasinplanError InfeasibleError InputError SolverError UnboundedError",
+    "evaluation.allocation": "allocation",
+    "planning.carryover": "CarryoverCurves carryover",
     "evaluation.backtesting": "Backtest backtest",
     "evaluation.comparison": "Comparison compare simulate",
     "evaluation.sweeps": "sweep",
     "reporting.report": "figures write_report",
     "planning.plan": "Plan",
     "planning.plan_files": "write_plan",
-    "planning.planner": "plan replan",
+    "planning.planner": "plan",
+    "planning.replanning": "replan",
 }
 
 

@@ -1,28 +1,42 @@
 """The parts from which the files in models/ are put together."""
 
+from typing import Any
+
+from basinplan.formulation import model as _model
+from basinplan.formulation.data import Outlook
+from basinplan.formulation.deliveries import add_deliveries
 from basinplan.formulation.flows import add_flows
-from basinplan.formulation.model import BasinModel
 from basinplan.formulation.network import add_reservoirs
+from basinplan.formulation.physics import add_physics
 from basinplan.formulation.risk import add_inflow_risk, add_mean_inflow
 from basinplan.formulation.sequences import add_sequences, add_tail_risk
 from basinplan.formulation.storage import add_storage
-from basinplan.pyomo_hooks import (
-    point_pyomo_at_solvers,
-    pyomo_create_dataportal,
-    pyomo_print_results,
-)
+from basinplan.formulation.storage_value import add_carryover, add_storage_cost
+from basinplan.pyomo_hooks import pyomo_create_dataportal, pyomo_print_results
+from basinplan.solving.discovery import offer_solvers_to_pyomo
 
 __all__ = [
     "BasinModel",
+    "add_carryover",
+    "add_deliveries",
     "add_flows",
     "add_inflow_risk",
     "add_mean_inflow",
+    "add_physics",
     "add_reservoirs",
     "add_sequences",
     "add_storage",
+    "add_storage_cost",
     "add_tail_risk",
     "pyomo_create_dataportal",
     "pyomo_print_results",
 ]
 
-point_pyomo_at_solvers()
+
+class BasinModel(_model.BasinModel):
+    """An AbstractModel whose `create_instance` takes a Basin, or the path to one."""
+
+    def create_instance(self, filename: Any = None, data: Any = None, **options: Any) -> Any:
+        if not isinstance(filename, Outlook):  # a user's own script, which will want a solver
+            offer_solvers_to_pyomo()
+        return super().create_instance(filename, data, **options)

@@ -1,13 +1,16 @@
 """Writing files whole or not at all, and never over the input."""
 
+import math
 import os
 import shutil
 import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
-from basinplan.errors import bad_input
+from basinplan.errors import Problem, bad_input
 from basinplan.interrupts import held_interrupts
 
 
@@ -69,3 +72,14 @@ def write_files(
         for folder in reversed(new_folders):
             with suppress(OSError):
                 folder.rmdir()
+
+
+def without_nan(value: Any) -> Any:
+    """For JSON, which has null but no NaN."""
+    if isinstance(value, Problem):
+        return asdict(value) | {"text": str(value)}
+    if isinstance(value, dict):
+        return {key: without_nan(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_nan(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

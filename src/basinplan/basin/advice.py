@@ -1,5 +1,6 @@
 """Warnings about what is legal in a basin but probably not meant."""
 
+import re
 import unicodedata
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,10 +10,11 @@ import numpy as np
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.inflows import Distributions
 from basinplan.basin.network import Network
-from basinplan.basin.rows import Description
+from basinplan.basin.rows import Description, groups_of
 from basinplan.errors import Place, Problem, amount, listing
 
 OUT_OF_SCALE = 1000
+_SUM = re.compile(r"(?i)((grand|sub)[ -]?)?totals?\b.*|.* total|sum|summe|gesamt|suma|soma|รวม.*")
 
 
 class Reading(NamedTuple):
@@ -25,7 +27,11 @@ class Reading(NamedTuple):
 
 
 def advise(basin: Reading) -> Iterator[Problem]:
-    for check in (_cheap_shortfall, _scale, _unconnected, _throttled, _hard_limits, _look_alikes):
+    checks = (
+        *(_cheap_shortfall, _scale, _unconnected, _throttled, _hard_limits, _look_alikes),
+        *(_sums, _total_loss, _carryover, _idle_cells),
+    )
+    for check in checks:
         for place, column, message, remedy in check(basin):
             yield Problem(message, remedy, place.file, place.row, column)
 
@@ -75,9 +81,11 @@ def _unconnected(basin: Reading) -> Advice:
     linked = {name for link in basin.rows.links for name in (link.source, link.target)}
     linked |= {row.spill_to for row in basin.rows.reservoirs}
     dry = [row for n, row in enumerate(basin.rows.reservoirs) if n not in named]
-    if fed := [row.name for row in dry if row.name in linked]:
+    linked |= {row.return_to for row in basin.rows.demands}
+    linked |= {row.name for row in basin.rows.reservoirs if row.spill_to}
+    if fed := [row.name for row in dry if row.name in linked and row.capacity]:
         message = f"no inflow is given for {listing(fed, 30)}, so water comes only through links"
-        yield basin.inflow.place(), "", message, "That is usual for a junction."
+        yield basin.inflow.place(), "", message, "Add a row of 0 if that is meant."
     for row in dry:
         if row.name not in linked:
             yield row.place, "", f"{row.name} has no inflow and no link", "Add one, or delete it."
@@ -90,7 +98,8 @@ def _throttled(basin: Reading) -> Advice:
     # Water that only crosses from pipe to pipe does not count: pipes are seldom all full.
     own = np.minimum(mean, network.outflow(releases.maximum, open_flow))
     piped = np.minimum(
-        mean + network.arrival(open_flow), network.outflow(releases.maximum, links.minimum)
+        mean + network.arrival(releases.minimum, open_flow),
+        network.outflow(releases.maximum, links.minimum),
     )
     live = network.capacity - network.dead[:, None]
     for n in np.flatnonzero(network.stored & (np.maximum(own, piped) > live).any(axis=1)):
@@ -125,3 +134,75 @@ def _look_alikes(basin: Reading) -> Advice:
             if (other := seen.setdefault((*where, folded), name)) != name:
                 message = f"{name!r} and {other!r} look alike, but count as two"
                 yield row.place, column, message, "Spell them the same if they are one."
+
+
+def _sums(basin: Reading) -> Advice:
+    """A spreadsheet's row of totals would be planned for on top of its parts."""
+    rows = basin.rows
+    named: list[tuple[Any, str, str]] = [(row, "user", row.user) for row in rows.demands]
+    named += [(row, "name", row.name) for row in rows.links]
+    named += [(row, "reservoir", row.name) for row in rows.reservoirs]
+    for (column, name), row in {(c, name): row for row, c, name in reversed(named)}.items():
+        if _SUM.fullmatch(name):
+            message = f"{name!r} looks like a sum of other rows, but counts as one more"
+            yield row.place, column, message, "Delete it if it is a sum."
+
+
+def _total_loss(basin: Reading) -> Advice:
+    for row in basin.rows.links:
+        if row.loss == 1 and row.target:
+            message = f"a loss of 1 is 100%, so nothing reaches {row.target}"
+            yield row.place, "loss", message, "For one per cent, write 0.01 or 1%."
+
+
+def _carryover(basin: Reading) -> Advice:
+    network = basin.network
+    curved = [basin.rows.reservoirs[n] for n in np.flatnonzero(network.carryover.given)]
+    if replaced := [row for row in curved if row.final is not None]:
+        message = (
+            f"the carry-over curves replace the final volume of {listing(r.name for r in replaced)}"
+        )
+        remedy = "Clear final, or for a hard floor give a minimum in the last period."
+        yield replaced[0].place, "final", message, remedy
+    price = network.shortfall.first.slope.min(axis=1)
+    dear = [row for row in basin.rows.carryover if row.value > price[network.index[row.reservoir]]]
+    if dear:
+        message = (
+            f"at {listing(dict.fromkeys(row.reservoir for row in dear))} stored water is worth "
+            "more "
+            f"({dear[0].value:g}) than it costs to buy "
+            f"({price[network.index[dear[0].reservoir]]:g}), "
+            "so plans may count on buying water only to store it"
+        )
+        yield dear[0].place, "value", message, "Lower the value, or raise the shortfall cost."
+
+
+def _idle_cells(basin: Reading) -> Advice:
+    """Cells that do nothing without another."""
+    rows, network = basin.rows, basin.network
+    for n, row in enumerate(rows.reservoirs):
+        if network.rule_curve[n].any() != network.target_cost[n].any():
+            message = f"{row.name} has only one of target and target_cost, which does nothing"
+            yield row.place, "target", message, "Give both."
+        if n in network.lakes.tables and not network.depth[n].any():
+            message = f"{row.name} has areas but no evaporation_depth, so they do nothing"
+            yield row.place, "evaporation_depth", message, "Give a depth."
+    for demand in rows.demands:
+        if demand.return_to and not demand.return_share:
+            yield demand.place, "return_share", "no share is given, so nothing returns", "Give one."
+    limited = {limit.group for limit in rows.limits}
+    members: list[Any] = [row for row in (*rows.demands, *rows.links) if row.group]  # type: ignore[attr-defined]
+    for group, member in {g: row for row in members for g in sorted(groups_of(row))}.items():
+        if group not in limited:
+            remedy = "Add a row to limits.csv, or check its spelling."
+            yield member.place, "group", f"group {group!r} has no limit", remedy
+    opening = {link.key: link for link in rows.links if link.period is None}
+    opening |= {link.key: link for link in rows.links if link.period == 1}
+    unread = {
+        link.key: link
+        for link in rows.links
+        if link.initial_flow not in (None, getattr(opening.get(link.key), "initial_flow", None))
+    }
+    for link in unread.values():
+        message = "only the initial_flow of a link's row for period 1 is used"
+        yield link.place, "initial_flow", message, "Give it on that row."

@@ -13,8 +13,8 @@ from basinplan.basin.inflow_table import InflowTable, read_distributions, read_s
 from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.network import Network
 from basinplan.basin.periods import Calendar
-from basinplan.basin.rows import Description, Settings
-from basinplan.basin.schema import NETWORK_TABLES
+from basinplan.basin.rows import ROW_TYPES, Description, ModelData, Settings
+from basinplan.basin.schema import FORMAT, NETWORK_TABLES
 from basinplan.errors import Findings, Problem
 
 
@@ -25,8 +25,7 @@ class Basin(Description):
     inflow: InflowTable
     files: tuple[Path, ...] = field(default=(), compare=False)
     notes: tuple[Problem, ...] = field(default=(), compare=False)
-    # Statements of a .dat file for components that a user's model file declares.
-    model_data: str = field(default="", compare=False)
+    model_data: ModelData = field(default=ModelData(), compare=False)
     distributions: Distributions = field(init=False, compare=False)
     sequences: Sequences | None = field(init=False, compare=False)
     _inflow_notes: tuple[Problem, ...] = field(init=False, compare=False)
@@ -80,10 +79,27 @@ class Basin(Description):
         return (*self.notes, *self._inflow_notes, *advise(reading))
 
     @cached_property
+    def format(self) -> int:
+        """The lowest format that holds this basin."""
+        for table in NETWORK_TABLES:
+            rows = getattr(self, table.name)
+            for column, name in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
+                is_new = max(table.since, column.since) > 1
+                if is_new and any(getattr(row, name) != column.default for row in rows):
+                    return FORMAT
+        return 1
+
+    @cached_property
     def digest(self) -> str:
         """SHA-256 of the content, the same whichever kind of file it was read from."""
-        tables = [[row.cells() for row in getattr(self, table.name)] for table in NETWORK_TABLES]
+        tables = []
+        for table in NETWORK_TABLES:
+            if table.since <= self.format:
+                width = sum(column.since <= self.format for column in table.fields)
+                tables.append([row.cells()[:width] for row in getattr(self, table.name)])
         digest = hashlib.sha256(ascii([self.settings.cells(), tables]).encode())
+        if self.in_transit:
+            digest.update(ascii(self.in_transit).encode())
         for part in self.inflow.content():
             digest.update(part if isinstance(part, bytes) else ascii(part).encode())
         return digest.hexdigest()

@@ -11,7 +11,17 @@ import numpy as np
 from basinplan import limits
 from basinplan.basin.network import choose_groups, shortfall_groups
 from basinplan.basin.periods import parse_length, parse_start
-from basinplan.basin.rows import ROW_TYPES, Demand, Description, Link, Row, Settings, Shortfall
+from basinplan.basin.rows import (
+    ROW_TYPES,
+    Demand,
+    Description,
+    Link,
+    Row,
+    Settings,
+    Shortfall,
+    groups_of,
+    span_label,
+)
 from basinplan.basin.schema import NETWORK_TABLES, RESERVOIRS, SHORTFALL
 from basinplan.errors import Findings, Place, listing, suggest
 
@@ -63,6 +73,8 @@ def check_cells(basin: Description, found: Findings) -> None:
 def check_rows(basin: Description, found: Findings) -> None:
     for check in (_reservoirs, _spill_routes, _storage, _demands, _links, _shortfall, _references):
         check(basin, found)
+    for check in (_carryover, _areas, _limits):
+        check(basin, found)
 
 
 def unknown_reservoir(name: str, names: Iterable[str]) -> tuple[str, str]:
@@ -98,7 +110,8 @@ def _reservoirs(basin: Description, found: Findings) -> None:
     _unique(rows, (row.name for row in rows), "reservoir", "Delete or rename one.", found)
     for row in rows:
         _not_negative(row, found, "capacity", "initial", "final", "dead")
-        for column in ("initial", "final", "dead"):
+        _not_negative(row, found, "spill_cost", "target", "target_cost")
+        for column in ("initial", "final", "dead", "target"):
             _at_most(row, found, column, row.capacity, "capacity")
 
 
@@ -123,10 +136,11 @@ def _storage(basin: Description, found: Findings) -> None:
     _unique(rows, keys, "reservoir and period", "Merge them into one row.", found)
     reservoirs = {row.name: row for row in basin.reservoirs}
     for row in rows:
-        _not_negative(row, found, "capacity", "minimum")
+        _not_negative(row, found, "capacity", "minimum", "target", "target_cost")
         if reservoir := reservoirs.get(row.reservoir):
             capacity = reservoir.capacity if row.capacity is None else row.capacity
             _at_most(row, found, "minimum", capacity, "capacity")
+            _at_most(row, found, "target", max(capacity, reservoir.capacity), "capacity")
             if row.capacity is not None and 0 <= row.capacity < reservoir.dead:
                 message = f"capacity is below the dead storage ({reservoir.dead:g})"
                 found.error(row.place, "capacity", message, "Raise it, or lower dead.")
@@ -140,6 +154,18 @@ def _demands(basin: Description, found: Findings) -> None:
         _not_negative(row, found, "demand", "minimum")
         _at_most(row, found, "minimum", row.demand, "demand")
         _curve(row, found)
+        if row.cut_cost is not None and row.cut_cost < row.value:
+            message = (
+                f"cut_cost ({row.cut_cost:g}) is below value ({row.value:g}), so a false promise "
+                "would pay"
+            )
+            found.error(row.place, "cut_cost", message, "Include the lost value in it.")
+        if row.late_value is not None and row.late_value > row.value:
+            message = f"late_value ({row.late_value:g}) is above value ({row.value:g})"
+            found.error(row.place, "late_value", message, "Lower it, or raise value.")
+        if row.return_share > 0 and not row.return_to:
+            message = "the returned water has nowhere to go"
+            found.error(row.place, "return_to", message, "Name a reservoir, or clear return_share.")
         if row.shape != "linear" and row.value < 0:
             message = f"a {row.shape} profit with a negative value is not concave"
             found.error(row.place, "value", message, "Use a value of 0 or more, or shape linear.")
@@ -153,7 +179,10 @@ def _links(basin: Description, found: Findings) -> None:
     remedy = "Delete one, or give parallel links different names in the name column."
     _unique(rows, ((r.key, r.period) for r in rows), "from, to, name and period", remedy, found)
     for row in rows:
-        _not_negative(row, found, "capacity", "minimum")
+        _not_negative(row, found, "capacity", "minimum", "delay", "initial_flow", "ramp")
+        if row.delay > limits.PERIODS:
+            message = f"a delay of {row.delay:g} periods is beyond the limit of {limits.PERIODS:,}"
+            found.error(row.place, "delay", message, "Give it in periods.")
         _at_most(row, found, "minimum", row.capacity, "capacity")
         _curve(row, found)
         if row.source == row.target:
@@ -213,10 +242,76 @@ def _tiers(tiers: list[Shortfall], found: Findings) -> None:
             found.error(tier.place, "shape", message, "Use one smooth row, or linear tiers.")
 
 
+def _by_reservoir(rows: Iterable[Any], order: str) -> dict[str, list[Any]]:
+    grouped: dict[str, list[Any]] = {}
+    for row in sorted(rows, key=attrgetter(order)):
+        grouped.setdefault(row.reservoir, []).append(row)
+    return grouped
+
+
+def _carryover(basin: Description, found: Findings) -> None:
+    rows = basin.carryover
+    keys = ((row.reservoir, row.up_to) for row in rows)
+    _unique(rows, keys, "reservoir and up_to", "Delete one, or give a tier's up_to.", found)
+    for row in rows:
+        _not_negative(row, found, "value")
+        if row.up_to <= 0:
+            found.error(row.place, "up_to", "the tier is empty", "Use an up_to above 0.")
+    for tiers in _by_reservoir(rows, "up_to").values():
+        for lower, higher in pairwise(tiers):
+            if higher.value > lower.value and higher.up_to > lower.up_to:
+                message = (
+                    f"the value rises from {lower.value:g} to {higher.value:g}, which is not "
+                    "concave"
+                )
+                found.error(higher.place, "value", message, "Let it fall as the volume rises.")
+
+
+def _areas(basin: Description, found: Findings) -> None:
+    rows = basin.areas
+    keys = ((row.reservoir, row.volume) for row in rows)
+    _unique(rows, keys, "reservoir and volume", "Delete one.", found)
+    tables = _by_reservoir(rows, "volume")
+    for row in rows:
+        _not_negative(row, found, "volume", "area")
+    for name, points in tables.items():
+        if len(points) < 2:
+            message = f"one row does not show how the area of {name} varies"
+            found.error(points[0].place, "", message, "Give the area at two volumes or more.")
+        for lower, higher in pairwise(points):
+            if higher.area < lower.area:
+                message = f"the area falls from {lower.area:g} to {higher.area:g} as the lake fills"
+                found.error(higher.place, "area", message, "Check both rows.")
+    depths: list[tuple[str, Any]] = [(row.name, row) for row in basin.reservoirs]
+    for name, row in depths + [(row.reservoir, row) for row in basin.storage]:
+        if abs(row.evaporation_depth or 0) > 0 and name not in tables:
+            message = f"{name} has an evaporation depth but no area"
+            found.error(row.place, "evaporation_depth", message, "Add two rows to areas.csv.")
+
+
+def _limits(basin: Description, found: Findings) -> None:
+    rows = basin.limits
+    keys = ((row.group, row.period, row.over) for row in rows)
+    _unique(rows, keys, "group, period and over", "Merge them into one row.", found)
+    groups = set().union(*map(groups_of, [*basin.demands, *basin.links])) if rows else set()
+    for row in rows:
+        _not_negative(row, found, "minimum", "maximum")
+        _at_most(row, found, "minimum", row.maximum, "maximum")
+        if row.group not in groups:
+            remedy = suggest(row.group, groups, "Name it in the group column of demands or links.")
+            found.error(row.place, "group", f"no user or link is in group {row.group!r}", remedy)
+        if row.period and not 1 <= row.period[0] <= row.period[1] <= basin.settings.periods:
+            message, remedy = period_out_of_range(span_label(row.period), basin.settings.periods)
+            found.error(row.place, "period", message, remedy)
+
+
 def _references(basin: Description, found: Findings) -> None:
     names = {row.name for row in basin.reservoirs}
     at_reservoir: list[Any] = [*basin.storage, *basin.demands, *basin.shortfall]
     mentions = [(row, "reservoir", row.reservoir) for row in at_reservoir]
+    curves: list[Any] = [*basin.carryover, *basin.areas]
+    mentions += [(row, "reservoir", row.reservoir) for row in curves]
+    mentions += [(row, "return_to", row.return_to) for row in basin.demands]
     mentions += [(row, "spill_to", row.spill_to) for row in basin.reservoirs]
     mentions += [(row, "from", row.source) for row in basin.links]
     mentions += [(row, "to", row.target) for row in basin.links]
@@ -233,5 +328,5 @@ def _references(basin: Description, found: Findings) -> None:
             )
 
 
-def period_out_of_range(period: int, periods: int) -> tuple[str, str]:
+def period_out_of_range(period: int | str, periods: int) -> tuple[str, str]:
     return f"period {period} is out of range", f"Use 1 to {periods}, or change periods."

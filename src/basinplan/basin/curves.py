@@ -119,6 +119,15 @@ class ShortfallCost:
         slope = self.first.slope
         return not (self.first.smooth.any() or self.tier_rise.any() or np.ptp(slope, axis=1).any())
 
+    def price(self, t: int, shortfall: Array) -> Array:
+        """The slope of R, from the right."""
+        slope = self._by_period[t].derivative(shortfall)
+        for tier in range(self.tier_rise.shape[2]):
+            slope += self.tier_rise[:, t, tier, None] * (
+                shortfall >= self.tier_start[:, t, tier, None]
+            )
+        return slope
+
     def cost(self, t: int, shortfall: Array) -> Array:
         """R of non-negative shortfalls [reservoir, draw] in the period with index t."""
         total = self._by_period[t].value(shortfall)

@@ -5,20 +5,9 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.inflow_table import InflowTable, report_repeats, require_room
 from basinplan.basin.inflows import Sequences
+from basinplan.basin.missing_codes import missing_codes
 from basinplan.basin.periods import Calendar
 from basinplan.errors import Findings, listing
-
-_MISSING_CODES = (
-    *(-99, -99.9, -99.99, -901, -902, -998, -999, -999.9, -999.99),
-    *(-9998, -9999, -9999.9, -99999, -999999, 99999, 999999),
-)
-
-
-def missing_codes(values: Array) -> Array:
-    """Which values are an agency's code for "no reading", being far outside all the others."""
-    coded = np.isin(values, _MISSING_CODES)
-    real = values[~coded & ~np.isnan(values)]
-    return coded & ((values < 2 * real.min(initial=0)) | (values > 3 * real.max(initial=0)))
 
 
 def usual_step(stamps: Array) -> int:
@@ -49,7 +38,7 @@ def read_history(
     for entries in np.split(order, np.flatnonzero(np.diff(table.reservoir[order])) + 1):
         n = table.reservoir[entries[0]]
         for entry in entries[missing_codes(table.inflow[entries])]:
-            message = f"{table.inflow[entry]:g} looks like a code for a missing reading"
+            message = f"{table.inflow[entry]:.12g} looks like a code for a missing reading"
             remedy = "Leave the cell blank, or change its last digit if it is a real volume."
             found.error(table.place(entry), "inflow", message, remedy)
         inflow[:, n] = _period_sums(table, entries, names[n], calendar, edges, found)

@@ -20,6 +20,10 @@ class Distributions:
     def __post_init__(self) -> None:
         freeze(self)
 
+    @staticmethod
+    def certain(inflow: Array) -> "Distributions":
+        return Distributions(inflow[:, :, None], np.ones((*inflow.shape, 1)))
+
     @cached_property
     def mean(self) -> Array:
         return np.clip((self.points * self.probability).sum(axis=2), self.least, self.greatest)
@@ -148,6 +152,22 @@ class Sequences:
             return np.arange(len(self)) != trial
         first, after = self.span[trial]
         return (self.span[:, 1] <= first) | (self.span[:, 0] >= after)
+
+    def spread(self, count: int) -> Array:
+        """Positions of at most `count` sequences, evenly spaced in probability by total inflow."""
+        order = np.argsort(self.inflow.sum(axis=(1, 2)), kind="stable")
+        levels = (np.arange(count) + 0.5) / count
+        return order[np.searchsorted(np.cumsum(self.probability[order]), levels)]
+
+    def thinned(self, count: int) -> "Sequences":
+        """At most `count` sequences that stand for all."""
+        if len(self) <= count:
+            return self
+        kept, times = np.unique(self.spread(count), return_counts=True)
+        return Sequences(self.inflow[kept], times / count, tuple(self.labels[s] for s in kept))
+
+    def mean(self) -> "Sequences":
+        return Sequences.equally_likely(np.tensordot(self.probability, self.inflow, 1)[None])
 
     def subset(self, kept: Array) -> "Sequences":
         weight = self.probability[kept]

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array, freeze
+from basinplan.basin import physics
 from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
 from basinplan.basin.rows import Demand, Description, Link, Shortfall
 
@@ -49,13 +51,28 @@ class Network:
         self.capacity = np.outer([row.capacity for row in rows], every_period)
         self.evaporation = np.outer([row.evaporation for row in rows], every_period)
         self.lower = np.outer(self.dead, every_period)
+        self.rule_curve = np.outer([row.target or 0.0 for row in rows], every_period)
+        self.target_cost = np.outer([row.target_cost for row in rows], every_period)
+        self.depth = np.outer([row.evaporation_depth for row in rows], every_period)
+        self.spill_cost = np.array([row.spill_cost for row in rows], float)
+        overridden = {
+            "capacity": self.capacity,
+            "evaporation": self.evaporation,
+            "target": self.rule_curve,
+            "target_cost": self.target_cost,
+            "evaporation_depth": self.depth,
+        }
         for row in basin.storage:
             cell = self.index[row.reservoir], row.period - 1
-            if row.capacity is not None:
-                self.capacity[cell] = row.capacity
-            if row.evaporation is not None:
-                self.evaporation[cell] = row.evaporation
+            for column, values in overridden.items():
+                if getattr(row, column) is not None:
+                    values[cell] = getattr(row, column)
             self.lower[cell] = max(self.lower[cell], row.minimum or 0)
+        self.is_junction = ~self.capacity.any(axis=1)
+        self.passes_on = self.is_junction & (self.spill_to >= 0)
+        self.lakes = physics.Lakes(basin.areas, self.index, self.dead, self.capacity.max(axis=1))
+        self.carryover = physics.CarryoverCurves(basin.carryover, self.index)
+        self.final[self.carryover.given] = 0
 
         profits = [profit_terms(r.shape, r.value, r.curvature, r.demand) for r in basin.demands]
         costs = [cost_terms(r.shape, r.cost, r.curvature) for r in basin.links]
@@ -64,6 +81,17 @@ class Network:
         links = self.transfers.rows
         self.target = np.array([self.index.get(link.target, -1) for link in links], int)
         self.loss = np.array([link.loss for link in links], float)
+        self.delay = np.array([link.delay for link in links], float)
+        self.routes = physics.link_routes(
+            self.target, self.transfers.period, 1 - self.loss, self.delay
+        )
+        self.returns = self._returns()
+        self.in_transit = self._in_transit(basin)
+        self.ramps = physics.ramps(self.transfers.keys, links)
+        self.caps = physics.caps(basin.limits, self.periods, self.releases, self.transfers)
+        users = self.releases.rows
+        self.cut_cost = np.array([row.cut_cost for row in users], float)  # NaN: never cut
+        self.late_value = np.array([row.late_value for row in users], float)  # NaN: none offered
         self.shortfall = self._shortfall_cost(basin.shortfall)
         freeze(self)
 
@@ -94,6 +122,28 @@ class Network:
             curves=Curves.of(terms)[picks],
         )
 
+    def _returns(self) -> physics.Routes:
+        rows = self.releases.rows
+        entry = np.array([n for n, row in enumerate(rows) if row.return_share], int)
+        target = np.array([self.index[rows[n].return_to] for n in entry], int)
+        share = np.array([rows[n].return_share for n in entry], float)
+        return physics.Routes(entry, target, self.releases.period[entry], share)
+
+    def _in_transit(self, basin: Description) -> Array:
+        """What arrives from before the season, as [reservoir, period] reaching past its end."""
+        reach = max([0, *(period for _, period, _ in basin.in_transit or ())])
+        extra = int(np.ceil(self.delay.max(initial=0)))
+        arriving = np.zeros((len(self.names), max(self.periods + extra, reach)))
+        for name, period, volume in basin.in_transit or ():
+            arriving[self.index[name], period - 1] += volume
+        first = (self.transfers.period == 0) & (self.target >= 0) & (self.delay > 0)
+        for n in np.flatnonzero(first) if basin.in_transit is None else ():
+            sent = (self.transfers.rows[n].initial_flow or 0) * (1 - self.loss[n])
+            arriving[self.target[n]] += sent * np.clip(
+                self.delay[n] - np.arange(arriving.shape[1]), 0, 1
+            )
+        return arriving
+
     def _shortfall_cost(self, rows: Sequence[Shortfall]) -> ShortfallCost:
         groups = shortfall_groups(rows)
         later = max(map(len, groups.values())) - 1
@@ -112,20 +162,63 @@ class Network:
         curves = (self.releases.curves, self.transfers.curves, self.shortfall.first)
         return any(each.smooth.any() for each in curves)
 
-    def total(self, reservoir: Array, period: Array, volumes: Array) -> Array:
-        size = self.capacity.size
-        sums = np.bincount(reservoir * self.periods + period, volumes, size)
-        return sums.astype(float).reshape(self.shape)
+    @cached_property
+    def has_memory(self) -> bool:
+        """Whether what was sent earlier bears on later periods other than through the volumes."""
+        return bool(
+            self.delay.any()
+            or any(row.ramp < np.inf for row in self.transfers.rows)
+            or any(cap.first < cap.last for cap in self.caps)
+        )
+
+    @cached_property
+    def has_storage_cost(self) -> bool:
+        return bool(self.spill_cost.any() or (self.rule_curve * self.target_cost).any())
+
+    def total(self, reservoir: Array, period: Array, volumes: Array, periods: int = 0) -> Array:
+        """Sums by reservoir and period. A further axis of `volumes`, for seasons, is kept."""
+        shape = len(self.names), periods or self.periods
+        seasons = volumes.shape[1] if volumes.ndim > 1 else 1
+        cell = (reservoir * shape[1] + period)[:, None] * seasons + np.arange(seasons)
+        sums = np.bincount(cell.ravel(), volumes.ravel(), shape[0] * shape[1] * seasons)
+        return sums.astype(float).reshape(shape + volumes.shape[1:])
 
     def outflow(self, release: Array, flow: Array) -> Array:
         released = self.total(self.releases.source, self.releases.period, release)
         return released + self.total(self.transfers.source, self.transfers.period, flow)
 
-    def arrival(self, flow: Array) -> Array:
-        inside = self.target >= 0
-        delivered = ((1 - self.loss) * flow)[inside]
-        arrived = self.total(self.target[inside], self.transfers.period[inside], delivered)
-        return arrived - self.evaporation
+    def carried(self, release: Array, flow: Array) -> Array:
+        """All that links and users bring, as [reservoir, period] reaching past the season's end."""
+        reach = self.in_transit.shape[1]
+        arriving = along(self.in_transit, flow)
+        for routes, sent in ((self.routes, flow), (self.returns, release)):
+            volumes = along(routes.share, sent) * sent[routes.entry]
+            arriving = arriving + self.total(routes.reservoir, routes.period, volumes, reach)
+        return arriving
+
+    def arrival(self, release: Array, flow: Array) -> Array:
+        return self.carried(release, flow)[:, : self.periods] - along(self.evaporation, flow)
+
+    def lake_loss(self, t: int, before: Array, fitted: bool = False) -> Array:
+        """depth·area(v[t−1]) for volumes [reservoir, season], by the table or the fitted line."""
+        area = self.lakes.base[:, None] + self.lakes.slope[:, None] * before
+        for n in () if fitted else np.flatnonzero(self.lakes.misfit).tolist():
+            area[n] = self.lakes.area(n, before[n])
+        return self.depth[:, t, None] * area
+
+    def storage_cost(self, t: int, volume: Array, spill: Array) -> Array:
+        """For a period's end volumes and spills [reservoir, season]."""
+        below = np.maximum(self.rule_curve[:, t, None] - volume, 0)
+        return self.target_cost[:, t, None] * below + self.spill_cost[:, None] * spill
+
+    def carryover_value(self, volume: Array) -> Array:
+        """W(v[T]) − W(v[0]) for final volumes [reservoir, season]."""
+        return self.carryover.value(volume) - self.carryover.value(self.initial[:, None])
+
+
+def along(values: Array, like: Array) -> Array:
+    """`values`, with an axis for seasons if `like` has one."""
+    return values[..., None] if like.ndim > 1 else values
 
 
 def shortfall_groups(rows: Sequence[Shortfall]) -> dict[tuple[str, int | None], list[Shortfall]]:

@@ -119,6 +119,22 @@ class Calendar:
     def periods_starting_in(self, month: int, periods: int) -> list[int]:
         return [t for t, (first, _) in enumerate(self._starts(periods), 1) if first == month]
 
+    def days(self, periods: int) -> Array:
+        """The length of each period, with February as 28 days."""
+        if self.unit == "day":
+            return np.full(periods, float(self.count))
+        months = (self.month - 1 + np.arange(periods * self.count)) % 12
+        return np.array(_LONGEST_MONTH, float)[months].reshape(periods, -1).sum(axis=1)
+
+    def periods_within(self, first: int, last: int, periods: int) -> list[int]:
+        """The periods that start from the first of these months to the last."""
+        starts = enumerate(self._starts(periods), 1)
+        return [t for t, (month, _) in starts if (month - first) % 12 <= (last - first) % 12]
+
+    def is_a_year(self, periods: int) -> bool:
+        """Fifty-two weeks count as one."""
+        return periods * self.count in ((12,) if self.unit == "month" else range(364, 367))
+
     def start_of(self, period: int) -> str:
         month, day = self._starts(period)[-1]
         return f"{month:02}-{day:02}"

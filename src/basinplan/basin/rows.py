@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from basinplan.errors import Place
 
@@ -42,6 +42,10 @@ class Reservoir(Row):
     evaporation: float = 0.0
     timing: str = "stored"
     spill_to: str = ""
+    spill_cost: float = 0.0
+    target: float | None = None
+    target_cost: float = 0.0
+    evaporation_depth: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,9 @@ class Storage(Row):
     capacity: float | None = None
     minimum: float | None = None
     evaporation: float | None = None
+    target: float | None = None
+    target_cost: float | None = None
+    evaporation_depth: float | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,11 @@ class Demand(Row):
     minimum: float = 0.0
     shape: str = "linear"
     curvature: float | None = None
+    cut_cost: float | None = None
+    late_value: float | None = None
+    return_to: str = ""
+    return_share: float = 0.0
+    group: str = ""
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -81,6 +93,10 @@ class Link(Row):
     loss: float = 0.0
     shape: str = "linear"
     curvature: float | None = None
+    delay: float = 0.0
+    initial_flow: float | None = None
+    ramp: float = math.inf
+    group: str = ""
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -98,6 +114,29 @@ class Shortfall(Row):
 
 
 @dataclass(frozen=True)
+class Carryover(Row):
+    reservoir: str
+    up_to: float
+    value: float
+
+
+@dataclass(frozen=True)
+class Area(Row):
+    reservoir: str
+    volume: float
+    area: float
+
+
+@dataclass(frozen=True)
+class Limit(Row):
+    group: str
+    period: tuple[int, int] | None = None  # the first and the last; None is the whole season
+    over: str = "each"
+    minimum: float = 0.0
+    maximum: float = math.inf
+
+
+@dataclass(frozen=True)
 class Description:
     """Everything about a basin but its inflow, as the user wrote it."""
 
@@ -107,6 +146,21 @@ class Description:
     demands: tuple[Demand, ...]
     links: tuple[Link, ...]
     shortfall: tuple[Shortfall, ...]
+    carryover: tuple[Carryover, ...] = field(default=(), kw_only=True)
+    areas: tuple[Area, ...] = field(default=(), kw_only=True)
+    limits: tuple[Limit, ...] = field(default=(), kw_only=True)
+    # (reservoir, period, volume) of water sent earlier, where that is known. No file holds it.
+    in_transit: tuple[tuple[str, int, float], ...] | None = field(default=None, kw_only=True)
+
+
+LOADED_FOLDER = "<loaded>"  # in a statement, wherever the loaded files have been put
+
+
+class ModelData(NamedTuple):
+    """Data statements for the sets and parameters that a user's model file declares."""
+
+    statements: tuple[tuple[Place, str], ...] = ()
+    loaded: tuple[tuple[str, bytes], ...] = ()  # the files that they load, under new names
 
 
 ROW_TYPES: dict[str, type[Any]] = {
@@ -115,7 +169,18 @@ ROW_TYPES: dict[str, type[Any]] = {
     "demands": Demand,
     "links": Link,
     "shortfall": Shortfall,
+    "carryover": Carryover,
+    "areas": Area,
+    "limits": Limit,
 }
+
+
+def groups_of(row: Demand | Link) -> set[str]:
+    return {name.strip() for name in row.group.split("+")} - {""}
+
+
+def span_label(span: tuple[int, int]) -> str:
+    return str(span[0]) if span[0] == span[1] else f"{span[0]}-{span[1]}"
 
 
 def link_label(source: str, target: str, name: str = "") -> str:

@@ -15,8 +15,30 @@ def typical_scales(basin: Basin) -> tuple[float, float]:
     """
     network = basin.network
     volume = _typical(network.releases.maximum, basin.distributions.mean, network.initial)
+    sizes = np.abs(basin.distributions.mean).max(axis=1)
+    sizes = np.maximum(
+        sizes, network.outflow(network.releases.maximum, network.transfers.minimum).max(axis=1)
+    )
+    volume = _resolving(volume, 10 * sizes[sizes > 0].min(initial=np.inf), sizes.max() / 1e4)
     prices = (network.releases.curves, network.transfers.curves, network.shortfall.first)
-    return volume, volume * _typical(*(curves.slope for curves in prices))
+    finest, dearest = price_range(basin)
+    price = _resolving(_typical(*(curves.slope for curves in prices)), 1e3 * finest, dearest / 1e7)
+    return volume, volume * price
+
+
+def price_range(basin: Basin) -> tuple[float, float]:
+    """The least step between users' values, counting from 0, and the largest price."""
+    network = basin.network
+    values = np.unique(np.r_[0, network.releases.curves.slope])
+    steps = np.diff(values)
+    steps = steps[steps > 1e-9 * np.abs(values[1:])]  # a smaller one is rounding
+    prices = np.r_[values, network.transfers.curves.slope, network.shortfall.first.slope.ravel()]
+    return float(steps.min(initial=np.inf)), float(np.abs(prices).max())
+
+
+def _resolving(typical: float, wanted: float, least: float) -> float:
+    """A smaller scale where small things would be lost in the tolerances, if the large allow it."""
+    return float(2.0 ** np.round(np.log2(min(typical, max(wanted, least)))))
 
 
 def negligible_volume(basin: Basin) -> float:

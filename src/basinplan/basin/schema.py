@@ -4,10 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
-FORMAT = 1
+FORMAT = 2
 
 # A "limit" may be unlimited, a "fraction" may be a percentage, a "reading" may be missing.
-Kind = Literal["name", "choice", "number", "limit", "fraction", "reading", "period", "date"]
+# A "period" may be a range, which stands for a row in each; a "span" keeps its range whole.
+Kind = Literal["name", "choice", "number", "limit", "fraction", "reading", "period", "span", "date"]
+# What a unit in the heading may be. A "flow" is a volume in a period, so it may be a rate.
+Measure = Literal["", "volume", "flow", "price", "area", "depth", "time"]
 
 PROFIT_SHAPES = ("linear", "quadratic", "log", "exp")
 COST_SHAPES = ("linear", "quadratic", "cubic", "exp")
@@ -21,6 +24,8 @@ class Field:
     required: bool = False
     choices: tuple[str, ...] = ()
     param: str = ""  # its name in a .dat file; empty for a column of the index
+    measure: Measure = ""
+    since: int = 1  # the format that brought it
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class Table:
     about: str = ""
     # Rows that the index columns do not tell apart are numbered in a .dat file.
     counter: str = ""
+    by_month: str = ""  # what columns headed by months hold, unless they say
+    since: int = 1
 
     @property
     def columns(self) -> list[str]:
@@ -63,17 +70,25 @@ def _curve(prefix: str, shapes: tuple[str, ...]) -> tuple[Field, Field]:
     )
 
 
+def _added(name: str, kind: Kind, default: Any, param: str, measure: Measure = "") -> Field:
+    return Field(name, kind, default, param=param, measure=measure, since=2)
+
+
 RESERVOIRS = Table(
     "reservoirs",
     (
         RESERVOIR,
-        Field("capacity", "number", required=True, param="capacity"),
-        Field("initial", "number", required=True, param="initial"),
-        Field("final", "number", param="final"),
-        Field("dead", "number", 0.0, param="dead"),
-        Field("evaporation", "number", 0.0, param="evaporation"),
+        Field("capacity", "number", required=True, param="capacity", measure="volume"),
+        Field("initial", "number", required=True, param="initial", measure="volume"),
+        Field("final", "number", param="final", measure="volume"),
+        Field("dead", "number", 0.0, param="dead", measure="volume"),
+        Field("evaporation", "number", 0.0, param="evaporation", measure="flow"),
         Field("timing", "choice", "stored", choices=("stored", "same-period"), param="timing"),
         Field("spill_to", "name", "", param="spill_to"),
+        _added("spill_cost", "number", 0.0, "spill_cost", "price"),
+        _added("target", "number", None, "target", "volume"),
+        _added("target_cost", "number", 0.0, "target_cost", "price"),
+        _added("evaporation_depth", "number", 0.0, "evaporation_depth", "depth"),
     ),
     "N",
     "Reservoirs. The final volume defaults to the initial one; capacity 0 makes a junction.",
@@ -83,12 +98,16 @@ STORAGE = Table(
     (
         RESERVOIR,
         PERIOD,
-        Field("capacity", "number", param="storage_capacity"),
-        Field("minimum", "number", param="storage_minimum"),
-        Field("evaporation", "number", param="storage_evaporation"),
+        Field("capacity", "number", param="storage_capacity", measure="volume"),
+        Field("minimum", "number", param="storage_minimum", measure="volume"),
+        Field("evaporation", "number", param="storage_evaporation", measure="flow"),
+        _added("target", "number", None, "storage_target", "volume"),
+        _added("target_cost", "number", None, "storage_target_cost", "price"),
+        _added("evaporation_depth", "number", None, "storage_evaporation_depth", "depth"),
     ),
     "STORAGE",
     "Limits for single periods, such as a flood-control curve.",
+    by_month="capacity",
 )
 DEMANDS = Table(
     "demands",
@@ -96,59 +115,110 @@ DEMANDS = Table(
         RESERVOIR,
         USER,
         ANY_PERIOD,
-        Field("demand", "number", required=True, param="demand"),
-        Field("value", "number", required=True, param="release_value"),
-        Field("minimum", "number", 0.0, param="release_minimum"),
+        Field("demand", "number", required=True, param="demand", measure="flow"),
+        Field("value", "number", required=True, param="release_value", measure="price"),
+        Field("minimum", "number", 0.0, param="release_minimum", measure="flow"),
         *_curve("release", PROFIT_SHAPES),
+        _added("cut_cost", "number", None, "cut_cost", "price"),
+        _added("late_value", "number", None, "late_value", "price"),
+        _added("return_to", "name", "", "return_to"),
+        _added("return_share", "fraction", 0.0, "return_share"),
+        _added("group", "name", "", "release_group"),
     ),
     "DEMANDS",
     "What users ask for, and the profit on a unit released to them.",
+    by_month="demand",
 )
 LINKS = Table(
     "links",
     (
         *LINK_INDEX,
         ANY_PERIOD,
-        Field("capacity", "limit", math.inf, param="link_capacity"),
-        Field("minimum", "number", 0.0, param="link_minimum"),
-        Field("cost", "number", 0.0, param="link_cost"),
+        Field("capacity", "limit", math.inf, param="link_capacity", measure="flow"),
+        Field("minimum", "number", 0.0, param="link_minimum", measure="flow"),
+        Field("cost", "number", 0.0, param="link_cost", measure="price"),
         Field("loss", "fraction", 0.0, param="link_loss"),
         *_curve("link", COST_SHAPES),
+        _added("delay", "number", 0.0, "link_delay", "time"),
+        _added("initial_flow", "number", None, "link_initial_flow", "flow"),
+        _added("ramp", "limit", math.inf, "link_ramp", "flow"),
+        _added("group", "name", "", "link_group"),
     ),
     "LINKS",
     'Pipes and rivers. A link to "" leaves the basin; a negative cost is a benefit.',
+    by_month="capacity",
 )
 SHORTFALL = Table(
     "shortfall",
     (
         Field("reservoir", "name", ""),
         ANY_PERIOD,
-        Field("up_to", "limit", math.inf, param="shortfall_up_to"),
-        Field("cost", "number", required=True, param="shortfall_cost"),
+        Field("up_to", "limit", math.inf, param="shortfall_up_to", measure="volume"),
+        Field("cost", "number", required=True, param="shortfall_cost", measure="price"),
         *_curve("shortfall", COST_SHAPES),
     ),
     "SHORTFALL",
     'The price of a unit of missing water. Reservoir "" stands for every reservoir.',
     counter="tier",
+    by_month="cost",
+)
+CARRYOVER = Table(
+    "carryover",
+    (
+        RESERVOIR,
+        Field("up_to", "limit", math.inf, param="carryover_up_to", measure="volume"),
+        Field("value", "number", required=True, param="carryover_unit_value", measure="price"),
+    ),
+    "CARRYOVER",
+    "What a unit left in store at the end is worth, in tiers of volume counted from 0.",
+    counter="tier",
+    since=2,
+)
+AREAS = Table(
+    "areas",
+    (
+        RESERVOIR,
+        Field("volume", "number", required=True, param="area_volume", measure="volume"),
+        Field("area", "number", required=True, param="area", measure="area"),
+    ),
+    "AREAS",
+    "The area of each lake at some volumes.",
+    counter="point",
+    since=2,
+)
+LIMITS = Table(
+    "limits",
+    (
+        Field("group", "name", required=True),
+        Field("period", "span"),
+        Field("over", "choice", "each", choices=("each", "total")),
+        Field("minimum", "number", 0.0, param="limit_minimum", measure="flow"),
+        Field("maximum", "limit", math.inf, param="limit_maximum", measure="flow"),
+    ),
+    "LIMITS",
+    "Bounds on the sum of a group's releases and flows, in each period or in total.",
+    by_month="maximum",
+    since=2,
 )
 INFLOWS = Table(
     "inflows",
     (
         RESERVOIR,
         PERIOD,
-        Field("inflow", "number", required=True, param="inflow"),
+        Field("inflow", "number", required=True, param="inflow", measure="flow"),
         Field("probability", "fraction", param="probability"),
     ),
     "INFLOWS",
     "Possible inflows, independent between reservoirs and periods.",
     counter="point",
+    by_month="inflow",
 )
 HISTORY = Table(
     "history",
     (
         Field("date", "date", required=True),
         RESERVOIR,
-        Field("inflow", "reading", math.nan, required=True, param="history_inflow"),
+        Field("inflow", "reading", math.nan, required=True, param="history_inflow", measure="flow"),
     ),
     "HISTORY",
     "Recorded inflow volumes.",
@@ -159,14 +229,15 @@ SCENARIOS = Table(
         Field("scenario", "name", required=True),
         RESERVOIR,
         PERIOD,
-        Field("inflow", "number", required=True, param="scenario_inflow"),
+        Field("inflow", "number", required=True, param="scenario_inflow", measure="flow"),
         Field("probability", "fraction", param="scenario_probability"),
     ),
     "SCENARIOS",
     "Whole inflow sequences, such as an ensemble forecast.",
+    by_month="inflow",
 )
 
-NETWORK_TABLES = (RESERVOIRS, STORAGE, DEMANDS, LINKS, SHORTFALL)
+NETWORK_TABLES = (RESERVOIRS, STORAGE, DEMANDS, LINKS, SHORTFALL, CARRYOVER, AREAS, LIMITS)
 INFLOW_TABLES = (INFLOWS, HISTORY, SCENARIOS)
 TABLES = {table.name: table for table in NETWORK_TABLES + INFLOW_TABLES}
 

@@ -6,28 +6,81 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import rest_of_season, with_known_inflow, with_sequences
+from basinplan.basin.changes import with_sequences
 from basinplan.basin.inflows import Sequences
-from basinplan.errors import InfeasibleError
+from basinplan.planning.operated import check_operation
+from basinplan.planning.operator import Operator
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
-from basinplan.planning.planner import make_plan, planned_inflow
-from basinplan.simulation.operation import purchase_cost
+from basinplan.planning.planner import Start, plan_or_buy
+from basinplan.simulation.decision import Decision, Operated
+from basinplan.simulation.ledger import live_through
 
 
 @dataclass(frozen=True)
 class Season:
-    """What came of one method in one year. Arrays are [reservoir, period]."""
+    """What came of one method in one year. Water is [reservoir, period], or by release entry."""
 
     profit: float
     promised_profit: float
-    water_promised: float
+    promised: Array
+    delivered: Array
+    flow: Array
     outflow: Array
+    volume: Array
     bought: Array
     top_up: Array
     forced: int  # plans that could meet the limits only by buying water
+    notes: tuple[str, ...] = ()
     rolling: "Season | None" = None
     release_moved: float = 0.0
+
+    @property
+    def water_promised(self) -> float:
+        return float(self.promised.sum())
+
+    @property
+    def water_bought(self) -> float:
+        return float(self.bought.sum() + self.top_up.sum())
+
+
+def season_of(
+    decision: Decision,
+    objective: float,
+    inflow: Array,
+    settle: bool,
+    operated: Operated | None = None,
+) -> Season:
+    lived = live_through(decision, inflow[None], operated, settle)
+    return Season(
+        profit=float(lived.profit[0]),
+        promised_profit=objective,
+        promised=decision.release,
+        delivered=operated.delivered[:, 0] if operated else decision.release,
+        flow=operated.flow[:, 0] if operated else decision.flow,
+        outflow=lived.outflow[:, :, 0],
+        volume=lived.trace.volume[:, :, 0].T,
+        bought=lived.trace.bought[:, :, 0].T,
+        top_up=lived.trace.top_up[:, 0],
+        forced=0,
+    )
+
+
+def fixed_season(
+    basin: Basin, method: str, options: PlanOptions, inflow: Array, settle: bool = True
+) -> tuple[Plan, Season]:
+    plan, forced = plan_or_buy(basin, method, options)
+    season = season_of(plan.decision, plan.profit, inflow, settle)
+    return plan, replace(season, forced=int(forced), notes=(*plan.notes, *plan.simulation_notes))
+
+
+def operated_season(operator: Operator, inflow: Array, settle: bool = True) -> Season:
+    release, objective = operator.promise()
+    operated = operator.run(release, inflow[None])
+    decision = Decision(operator.basin, release, operated.flow[:, 0])
+    if not operator.file.is_edited:
+        check_operation(decision, inflow[None], operated)
+    return season_of(decision, objective, inflow, settle, operated)
 
 
 @dataclass(frozen=True)
@@ -40,60 +93,30 @@ class LeftOutYear:
 
     def __call__(self, year: int) -> dict[str, Season]:
         training = with_sequences(self.basin, self.years.subset(self.years.apart_from(year)))
-        inflow = self.years.inflow[year]
-        seasons = {}
+        inflow, seasons = self.years.inflow[year], {}
         for method in self.methods:
-            plan, forced = self._plan(training, method)
-            seasons[method] = season = _live_through(
-                plan, plan.decision.release, plan.decision.flow, inflow, forced
-            )
+            if method == "adaptive":
+                seasons[method] = operated_season(Operator(training, self.options), inflow)
+                continue
+            plan, seasons[method] = fixed_season(training, method, self.options, inflow)
             if self.rolling:
-                seasons[method] = replace(season, rolling=self._rolling(plan, method, inflow))
+                seasons[method] = replace(seasons[method], rolling=self._rolling(plan, inflow))
         return seasons
 
-    def _plan(self, basin: Basin, method: str) -> tuple[Plan, int]:
-        try:
-            return make_plan(basin, method, self.options), 0
-        except InfeasibleError:
-            if method == "scenario":
-                raise
-        # An authority cannot sit a season out: it plans on the same inflow and buys the rest.
-        if method != "stochastic":
-            basin = with_known_inflow(basin, planned_inflow(basin, method, self.options))
-        return make_plan(basin, "scenario", replace(self.options, cvar_weight=None)), 1
-
-    def _rolling(self, first: Plan, method: str, inflow: Array) -> Season:
-        basin, network = first.basin, first.basin.network
-        release, flow = first.decision.release.copy(), first.decision.flow.copy()
-        forced = 0
+    def _rolling(self, first: Plan, inflow: Array) -> Season:
+        basin, decision, season, forced = first.basin, first.decision, first.whole_season(), 0
         for t in range(1, basin.periods):
-            so_far = replace(first.decision, release=release.copy(), flow=flow.copy())
-            volumes = so_far.operation().run(inflow[None]).volume[t - 1, :, 0]
-            plan, was_forced = self._plan(rest_of_season(basin, t + 1, volumes), method)
-            forced += was_forced
-            rest = plan.basin.network
-            _update(release, network.releases.keys, plan.decision.release, rest.releases.keys, t)
-            _update(flow, network.transfers.keys, plan.decision.flow, rest.transfers.keys, t)
-        moved = float(np.abs(release - first.decision.release).sum())
-        return replace(_live_through(first, release, flow, inflow, forced), release_moved=moved)
-
-
-def _update(values: Array, keys: tuple, new: Array, new_keys: tuple, shift: int) -> None:
-    position = {key: number for number, key in enumerate(keys)}
-    values[[position[*key[:-1], key[-1] + shift] for key in new_keys]] = new
-
-
-def _live_through(plan: Plan, release: Array, flow: Array, inflow: Array, forced: int) -> Season:
-    decision = replace(plan.decision, release=release, flow=flow)
-    operation = decision.operation()
-    trace = operation.run(inflow[None])
-    cost = float(purchase_cost(plan.basin.network, trace.bought, trace.top_up)[0])
-    return Season(
-        profit=decision.release_profit - decision.transfer_cost - cost,
-        promised_profit=plan.objective,
-        water_promised=float(release.sum()),
-        outflow=operation.outflow,
-        bought=trace.bought[:, :, 0].T,
-        top_up=trace.top_up[:, 0],
-        forced=forced,
-    )
+            volumes = decision.operation().run(inflow[None]).volume[t - 1, :, 0]
+            plan, was_forced = plan_or_buy(
+                basin, first.method, self.options, Start(t + 1, volumes, season)
+            )
+            forced, season = forced + was_forced, plan.whole_season()
+            # A re-plan's own terms cover the whole season, as it holds the earlier periods too.
+            own = decision.own_cost
+            if own and plan.decision.own_cost:
+                own = own._replace(fixed=plan.decision.own_cost.fixed)
+            decision = replace(decision, release=season.release, flow=season.flow, own_cost=own)
+        moved = float(np.abs(decision.release - first.decision.release).sum())
+        return replace(
+            season_of(decision, first.profit, inflow, True), forced=forced, release_moved=moved
+        )

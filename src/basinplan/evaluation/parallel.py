@@ -34,16 +34,19 @@ class Executor:
     workers: int | None = None
     scheduler: str | None = None
     progress: Progress | None = None
+    is_slow: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
             raise bad_input(f"--workers cannot be {self.workers}", "Use 1 or more.")
 
-    def run(self, task: Task, count: int, identity: object) -> list[Any]:
+    def run(self, task: Task, count: int, identity: object, what: str = "") -> list[Any]:
         """task(0) to task(count − 1). A rerun with the same `identity` resumes."""
         saved = _Checkpoints(identity)
         results = saved.load(count)
         report = self.progress or (lambda done, total: None)
+        if name_step := getattr(report, "begin", None):
+            name_step(what)
         report(len(results), count)
         waiting = [number for number in range(count) if number not in results]
         finishing = self._on_dask(task, waiting) if self.scheduler else self._locally(task, waiting)
@@ -59,7 +62,8 @@ class Executor:
         import loky
 
         workers = min(self.workers or loky.cpu_count(), len(waiting))
-        while waiting and (workers == 1 or not self.workers):
+        # A few long tasks start on the workers at once; many are timed first.
+        while waiting and (workers == 1 or not (self.workers or self.is_slow)):
             started = time.monotonic()
             number = waiting.pop(0)
             yield number, task(number)

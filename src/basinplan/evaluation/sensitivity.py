@@ -8,7 +8,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.basin.rows import link_label
 from basinplan.basin.scales import negligible_volume
-from basinplan.evaluation.methods import QUICK_IN_FULL, scenario_size
+from basinplan.evaluation.methods import sequence_count
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
 from basinplan.planning.planner import make_plan
@@ -17,6 +17,7 @@ from basinplan.simulation.statistics import TAIL
 
 GROWTH = 0.1
 _MOST_TRIED = 6  # of each kind
+_MOST_FOR_CVAR = 30_000  # sequence-reservoir-periods
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def enlargements(plan: Plan, options: PlanOptions) -> list[Enlargement]:
     found = []
     options = replace(options, keep_ties=True)
     for label, added, larger in _larger_links(plan) + _larger_reservoirs(plan):
-        gain = make_plan(larger, plan.method, options).objective - plan.objective
+        gain = make_plan(larger, plan.method, options).profit - plan.profit
         if gain > 1e-6 * abs(plan.objective) + (plan.gap or 0):
             found.append(Enlargement(label, added, gain))
     return sorted(found, key=lambda each: -each.gain)
@@ -105,9 +106,13 @@ class Frontier:
     worst_profit: list[float]  # the mean of the worst 5%
 
 
-def frontier(basin: Basin, options: PlanOptions, samples: int) -> Frontier:
+def frontier(basin: Basin, options: PlanOptions, samples: int) -> Frontier | None:
     """Carry-over profit as plans grow more cautious, on the draws of the comparison."""
-    if scenario_size(basin, options) <= QUICK_IN_FULL:
+    size, edited = (
+        sequence_count(basin, options) * basin.network.capacity.size,
+        [f.method for f in options.model],
+    )
+    if "scenario" in edited or (not edited and size <= _MOST_FOR_CVAR):
         dial, settings = "weight on the worst 5% of seasons", [0, 0.1, 0.25, 0.5, 0.75, 0.95]
         # Breaking ties doubles the time of a CVaR plan, and only its profits are shown.
         cautious = (
@@ -115,6 +120,8 @@ def frontier(basin: Basin, options: PlanOptions, samples: int) -> Frontier:
             for weight in settings
         )
         plans = [make_plan(basin, "scenario", each) for each in cautious]
+    elif edited and "stochastic" not in edited:
+        return None  # neither of these dials would obey the user's additions
     else:
         dial, settings = "multiple of the shortfall price used in planning", [0.5, 0.7, 1, 1.5, 2.5]
         plans = [

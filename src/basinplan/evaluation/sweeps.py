@@ -12,10 +12,12 @@ from basinplan import limits
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.errors import InputError, NoPlanError, bad_input, suggest
+from basinplan.evaluation.comparison import IN_SAMPLE, judge
 from basinplan.evaluation.methods import choose_methods
 from basinplan.evaluation.parallel import Executor, Progress
-from basinplan.files.read import PathLike, as_basin
-from basinplan.planning.options import PlanOptions
+from basinplan.files.read import PathLike
+from basinplan.formulation.blocks import BY_SEQUENCE
+from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.planner import make_plan
 from basinplan.simulation import monte_carlo
 from basinplan.simulation.monte_carlo import ACCOUNTINGS, SAMPLES
@@ -35,6 +37,7 @@ _COLUMNS = (
         "difference",
     ),
     *("difference_low", "difference_high", "worst_5_percent", *_WATER, "message"),
+    *("promise_kept_chance", "final_storage", "seasons"),
 )
 
 
@@ -59,21 +62,28 @@ class _Point:
                 plans[method] = make_plan(basin, method, self.options)
             except NoPlanError as error:
                 failures[method] = error.status, " ".join(str(error).split())
-        decisions = {method: plan.decision for method, plan in plans.items()}
-        outcomes = (
-            monte_carlo.run(basin, decisions, self.samples, self.options.seed) if plans else {}
-        )
+        outcomes = judge(basin, plans, self.samples, self.options.seed)
         rows = []
         for method, accounting in product(self.methods, ACCOUNTINGS):
             row: dict[str, Any] = {"method": method, "accounting": accounting}
-            if method == "scenario" and accounting == "paper":
+            if method in BY_SEQUENCE and accounting == "paper":
                 continue
             if method in failures:
                 row["status"], row["message"] = failures[method]
             else:
                 summary = outcomes[method].summary()
-                row |= summary[accounting] | {name: summary[name] for name in _WATER}
+                row |= summary[accounting] | {k: v for k, v in summary.items() if k in _COLUMNS}
                 row |= {"status": "optimal", "objective": plans[method].objective}
+                if plans[method].status != "optimal" or plans[method].is_upper_bound:
+                    row["message"] = (
+                        "the objective is an upper bound"
+                        if plans[method].is_upper_bound
+                        else plans[method].status
+                    )
+                row["message"] = (
+                    " ".join([row.get("message", ""), *plans[method].simulation_notes]).strip()
+                    or None
+                )
                 row["transfer_cost_paid"] = row["transfer_cost"]
                 row["profit_low"], row["profit_high"] = outcomes[method].profit[accounting].interval
             rows.append(point | {name: row.get(name) for name in _COLUMNS})
@@ -110,7 +120,7 @@ def _grid(vary: Mapping[str, Iterable[float]]) -> list[dict[str, float]]:
         if name not in FACTORS:
             raise bad_input(f"cannot vary {given!r}", suggest(name, FACTORS))
         axes[name] = list(dict.fromkeys(map(float, values)))
-        most = 1 if name == "volume_share" else 1e9
+        most = 1 if name.endswith("_share") else 1e9
         if not axes[name] or not all(0 <= value <= most for value in axes[name]):
             raise bad_input(
                 f"{name} has no values, or one out of range", f"Give values from 0 to {most:g}."
@@ -138,10 +148,12 @@ def sweep(
     """A row for each combination of the values in `vary`, each method and each accounting."""
     import pandas as pd
 
-    basin, chosen, points = as_basin(basin), PlanOptions(**options), _grid(vary)
+    (basin, chosen), points = prepare(basin, options), _grid(vary)
     monte_carlo.check_sampling(samples, chosen.seed)
-    names, _ = choose_methods(basin, methods, chosen, scenario=False)
-    identity = ("sweep", basin.digest, points, names, chosen, samples)
+    names, notes = choose_methods(basin, methods, chosen, "sweep")
+    identity = ("sweep", basin.digest, basin.model_data, points, names, chosen, samples)
     task = _Point(basin, points, names, chosen, samples)
-    results = Executor(workers, scheduler, progress).run(task, len(points), identity)
-    return pd.DataFrame(row for rows in results for row in rows)
+    results = Executor(workers, scheduler, progress).run(task, len(points), identity, "Sweeping")
+    table = pd.DataFrame(row for rows in results for row in rows)
+    table.attrs["notes"] = notes + [IN_SAMPLE] * bool(basin.sequences)
+    return table

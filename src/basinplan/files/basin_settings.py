@@ -78,7 +78,7 @@ def read_settings(source: Source, found: Findings) -> Settings | None:
                 values[key] = _typed(key, value)
             except Unreadable as fault:
                 found.error(place, "", f"{key}: {fault.args[0]}", fault.args[1])
-    if (version := values.pop("format", FORMAT)) != FORMAT:
+    if not 1 <= (version := values.pop("format", FORMAT)) <= FORMAT:
         remedy = f"Upgrade basinplan, or write format = {FORMAT}."
         raise bad_input(f"format {version} is not known", remedy, *source.settings["format"][1])
     if "periods" not in source.settings:

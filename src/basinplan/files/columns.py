@@ -2,22 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from basinplan.arrays import Array
-from basinplan.basin.checks import period_out_of_range
-from basinplan.basin.periods import Calendar, month_number
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import HISTORY, Field, Table
 from basinplan.errors import Findings, Place, suggest
+from basinplan.files.conversion import Conversion, conversion, dated
 from basinplan.files.dates import read_dates
 from basinplan.files.layout import (
-    Layout,
     clean_name,
     find_layout,
     header_score,
@@ -25,7 +22,11 @@ from basinplan.files.layout import (
     keyword,
 )
 from basinplan.files.numerals import Numerals, Unreadable
+from basinplan.files.period_cells import read_span
 from basinplan.files.sheets import UNCALCULATED, Cells, Sheet, read_csv
+from basinplan.files.typed_columns import Columns, resolve
+from basinplan.files.units import parse_unit, units_in
+from basinplan.files.wide_tables import lengthen
 
 NUMERIC = ("number", "limit", "fraction", "reading")
 LONGEST_NAME = 200
@@ -39,26 +40,6 @@ class Spelling:
     encoding: str = ""
     decimal: str = ""
     date_order: str = ""
-
-
-@dataclass
-class Columns:
-    """Each column is its distinct values and, for each row, a position among them."""
-
-    layout: Layout
-    values: dict[str, tuple[Any, Array]] = field(default_factory=dict)
-    # Rows whose names, period, date or probability could not be read. Other bad numbers are NaN.
-    unusable: set[int] = field(default_factory=set)
-
-    def array(self, name: str, dtype: Any = float) -> Array:
-        distinct, position = self.values[name]
-        return np.asarray(distinct, dtype)[position]
-
-    def rows(self) -> list[tuple[Place, tuple[Any, ...]]]:
-        cells = zip(*(self.array(name, object).tolist() for name in self.values), strict=True)
-        return [
-            (self.layout.place(n), row) for n, row in enumerate(cells) if n not in self.unusable
-        ]
 
 
 def read_table_file(path: Path, table: Table, found: Findings, encoding: str = "") -> Sheet:
@@ -77,44 +58,55 @@ def check_name(name: str) -> str:
 
 
 class TableReader:
-    def __init__(self, settings: Settings | None, spelling: Spelling, found: Findings) -> None:
+    """Reads the tables of one basin, which share its settings and spelling."""
+
+    def __init__(
+        self,
+        settings: Settings | None,
+        spelling: Spelling,
+        found: Findings,
+        sheets: Iterable[Sheet] = (),
+    ) -> None:
         self.settings, self.spelling, self.found = settings, spelling, found
+        self.reservoirs: Collection[str] = ()
+        self._commas = any(map(_has_decimal_commas, sheets))
 
     def read(self, sheet: Sheet, table: Table) -> Columns | None:
         """None if a required column is missing. Every fault goes to the findings."""
         layout = find_layout(sheet, table.columns, ",".join(table.columns), self.found)
-        if table is HISTORY and "reservoir" not in map(keyword, layout.headers):
-            layout = _lengthen(layout)
-        cells = self._match_headers(layout, table)
+        layout = lengthen(layout, table, self.reservoirs, self.found)
+        columns = Columns(layout)
+        cells = self._match_headers(columns, table)
         if any(each.required and each.name not in cells for each in table.fields):
             return None
+        numeric = [each for each in table.fields if each.kind in NUMERIC and each.name in cells]
+        self._check_titles(columns, numeric)
+        # Among files with decimal commas, a point is as doubtful as in a file with semicolons.
+        is_doubtful = self._commas and sheet.delimiter not in (",", "")
         numerals = Numerals(
-            (
-                cells[each.name]
-                for each in table.fields
-                if each.kind in NUMERIC and each.name in cells
-            ),
-            sheet.delimiter,
+            (cells[each.name] for each in numeric),
+            ";" if is_doubtful else sheet.delimiter,
             self.spelling.decimal,
             'decimal = "." or decimal = "," in basin.toml',
         )
-        columns = Columns(layout)
         for each in table.fields:
             if each.name not in cells:
                 columns.values[each.name] = [each.default], np.zeros(len(layout.numbers), int)
-            elif (
-                each.kind in NUMERIC
-                and (plain := numerals.column(cells[each.name], each.kind)) is not None
-            ):
+                continue
+            if each.kind == "fraction" and columns.units.pop(each.name, Conversion(1)).factor < 1:
+                cells[each.name] = [_as_percent(cell) for cell in cells[each.name]]
+            plain = numerals.column(cells[each.name], each.kind) if each in numeric else None
+            if plain is not None:
                 columns.values[each.name] = plain, np.arange(len(plain))
             else:
                 parse = self._parser(each, cells[each.name], numerals, sheet)
                 self._convert(columns, each, cells[each.name], parse)
+        resolve(columns, table, self.settings)
         return columns
 
-    def _match_headers(self, layout: Layout, table: Table) -> dict[str, Cells]:
+    def _match_headers(self, columns: Columns, table: Table) -> dict[str, Cells]:
+        layout = columns.layout
         place = Place(layout.file, layout.header_row)
-        unit_of_basin = keyword(self.settings.volume_unit) if self.settings else ""
         cells: dict[str, Cells] = {}
         for header, column in zip(layout.headers, layout.columns, strict=True):
             name, unit = heading(header)
@@ -125,11 +117,16 @@ class TableReader:
                 continue
             if name in cells:
                 self.found.error(place, name, "the column appears twice", "Delete one.")
-            if unit and keyword(unit) != unit_of_basin:
-                remedy = (
-                    "Nothing is converted here. Use the basin's unit, and head the column plainly."
-                )
-                self.found.error(place, name, f"{unit!r} is not the basin's volume_unit", remedy)
+            if unit and self.settings:
+                try:
+                    stated = conversion(
+                        unit, table.fields[table.columns.index(name)], self.settings
+                    )
+                    if stated.per and table is not HISTORY:
+                        dated(self.settings, stated.per)
+                    columns.units[name] = stated
+                except Unreadable as fault:
+                    self.found.error(place, name, *fault.args)
             cells[name] = column
         for each in table.fields:
             if each.required and each.name not in cells:
@@ -138,6 +135,35 @@ class TableReader:
                 )
         return cells
 
+    def _check_titles(self, columns: Columns, numeric: list[Field]) -> None:
+        """A title does not say which columns its unit is for, so it is never used to convert."""
+        bare = [
+            each.name
+            for each in numeric
+            if each.measure in ("volume", "flow") and each.name not in columns.units
+        ]
+        if not (bare and self.settings):
+            return
+        own = parse_unit(self.settings.volume_unit)
+        for number, title in columns.layout.titles:
+            units = units_in(re.sub(r"(?i)\bfrom \S+", "", title))
+            if not own:
+                units = [unit for unit in units if unit.is_rate]
+            if units and own not in units:
+                report = (
+                    self.found.error
+                    if re.search(r"(?i)[(\[/]|\bin\b", title) or units[0].is_rate
+                    else self.found.warn
+                )
+                report(
+                    Place(columns.layout.file, number),
+                    "",
+                    f"the title says {units[0].name}, but the numbers would be read as "
+                    f"{self.settings.volume_unit or 'volumes'}",
+                    f"Put the unit in the heading, as {bare[0]} ({units[0].name}), or delete it "
+                    "here.",
+                )
+
     def _parser(
         self, column: Field, cells: Cells, numerals: Numerals, sheet: Sheet
     ) -> Callable[[str], Any]:
@@ -145,8 +171,8 @@ class TableReader:
             return lambda cell: check_name(clean_name(cell, guarded=bool(sheet.delimiter)))
         if column.kind == "choice":
             return lambda cell: _choice(cell, column.choices)
-        if column.kind == "period":
-            return self._period
+        if column.kind in ("period", "span"):
+            return lambda cell: read_span(cell, self.settings)
         if column.kind == "fraction":
             return lambda cell: _fraction(numerals.read(cell, "fraction"))
         if column.kind != "date":
@@ -187,41 +213,30 @@ class TableReader:
                     math.nan
                     if column.kind in NUMERIC
                     else 0
-                    if column.kind in ("period", "date")
+                    if column.kind == "date"
+                    else (0, 0)
+                    if column.kind in ("period", "span")
                     else ""
                 )
                 faults[number] = fault.args
         for entry in np.flatnonzero(np.isin(position, list(faults))).tolist():
             if fault_text := faults[position[entry]]:
                 self.found.error(columns.layout.place(entry), column.name, *fault_text)
-            if column.kind in ("name", "period", "date") or column.name == "probability":
+            if column.kind in ("name", "period", "span", "date") or column.name == "probability":
                 columns.unusable.add(entry)
         columns.values[column.name] = values, position
 
-    def _period(self, cell: str) -> int:
-        text = clean_name(cell).removeprefix("'")
-        settings = self.settings
-        if match := re.fullmatch(r"([+-]?\d{1,18})(?:[.,]0{1,2})?(?:[eE][+]?00?)?", text):
-            period = int(match[1])
-            if settings and not 1 <= period <= settings.periods:
-                raise Unreadable(*period_out_of_range(period, settings.periods))
-            return period
-        if settings is None:
-            raise Unreadable  # the fault in the settings has been reported
-        calendar = Calendar.of(settings.period_length, settings.start)
-        if calendar is None:
-            remedy = "Use a whole number from 1. Month names need period_length and start."
-            raise Unreadable(f"{text[:40]!r} is not a period", remedy)
-        labels = calendar.labels(settings.periods)
-        month = month_number(text)
-        if month is None:
-            matches = [t for t, label in enumerate(labels, 1) if keyword(label) == keyword(text)]
-        else:
-            matches = calendar.periods_starting_in(month, settings.periods)
-        if len(matches) != 1 or (month and calendar.unit == "day"):
-            remedy = f"Use a number from 1 to {settings.periods}."
-            raise Unreadable(f"{text[:40]!r} is not the start of exactly one period", remedy)
-        return matches[0]
+
+def _has_decimal_commas(sheet: Sheet) -> bool:
+    if sheet.delimiter in (",", ""):
+        return False
+    text = " ".join(cell for row in sheet.rows[:200] for cell in row)
+    commas = re.search(r"\d,(\d\d?|\d{4,})\b", text)
+    return bool(commas or (sheet.delimiter == ";" and not re.search(r"\d\.\d", text)))
+
+
+def _as_percent(cell: str) -> str:
+    return type(cell)(f"{cell}%") if clean_name(cell) and "%" not in cell else cell
 
 
 def _fraction(value: float) -> float:
@@ -237,24 +252,3 @@ def _choice(cell: str, choices: tuple[str, ...]) -> str:
         if keyword(choice) == keyword(cell):
             return choice
     raise Unreadable(f"{cell.strip()[:40]!r} is not allowed here", suggest(cell.strip(), choices))
-
-
-def _lengthen(wide: Layout) -> Layout:
-    """A history with a column per reservoir, as one with a row per date and reservoir."""
-    titles = [keyword(header) for header in wide.headers]
-    if titles.count("date") != 1 or "inflow" in titles:
-        return wide
-    dates = wide.columns[titles.index("date")]
-    series = [
-        pair for pair in zip(wide.headers, wide.columns, strict=True) if keyword(pair[0]) != "date"
-    ]
-    return replace(
-        wide,
-        headers=list(HISTORY.columns),
-        columns=[
-            list(dates) * len(series),
-            [name for name, cells in series for _ in cells],
-            [cell for _, cells in series for cell in cells],
-        ],
-        numbers=list(wide.numbers) * len(series),
-    )

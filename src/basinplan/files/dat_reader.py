@@ -3,26 +3,31 @@
 Pyomo's own reader gives no line numbers, turns 007 into 7 and can run SQL, so it is not used.
 """
 
+import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
+from basinplan.basin.rows import LOADED_FOLDER, ModelData
 from basinplan.basin.schema import SETTINGS, SPELLING, TABLES, Field, Table
-from basinplan.errors import Findings, suggest
+from basinplan.errors import Findings, bad_input, suggest
 from basinplan.files.basin_settings import add_setting
 from basinplan.files.columns import NUMERIC, read_table_file
 from basinplan.files.dat_syntax import Statement, Token, statements
 from basinplan.files.layout import header_score, heading, keyword
+from basinplan.files.period_cells import EVERY_PERIOD
 from basinplan.files.sheets import Exact, Sheet
 from basinplan.files.source import Source, collecting
+from basinplan.files.text import read_bytes, read_text
 
-EVERY_PERIOD = "all"
 NAME_PARAM = "basin_name"  # Pyomo keeps `name` for itself
 PARAMS = {f.param: (table, f) for table in TABLES.values() for f in table.fields if f.param}
 SETS = {table.dat_set: table for table in TABLES.values()}
 _SCALARS = (NAME_PARAM, *SETTINGS, *SPELLING)
 _DEEPEST_INCLUDE = 20
+_NAMED_DATA = (".json", ".yaml", ".yml", ".xml")
 _TEXT_TABLES = (".csv", ".tsv", ".txt", ".tab")
 
 Key = tuple[str, ...]
@@ -44,6 +49,25 @@ def open_dat(paths: Sequence[Path], found: Findings, declared: Collection[str] =
     for name, rows in reader.tables.items():
         reader.source.sheets[name] = _as_sheet(TABLES[name], rows)
     return reader.source
+
+
+def join_dat(
+    source: Source, paths: Sequence[Path], found: Findings, declared: Collection[str]
+) -> None:
+    """Add data for a user's model to a basin that is whole without it."""
+    extra = Source("")
+    reader = _Reader(extra, found, declared)
+    for path in paths:
+        if path.suffix.casefold() != ".dat":
+            raise bad_input("only .dat files can join a basin", "Name one basin.", path)
+        reader.read_file(path)
+        if own := [*reader.tables, *extra.sheets, *extra.settings]:
+            remedy = (
+                "Keep to your model's own sets and parameters here, and edit the basin's files."
+            )
+            raise bad_input(f"this file gives the basin's own {own[0]}", remedy, path)
+    source.files += extra.files
+    source.model_data = extra.model_data
 
 
 def _as_sheet(table: Table, rows: _Rows) -> Sheet:
@@ -79,7 +103,9 @@ class _Reader:
         for statement in statements(path, self.found):
             command = statement.tokens[0].text.casefold()
             with collecting(self.found):
-                if command in actions and len(statement.tokens) > 1:
+                if self._is_for_the_model(command, statement):
+                    self._pass_on(statement)
+                elif command in actions and len(statement.tokens) > 1:
                     actions[command](statement)
                 elif command not in ("data", "end") or len(statement.tokens) > 1:
                     remedy = "Use param, set, load or include, each followed by a name."
@@ -104,23 +130,51 @@ class _Reader:
             )
         return rows
 
-    def _is_users(self, names: list[str], known: Collection[str], statement: Statement) -> bool:
-        """Pass on a statement for the user's own model; refuse any other unknown name."""
-        unknown = [name for name in names if name not in known]
-        if unknown and all(name in self.declared and name not in known for name in names):
-            self.source.model_data += statement.text + "\n"
-            return True
-        for name in unknown:
-            remedy = suggest(
-                name, known, "If your own model declares it, name that file with --model."
-            )
-            raise statement.fault(f"unknown name {name[:40]!r}", remedy)
-        return False
+    def _is_for_the_model(self, command: str, statement: Statement) -> bool:
+        """Whether the statement fills something that a user's model declares."""
+        if command == "namespace":
+            return bool(self.declared)
+        named = statement.split(":")[1] if command == "load" else statement.split(":=")[0]
+        if command in ("set", "param") and named and not named[0].means(":"):
+            named = named[:1]
+        if command == "load" and not named:  # a JSON or YAML file names its own contents
+            return statement.tokens[-1].text.endswith(_NAMED_DATA) and bool(self.declared)
+        # A model may use a name that a later format gave to one of the basin's columns.
+        own = set(self.declared) - {
+            name for name, (t, f) in PARAMS.items() if max(t.since, f.since) == 1
+        }
+        names = {token.text for token in named}
+        return command != "include" and bool(names & own) and not (names - own) & set(PARAMS)
+
+    def _pass_on(self, statement: Statement) -> None:
+        """Pyomo reads these itself. Loaded files travel with them, as workers may lack the disk."""
+        data, text = self.source.model_data, statement.text
+        loaded = list(data.loaded)
+        for at, token in enumerate(statement.tokens[:-1]):
+            if token.means("store") or (at and token.means("include")):
+                raise statement.fault(f"{token.text} is not followed here", "Delete it.", token)
+            if token.means("using", "query", "user", "password") and statement.tokens[at + 1].means(
+                "="
+            ):
+                raise statement.fault(
+                    "databases are never loaded", "Export the table as CSV.", token
+                )
+            if token.means("load"):
+                named = statement.tokens[at + 1]
+                path = _beside(statement, named)
+                self.source.files.append(path)
+                is_text = path.suffix.casefold() in (*_TEXT_TABLES, *_NAMED_DATA)
+                content = read_text(path, self.found).encode() if is_text else read_bytes(path)
+                loaded.append((f"loaded{len(loaded)}{path.suffix.casefold()}", content))
+                spelled = rf"""(load\s+)["']?{re.escape(named.text)}["']?"""
+                text = re.sub(spelled, rf'\1"{LOADED_FOLDER}/{loaded[-1][0]}"', text, count=1)
+        self.source.model_data = ModelData(
+            (*data.statements, (statement.place, text)), tuple(loaded)
+        )
 
     def _set(self, statement: Statement) -> None:
         name = statement.tokens[1].text
-        if self._is_users([name], SETS, statement):
-            return
+        _require_known([name], SETS, statement)
         head, body = statement.split(":=")
         if len(head) != 1:
             raise statement.fault("cannot read this set", f"Write: set {name} := ... ;")
@@ -140,7 +194,8 @@ class _Reader:
                 )
             key = "name" if keyword(names[0]) == NAME_PARAM else names[0]
             add_setting(self.source.settings, key, Exact(body[0].text), statement.place, self.found)
-        elif not self._is_users(names[:1], [*PARAMS, *_SCALARS], statement):
+        else:
+            _require_known(names[:1], [*PARAMS, *_SCALARS], statement)
             table, column = PARAMS[names[0]]
             if len(head) == 3 and head[1].means("default"):
                 self._rows(table, statement).defaults[column.name] = _cell(head[2], column)
@@ -153,8 +208,7 @@ class _Reader:
 
     def _param_table(self, head: list[Token], body: list[Token], statement: Statement) -> None:
         names = [token.text for token in head if token.kind != "mark"]
-        if self._is_users(names, [*PARAMS, *SETS], statement):
-            return
+        _require_known(names, [*PARAMS, *SETS], statement)
         tables = {SETS[name] if name in SETS else PARAMS[name][0] for name in names}
         if len(tables) > 1 or len(set(names)) < len(names):
             raise statement.fault(
@@ -197,7 +251,10 @@ class _Reader:
         ]
         table = TABLES.get(keyword(path.stem)) or next(iter(by_name), None)
         if table is None:
-            remedy = f'Name its set, as in: load "{path.name}" : DEMANDS;'
+            remedy = (
+                f'Name its set, as in: load "{path.name}" : DEMANDS; or if it is for your own '
+                "model, name that file with --model."
+            )
             raise statement.fault(f"cannot tell which table {path.name} holds", remedy)
         if table.name in self.source.sheets or table.name in self.tables:
             raise statement.fault(f"the {table.name} are given twice", "Keep them in one file.")
@@ -206,6 +263,13 @@ class _Reader:
         encoding = str(self.source.settings.get("encoding", ("",))[0])
         sheet = read_table_file(path, table, self.found, encoding)
         self.source.sheets[table.name] = _loaded_whole(sheet, table, names, statement)
+
+
+def _require_known(names: list[str], known: Collection[str], statement: Statement) -> None:
+    for name in names:
+        if name not in known:
+            remedy = "If your own model declares it, name that file with --model."
+            raise statement.fault(f"unknown name {name[:40]!r}", suggest(name, known, remedy))
 
 
 def _loaded_whole(sheet: Sheet, table: Table, names: list[str], statement: Statement) -> Sheet:
@@ -229,18 +293,19 @@ def _loaded_whole(sheet: Sheet, table: Table, names: list[str], statement: State
     return replace(sheet, rows=rows)
 
 
-def _beside(statement: Statement) -> Path:
-    path = statement.path.parent / statement.tokens[1].text.replace("\\", "/")
-    try:
-        if path.is_file():
-            return path
-    except OSError:
-        pass
+def _beside(statement: Statement, name: Token | None = None) -> Path:
+    """Pyomo looks in the working directory, so a model's own data may be there too."""
+    written = (name or statement.tokens[1]).text.replace("\\", "/")
+    path = statement.path.parent / written
+    for each in (path, Path(written)) if name else (path,):
+        with suppress(OSError):
+            if each.is_file():
+                return each
     raise statement.fault(f"there is no file {path}", "Paths count from the folder of this file.")
 
 
 def _cell(token: Token, column: Field) -> str:
-    if token.means(".") or (column.kind == "period" and token.means(EVERY_PERIOD)):
+    if token.means(".") or (column.kind in ("period", "span") and token.means(EVERY_PERIOD)):
         return ""
     return Exact(token.text) if column.kind in NUMERIC and token.kind == "word" else token.text
 

@@ -50,7 +50,7 @@ class Statement:
 def statements(path: Path, found: Findings) -> Iterator[Statement]:
     text = read_text(path, found)
     tokens: list[Token] = []
-    line, start = 1, 0
+    line, start, depth = 1, 0, 0
     for match in _TOKEN.finditer(text):
         kind, piece = match.lastgroup or "", match[0]
         if kind == "skip":
@@ -58,14 +58,22 @@ def statements(path: Path, found: Findings) -> Iterator[Statement]:
             continue
         if kind == "stray":
             raise bad_input("a quotation mark is not closed", "Close it on this line.", path, line)
-        if piece == ";":
+        # A namespace is one statement, from its name to its closing brace.
+        is_nested = bool(tokens) and tokens[0].means("namespace")
+        depth += is_nested * ((piece == "{") - (piece == "}"))
+        if (piece == "}" and not depth) if is_nested else piece == ";":
             if tokens:
                 yield Statement(path, tokens, text[start : match.end()])
             tokens = []
             continue
         if kind == "text":
             piece = piece[1:-1].replace(piece[0] * 2, piece[0])
-        elif piece in ("param", "set", "load", "include") and tokens and tokens[-1].line < line:
+        elif (
+            piece in ("param", "set", "load", "include")
+            and tokens
+            and not is_nested
+            and tokens[-1].line < line
+        ):
             remedy = "End it with a semicolon."
             raise bad_input("the statement is not closed", remedy, path, tokens[-1].line)
         if not tokens:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, islice
@@ -12,6 +13,7 @@ from basinplan.files.sheets import NO_DELIMITER, Cells, Sheet, unguard
 
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\u2060"
 _FOR_PEOPLE = ("note", "remark", "comment")
+_THOUSANDS = re.compile(r"(?:^|,) ?-?([1-9]\d{0,2})(?=,(\d{3}(?:\.\d+)?) ?(?:,|$))")
 _ROWS_SEARCHED = 400
 _DATA_ROWS_SEARCHED = 20
 
@@ -55,6 +57,7 @@ class Layout:
     headers: list[str] = field(default_factory=list)
     columns: list[Cells] = field(default_factory=list)
     numbers: Sequence[int] = ()
+    titles: list[tuple[int, str]] = field(default_factory=list)  # the rows above the header
 
     def place(self, entry: int) -> Place:
         return Place(self.file, int(self.numbers[entry]))
@@ -83,11 +86,15 @@ def find_layout(sheet: Sheet, known: Collection[str], expected: str, found: Find
     kept = [bool(row and (row[0][:1].isalnum() or _has_data(row))) for row in rows]
     rows, numbers = list(compress(rows, kept)), list(compress(numbers, kept))
     layout = Layout(sheet.file, sheet.numbers[top], numbers=numbers)
-    width = len(header)
-    if set(map(len, rows)) - {width}:
+    layout.titles = list(zip(sheet.numbers, map(" ".join, sheet.rows[:top]), strict=False))
+    width, sizes = len(header), Counter(map(len, rows))
+    if set(sizes) - {width}:
+        usual = max(sizes, key=lambda size: (sizes[size], -size)) if len(rows) > 1 else width
         for entry, row in enumerate(rows):
             if "".join(row[width:]).strip():
                 _stray("".join(row[width:]), layout.place(entry), sheet, found)
+            elif sheet.delimiter == "," and len(row) > usual:
+                _split_number(row, len(row) > width, layout.place(entry), found)
         rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
     for position, title in enumerate(header):
         cells = [row[position] for row in rows]
@@ -102,6 +109,20 @@ def find_layout(sheet: Sheet, known: Collection[str], expected: str, found: Find
             entry = next(entry for entry, cell in enumerate(cells) if cell.strip())
             _stray(cells[entry], layout.place(entry), sheet, found)
     return layout
+
+
+def _split_number(row: Cells, is_too_long: bool, place: Place, found: Findings) -> None:
+    """An unquoted 1,180 makes its row a cell longer than the others, and shifts the rest."""
+    if pairs := _THOUSANDS.findall(",".join(row)):
+        shortest = ",".join(min(pairs, key=lambda parts: len(parts[0])))
+        is_sure = is_too_long or ",0" in shortest
+        if is_sure or shortest.index(",") == 1:
+            (found.error if is_sure else found.warn)(
+                place,
+                "",
+                f"this row has more cells than the others, so {shortest} may be one number",
+                "Write it without the comma, or give every row as many cells as the header.",
+            )
 
 
 def _is_comment(row: Cells) -> bool:

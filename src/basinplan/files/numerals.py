@@ -122,7 +122,10 @@ class Numerals:
             return math.inf
         if cell == UNCALCULATED:
             raise Unreadable("this formula has no stored value", "Open and save the workbook.")
-        percent = kind == "fraction" and text.endswith("%")
+        percent = text.endswith("%")
+        if percent and kind != "fraction":
+            remedy = "Give the amount itself, in a cell that is not formatted as a percentage."
+            raise Unreadable(f"{cell.strip()[:40]} is a percentage, but this is no share", remedy)
         value = self._value(text.removesuffix("%").strip() if percent else text, cell)
         if value and not SMALLEST <= abs(value) <= LARGEST:
             remedy = "Use another unit, 0 for nothing, or a blank for an unlimited link."

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +12,27 @@ from basinplan.arrays import paused_collection
 from basinplan.basin import checks
 from basinplan.basin.basin import Basin, interpret_inflow
 from basinplan.basin.inflow_table import InflowTable
-from basinplan.basin.rows import ROW_TYPES, Description
+from basinplan.basin.rows import ROW_TYPES, Description, Settings
 from basinplan.basin.schema import INFLOW_TABLES, TABLES
 from basinplan.errors import Findings, Place, bad_input
 from basinplan.files.basin_settings import read_settings, read_spelling
-from basinplan.files.columns import Columns, TableReader
-from basinplan.files.dat_reader import open_dat
+from basinplan.files.columns import TableReader
+from basinplan.files.dat_reader import join_dat, open_dat
 from basinplan.files.folder import SETTINGS_FILE, files_in, open_folder, open_workbook
 from basinplan.files.source import Source, collecting
+from basinplan.files.storage_rows import storage_rows
+from basinplan.files.typed_columns import Columns
 
 PathLike = str | os.PathLike[str]
+
+
+Paths = PathLike | Sequence[PathLike] | None
+
+
+def listed(paths: Paths) -> list[Path]:
+    if isinstance(paths, str | os.PathLike):
+        return [Path(paths)]
+    return [Path(path) for path in paths or ()]
 
 
 def read_basin(path: PathLike) -> Basin:
@@ -27,12 +40,22 @@ def read_basin(path: PathLike) -> Basin:
     return read_files([path])
 
 
-def as_basin(basin: Basin | PathLike) -> Basin:
-    return basin if isinstance(basin, Basin) else read_basin(basin)
+def as_basin(basin: Basin | PathLike, data: Paths = None, declared: Collection[str] = ()) -> Basin:
+    """`data` names .dat files that fill the sets and parameters `declared` by a user's models."""
+    if not isinstance(basin, Basin):
+        return read_files([basin, *listed(data)], declared)
+    if not data:
+        return basin
+    found, source = Findings(), Source("")
+    with collecting(found):
+        join_dat(source, listed(data), found, declared)
+    found.raise_errors()
+    files = (*basin.files, *(path.absolute() for path in source.files))
+    return replace(basin, model_data=source.model_data, files=files)
 
 
 def read_files(paths: Sequence[PathLike], declared: Collection[str] = ()) -> Basin:
-    """Several .dat files may make one basin, and may fill the names that a model `declared`."""
+    """A basin, then any .dat files that join it."""
     found = Findings()
     with paused_collection(), collecting(found):
         source = _open([locate(Path(path)) for path in paths], found, declared)
@@ -64,28 +87,37 @@ def locate(path: Path) -> Path:
 def _open(paths: list[Path], found: Findings, declared: Collection[str]) -> Source:
     if all(path.suffix.casefold() == ".dat" for path in paths):
         return open_dat(paths, found, declared)
-    if len(paths) > 1:
-        raise bad_input("only .dat files can be combined", "Name one basin.", paths[1])
-    if paths[0].suffix.casefold() == ".toml":
-        return open_folder(paths[0], found)
-    return open_workbook(paths[0], found)
+    basin, *more = sorted(paths, key=lambda path: path.suffix.casefold() == ".dat")
+    source = (open_folder if basin.suffix.casefold() == ".toml" else open_workbook)(basin, found)
+    join_dat(source, more, found, declared)
+    return source
+
+
+def read_tables(source: Source, settings: Settings | None, found: Findings) -> dict[str, Columns]:
+    sheets = {name: sheet for name in TABLES if (sheet := source.sheets.get(name))}
+    reader = TableReader(settings, read_spelling(source, found), found, sheets.values())
+    tables: dict[str, Columns] = {}
+    for name, sheet in sheets.items():
+        with collecting(found):
+            if columns := reader.read(sheet, TABLES[name]):
+                tables[name] = columns
+                if name == "reservoirs":
+                    reader.reservoirs = set(columns.values["reservoir"][0])
+    return tables
 
 
 def _assemble(source: Source, found: Findings) -> Basin | None:
     settings = read_settings(source, found)
-    reader = TableReader(settings, read_spelling(source, found), found)
-    tables: dict[str, Columns] = {}
-    for name, sheet in source.sheets.items():
-        with collecting(found):
-            if sheet and (columns := reader.read(sheet, TABLES[name])):
-                tables[name] = columns
+    tables = read_tables(source, settings, found)
+    _check_surface_units(tables, found)
     _check_presence(source, tables, found)
-    rows = {
+    rows: dict[str, Any] = {
         name: tuple(kind(*cells, place=place) for place, cells in tables[name].rows())
         if name in tables
         else ()
         for name, kind in ROW_TYPES.items()
     }
+    rows["storage"] = storage_rows(rows["storage"], tables.get("storage"), tables.get("reservoirs"))
     names = tuple(dict.fromkeys(row.name for row in rows["reservoirs"]))
     kind = next((table.name for table in INFLOW_TABLES if table.name in tables), None)
     inflow = _inflow_table(kind, tables[kind], names, found) if kind and names else None
@@ -108,6 +140,24 @@ def _assemble(source: Source, found: Findings) -> Basin | None:
     return None
 
 
+def _check_surface_units(tables: dict[str, Columns], found: Findings) -> None:
+    """Depth × area is a volume if both have units, or neither."""
+    named = {"areas": "area", "reservoirs": "evaporation_depth", "storage": "evaporation_depth"}
+    used = [
+        (tables[name], column)
+        for name, column in named.items()
+        if name in tables and (any(tables[name].values[column][0]) or column in tables[name].units)
+    ]
+    for columns, column in used:
+        if column not in columns.units and any(other in each.units for each, other in used):
+            found.error(
+                Place(columns.layout.file, columns.layout.header_row),
+                column,
+                "this column has no unit, though other depths or areas have",
+                "Head them all like area (km2) and evaporation_depth (mm).",
+            )
+
+
 def _check_presence(source: Source, tables: dict[str, Columns], found: Findings) -> None:
     home = Place(source.home)
     for name in ("reservoirs", "shortfall"):
@@ -125,7 +175,7 @@ def _check_presence(source: Source, tables: dict[str, Columns], found: Findings)
                 "the table has no rows",
                 f"Add one with: {needed}.",
             )
-    for name in ("storage", "demands", "links", "inflows"):
+    for name in ("storage", "demands", "links", "carryover", "areas", "limits", "inflows"):
         if name in tables and not tables[name].layout.numbers:
             found.warn(Place(tables[name].layout.file), "", f"the {name} table has no rows")
     given = [table.file for table in INFLOW_TABLES if table.name in source.sheets]

@@ -98,7 +98,8 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         )
         with warnings.catch_warnings(action="ignore"):
             values = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            formulas = openpyxl.load_workbook(stream, read_only=True)
+            # Only the slower, whole reading shows merged cells.
+            formulas = openpyxl.load_workbook(stream, read_only=not _has_merged_cells(stream))
             return {
                 page.title: _read_page(f"{path} [{page.title}]", page, formulas[page.title])
                 for page in values.worksheets
@@ -110,17 +111,36 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         raise bad_input(message, "Save it again as .xlsx, without a password.", path) from None
 
 
+def _has_merged_cells(stream: io.BytesIO) -> bool:
+    archive = zipfile.ZipFile(stream)
+    pages = (name for name in archive.namelist() if "worksheets/" in name)
+    return any(b"mergeCell " in archive.read(name) for name in pages)
+
+
 def _read_page(file: str, values: Any, formulas: Any) -> Sheet:
     values.reset_dimensions()
-    formulas.reset_dimensions()
+    is_whole = hasattr(formulas, "merged_cells")
+    if not is_whole:
+        formulas.reset_dimensions()
     rows, cells = [], 0
     for row, written in islice(
-        zip(values.iter_rows(), formulas.iter_rows(), strict=True), WORKBOOK_ROWS
+        zip(values.iter_rows(), formulas.iter_rows(), strict=False), WORKBOOK_ROWS
     ):
-        cells += len(row)
+        cells += len(written)
         limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Use a smaller sheet.", file)
-        rows.append([_cell_text(*pair) for pair in zip(row, written, strict=True)])
+        rows.append([_cell_text(*pair) for pair in zip(row, written, strict=False)])
+    for merged in formulas.merged_cells.ranges if is_whole else ():
+        _unmerge(rows, *merged.bounds)
     return Sheet(file, rows, range(1, len(rows) + 1))
+
+
+def _unmerge(rows: list[list[str]], left: int, top: int, right: int, bottom: int) -> None:
+    """Each cell of a merged range holds what the range shows. A title stays one cell."""
+    first = rows[top - 1] if top <= len(rows) else []
+    if any(first[left - 1 : left]) and any(first[: left - 1] + first[right:]):
+        for row in rows[top - 1 : bottom]:
+            row += [""] * (right - len(row))
+            row[left - 1 : right] = [first[left - 1]] * (right - left + 1)
 
 
 UNCALCULATED = "#UNCALCULATED!"
@@ -132,8 +152,10 @@ def _cell_text(cell: Any, written: Any) -> str:
         # A blank would silently take the column's default.
         return UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else ""
     if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
+        return str(value).removesuffix(" 00:00:00")
     if isinstance(value, int | float) and not isinstance(value, bool):
+        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+            return Exact(f"{value * 100:.15g}%")
         if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
             return Exact(str(value).zfill(len(cell.number_format)))
         return Exact(number_text(value))

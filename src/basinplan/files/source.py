@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from basinplan.basin.rows import ModelData
 from basinplan.errors import Findings, InputError, Place
 from basinplan.files.sheets import Sheet
 
@@ -16,7 +17,7 @@ class Source:
     settings: dict[str, tuple[Any, Place]] = field(default_factory=dict)
     sheets: dict[str, Sheet | None] = field(default_factory=dict)  # None: present but unreadable
     files: list[Path] = field(default_factory=list)
-    model_data: str = ""
+    model_data: ModelData = field(default_factory=ModelData)
     home: str = ""  # the folder or file that should hold the tables
 
 

@@ -1,5 +1,6 @@
 """Small tables that refer to a basin: observed volumes, and the rows of a saved plan."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,16 +15,26 @@ from basinplan.files.columns import Spelling, TableReader, read_table_file
 from basinplan.files.read import PathLike
 from basinplan.files.sheets import Sheet
 
-VOLUMES = Table("volumes", (RESERVOIR, Field("volume", "number", required=True, param="volume")))
+VOLUMES = Table(
+    "volumes",
+    (RESERVOIR, Field("volume", "number", required=True, param="volume", measure="volume")),
+)
+INFLOW = Table(
+    "inflow", (RESERVOIR, Field("inflow", "number", required=True, param="inflow", measure="flow"))
+)
 
 Entries = list[tuple[Place, tuple[Any, ...], float]]
 
 
-def read_entries(sheet: Sheet, table: Table, basin: Basin, found: Findings) -> Entries:
-    """For each row, its place, its index and the first value after the index."""
+def read_entries(
+    sheet: Sheet, table: Table, basin: Basin, found: Findings, column: str = ""
+) -> Entries:
+    """For each row, its place, its index, and its value in `column` or else the first one."""
     columns = TableReader(basin.settings, Spelling(), found).read(sheet, table)
     width = len(table.index)
-    return [(place, row[:width], row[width]) for place, row in columns.rows()] if columns else []
+    at = table.columns.index(column) if column else width
+    rows = columns.rows() if columns else []
+    return [(place, row[:width], row[width if row[at] is None else at]) for place, row in rows]
 
 
 def arrange(
@@ -67,21 +78,44 @@ def _label(key: tuple[Any, ...]) -> str:
     return " / ".join(f"period {part}" if isinstance(part, int) else part for part in key if part)
 
 
-def read_volumes(volumes: Mapping[str, float] | PathLike, basin: Basin) -> Array:
-    found = Findings()
+Observed = Mapping[str, float] | PathLike
+
+
+def _observed(
+    given: Observed,
+    table: Table,
+    basin: Basin,
+    bounds: tuple[Array, Array],
+    unlisted: Array,
+    t: int = 0,
+) -> Array:
+    found, file = Findings(), table.name
     entries: Entries
-    if isinstance(volumes, Mapping):
-        file = "volumes"
-        entries = [(Place(file), (name,), float(v)) for name, v in volumes.items() if v == v]
+    if isinstance(given, Mapping):
+        entries = [
+            (Place(file), (name,), float(v)) for name, v in given.items() if math.isfinite(v)
+        ]
     else:
-        file = str(volumes)
-        entries = read_entries(
-            read_table_file(Path(volumes), VOLUMES, found), VOLUMES, basin, found
-        )
-    capacity = np.array([row.capacity for row in basin.reservoirs])
-    room = np.maximum(capacity, basin.network.capacity.max(axis=1))
+        file, sheet = str(given), read_table_file(Path(given), table, found)
+        columns = TableReader(basin.settings, Spelling(), found).read(sheet, table)
+        if columns and table.columns[1] in columns.by_period:
+            columns.put(table.columns[1], columns.by_period[table.columns[1]][:, t])
+        entries = [(place, row[:1], row[1]) for place, row in columns.rows()] if columns else []
     keys = [(name,) for name in basin.network.names]
-    junctions = np.where(room == 0, 0, np.nan)
-    values = arrange(entries, keys, (0 * room, room), "volume", file, found, junctions)
+    values = arrange(entries, keys, bounds, table.columns[1], file, found, unlisted)
     found.raise_errors()
     return values
+
+
+def read_volumes(volumes: Observed, basin: Basin) -> Array:
+    """Junctions may be left out."""
+    capacity = np.array([row.capacity for row in basin.reservoirs])
+    room = np.maximum(capacity, basin.network.capacity.max(axis=1))
+    return _observed(volumes, VOLUMES, basin, (0 * room, room), np.where(room == 0, 0, np.nan))
+
+
+def read_inflow(inflow: Observed, basin: Basin, t: int) -> Array:
+    """For the period with index t. A reservoir whose inflow is certain may be left out."""
+    least, greatest = basin.distributions.least[:, t], basin.distributions.greatest[:, t]
+    anything, certain = np.full(len(least), np.inf), np.where(least == greatest, least, np.nan)
+    return _observed(inflow, INFLOW, basin, (-anything, anything), certain, t)

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.schema import FORMAT, NETWORK_TABLES, SETTINGS, TABLES, Field, Table
+from basinplan.basin.rows import span_label
+from basinplan.basin.schema import NETWORK_TABLES, SETTINGS, TABLES, Field, Table
 from basinplan.errors import bad_input
-from basinplan.files.dat_reader import EVERY_PERIOD, NAME_PARAM
+from basinplan.files.dat_reader import NAME_PARAM
 from basinplan.files.folder import SETTINGS_FILE, SETTINGS_SHEET
+from basinplan.files.period_cells import EVERY_PERIOD
 from basinplan.files.read import PathLike, as_basin
 from basinplan.files.sheets import csv_bytes, number_text, workbook_bytes
 from basinplan.output import write_files
@@ -28,12 +30,17 @@ def write_basin(basin: Basin | PathLike, to: PathLike, *, force: bool = False) -
     """Write a .dat file, an .xlsx workbook or a folder, as the name `to` says."""
     basin, path = as_basin(basin), Path(to)
     ending = path.suffix.casefold()
+    if basin.in_transit is not None:
+        message = "this basin starts with water in transit, which no file can hold"
+        raise bad_input(message, "Write the basin of the whole season.", path)
     contents: dict[Path, bytes | None]
     if ending == ".dat":
         contents = {path: dat_text(basin).encode()}
     elif ending == ".xlsx":
         sheets = {SETTINGS_SHEET: [["key", "value"], *map(list, _settings(basin).items())]}
-        sheets |= {table.name: _with_header(table, rows) for table, rows in _tables(basin).items()}
+        sheets |= {
+            table.name: with_header(table, rows) for table, rows in table_rows(basin).items()
+        }
         contents = {path: workbook_bytes(sheets)}
     elif ending in (".csv", ".toml", ".xls", ".ods", ".json", ".txt"):
         raise bad_input(
@@ -44,8 +51,8 @@ def write_basin(basin: Basin | PathLike, to: PathLike, *, force: bool = False) -
         contents = {path / table.file: None for table in TABLES.values()}
         lines = (f"{key} = {_toml(value)}\n" for key, value in _settings(basin).items())
         contents[path / SETTINGS_FILE] = "".join(lines).encode()
-        for table, rows in _tables(basin).items():
-            contents[path / table.file] = csv_bytes(_with_header(table, rows))
+        for table, rows in table_rows(basin).items():
+            contents[path / table.file] = csv_bytes(with_header(table, rows))
     write_files(contents, force, basin.files)
 
 
@@ -54,16 +61,16 @@ def _toml(value: Any) -> str:
 
 
 def _settings(basin: Basin) -> dict[str, Any]:
-    values = {key: getattr(basin.settings, key, FORMAT) for key in SETTINGS}
+    values = {key: getattr(basin.settings, key, basin.format) for key in SETTINGS}
     return {key: value for key, value in values.items() if value not in (None, "")}
 
 
-def _tables(basin: Basin) -> dict[Table, Rows]:
+def table_rows(basin: Basin) -> dict[Table, Rows]:
     """Each table's rows, with None where a cell has its default."""
     tables = {
         table: [
             [
-                None if cell == each.default else cell
+                None if cell == each.default else span_label(cell) if each.kind == "span" else cell
                 for cell, each in zip(row.cells(), table.fields, strict=True)
             ]
             for row in getattr(basin, table.name)
@@ -96,7 +103,7 @@ def _used(table: Table, rows: Rows) -> list[int]:
     ]
 
 
-def _with_header(table: Table, rows: Rows) -> Rows:
+def with_header(table: Table, rows: Rows) -> Rows:
     used = _used(table, rows)
     return [[row[n] for n in used] for row in (table.columns, *rows)]
 
@@ -109,12 +116,12 @@ def dat_text(basin: Basin) -> str:
     ]
     for key, value in _settings(basin).items():
         lines.append(f"param {NAME_PARAM if key == 'name' else key} := {_token(value)};")
-    for table, rows in _tables(basin).items():
-        lines += ["", f"# {table.about}", *_dat_table(table, rows)]
+    for table, rows in table_rows(basin).items():
+        lines += ["", f"# {table.about}", *dat_table(table, rows)]
     return "\n".join(lines) + "\n"
 
 
-def _dat_table(table: Table, rows: Rows) -> list[str]:
+def dat_table(table: Table, rows: Rows) -> list[str]:
     width = len(table.index)
     used = [n for n in _used(table, rows) if n >= width]
     grid = [[each.name for each in table.index] + [table.counter] * bool(table.counter)]
@@ -139,7 +146,7 @@ def _dat_table(table: Table, rows: Rows) -> list[str]:
 
 def _index_token(cell: Any, column: Field) -> str:
     if cell is None:
-        return EVERY_PERIOD if column.kind == "period" else '""'
+        return EVERY_PERIOD if column.kind in ("period", "span") else '""'
     return _token(cell)
 
 

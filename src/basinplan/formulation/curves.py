@@ -4,7 +4,6 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
-from pyomo.core.base.param import IndexedParam
 
 from basinplan.basin.curves import curve_value
 
@@ -19,18 +18,6 @@ class SmoothCost(NamedTuple):
     number: int
     argument: Any
     terms: Terms
-
-
-class _CheckedParam(IndexedParam):
-    """The Basin has checked every entry, and Pyomo's own checks would double the time to build."""
-
-    def construct(self, data: Any = None) -> None:
-        super().construct()
-        self._data.update(data or {})
-
-
-def data_param(*index: Any, **options: Any) -> Any:
-    return (_CheckedParam if index else pyo.Param)(*index, within=pyo.Any, **options)
 
 
 def add_curves(model: Any) -> None:

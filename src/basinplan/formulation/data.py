@@ -11,6 +11,8 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.network import Decisions, Network
+from basinplan.errors import InfeasibleError
+from basinplan.formulation.blocks import BY_SEQUENCE
 
 Data = dict[str, Any]
 _TOO_LARGE = "Use fewer points (--points), sequences (--sequences) or periods."
@@ -27,17 +29,100 @@ class Outlook:
     cvar_level: float | None = None
     # One segment stands for each risk curve, for a solver that is handed the curves as arrays.
     outline: bool = False
+    may_buy: bool | None = None  # None leaves it to the method
+    may_adjust: bool = True  # whether an adaptive model may cut and top up
+
+    def __deepcopy__(self, memo: Any) -> "Outlook":
+        return self
 
 
 def model_data(outlook: Outlook, method: str) -> Data:
     network = outlook.basin.network
-    data = _reservoir_data(network) | _flow_data(network)
-    if method == "scenario":
-        return data | _sequence_data(outlook)
-    data["overflow_penalty"] = {None: outlook.basin.settings.overflow_penalty}
+    data = _reservoir_data(network) | _flow_data(network) | _physics_data(outlook.basin)
+    data |= _storage_value_data(network)
+    if method in BY_SEQUENCE:
+        return data | _sequence_data(outlook) | _delivery_data(network)
+    penalty = None if outlook.may_buy else outlook.basin.settings.overflow_penalty
+    data["overflow_penalty"] = {None: penalty}
     if method == "stochastic":
         return data | _risk_data(outlook)
     return data | {"predicted_inflow": _by_cell(network, outlook.distributions.mean)}
+
+
+def _sparse(network: Network, values: Array) -> dict[Any, Any]:
+    cells = np.argwhere(values).tolist()
+    return {(network.names[n], t + 1): float(values[n, t]) for n, t in cells}
+
+
+def _delivery_data(network: Network) -> Data:
+    data: Data = {}
+    for members, name in (("CUTTABLE", "cut_cost"), ("TOPPED_UP", "late_value")):
+        prices = _by_key(network.releases.keys, getattr(network, name))
+        data[name] = {user: price for user, price in prices.items() if price == price}
+        data[members] = {None: list(data[name])}
+    return data
+
+
+def _physics_data(basin: Basin) -> Data:
+    network = basin.network
+    users, arcs, ramps = network.releases.keys, network.transfers.keys, network.ramps
+    delayed = np.flatnonzero((network.delay > 0) & (network.target >= 0))
+    returns, ramped = network.returns, [arcs[n] for n in ramps.entry]
+    row = {limit: number for number, limit in enumerate(basin.limits, 1)}
+    caps = {(c.limit.group, c.first, c.last, row[c.limit]): c for c in network.caps}
+    # A group with no member in a period uses nothing, which only a minimum forbids.
+    for (group, first, _, _), cap in list(caps.items()):
+        if not len(cap.releases) + len(cap.flows) and cap.limit.minimum > 0:
+            raise InfeasibleError(
+                f"The basin is infeasible: group {group} has a minimum in period {first}, "
+                "but no user or link then. Change the period of that limit."
+            )
+    caps = {key: cap for key, cap in caps.items() if len(cap.releases) + len(cap.flows)}
+    lakes = network.lakes
+    return {
+        "link_delay": _by_key([arcs[n] for n in delayed], network.delay[delayed]),
+        "in_transit": _sparse(network, network.in_transit[:, : network.periods]),
+        "release_return": {
+            users[n]: (network.names[to], float(share))
+            for n, to, _, share in zip(*returns, strict=True)
+        },
+        "lake_depth": _sparse(network, network.depth),
+        "lake_area": {
+            network.names[n]: (float(lakes.base[n]), float(lakes.slope[n])) for n in lakes.tables
+        },
+        "RAMPED": {None: ramped},
+        "link_ramp": _by_key(ramped, ramps.most),
+        "link_flow_before": {
+            ramped[k]: float(ramps.before[k]) for k in np.flatnonzero(ramps.previous < 0)
+        },
+        "GROUP_LIMITS": {None: list(caps)},
+        "group_bounds": {key: (c.limit.minimum, c.limit.maximum) for key, c in caps.items()},
+        "group_members": {
+            key: ([users[n] for n in cap.releases], [arcs[n] for n in cap.flows])
+            for key, cap in caps.items()
+        },
+    }
+
+
+def _storage_value_data(network: Network) -> Data:
+    names, curves = network.names, network.carryover
+    costs = _sparse(network, network.target_cost * (network.rule_curve > 0))
+    tiers = {
+        (names[n], j + 1): (float(curves.width[n, j]), float(curves.price[n, j]))
+        for n, j in np.argwhere(curves.width).tolist()
+    }
+    return {
+        "spill_cost": {
+            names[n]: float(network.spill_cost[n]) for n in np.flatnonzero(network.spill_cost)
+        },
+        "TARGETS": {None: list(costs)},
+        "target_cost": costs,
+        "target_volume": _sparse(network, network.rule_curve * (network.target_cost > 0)),
+        "CARRIED": {None: [names[n] for n in np.flatnonzero(curves.given)]},
+        "CARRYOVER_TIERS": {None: list(tiers)},
+        "carryover_tier": tiers,
+        "opening_value": {None: float(curves.value(network.initial[:, None]).sum())},
+    }
 
 
 def _by_cell(network: Network, values: Array) -> dict[Any, Any]:
@@ -61,6 +146,9 @@ def _reservoir_data(network: Network) -> Data:
         "capacity": _by_cell(network, network.capacity),
         "minimum_volume": _by_cell(network, network.lower),
         "evaporation": _by_cell(network, network.evaporation),
+        "spill_to": {
+            names[n]: names[network.spill_to[n]] for n in np.flatnonzero(network.passes_on)
+        },
     }
 
 
@@ -146,12 +234,9 @@ def _risk_data(outlook: Outlook) -> Data:
     }
 
 
-def _sequence_data(outlook: Outlook) -> Data:
-    network, sequences = outlook.basin.network, outlook.sequences
-    assert sequences is not None
+def purchase_tiers(network: Network) -> tuple[dict[Any, float], dict[Any, Any]]:
+    """The width and the curve of each (reservoir, period, tier) of R."""
     cost = network.shortfall
-    size = sequences.inflow.size * (cost.tier_rise.shape[2] + 1)
-    limits.require_at_most(size, limits.PROGRAM_TERMS, "sequence-periods", _TOO_LARGE)
     widths, curves = {}, {}
     for n, t in np.ndindex(network.shape):
         later = cost.tier_start[n, t] > 0
@@ -160,6 +245,16 @@ def _sequence_data(outlook: Outlook) -> Data:
         for j, width in enumerate(np.diff([0, *cost.tier_start[n, t][later], np.inf]).tolist()):
             tier = network.names[n], t + 1, j + 1
             widths[tier], curves[tier] = width, (shape, float(prices[j]), bend)
+    return widths, curves
+
+
+def _sequence_data(outlook: Outlook) -> Data:
+    network, sequences = outlook.basin.network, outlook.sequences
+    assert sequences is not None
+    cost = network.shortfall
+    size = sequences.inflow.size * (cost.tier_rise.shape[2] + 1)
+    limits.require_at_most(size, limits.PROGRAM_TERMS, "sequence-periods", _TOO_LARGE)
+    widths, curves = purchase_tiers(network)
     cells = product(sequences.labels, network.names, range(1, network.periods + 1))
     chosen = {"cvar_weight": outlook.cvar_weight, "cvar_level": outlook.cvar_level}
     return {

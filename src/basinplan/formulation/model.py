@@ -1,33 +1,27 @@
 """The AbstractModel that takes its data from a basin."""
 
 import os
-import tempfile
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.core import AbstractModel, Objective, Param, Set, maximize
+from pyomo.core import AbstractModel, Param, Set
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Sequences
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_files
-from basinplan.formulation.data import Data, Outlook, model_data
-from basinplan.formulation.flows import add_flows
-from basinplan.formulation.network import add_reservoirs
-from basinplan.formulation.risk import add_inflow_risk, add_mean_inflow
-from basinplan.formulation.sequences import add_sequences, add_tail_risk
-from basinplan.formulation.storage import add_storage
+from basinplan.formulation.blocks import BY_SEQUENCE, ours
+from basinplan.formulation.data import Outlook, model_data
+from basinplan.formulation.own_data import with_own_data
+from basinplan.formulation.situations import allow_purchases, forbid
 
-COSTS = ("transfer_cost", "risk_cost", "overflow_cost")
-MODELS = ("deterministic", "stochastic", "scenario")
+MODELS = ("deterministic", "stochastic", "scenario", "adaptive")
 SEQUENCES = 200
 _PLANNING_STREAM = 1  # simulation draws from stream 0, so no plan is judged on its own sample
 
 
 class BasinModel(AbstractModel):
-    """An AbstractModel whose `create_instance` takes a Basin, or a path to one in any format.
+    """An AbstractModel whose `create_instance` takes a Basin, or paths to one and to more data.
 
     The files pass the same checks as in `basinplan check`. The instance keeps the Basin as `basin`.
     """
@@ -37,58 +31,61 @@ class BasinModel(AbstractModel):
             raise bad_input(f"there is no model {method!r}", suggest(method, MODELS))
         super().__init__(name=method)
         self.method = method
+        self.basin_components: dict[str, Any] = {}
+        self.basin_blocks: set[str] = set()
 
     def open_names(self) -> list[str]:
         """Sets and parameters that a basin does not fill, so a .dat file may."""
-        ours = set(library_model(self.method).component_map()) - {"cvar_weight", "cvar_level"}
-        return [name for name in self.component_map([Set, Param]) if name not in ours]
+        filled = set(ours(self)) - {"cvar_weight", "cvar_level"}
+        return [name for name in self.component_map([Set, Param]) if name not in filled]
 
     def create_instance(self, filename: Any = None, data: Any = None, **options: Any) -> Any:
         source = data if filename is None else filename
         if isinstance(source, str | os.PathLike):
-            source = read_files([source], self.open_names())
+            source = [source]
+        if isinstance(source, list | tuple) and source:
+            source = read_files(source, self.open_names())
         if isinstance(source, Basin):
-            sequences = planning_sequences(source) if self.method == "scenario" else None
+            sequences = planning_sequences(source) if self.method in BY_SEQUENCE else None
             source = Outlook(source, source.distributions, sequences)
         if not isinstance(source, Outlook):
             raise bad_input(
                 "the model needs a basin", "Name its folder, basin.toml, .dat or .xlsx."
             )
-        instance = super().create_instance(data=self._portal(source), **options)
+        self.require_blocks(source.basin)
+        filled = ours(self)
+        given = {k: v for k, v in model_data(source, self.method).items() if k in filled}
+
+        def build(data: Any) -> Any:
+            return AbstractModel.create_instance(self, data=data, **options)
+
+        has_own = source.basin.model_data.statements
+        instance = (
+            with_own_data(self, source.basin, given, build) if has_own else build({None: given})
+        )
         instance.outlook, instance.basin = source, source.basin
-        if self.method == "scenario":
+        if self.method in BY_SEQUENCE:
             check_cvar(instance.cvar_weight.value, instance.cvar_level.value)
+            forbid(instance, *["bought", "top_up"] * (source.may_buy is False))
+            forbid(instance, *["cut", "late"] * (not source.may_adjust))
+        elif source.may_buy:
+            allow_purchases(instance)
         return instance
 
-    def _portal(self, outlook: Outlook) -> Any:
-        data: Data = model_data(outlook, self.method)
-        if outlook.basin.model_data:
-            from pyomo.environ import DataPortal
-
-            with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, "model.dat")
-                path.write_text(outlook.basin.model_data)
-                data = DataPortal(model=self, filename=str(path))._data[None] | data
-        return {None: data}
-
-
-@cache
-def library_model(method: str) -> BasinModel:
-    """What the files in models/ state, kept apart so that editing those changes only them."""
-    model = BasinModel(method)
-    add_reservoirs(model)
-    add_flows(model)
-    if method == "scenario":
-        add_sequences(model)
-        add_tail_risk(model)
-    else:
-        (add_inflow_risk if method == "stochastic" else add_mean_inflow)(model)
-        add_storage(model)
-    costs = [name for name in COSTS if model.component(name) is not None]
-    model.profit = Objective(
-        rule=lambda m: m.release_profit - sum(m.component(name) for name in costs), sense=maximize
-    )
-    return model
+    def require_blocks(self, basin: Basin) -> None:
+        """A model without the block for something that the basin has would ignore it."""
+        network = basin.network
+        has_physics = network.has_memory or network.caps or network.depth.any()
+        needs = {
+            "add_physics": has_physics or len(network.returns.entry) or network.in_transit.any(),
+            "add_storage_cost": network.has_storage_cost,
+            "add_carryover": network.carryover.given.any(),
+        }
+        if absent := [name for name in needs if needs[name] and name not in self.basin_blocks]:
+            raise bad_input(
+                f"the basin needs {' and '.join(absent)}, which this {self.method} model lacks",
+                f"Copy those lines and the objective from basinplan's models/{self.method}.py.",
+            )
 
 
 def planning_sequences(basin: Basin, count: int = SEQUENCES, seed: int = 0) -> Sequences:

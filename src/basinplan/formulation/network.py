@@ -1,12 +1,14 @@
-"""Reservoirs and periods."""
+"""Reservoirs, periods and inflow sequences."""
 
 from typing import Any
 
 from pyomo.core import Param, RangeSet, Set
 
-from basinplan.formulation.curves import add_curves, data_param
+from basinplan.formulation.blocks import BY_SEQUENCE, block, data_param
+from basinplan.formulation.curves import add_curves
 
 
+@block
 def add_reservoirs(model: Any) -> None:
     model.N = Set(dimen=1, doc="reservoirs")
     model.periods = Param(doc="the number of periods")
@@ -19,4 +21,9 @@ def add_reservoirs(model: Any) -> None:
     model.capacity = data_param(model.N, model.T, doc="greatest volume")
     model.minimum_volume = data_param(model.N, model.T, doc="dead storage or the period's minimum")
     model.evaporation = data_param(model.N, model.T, doc="volume lost")
+    model.spill_to = data_param(model.N, doc="for the junctions that pass their water on")
+    if model.method in BY_SEQUENCE:
+        model.S = Set(dimen=1, doc="inflow sequences")
+        model.probability = data_param(model.S)
+        model.inflow = data_param(model.S, model.N, model.T)
     add_curves(model)

@@ -5,13 +5,16 @@ from typing import Any
 
 from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
-from basinplan.formulation.curves import cost_curve, data_param
+from basinplan.formulation.blocks import block, data_param, total
+from basinplan.formulation.curves import cost_curve
 
 
+@block
 def add_mean_inflow(model: Any) -> None:
     model.predicted_inflow = data_param(model.N, model.T, doc="x: the mean inflow")
 
 
+@block
 def add_inflow_risk(model: Any) -> None:
     """With piecewise-linear R, Σ p·R(x − point) is one convex piecewise-linear function of x.
 
@@ -43,7 +46,7 @@ def find_segments(model: Any) -> None:
 
 def predicted_inflow(model: Any, n: str, t: int) -> Any:
     """x = least point + Σ segments"""
-    return quicksum(model.segments_of[n, t], start=model.least_inflow[n, t])
+    return total(model.segments_of[n, t], model.least_inflow[n, t])
 
 
 def shortfall_at_point(model: Any, n: str, t: int, k: int) -> Any:

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from pyomo.core import Constraint, Expression, Param, Set, Var, quicksum
+from pyomo.core import BuildAction, Constraint, Expression, Param, Set, Var, quicksum
 
-from basinplan.formulation.curves import cost_curve, data_param
-from basinplan.formulation.storage import drawn_from_store, water_balance
+from basinplan.formulation.blocks import block, data_param
+from basinplan.formulation.curves import cost_curve
+from basinplan.formulation.storage import drawn_from_store, pass_on, volume_before, water_balance
 
 
+@block
 def add_sequences(model: Any) -> None:
-    model.S = Set(dimen=1, doc="inflow sequences")
-    model.probability = data_param(model.S)
-    model.inflow = data_param(model.S, model.N, model.T)
     model.TIERS = Set(dimen=3, doc="(reservoir, period, tier) of R")
     model.tier_count = data_param(model.N, model.T)
     model.tier_width = data_param(model.TIERS)
@@ -25,14 +24,16 @@ def add_sequences(model: Any) -> None:
     model.balance = Constraint(model.S, model.N, model.T, rule=balance)
     model.availability = Constraint(model.S, model.N, model.T, rule=availability)
     model.end = Constraint(model.S, model.N, rule=end)
+    model.pass_on = BuildAction(rule=pass_on)
     model.sequence_cost = Expression(model.S, rule=sequence_cost)
 
 
+@block
 def add_tail_risk(model: Any, weight: float = 0.0, level: float = 0.9) -> None:
     model.cvar_weight = Param(default=weight, doc="w: 0 weighs only the mean, 1 only the tail")
     model.cvar_level = Param(default=level, doc="the tail is the dearest 1 - level of sequences")
     model.TAIL = Set(dimen=1, initialize=lambda m: list(m.S) if m.cvar_weight.value else [])
-    model.value_at_risk = Var(bounds=lambda m: (0, None if m.cvar_weight.value else 0))
+    model.value_at_risk = Var(bounds=lambda m: (None, None) if m.cvar_weight.value else (0, 0))
     model.excess = Var(model.TAIL, bounds=(0, None))
     model.tail = Constraint(model.TAIL, rule=tail)
     model.risk_cost = Expression(rule=risk_cost)
@@ -56,17 +57,16 @@ def top_up_limits(model: Any, s: str, n: str, j: int) -> tuple[float, float]:
 
 def _start(model: Any, s: str, n: str, t: int) -> Any:
     """v[t−1] + b"""
-    before = model.volume[s, n, t - 1] if t > 1 else model.initial[n]
+    before = volume_before(model, s, n, t)
     return before + sum(model.bought[s, n, t, j + 1] for j in range(model.tier_count[n, t]))
 
 
-def balance(model: Any, s: str, n: str, t: int) -> Any:
-    inflow, spill, volume = model.inflow[s, n, t], model.spill[s, n, t], model.volume[s, n, t]
-    return water_balance(model, n, t, _start(model, s, n, t), inflow, spill, volume)
+def balance(model: Any, *index: Any) -> Any:
+    return water_balance(model, index, _start(model, *index), model.inflow[index])
 
 
-def availability(model: Any, s: str, n: str, t: int) -> Any:
-    return drawn_from_store(model, n, t, _start(model, s, n, t))
+def availability(model: Any, *index: Any) -> Any:
+    return drawn_from_store(model, index, _start(model, *index))
 
 
 def end(model: Any, s: str, n: str) -> Any:
@@ -77,11 +77,12 @@ def end(model: Any, s: str, n: str) -> Any:
 
 
 def sequence_cost(model: Any, s: str) -> Any:
-    """Σ R(b) + Σ R(e)"""
+    """Σ R(b) + Σ R(e), and Σ C(q) where flows vary. Later blocks add their own costs."""
     last = model.periods.value
     purchases = [(tier, model.bought[s, *tier]) for tier in model.TIERS]
     purchases += [((n, last, j), model.top_up[s, n, j]) for n, j in model.LAST_TIERS]
-    return quicksum(cost_curve(model, model.tier_curve[tier], water) for tier, water in purchases)
+    cost = quicksum(cost_curve(model, model.tier_curve[tier], water) for tier, water in purchases)
+    return cost + model.sequence_transfer_cost[s] if model.method == "adaptive" else cost
 
 
 def tail(model: Any, s: str) -> Any:
@@ -94,4 +95,6 @@ def risk_cost(model: Any) -> Any:
     mean = quicksum(model.probability[s] * model.sequence_cost[s] for s in model.S)
     excess = quicksum(model.probability[s] * model.excess[s] for s in model.TAIL)
     weight, level = model.cvar_weight.value, model.cvar_level.value
-    return (1 - weight) * mean + weight * (model.value_at_risk + excess / (1 - level))
+    risk = (1 - weight) * mean + weight * (model.value_at_risk + excess / (1 - level))
+    # The objective charges the mean cost of transfers itself.
+    return risk - model.transfer_cost if model.method == "adaptive" else risk

@@ -14,15 +14,26 @@ from basinplan.errors import (
     amount,
     listing,
 )
+from basinplan.planning.water_rows import cells_of
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.program import NoOptimum, Program, Rows
 
 # The cost of breaking each kind of limit. The softest gives way first; the water balance last.
-_ROW_WEIGHTS = {"end": 1.0, "availability": 30.0, "balance": 1000.0}
+_ROW_WEIGHTS = {
+    "end": 1.0,
+    "flow_change": 8.0,
+    "group_total": 9.0,
+    "availability": 30.0,
+    "balance": 1000.0,
+}
 _COLUMN_WEIGHTS = {"volume": 3.0, "release": 10.0, "flow": 11.0}
 _USERS_ROW_WEIGHT = 0.5
-_DEFINITIONS = ("above_capacity", "shortfall_at_point", "tail", "net", "draw", "at_least_mean")
+_WORKS = (
+    "flow_change",
+    "group_total",
+)  # with link capacities, these give way first on a second try
+_WORKS_WEIGHT = 0.01
 _BROKEN = 1e-8
 _MOST_NAMED = 20
 
@@ -32,13 +43,17 @@ def explain(compiled: Compiled, solver: str, ending: str) -> BasinplanError:
     program = replace(compiled.program, kinks=None, curved=None, opaque=())
     try:
         if broken := _broken_limits(compiled, program):
-            more = [f"... and {len(broken) - _MOST_NAMED} more."] * (len(broken) > _MOST_NAMED)
-            lines = "\n".join(f"  {line}" for line in broken[:_MOST_NAMED] + more)
-            return InfeasibleError(
-                f"The basin is infeasible: no plan meets every limit{_premise(compiled)}. "
-                f"The nearest plan breaks these:\n{lines}\nEase these limits, or add "
-                "water or links."
-            )
+            lines = [
+                f"The basin is infeasible: no plan meets every limit{_premise(compiled)}. The "
+                "nearest plan breaks these:"
+            ]
+            lines += _indented(broken)
+            if works := [
+                line for line in _broken_limits(compiled, program, True) if line not in broken
+            ]:
+                lines += ["Or it could break these instead:", *_indented(works)]
+            lines += _evaporated(compiled)
+            return InfeasibleError("\n".join([*lines, "Ease these limits, or add water or links."]))
         if links := _endless_links(compiled, program):
             return UnboundedError(
                 "The basin is unbounded: profit grows without limit through "
@@ -52,28 +67,40 @@ def explain(compiled: Compiled, solver: str, ending: str) -> BasinplanError:
     )
 
 
+def _indented(lines: list[str]) -> list[str]:
+    lines = list(dict.fromkeys(lines))
+    more = [f"... and {len(lines) - _MOST_NAMED} more."] * (len(lines) > _MOST_NAMED)
+    return [f"  {line}" for line in lines[:_MOST_NAMED] + more]
+
+
 def _premise(compiled: Compiled) -> str:
-    premises = {
-        "stochastic": ", even on the greatest inflows",
-        "deterministic": " on the planned inflow",
-    }
-    return premises.get(compiled.instance.method, "")
+    outlook = compiled.instance.outlook
+    if outlook.may_buy or (outlook.sequences and outlook.may_buy is None):
+        return ""
+    is_certain = (
+        outlook.distributions.points.shape[2] == 1 or compiled.instance.method != "stochastic"
+    )
+    return " on the planned inflow" if is_certain else ", even on the greatest inflows"
 
 
-def _broken_limits(compiled: Compiled, program: Program) -> list[str]:
-    weight = np.full(len(program.rows), _USERS_ROW_WEIGHT)
-    for name, cost in (_ROW_WEIGHTS | dict.fromkeys(_DEFINITIONS, np.nan)).items():
+def _broken_limits(compiled: Compiled, program: Program, blame_works: bool = False) -> list[str]:
+    """With `blame_works`, only the pipes, ramps and group limits that would have to give way."""
+    count = len(compiled.constraints)
+    weight = np.full(len(program.rows), np.nan)
+    weight[compiled.own_rows] = _USERS_ROW_WEIGHT
+    for name, cost in (_ROW_WEIGHTS | dict.fromkeys(_WORKS * blame_works, _WORKS_WEIGHT)).items():
         weight[compiled.rows(name)] = cost
     # Missing water is blamed on the period that lacks it, not on an earlier one.
-    balance, periods = compiled.rows("balance"), compiled.instance.basin.periods
-    weight[balance] -= np.arange(len(balance)) % periods / periods
-    soft = np.flatnonzero(~np.isnan(weight))
+    periods = compiled.instance.basin.periods
+    weight[compiled.rows("balance")] -= cells_of(compiled, "balance") % periods / periods
+    soft = np.flatnonzero(~np.isnan(weight[:count]))
     elastic = replace(program, cost=np.zeros(len(program)))
     for sign in (1.0, -1.0):
         slack = len(elastic) + np.arange(len(soft))
         elastic = elastic.with_columns(weight[soft], 0, np.inf).with_entries(
             soft, slack, np.full(len(soft), sign)
         )
+
     floors = np.concatenate([compiled.columns(name) for name in _COLUMN_WEIGHTS])
     costs = np.concatenate(
         [np.full(len(compiled.columns(n)), w) for n, w in _COLUMN_WEIGHTS.items()]
@@ -81,16 +108,59 @@ def _broken_limits(compiled: Compiled, program: Program) -> list[str]:
     raised = program.lower[floors] > 0
     floors = floors[raised]
     elastic = elastic.with_copies(floors, -costs[raised], -program.lower[floors], 0)
+    pipes = compiled.columns("flow")[: None if blame_works else 0]
+    pipes = pipes[np.isfinite(program.upper[pipes])]
+    elastic = elastic.with_copies(pipes, np.full(len(pipes), _WORKS_WEIGHT), 0, np.inf)
 
-    up, down, below = np.split(
-        HighsSession(elastic).solve().x[len(program) :], [len(soft), 2 * len(soft)]
-    )
-    lines = []
-    for row, size in zip(soft[up + down > _BROKEN], (up + down)[up + down > _BROKEN], strict=True):
-        lines.append(_row_sentence(compiled, row, size * compiled.row_scale[row]))
-    for column, size in zip(floors[below < -_BROKEN], below[below < -_BROKEN], strict=True):
-        lines.append(_floor_sentence(compiled, column, -size * compiled.volume))
+    x = HighsSession(elastic).solve().x[len(program) :]
+    up, down, below, above = np.split(x, np.cumsum([len(soft), len(soft), len(floors)]))
+    named = (up + down > _BROKEN) & ((weight[soft] == _WORKS_WEIGHT) | (not blame_works))
+    lines = [
+        _row_sentence(compiled, row, size * compiled.row_scale[row])
+        for row, size in zip(soft[named], (up - down)[named], strict=True)
+    ]
+    if not blame_works:
+        for column, size in zip(floors[below < -_BROKEN], below[below < -_BROKEN], strict=True):
+            lines.append(_floor_sentence(compiled, column, -size * compiled.volume))
+    for column, size in zip(pipes[above > _BROKEN], above[above > _BROKEN], strict=True):
+        *link, period = compiled.nodes[column].index()[-4:]
+        extra = amount(size * compiled.volume, compiled.instance.basin.settings.volume_unit)
+        lines.append(
+            f"The link {link_label(*link)} needs {extra} more capacity in "
+            f"{_when(compiled, period)}."
+        )
     return lines
+
+
+def _evaporated(compiled: Compiled) -> list[str]:
+    """The lakes that fall below dead storage though nothing is taken from them."""
+    instance = compiled.instance
+    network, outlook = instance.basin.network, instance.outlook
+    if not _premise(compiled):
+        return []
+    known = outlook.distributions
+    inflow = known.greatest if instance.method == "stochastic" else known.mean
+
+    def falls(arrival: Array, lakes: bool) -> Array:
+        volume, fallen = network.initial, np.zeros(len(inflow), bool)
+        for t in range(network.periods):
+            loss = network.lake_loss(t, volume[:, None], fitted=True)[:, 0] * lakes
+            volume = np.minimum(
+                volume + inflow[:, t] + arrival[:, t] - loss, network.capacity[:, t]
+            )
+            fallen |= volume < network.dead - 1e-9 * compiled.volume
+        return fallen
+
+    # A lake that links can feed may be kept up, so it is not named.
+    fed = network.carried(network.releases.maximum, np.minimum(network.transfers.maximum, 1e100))
+    fed = fed[:, : network.periods]
+    return [
+        f"Evaporation alone takes {network.names[n]} below its dead storage. Give it a lower dead, "
+        "and a target at the old level with a target_cost."
+        for n in np.flatnonzero(
+            falls(fed - network.evaporation, True) & ~falls(fed, False) & (network.dead > 0)
+        )
+    ]
 
 
 def _when(compiled: Compiled, period: int) -> str:
@@ -101,8 +171,20 @@ def _when(compiled: Compiled, period: int) -> str:
 
 def _row_sentence(compiled: Compiled, row: int, size: float) -> str:
     constraint = compiled.constraints[row]
-    kind, index = constraint.parent_component().name, constraint.index()
+    kind = next((name for name in _ROW_WEIGHTS if row in compiled.rows(name)), "")
+    index, is_short, size = constraint.index(), size > 0, abs(size)
     volume = amount(size, compiled.instance.basin.settings.volume_unit)
+    if kind == "flow_change":
+        return (
+            f"The flow in {link_label(*index[-4:-1])} {'falls' if is_short else 'rises'} by "
+            f"{volume} "
+            f"more than its ramp allows in {_when(compiled, index[-1])}."
+        )
+    if kind == "group_total":
+        group, first, last, _ = index[-4:]
+        span = _when(compiled, first) + f" to {_when(compiled, last)}" * (last > first)
+        side = "less than its minimum" if is_short else "more than its maximum"
+        return f"The group {group} takes {volume} {side} in {span}."
     if kind == "end":
         return (
             f"{index if isinstance(index, str) else index[-1]} ends {volume} below its "
@@ -113,13 +195,18 @@ def _row_sentence(compiled: Compiled, row: int, size: float) -> str:
             f"{index[-2]} has {volume} too little in store for what must leave it in "
             f"{_when(compiled, index[-1])}."
         )
+    if kind == "balance" and is_short:
+        return (
+            f"{index[-2]} has {volume} more than it can hold or spill in "
+            f"{_when(compiled, index[-1])}."
+        )
     if kind == "balance":
         return f"{index[-2]} loses {volume} more than it holds in {_when(compiled, index[-1])}."
     return f"The constraint {constraint.name} is missed by {amount(size)}."
 
 
 def _floor_sentence(compiled: Compiled, column: int, size: float) -> str:
-    variable = compiled.variables[column]
+    variable = compiled.nodes[column]
     *who, period = variable.index()
     basin = compiled.instance.basin
     volume, when = amount(size, basin.settings.volume_unit), _when(compiled, period)
@@ -127,7 +214,7 @@ def _floor_sentence(compiled: Compiled, column: int, size: float) -> str:
     if kind == "release":
         return f"{user_label(*who)} gets {volume} less than its minimum release in {when}."
     if kind == "flow":
-        return f"The link {link_label(*who)} carries {volume} less than its minimum in {when}."
+        return f"The link {link_label(*who[-3:])} carries {volume} less than its minimum in {when}."
     is_dead = variable.lb <= basin.network.dead[basin.network.index[who[-1]]]
     return (
         f"{who[-1]} falls {volume} below its "
@@ -161,8 +248,8 @@ def _endless_links(compiled: Compiled, program: Program) -> list[str]:
     ray = HighsSession(Program(cost, lower, upper, rows)).solve().x
     if program.cost @ ray > -1e-9:
         return []
-    moving = (compiled.variables[column].index() for column in flows[ray[flows] > _BROKEN])
-    links = list(dict.fromkeys(f"the link {link_label(*arc[:3])}" for arc in moving))
+    moving = (compiled.nodes[column].index() for column in flows[ray[flows] > _BROKEN])
+    links = list(dict.fromkeys(f"the link {link_label(*arc[-4:-1])}" for arc in moving))
     return links or [
-        v.name for v, step in zip(compiled.variables, ray, strict=False) if abs(step) > _BROKEN
+        str(v) for v, step in zip(compiled.nodes, ray, strict=False) if abs(step) > _BROKEN
     ]

@@ -1,33 +1,27 @@
-"""From a compiled model to its optimum: solve, refine, price the water and break the ties."""
+"""From a compiled model to its optimum: solve, round, break ties and price the water."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Protocol
 
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.scales import NEGLIGIBLE
 from basinplan.errors import SolverError
-from basinplan.planning.cutting_planes import SequenceCuts
 from basinplan.planning.diagnosis import explain
 from basinplan.planning.ties import break_ties
+from basinplan.planning.water_rows import supply
+from basinplan.solving.big_m import with_tight_coefficients
 from basinplan.solving.compiler import Compiled
+from basinplan.solving.convexity import has_convex_quadratics
 from basinplan.solving.highs import HighsSession
-from basinplan.solving.optimal_set import OptimalSet
-from basinplan.solving.program import NoOptimum, Program, Rows, Solution
-from basinplan.solving.solver_settings import SolverSettings
+from basinplan.solving.program import Cuts, NoOptimum, Program, Solution
+from basinplan.solving.solver import FEASIBLE, Solver
+from basinplan.solving.solver_settings import LOCAL_SOLVERS, SolverSettings
 from basinplan.solving.tangents import Tangents
 
-_MOST_ROUNDS = 5000
 _NUDGE = 1e-7
-
-
-class Session(Protocol):
-    program: Program
-
-    def add_rows(self, rows: Rows) -> None: ...
-
-    def solve(self) -> Solution: ...
+_EXACT = 1e-10  # the tolerance on smooth curves for water values
+_MOST_REFINED = 20_000  # curves
 
 
 @dataclass
@@ -36,31 +30,39 @@ class Optimum:
     duals: Array | None
     bound: float | None  # on the least scaled cost
     linearised: bool
+    status: str = "optimal"
     warnings: list[str] = field(default_factory=list)
 
 
-def optimise(
-    compiled: Compiled, settings: SolverSettings, cuts: SequenceCuts | None = None
-) -> Optimum:
-    run = Solver(compiled, settings, cuts)
-    solution = run.solve()
+def open_solver(compiled: Compiled, settings: SolverSettings, cuts: Cuts | None = None) -> Solver:
     program = compiled.program
+    if len(program.integer):
+        program = with_tight_coefficients(program)
+    return Solver(
+        program, settings, cuts, (compiled.rows("tail"), compiled.columns("excess")), compiled
+    )
+
+
+def optimise(compiled: Compiled, run: Solver, price_water: bool = True) -> Optimum:
+    settings, program = run.settings, run.program
+    try:
+        run, solution = _solved(compiled, run)
+    except NoOptimum as ending:
+        raise explain(replace(compiled, program=program), settings.name, str(ending)) from None
     optimum = Optimum(
         run.settled(solution.x), solution.duals, run.bound(solution), bool(run.tangents)
     )
+    if program.opaque and settings.family in LOCAL_SOLVERS and not has_convex_quadratics(program):
+        optimum.status = "locally_optimal"
+        optimum.warnings.append(
+            "This is a local optimum: the model's own nonlinear terms are not known to be convex, "
+            "so other starting values (initialize=) may give a better plan."
+        )
+    if len(program.integer) and not (program.opaque or len(program.ordered)):
+        run, solution = _with_whole_numbers(compiled, run, solution, optimum)
     if not settings.keep_ties:
-        try:
-            x = run.settled(run.preferred(solution))
-            loss = program.objective(x) - program.objective(optimum.x)
-            if loss > 1e-7 * max(abs(program.objective(x)), 1) or run.violation(x) > NEGLIGIBLE:
-                raise NoOptimum("the result was worse")
-            optimum.x = x
-            optimum.duals = run.marginal_duals(solution)
-        except NoOptimum as ending:
-            optimum.warnings.append(
-                f"Ties between equally good plans may be as {settings.name} left them ({ending})."
-            )
-    if (violation := run.violation(optimum.x)) > NEGLIGIBLE:
+        _choose(compiled, run, solution, optimum, price_water)
+    if (violation := run.violation(optimum.x)) > FEASIBLE:
         raise SolverError(
             f"The answer from {settings.name} breaks a constraint by {violation:.2g} of its size. "
             "Tighten its tolerances, or try another solver."
@@ -68,137 +70,108 @@ def optimise(
     return optimum
 
 
-def _open(program: Program, settings: SolverSettings) -> Session:
-    if settings.name == "highs":
-        return HighsSession(program, settings)
-    from basinplan.solving.external import PyomoSession
+def _solved(compiled: Compiled, run: Solver) -> tuple[Solver, Solution]:
+    try:
+        return run, run.solve()
+    except NoOptimum:
+        if not run.program.opaque or run.settings.name == "highs":
+            raise
+    # Volumes in cubic metres can defeat a nonlinear solver that the scaled program does not.
+    run = Solver(run.program, run.settings)
+    return run, run.solve()
 
-    return PyomoSession(program, settings)
+
+def _with_whole_numbers(
+    compiled: Compiled, search: Solver, found: Solution, optimum: Optimum
+) -> tuple[Solver, Solution]:
+    """Round the integers and solve for the rest, so that no plan leans on a tolerance."""
+    program, name = search.program, search.settings.name
+    rounded = compiled.program.with_fixed(program.integer, found.x[program.integer].round())
+    settings = SolverSettings(tolerance=search.settings.tolerance)
+    run = open_solver(
+        replace(compiled, program=replace(rounded, integer=program.integer[:0])), settings
+    )
+    try:
+        solution = run.solve()
+    except NoOptimum:
+        raise SolverError(
+            f"The answer from {name} is infeasible once its integers are rounded. "
+            "Use a smaller big-M, or another solver."
+        ) from None
+    optimum.x, optimum.duals = run.settled(solution.x), solution.duals
+    bound = program.objective(found.x) if found.bound is None else found.bound
+    if not np.isfinite(bound):
+        relaxed = replace(search.session.program, integer=program.integer[:0])
+        bound = relaxed.objective(Solver(relaxed, settings).solve().x)
+    optimum.bound, cost = bound, program.objective(optimum.x)
+    if cost - bound > max(1e-6, 2 * settings.tolerance * bool(run.tangents)) * max(abs(cost), 1e-2):
+        optimum.status = "feasible"
+        leaned = cost - program.objective(found.x) > 1e-6 * max(abs(cost), 1) and not run.tangents
+        why = (
+            "a big-M is too large for its tolerances" if leaned else "it stopped at a gap or limit"
+        )
+        optimum.warnings.append(
+            f"{name} has not proved this plan optimal, as {why}. "
+            f"A better one may gain up to {(cost - bound) * compiled.money:.4g}."
+        )
+    return run, solution
 
 
-class Solver:
-    """One solver at work on one program."""
+def _choose(
+    compiled: Compiled, run: Solver, solution: Solution, optimum: Optimum, price_water: bool
+) -> None:
+    """Move to the plan to issue, among those as good as the solver's."""
+    program = run.program
+    try:
+        equals = run.optimal_set(solution)
+        break_ties(equals, compiled)
+        x = run.settled(equals.x)
+        loss = program.objective(x) - program.objective(optimum.x)
+        if loss > 1e-7 * max(abs(program.objective(x)), 1) or run.violation(x) > FEASIBLE:
+            raise NoOptimum("the result was worse")
+        optimum.x = x
+    except NoOptimum as ending:
+        optimum.warnings.append(
+            f"Ties between equally good plans may be as {run.settings.name} left them ({ending})."
+        )
+    if price_water and program.is_convex:
+        with suppress(NoOptimum):
+            optimum.duals = _marginal_duals(compiled, run, solution)
 
-    def __init__(
-        self, compiled: Compiled, settings: SolverSettings, cuts: SequenceCuts | None = None
-    ) -> None:
-        self.compiled, self.settings, self.cuts = compiled, settings, cuts
-        self.program = program = compiled.program
-        if program.opaque and not settings.takes_curves:
-            raise SolverError(
-                f"The model has nonlinear terms of its own, which {settings.name} cannot "
-                "solve. Use ipopt."
-            )
-        if len(program.integer) and settings.name.startswith("ipopt"):
-            raise SolverError(
-                "The model has integer variables, which ipopt ignores. Use highs or glpk."
-            )
-        self.tangents = Tangents(program) if program.curved and not settings.takes_curves else None
-        self._last = np.zeros(0)
-        self.session = _open(self.tangents.linear_program() if self.tangents else program, settings)
 
-    def highs(self) -> HighsSession:
-        assert isinstance(self.session, HighsSession)
-        return self.session
+def _marginal_duals(compiled: Compiled, run: Solver, solution: Solution) -> Array | None:
+    """Duals that price one more unit of water.
 
-    def solve(self) -> Solution:
-        for _ in range(_MOST_ROUNDS):
-            try:
-                solution = self.session.solve()
-            except NoOptimum as ending:
-                raise explain(self.compiled, self.settings.name, str(ending)) from None
-            if not (rows := self._refinement(solution.x)):
-                return solution
-            self.session.add_rows(rows)
-        raise self.settings.stopped(f"no convergence in {_MOST_ROUNDS} rounds")
+    At a corner a unit less costs more than a unit more earns, and solvers report anything
+    between. A drop of extra water everywhere moves off the corner to one side.
+    """
+    session = run.session
+    if run.program.curved:
+        session = HighsSession(_at_true_slopes(run, solution.x))
+    elif not isinstance(session, HighsSession):
+        session = HighsSession(session.program)
+    drop = supply(
+        compiled, np.full(compiled.instance.basin.network.shape, _NUDGE * compiled.volume)
+    )
+    rows = run.program.rows.shifted(drop)
+    session.move_rows(rows.lower, rows.upper)
+    return session.solve().duals
 
-    def _refinement(self, x: Array) -> Rows | None:
-        if self.cuts:
-            return self.cuts.cuts(x)
-        if not self.tangents:
-            return None
-        true_x = self.settled(x)
-        true = self.program.objective(true_x)
-        gap = true - self.program.objective(x)
-        if gap <= self.settings.tolerance * abs(true) and self.violation(true_x) <= NEGLIGIBLE / 10:
-            return None
-        rows = self.tangents.cuts(x)
-        stalled = not rows or np.array_equal(x, self._last)
-        self._last = x
-        if stalled and not gap <= max(self.settings.tolerance * abs(true), 1e-7):
-            raise SolverError(
-                f"{self.settings.name} cannot follow the curves to a tolerance of "
-                f"{self.settings.tolerance:g}. Raise --tolerance, or use ipopt."
-            )
-        return None if stalled else rows
 
-    def settled(self, x: Array) -> Array:
-        """x within its bounds and with every cost at its true value."""
-        lower, upper = self.program.lower, self.program.upper
-        near = 1e-9 if self.settings.name in ("highs", "glpk") else 1e-8
-        x = np.where(np.abs(x - lower) < near, lower, np.where(np.abs(x - upper) < near, upper, x))
-        return self.cuts.with_true_costs(x) if self.cuts else self.compiled.on_true_curves(x)
-
-    def violation(self, x: Array) -> float:
-        program = self.program
-        excess = np.r_[program.rows.excess(x), program.lower - x, x - program.upper]
-        return float(np.nan_to_num(excess, nan=np.inf).max(initial=0))
-
-    def bound(self, solution: Solution) -> float | None:
-        """A bound on the optimum from the duals. It also catches a solver that gave up quietly."""
-        solved = self.session.program
-        if solution.duals is None or solved.opaque or len(solved.integer):
-            return solved.objective(solution.x) if self.tangents else None
-        if solved.refutes(solution):
-            raise self.settings.stopped("its answer is not optimal")
-        return solved.objective(solution.x) - solved.duality_gap(solution.x, solution.duals)
-
-    def preferred(self, solution: Solution) -> Array:
-        """The plan to issue, among those as good as the solver's."""
-        program = self.program
-        is_linear = not (program.curved or program.opaque or len(program.integer))
-        if is_linear and self.settings.name in ("highs", "glpk") and solution.duals is not None:
-            solved = self.session.program
-            face = OptimalSet(solved, solution.x, self.cuts)
-            face.narrow(solved.reduced_cost(solution.duals), solution.duals, solved.kinks)
-        else:
-            # What is not linear stays; the rest moves to a vertex, which has exact prices.
-            face = OptimalSet(program, self.compiled.on_true_curves(solution.x))
-            self._hold_nonlinear(face)
-            face.minimise(program.cost, program.kinks)
-        break_ties(face, self.compiled)
-        return face.x
-
-    def _hold_nonlinear(self, face: OptimalSet) -> None:
-        if curved := self.program.curved:
-            face.fix(curved.column)
-            # A rising cost only falls with less flow, so needless pumping may still be cut.
-            face.upper[curved.argument] = face.x[curved.argument]
-            face.fix(curved.argument[curved.curves.slope < 0])
-        for term in self.program.opaque:
-            face.fix(np.array([term.column, *(column for _, column, _ in term.variables)]))
-        face.fix(self.program.integer)
-
-    def marginal_duals(self, solution: Solution) -> Array | None:
-        """Duals that price one more unit of water.
-
-        At a corner a unit less costs more than a unit more earns, and solvers report anything
-        between. A drop of extra water everywhere moves off the corner to one side.
-        """
-        session, program, x = self.session, self.session.program, solution.x
-        if program.opaque:
-            return solution.duals
-        if program.curved:
-            tangents, argument = Tangents(program), x[program.curved.argument]
-            program = tangents.linear_program()
-            for side in (-1, 1):
-                program = program.with_rows(tangents.at(argument + side * 1e-3 * (argument + 0.1)))
-        if len(program.integer):
-            lower, upper = program.lower.copy(), program.upper.copy()
-            lower[program.integer] = upper[program.integer] = x[program.integer].round()
-            program = replace(program, lower=lower, upper=upper, integer=program.integer[:0])
-        if program is not session.program or not isinstance(session, HighsSession):
-            session = HighsSession(program)
-        rows = np.r_[self.compiled.rows("balance"), self.compiled.rows("net")]
-        session.shift_rows(rows, _NUDGE * self.compiled.volume / self.compiled.row_scale[rows])
-        return session.solve().duals
+def _at_true_slopes(run: Solver, x: Array) -> Program:
+    """The program with each smooth curve replaced, near the true optimum, by its tangent there."""
+    program, curved = run.session.program, run.program.curved
+    assert curved
+    if run.tangents and len(curved.column) <= _MOST_REFINED:
+        exact = Solver(run.program, SolverSettings(tolerance=_EXACT), run.cuts, run.slack)
+        exact.session = HighsSession(program)
+        with suppress(SolverError):
+            exact.solve()
+        return exact.session.program
+    if run.tangents:
+        return program
+    point, lower, upper = x[curved.argument], program.lower.copy(), program.upper.copy()
+    lower[curved.argument] = np.maximum(lower[curved.argument], point - 1e-3)
+    upper[curved.argument] = np.minimum(upper[curved.argument], point + 1e-3)
+    linear = replace(program, lower=lower, upper=upper, curved=None)
+    return linear.with_rows(Tangents(run.program).at(point))

@@ -2,14 +2,23 @@
 
 import math
 import shlex
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input, suggest
+from basinplan.files.read import PathLike, as_basin
+from basinplan.formulation.blocks import BY_SEQUENCE
 from basinplan.formulation.model import MODELS, SEQUENCES, check_cvar
+from basinplan.planning.model_file import ModelFile, shipped_model
+from basinplan.solving.compiler import Compiled
+from basinplan.solving.solver_settings import SolverSettings
 
 METHODS = (*MODELS, "exceedance", "worst_case")
+LOOKAHEAD = 30  # sequences that operation plans on, unless the basin is large
 
 
 def method_name(text: str) -> str:
@@ -32,8 +41,16 @@ class PlanOptions:
     cvar_weight: float | None = None
     cvar_level: float | None = None
     exceedance: float | None = None
+    lookahead: int | None = None
+    operated_seasons: int | None = None
+    model: tuple[ModelFile, ...] = ()
 
     def __post_init__(self) -> None:
+        by_method: dict[str, ModelFile] = {}
+        for file in self.model:
+            if by_method.setdefault(file.method, file) is not file:
+                message = f"{by_method[file.method].path} is a {file.method} model too"
+                raise bad_input(message, "Name one file for each method.", file.path)
         check_cvar(self.cvar_weight or 0, self.cvar_level or 0)
         ranges = {
             "time_limit": (0, math.inf, "a positive number of seconds"),
@@ -41,6 +58,8 @@ class PlanOptions:
             "exceedance": (0, 1, "a fraction between 0 and 1, such as 0.9"),
             "points": (1, math.inf, "2 or more, to keep both extremes"),
             "sequences": (0, math.inf, "1 or more"),
+            "lookahead": (0, math.inf, "1 or more"),
+            "operated_seasons": (1, math.inf, "2 or more"),
             "seed": (-1, math.inf, "a whole number, 0 or more"),
         }
         for name, (above, below, wanted) in ranges.items():
@@ -48,18 +67,80 @@ class PlanOptions:
                 raise bad_input(f"--{name.replace('_', '-')} cannot be {given}", f"Use {wanted}.")
 
     def stated(self) -> dict[str, Any]:
-        return {name: given for name, given in vars(self).items() if given not in (None, {})}
+        stated = {name: given for name, given in vars(self).items() if given not in (None, {}, ())}
+        return stated | ({"model": ", ".join(map(repr, self.model))} if self.model else {})
+
+    def model_for(self, method: str) -> ModelFile:
+        """A method that plans on one inflow takes any edited model, to obey the same additions."""
+        given = {file.method: file for file in self.model}
+        if method in MODELS and method != "deterministic":
+            return given.get(method) or shipped_model(method)
+        return next((given[name] for name in MODELS if name in given), None) or shipped_model(
+            "deterministic"
+        )
+
+    def one_method(self, asked: str | None) -> str:
+        """The method of a single plan, which a model file or an option may imply."""
+        if len(self.model) > 1 and not asked:
+            raise bad_input("one plan takes one model file", "Name one, or use `compare`.")
+        method = method_name(asked or (self.model[0].method if self.model else "stochastic"))
+        if self.exceedance and (not asked or method == "deterministic"):
+            method = "exceedance"
+        self.check_used_by([method])
+        return method
+
+    def settings_for(
+        self, basin: Basin, compiled: Compiled | None = None, started: float | None = None
+    ) -> SolverSettings:
+        """Unless a solver is named, it is HiGHS, or Ipopt for a nonlinear program."""
+        program = compiled.program if compiled else None
+        is_smooth = basin.network.is_smooth and not (program and len(program.integer))
+        name = self.solver or ("ipopt" if is_smooth or (program and program.opaque) else "highs")
+        return SolverSettings(
+            name.strip().casefold(),
+            self.solver_options,
+            self.time_limit,
+            self.tolerance,
+            self.keep_ties,
+            started=started or time.monotonic(),
+        )
+
+    @property
+    def declared(self) -> set[str]:
+        return {name for file in self.model for name in file.model.open_names()}
 
     def check_used_by(self, methods: list[str]) -> None:
         """An option that would be silently ignored is refused."""
-        needs = {"cvar_weight": "scenario", "cvar_level": "scenario", "exceedance": "exceedance"}
-        needs |= {"points": "stochastic"} if methods == ["scenario"] else {}
-        for name, method in needs.items():
-            if getattr(self, name) and method not in methods:
-                flag = "--" + name.replace("_", "-")
+        needs: dict[str, tuple[str, ...]] = dict.fromkeys(
+            ("cvar_weight", "cvar_level"), BY_SEQUENCE
+        )
+        needs |= dict.fromkeys(("lookahead", "operated_seasons"), ("adaptive",))
+        needs |= {"exceedance": ("exceedance",)}
+        needs |= {"points": ("stochastic",)} if set(methods) <= set(BY_SEQUENCE) else {}
+        for name, users in needs.items():
+            if getattr(self, name) and not set(users) & set(methods):
                 raise bad_input(
-                    f"{flag} is for the {method} method", f"Use --method {method}, or drop it."
+                    f"--{name.replace('_', '-')} is for the {' or '.join(users)} method",
+                    f"Use --method {users[0]}, or drop it.",
                 )
+        for file in self.model:
+            if file not in map(self.model_for, methods):
+                message = f"this is a {file.method} model, not one for {' or '.join(methods)}"
+                raise bad_input(message, "Drop --method, or this file.", file.path)
+
+
+def prepare(basin: Basin | PathLike, options: Mapping[str, Any]) -> tuple[Basin, PlanOptions]:
+    """Read the model files, then the basin and any data for those models."""
+    given = dict(options)
+    data, model = given.pop("data", None), given.pop("model", None)
+    files = model if isinstance(model, list | tuple) else [model] * bool(model)
+    models = tuple(f if isinstance(f, ModelFile) else ModelFile.read(Path(f)) for f in files)
+    chosen = PlanOptions(**given, model=models)
+    if data and not models:
+        raise bad_input(
+            "--data fills a model file's own parameters", "Name that file with --model."
+        )
+    return as_basin(basin, data, chosen.declared), chosen
 
 
 def parse_solver_options(texts: Iterable[str]) -> dict[str, str]:

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress, product
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import rest_of_season
+from basinplan.basin.changes import rest_of_season, rest_positions
+from basinplan.basin.network import Decisions
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.schema import LINK_INDEX, PERIOD, RESERVOIR, USER, Field, Table
 from basinplan.errors import Findings, Place, bad_input
@@ -21,10 +23,12 @@ from basinplan.files.sheets import Sheet, csv_bytes, read_workbook, workbook_byt
 from basinplan.files.source import collecting
 from basinplan.files.text import read_text
 from basinplan.files.volumes import arrange, read_entries, read_volumes
-from basinplan.output import write_files
-from basinplan.planning.plan import Decision, Plan
+from basinplan.formulation.blocks import BY_SEQUENCE
+from basinplan.output import without_nan, write_files
+from basinplan.planning.plan import Plan, SoFar
+from basinplan.simulation.decision import Decision
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
 SUMMARY = "summary.json"
 
 
@@ -33,8 +37,9 @@ def _values(read: str, *unread: str) -> Iterator[Field]:
     yield from (Field(name, "name", "", param=name) for name in unread)
 
 
+_DELIVERED = Field("delivered", "number", param="delivered")
 _TABLES = (
-    Table("releases", (RESERVOIR, USER, PERIOD, *_values("release", "demand"))),
+    Table("releases", (RESERVOIR, USER, PERIOD, *_values("release", "demand"), _DELIVERED)),
     Table("transfers", (*LINK_INDEX, PERIOD, *_values("flow"))),
     Table(
         "storage",
@@ -62,7 +67,11 @@ def _contents(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
         name: [list(columns), *zip(*columns.values(), strict=True)]
         for name, columns in plan.tables().items()
     }
-    return tables, {"format": PLAN_FORMAT} | plan.summary()
+    # Format 2 adds what was delivered, and the periods before a re-plan.
+    version = PLAN_FORMAT if plan.past or plan.delivered is not None else 1
+    return tables, {"format": version} | (
+        {"holds_past": True} if plan.past else {}
+    ) | plan.summary()
 
 
 def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:
@@ -74,7 +83,7 @@ def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:
     else:
         contents = [
             *map(csv_bytes, tables.values()),
-            json.dumps(summary, indent=2, default=str).encode() + b"\n",
+            json.dumps(without_nan(summary), indent=2, default=str).encode() + b"\n",
         ]
     write_files(dict(zip(targets, contents, strict=True)), force, plan.basin.files)
 
@@ -83,14 +92,21 @@ def _flattened(summary: dict[str, Any]) -> Iterator[list[Any]]:
     for key, value in summary.items():
         if isinstance(value, dict):
             yield from _flattened({f"{key}.{inner}": each for inner, each in value.items()})
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield from _flattened({f"{key}.{n}": each for n, each in enumerate(value, 1)})
         else:
             yield [key, " ".join(value) if isinstance(value, list) else value]
 
 
 @dataclass(frozen=True)
 class SavedPlan:
-    decision: Decision
+    decision: Decision  # for the periods from `first` on
     notes: tuple[str, ...]
+    method: str
+    first: int
+    season: SoFar | None  # the whole season, if the plan holds it
+    options: dict[str, Any]
+    is_issued: bool  # its first period holds what operation decided, not a mean
 
 
 def read_plan(plan: Plan | PathLike, basin: Basin) -> SavedPlan:
@@ -107,46 +123,79 @@ def read_plan(plan: Plan | PathLike, basin: Basin) -> SavedPlan:
     notes = []
     if summary.get("input_sha256", basin.digest) != basin.digest:
         notes.append("The basin has changed since this plan was made.")
-    if first > 1:
-        basin = rest_of_season(basin, first, read_volumes(summary["initial_volumes"], basin))
 
-    def column(table: Table, keys: Any, low: Array, high: Array) -> Array:
-        keys = [(*key[:-1], key[-1] + first - 1) for key in keys]
+    def column(table: Table, name: str, keys: Any, low: Array, high: Array) -> Array:
         if table.name not in sheets:
             if keys:
-                found.error(
-                    Place(str(path)),
-                    "",
-                    f"the {table.name} table is missing",
-                    "Save the plan again.",
-                )
+                message = f"the {table.name} table is missing"
+                found.error(Place(str(path)), "", message, "Save the plan again.")
             return np.zeros(len(keys))
         sheet, entries = sheets[table.name], []
         with collecting(found):
-            entries = read_entries(sheet, table, whole, found)
-        return arrange(
-            entries, keys, (low, high), table.columns[len(table.index)], sheet.file, found
-        )
+            entries = read_entries(sheet, table, whole, found, name)
+        return arrange(entries, keys, (low, high), name, sheet.file, found)
 
-    network = basin.network
-    release, flow = (
-        column(table, kind.keys, kind.minimum, kind.maximum)
-        for table, kind in zip(_TABLES, (network.releases, network.transfers), strict=False)
-    )
-    inflow = None
-    if "storage" in sheets and summary.get("method", "scenario") != "scenario":
-        cells = [(name, t + 1) for name in network.names for t in range(network.periods)]
-        anything = np.full(len(cells), np.inf)
-        inflow = column(_TABLES[2], cells, -anything, anything).reshape(network.shape)
+    def decisions(table: Table, name: str, kind: Decisions) -> Array:
+        listed = kind.period >= (0 if summary.get("holds_past") else first - 1)
+        keys, values = list(compress(kind.keys, listed)), np.zeros(len(kind))
+        values[listed] = column(table, name, keys, kind.minimum[listed], kind.maximum[listed])
+        return values
+
+    release = decisions(_TABLES[0], "release", whole.network.releases)
+    flow = decisions(_TABLES[1], "flow", whole.network.transfers)
     found.raise_errors()
-    decision = Decision(basin, release, flow, inflow)
+    season = SoFar(whole, release, decisions(_TABLES[0], "delivered", whole.network.releases), flow)
+    if first > 1:
+        volumes = read_volumes(summary["initial_volumes"], whole)
+        basin = rest_of_season(whole, first, volumes, (season.delivered, flow))
+    inflow, method = None, str(summary.get("method", "scenario"))
+    if "storage" in sheets and method not in BY_SEQUENCE:
+        cells = list(product(basin.network.names, range(first, whole.periods + 1)))
+        anything = np.full(len(cells), np.inf)
+        inflow = column(_TABLES[2], "inflow", cells, -anything, anything).reshape(
+            basin.network.shape
+        )
+    found.raise_errors()
+    users, links = rest_positions(whole, basin)
+    decision = Decision(basin, release[users], flow[links], inflow)
     if inflow is not None and not _is_covered(decision, inflow):
         notes.append(
             "The plan needs more water than the inflow in its storage table, so the paper's "
             "accounting would overstate it and is left out."
         )
-        decision = Decision(basin, release, flow)
-    return SavedPlan(decision, (*map(str, found.warnings), *notes))
+        decision = replace(decision, inflow=None)
+    return SavedPlan(
+        decision,
+        (*dict.fromkeys(map(str, found.warnings)), *notes),
+        method,
+        first,
+        season if first == 1 or summary.get("holds_past") else None,
+        _saved_options(summary, path),
+        any(key.startswith("this_period") for key in summary),
+    )
+
+
+def _saved_options(summary: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Those that say how a promise is to be operated."""
+    kinds = {
+        "cvar_weight": float,
+        "cvar_level": float,
+        "sequences": int,
+        "seed": int,
+        "lookahead": int,
+        "model": str,
+    }
+    try:
+        stated = {
+            f"options.{key}": each for key, each in summary.get("options", {}).items()
+        } | summary
+        return {
+            name: kind(stated[key])
+            for name, kind in kinds.items()
+            if (key := f"options.{name}") in stated
+        }
+    except (ValueError, TypeError, AttributeError):
+        raise bad_input("the plan's summary is damaged", "Restore or delete it.", path) from None
 
 
 def _open_folder(path: Path, found: Findings) -> tuple[dict[str, Sheet], dict[str, Any]]:
@@ -188,7 +237,7 @@ def _first_period(summary: dict[str, Any], basin: Basin, path: Path) -> int:
             }
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
         raise bad_input("the plan's summary is damaged", "Restore or delete it.", path) from None
-    if version != PLAN_FORMAT:
+    if not 1 <= version <= PLAN_FORMAT:
         raise bad_input(f"plan format {version} is not known", "Upgrade basinplan.", path)
     if not 1 <= first <= basin.periods:
         raise bad_input(
@@ -198,8 +247,5 @@ def _first_period(summary: dict[str, Any], basin: Basin, path: Path) -> int:
 
 
 def _is_covered(decision: Decision, inflow: Array) -> bool:
-    operation = decision.operation(route_spill=False)
-    if decision.basin.settings.overflow_penalty is not None:
-        operation.capacity = np.full(inflow.shape, np.inf)
-    trace = operation.run(inflow[None])
+    trace = decision.as_planned().run(inflow[None])
     return max(trace.bought.max(), trace.top_up.max()) <= 10 * negligible_volume(decision.basin)

@@ -7,7 +7,8 @@ from typing import Any
 
 from basinplan.basin.basin import Basin
 from basinplan.errors import SolverError
-from basinplan.planning.planner import plan
+from basinplan.planning.options import PlanOptions, method_name
+from basinplan.planning.planner import make_plan
 from basinplan.solving.discovery import (
     BUNDLED,
     HOW_TO_GET,
@@ -19,13 +20,16 @@ from basinplan.solving.discovery import (
 from basinplan.solving.external import pyomo_solver
 
 
-def survey(basin: Basin | None = None, **options: Any) -> list[dict[str, Any]]:
+def survey(
+    basin: Basin | None = None, method: str | None = None, **options: Any
+) -> list[dict[str, Any]]:
     solvers: list[dict[str, Any]] = [describe(name) for name in BUNDLED + OTHERS]
     for solver in solvers:
         if basin and solver["available"]:
             try:
                 # With ties kept, every figure is the named solver's own.
-                found = plan(basin, solver=solver["name"], keep_ties=True, **options).summary()
+                chosen = PlanOptions(solver=solver["name"], keep_ties=True, **options)
+                found = make_plan(basin, method_name(method or "stochastic"), chosen).summary()
             except SolverError as error:
                 solver |= {"status": error.status, "message": str(error)}
             else:

@@ -6,54 +6,76 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.inflows import Distributions
-from basinplan.basin.network import Network
-from basinplan.basin.rows import link_label
-from basinplan.errors import amount, listing
-from basinplan.planning.plan import Decision
+from basinplan.basin.network import Decisions, Network
+from basinplan.simulation.decision import Decision, Operated
+from basinplan.simulation.operation import Trace
 
 
 class Paths(NamedTuple):
-    """Arrays are [sequence, reservoir, period]; the top-up has no period."""
+    """Volumes are [period, reservoir, sequence]. Without `operated`, all follow the plan."""
 
     inflow: Array
-    volume: Array
-    spill: Array
-    bought: Array
-    top_up: Array
+    trace: Trace
+    operated: Operated | None = None
 
 
 def largest_violation(
-    decision: Decision, paths: Paths, known: Distributions | None = None
+    decision: Decision, paths: Paths, known: Distributions | None = None, is_capped: bool = True
 ) -> tuple[float, str]:
     """The size and name of the worst miss. `known` gives the range of a predicted inflow."""
-    inflow, volume, spill, bought, top_up = paths
-    capped = known is None or decision.basin.settings.overflow_penalty is None
-    network = decision.basin.network
-    releases, transfers = network.releases, network.transfers
-    outflow = network.outflow(decision.release, decision.flow)
-    initial = np.broadcast_to(network.initial[:, None], (*volume.shape[:2], 1))
-    start = np.concatenate([initial, volume[:, :, :-1]], axis=2) + bought
-    end = start - outflow + network.arrival(decision.flow) + inflow - spill
+    network, trace = decision.basin.network, paths.trace
+    releases, transfers, promised = network.releases, network.transfers, decision.release[:, None]
+    delivered, flow = paths.operated[:2] if paths.operated else (promised, decision.flow[:, None])
+    outflow, arrival = (
+        each.transpose(1, 0, 2)
+        for each in (network.outflow(delivered, flow), network.arrival(delivered, flow))
+    )
+    before = np.concatenate(
+        [np.zeros_like(trace.volume[:1]) + network.initial[:, None], trace.volume[:-1]]
+    )
+    end = before + trace.bought - outflow + arrival + paths.inflow - trace.spill
+    for n in np.flatnonzero(network.passes_on):
+        end[:, network.spill_to[n]] += trace.spill[:, n]
+    for t in np.flatnonzero(network.depth.any(axis=0)).tolist():
+        end[t] -= network.lake_loss(t, before[t], fitted=True)
+    above = trace.volume - network.capacity.T[:, :, None]
+    used = [
+        delivered[cap.releases].sum(axis=0) + flow[cap.flows].sum(axis=0) for cap in network.caps
+    ]
     misses = {
-        "a release limit": np.maximum(
-            releases.minimum - decision.release, decision.release - releases.maximum
+        "a release limit": np.r_[
+            _outside(promised, releases).ravel(), _outside(delivered, releases).ravel()
+        ],
+        "a promise that may not be cut": (promised - delivered)[np.isnan(network.cut_cost)],
+        "a promise that may not be raised": (delivered - promised)[np.isnan(network.late_value)],
+        "a link limit": _outside(flow, transfers),
+        "a ramp": np.abs(network.ramps.changes(flow)) - network.ramps.most[:, None],
+        "a group limit": np.array(
+            [
+                np.maximum(c.limit.minimum - u, u - c.limit.maximum)
+                for c, u in zip(network.caps, used, strict=True)
+            ]
         ),
-        "a link limit": np.maximum(
-            transfers.minimum - decision.flow, decision.flow - transfers.maximum
-        ),
-        "the water balance": np.abs(end - volume),
-        "a minimum volume": network.lower - volume,
-        "a capacity": volume - network.capacity if capped else np.abs(spill),
-        "the sign of a spill or purchase": -np.minimum(spill, bought),
-        "the water in store": (outflow + network.dead[:, None] - start)[:, network.stored],
-        "a final volume": network.final - volume[:, :, -1] - top_up,
+        "the water balance": np.abs(end - trace.volume),
+        "a minimum volume": network.lower.T[:, :, None] - trace.volume,
+        "a capacity": np.where(is_capped | network.passes_on[:, None], above, np.abs(trace.spill)),
+        "the sign of a spill or purchase": -np.minimum(trace.spill, trace.bought),
+        "the water in store": (outflow + network.dead[:, None] - before - trace.bought)[
+            :, network.stored
+        ],
+        "a final volume": network.final[:, None] - trace.volume[-1] - trace.top_up,
     }
     if known is not None:
+        inflow = paths.inflow[:, :, 0].T
         misses["the range of inflow"] = np.maximum(known.least - inflow, inflow - known.greatest)
     sizes = {
         name: float(np.nan_to_num(miss, nan=np.inf).max(initial=0)) for name, miss in misses.items()
     }
     return max((size, name) for name, size in sizes.items())
+
+
+def _outside(values: Array, limits: Decisions) -> Array:
+    return np.maximum(limits.minimum[:, None] - values, values - limits.maximum[:, None])
 
 
 def expected_risk(network: Network, distributions: Distributions, predicted: Array) -> float:
@@ -63,32 +85,3 @@ def expected_risk(network: Network, distributions: Distributions, predicted: Arr
         shortfall = np.maximum(predicted[:, t, None] - distributions.points[:, t], 0)
         total += (network.shortfall.cost(t, shortfall) * distributions.probability[:, t]).sum()
     return float(total)
-
-
-def tail_mean(costs: Array, probability: Array, level: float) -> float:
-    """CVaR: the mean of the dearest 1 − level of the costs."""
-    order = np.argsort(-costs)
-    weight = np.diff(np.minimum(np.r_[0, np.cumsum(probability[order])], 1 - level))
-    return float(costs[order] @ weight / (1 - level))
-
-
-def oddities(decision: Decision, volume: Array, noise: float) -> list[str]:
-    """What is optimal but should not pass unremarked."""
-    network, unit = decision.basin.network, decision.basin.settings.volume_unit
-    notes = []
-    above = (volume - network.capacity).max(axis=1)
-    if (above > noise).any():
-        where = listing(
-            f"{network.names[n]} by {amount(above[n], unit)}" for n in np.flatnonzero(above > noise)
-        )
-        notes.append(
-            f"The volume ends above capacity at {where}. Remove overflow_penalty to let it spill."
-        )
-    keys = network.transfers.keys
-    moving = {(keys[n][0], keys[n][1], keys[n][3]) for n in np.flatnonzero(decision.flow > noise)}
-    if both := sorted({(a, b) for a, b, t in moving if a < b and (b, a, t) in moving}):
-        pairs = listing(link_label(a, b) for a, b in both)
-        notes.append(
-            f"Water flows both ways at once on {pairs}. Check these links' costs and minimums."
-        )
-    return notes

@@ -22,10 +22,10 @@ from basinplan.files.read import PathLike
 from basinplan.files.sheets import csv_bytes
 from basinplan.files.source import Source, collecting
 from basinplan.files.text import read_bytes
+from basinplan.files.units import USUAL, parse_unit
 from basinplan.output import write_files
 from basinplan.records.series import Series, read_series
 from basinplan.records.tables import find_record, open_sheet
-from basinplan.records.units import USUAL, parse_unit
 
 _DAYS_A_YEAR = 365.2425
 

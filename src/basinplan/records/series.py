@@ -14,8 +14,8 @@ from basinplan.files.columns import Spelling
 from basinplan.files.dates import read_dates
 from basinplan.files.layout import clean_name, keyword
 from basinplan.files.numerals import Numerals, Unreadable
+from basinplan.files.units import Unit, units_in
 from basinplan.records.tables import Column, Record
-from basinplan.records.units import Unit, units_in
 
 _NO_READING = re.compile(r"[^\d]{1,12}")  # Ice, Eqp, ***, and the like
 

@@ -1,5 +1,6 @@
-"""Monte Carlo: every plan meets the same seeded draws, a chunk at a time."""
+"""Every plan meets the same seasons: each sequence once, or seeded draws a chunk at a time."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -9,9 +10,10 @@ from basinplan import limits
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
-from basinplan.simulation.decision import Decision
-from basinplan.simulation.reliability import Reliability
-from basinplan.simulation.statistics import Distribution, Moments
+from basinplan.simulation.decision import Decision, Operated, profit_of
+from basinplan.simulation.ledger import Ledger
+from basinplan.simulation.reliability import Reliability, user_service
+from basinplan.simulation.statistics import Distribution, Moments, as_counts
 
 SAMPLES = 10_000
 BASELINE = "deterministic"
@@ -34,9 +36,8 @@ def draws(basin: Basin, samples: int, seed: int) -> Iterator[tuple[Iterable[Arra
     """Chunks of seasons: inflows [reservoir, season] period by period, and each season's count."""
     random = np.random.default_rng([seed, 0])
     if basin.sequences:
-        # A sequence drawn many times needs to be run only once.
-        counts = random.multinomial(samples, basin.sequences.probability)
-        yield basin.sequences.inflow[counts > 0].T, counts[counts > 0].astype(float)
+        possible = basin.sequences.probability > 0
+        yield basin.sequences.inflow[possible].T, as_counts(basin.sequences.probability[possible])
         return
     chunk = max(_CHUNK_CELLS // len(basin.reservoirs), _LEAST_CHUNK)
     for done in range(0, samples, chunk):
@@ -53,62 +54,89 @@ def drawn_seasons(basin: Basin, samples: int, seed: int) -> tuple[Array, Array]:
     return np.concatenate([c[0] for c in chunks]), np.concatenate([c[1] for c in chunks])
 
 
-class Outcome:
-    """How one plan fares."""
+def first_seasons(basin: Basin, samples: int, seed: int, most: int) -> tuple[Array, Array]:
+    """At most so many of the common seasons, for a policy that is slow to run."""
+    if basin.sequences:
+        kept = basin.sequences.subset(basin.sequences.probability > 0).thinned(most)
+        return kept.inflow, as_counts(kept.probability)
+    chunks: list[Array] = []
+    for inflow, _ in draws(basin, samples, seed):
+        chunks.append(np.array([each[:, :most] for each in inflow]).T)
+        if sum(map(len, chunks)) >= most:
+            break
+    seasons = np.concatenate(chunks)[:most]
+    return seasons, np.ones(len(seasons))
 
-    def __init__(self, decision: Decision) -> None:
-        self.decision = decision
-        accountings = ACCOUNTINGS if decision.inflow is not None else ACCOUNTINGS[1:]
-        self.profit = {accounting: Distribution() for accounting in accountings}
-        self.gain: dict[str, Moments] = {}  # over the baseline, draw by draw
+
+class Outcome:
+    """How one plan fares. If it was `operated`, it meets those seasons only."""
+
+    def __init__(self, decision: Decision, operated: Operated | None = None) -> None:
+        self.decision, self.operated = decision, operated
+        has_paper = decision.inflow is not None and not operated
+        self.profit = {accounting: Distribution() for accounting in ACCOUNTINGS[not has_paper :]}
+        self.gain: dict[str, Moments] = {}  # over the baseline, season by season
         self.service = Reliability(decision.basin)
-        self._short_seasons = self._broken_seasons = 0.0
-        self._operation = decision.operation()
+        self.seasons = 0
+        self._totals: dict[str, float] = defaultdict(float)
+        self._parts: dict[str, float] = defaultdict(float)
+        self._ledger = Ledger(decision, operated)
 
     def start(self, counts: Array) -> None:
         self._counts = counts
-        self._volume = self._operation.start(len(counts))
-        self._risk = {accounting: np.zeros(len(counts)) for accounting in self.profit}
-        self._most_bought = np.zeros(len(counts))
+        self._ledger.open(len(counts))
+        self._paper_risk, self._most_bought = np.zeros((2, len(counts)))
 
     def step(self, t: int, inflow: Array) -> None:
-        cost, predicted = self.decision.basin.network.shortfall.cost, self.decision.inflow
-        if predicted is not None:
-            error = predicted[:, t, None] - inflow
-            self._risk["paper"] += cost(t, np.maximum(error, 0, out=error)).sum(axis=0)
-        self._volume, bought, _ = self._operation.step(t, self._volume, inflow)
-        self._risk["carry_over"] += cost(t, bought).sum(axis=0)
-        self.service.add_period(t, bought, self._operation.outflow[:, t, None], self._counts)
+        if "paper" in self.profit:
+            assert self.decision.inflow is not None
+            error = self.decision.inflow[:, t, None] - inflow
+            cost = self.decision.basin.network.shortfall.cost(t, np.maximum(error, 0, out=error))
+            self._paper_risk += cost.sum(axis=0)
+        bought, _ = self._ledger.step(t, inflow)
+        self.service.add_period(t, bought, self._ledger.operation.outflow[:, t], self._counts)
         np.maximum(self._most_bought, bought.max(axis=0), out=self._most_bought)
 
     def finish(self) -> dict[str, Array]:
         """The profit of each season in the chunk, by accounting."""
-        decision, network = self.decision, self.decision.basin.network
-        top_up = self._operation.top_up(self._volume)
-        self._risk["carry_over"] += network.shortfall.cost(network.periods - 1, top_up).sum(axis=0)
-        self.service.add_end(top_up, self._counts)
-        broken = self._most_bought > self.service.negligible
-        self._broken_seasons += self._counts[broken].sum()
-        self._short_seasons += self._counts[
-            broken | (top_up.max(axis=0) > self.service.negligible)
-        ].sum()
-        profits = {}
-        for accounting, risk in self._risk.items():
-            if not (risk < 1e150).all():
-                raise bad_input("a shortfall cost is too large to count", "Lower its curvature.")
-            profits[accounting] = decision.release_profit - decision.transfer_cost - risk
-            self.profit[accounting].add(profits[accounting], self._counts)
+        counts, negligible = self._counts, self.service.negligible
+        top_up, parts = self._ledger.close(), self._ledger.parts
+        self.service.add_end(top_up, counts)
+        self.seasons += len(counts)
+        buys = self._most_bought > negligible
+        is_cut = np.zeros(len(counts), bool)
+        if self.operated:
+            is_cut = (self.decision.release[:, None] - self.operated.delivered > negligible).any(0)
+        self._totals["stored"] += self._ledger.volume.sum(axis=0) @ counts
+        self._totals["buys"] += counts[buys].sum()
+        self._totals["short"] += counts[buys | (top_up.max(axis=0) > negligible)].sum()
+        self._totals["kept"] += counts[~(buys | is_cut)].sum()
+        if not ((parts["risk_cost"] < 1e150) & (self._paper_risk < 1e150)).all():
+            raise bad_input("a shortfall cost is too large to count", "Lower its curvature.")
+        for name, part in parts.items():
+            self._parts[name] += float(part @ counts)
+        profits = {"carry_over": profit_of(parts)}
+        if "paper" in self.profit:
+            profits["paper"] = profit_of(self._paper_parts()) - self._paper_risk
+        for accounting, profit in profits.items():
+            self.profit[accounting].add(profit, counts)
         return profits
+
+    def _paper_parts(self) -> dict[str, float]:
+        decision = self.decision
+        fixed = {"release_profit": decision.release_profit, "transfer_cost": decision.transfer_cost}
+        return fixed | {"risk_cost": 0.0} | decision.planned_parts
 
     def summary(self) -> dict[str, Any]:
         decision, service = self.decision, self.service
         summary: dict[str, Any] = {}
         for accounting, profit in self.profit.items():
             gain = self.gain.get(accounting)
-            summary[accounting] = {
-                "release_profit": decision.release_profit,
-                "transfer_cost": decision.transfer_cost,
-                "risk_cost": decision.release_profit - decision.transfer_cost - profit.mean,
+            parts = {name: total / service.seasons for name, total in self._parts.items()}
+            if accounting == "paper":
+                parts = self._paper_parts()
+                parts["risk_cost"] = profit_of(parts) - profit.mean
+            summary[accounting] = parts | {
                 "mean_profit": profit.mean,
                 "standard_error": profit.standard_error,
                 "difference": gain and gain.mean,
@@ -116,14 +144,38 @@ class Outcome:
                 "difference_high": gain and gain.interval[1],
                 "worst_5_percent": profit.worst_mean,
             }
+        operated, share = self.operated, self._counts / self._counts.sum()
+        flow = operated.flow @ share if operated else decision.flow
+        if operated:
+            summary["users"] = user_service(
+                decision.basin, decision.release[:, None], operated.delivered, share
+            )
         return summary | {
+            "seasons": self.seasons,
             "water_promised": float(decision.release.sum()),
-            "water_transferred": float(decision.flow.sum()),
+            "water_transferred": float(flow.sum()),
             "water_bought": float((service.bought + service.top_up).sum() / service.seasons),
-            "shortfall_chance": float(self._short_seasons / service.seasons),
-            "in_season_shortfall_chance": float(self._broken_seasons / service.seasons),
+            "shortfall_chance": float(self._totals["short"] / service.seasons),
+            "in_season_shortfall_chance": float(self._totals["buys"] / service.seasons),
+            "promise_kept_chance": float(self._totals["kept"] / service.seasons),
+            "final_storage": float(self._totals["stored"] / service.seasons),
             "reservoirs": service.by_reservoir(),
         }
+
+
+def meet(outcomes: Mapping[str, Outcome], inflows: Iterable[Array], counts: Array) -> None:
+    """Run every plan on one chunk of seasons, and pair each with the baseline."""
+    for outcome in outcomes.values():
+        outcome.start(counts)
+    for t, inflow in enumerate(inflows):
+        for outcome in outcomes.values():
+            outcome.step(t, inflow)
+    profits = {name: outcome.finish() for name, outcome in outcomes.items()}
+    for accounting, baseline in profits.get(BASELINE, {}).items():
+        for name, outcome in outcomes.items():
+            if accounting in profits[name]:
+                gain = outcome.gain.setdefault(accounting, Moments())
+                gain.add(profits[name][accounting] - baseline, counts)
 
 
 def run(
@@ -131,16 +183,6 @@ def run(
 ) -> dict[str, Outcome]:
     check_sampling(samples, seed)
     outcomes = {name: Outcome(decision) for name, decision in decisions.items()}
-    for inflows, counts in draws(basin, samples, seed):
-        for outcome in outcomes.values():
-            outcome.start(counts)
-        for t, inflow in enumerate(inflows):
-            for outcome in outcomes.values():
-                outcome.step(t, inflow)
-        profits = {name: outcome.finish() for name, outcome in outcomes.items()}
-        for accounting, baseline in profits.get(BASELINE, {}).items():
-            for name, outcome in outcomes.items():
-                if accounting in profits[name]:
-                    gain = outcome.gain.setdefault(accounting, Moments())
-                    gain.add(profits[name][accounting] - baseline, counts)
+    for inflows, counts in draws(basin, samples, seed) if outcomes else ():
+        meet(outcomes, inflows, counts)
     return outcomes

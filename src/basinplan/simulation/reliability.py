@@ -67,3 +67,32 @@ class Reliability:
 
 def _total(values: Array, weight: Array) -> Array:
     return np.einsum("ns,s->n", values, weight)
+
+
+def user_service(
+    basin: Basin, promised: Array, delivered: Array, share: Array
+) -> list[dict[str, Any]]:
+    """Each user's season. Volumes are [entry, season], and `share` weighs the seasons."""
+    releases, negligible = basin.network.releases, negligible_volume(basin)
+    entries: dict[tuple[str, str], list[int]] = {}
+    for n, key in enumerate(releases.keys):
+        entries.setdefault(key[:2], []).append(n)
+    promised = np.broadcast_to(promised, delivered.shape)
+    users = []
+    for (reservoir, user), own in entries.items():
+        change = delivered[own] - promised[own]
+        cut = np.where(change < -negligible, -change, 0).sum(axis=0)
+        chance = float(share[cut > 0].sum())
+        users.append(
+            {
+                "reservoir": reservoir,
+                "user": user,
+                "demand": float(releases.maximum[own].sum()),
+                "promised": float(promised[own].sum(axis=0) @ share),
+                "delivered": float(delivered[own].sum(axis=0) @ share),
+                "cut_chance": chance,
+                "cut_size": float(cut @ share / chance) if chance else 0.0,
+                "late": float(np.maximum(change, 0).sum(axis=0) @ share),
+            }
+        )
+    return users

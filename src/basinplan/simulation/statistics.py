@@ -8,6 +8,8 @@ from basinplan.arrays import Array
 
 TAIL = 0.05
 _BINS = 8192
+_RESAMPLES = 4000
+_BOOTSTRAP_STREAM = 3
 _NORMAL_95 = 1.959963984540054
 _STUDENT_95 = {1: 12.706205, 2: 4.302653, 3: 3.182446, 4: 2.776445}
 
@@ -27,6 +29,37 @@ def student_95(degrees: float) -> float:
     return _STUDENT_95.get(int(degrees)) or sum(term / degrees**k for k, term in enumerate(terms))
 
 
+def tail_weights(costs: Array, probability: Array, level: float) -> Array:
+    """Weights under which the mean is CVaR: that of the dearest 1 − level of the costs."""
+    order, weight = np.argsort(-costs, kind="stable"), np.zeros(len(costs))
+    weight[order] = np.diff(np.minimum(np.r_[0, np.cumsum(probability[order])], 1 - level))
+    return weight / (1 - level)
+
+
+def as_counts(probability: Array) -> Array:
+    """Unequally likely sequences count as fewer, so that the interval widens."""
+    return probability * probability.sum() / (probability**2).sum() * (1 + 1e-12)
+
+
+def block_interval(values: Array, seed: int) -> tuple[float, float]:
+    """A 95% interval for the mean of consecutive years, among which dry ones come in runs.
+
+    A circular block bootstrap gives the error, and Student's t allows for how few the blocks are.
+    It is never narrower than for independent years.
+    """
+    count, plain = len(values), Moments()
+    plain.add(values, np.ones(count))
+    length = max(min(round(math.sqrt(count)), count // 2), 1)
+    blocks = -(-count // length)
+    starts = np.random.default_rng([seed, _BOOTSTRAP_STREAM]).integers(
+        count, size=(_RESAMPLES, blocks)
+    )
+    years = (starts[:, :, None] + np.arange(length)).reshape(_RESAMPLES, -1)[:, :count] % count
+    error = values[years].mean(axis=1).std() * math.sqrt(blocks / max(blocks - 1, 1))
+    half = max(student_95(blocks - 1) * float(error), plain.interval[1] - plain.mean)
+    return plain.mean - half, plain.mean + half
+
+
 class Moments:
     def __init__(self) -> None:
         self.count = self.mean = self._squares = 0.0
@@ -43,7 +76,9 @@ class Moments:
     @property
     def standard_error(self) -> float:
         return (
-            math.sqrt(self._squares / (self.count - 1) / self.count) if self.count > 1 else math.nan
+            math.sqrt(self._squares / (self.count - 1) / self.count)
+            if self.count > 1 + 1e-9
+            else math.nan
         )
 
     @property

@@ -5,7 +5,7 @@ import shutil
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -76,6 +76,16 @@ def launcher(name: str) -> str | None:
     if found and _CMEEL in Path(found.path).parts:
         return _first(PROGRAMS[name], _script_folders())
     return found.path if found else None
+
+
+def offer_solvers_to_pyomo() -> None:
+    """Where Pyomo finds no glpsol or ipopt of its own, let SolverFactory use those from pip."""
+    from pyomo.common import Executable as Registered
+
+    for name, program in PROGRAMS.items():
+        with suppress(SolverError):
+            if not Registered(program).available() and (path := launcher(name)):
+                Registered(program).set_path(path)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Solving a Program with HiGHS, in this process, and again after small changes."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -23,6 +24,8 @@ _ACCURATE = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "mip_rel_gap": 1e-7,
+    "mip_abs_gap": 1e-9,
+    "mip_feasibility_tolerance": 1e-9,
 }
 # The programs are nearly networks and already scaled. HiGHS's own settings are the fallback.
 _QUICK = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
@@ -39,13 +42,22 @@ class HighsSession:
         self.program = program
         self.settings = settings or SolverSettings()
         self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", self.settings.show_log)
+        log = self.settings.interface.get("logfile")
+        highs.setOptionValue("output_flag", bool(self.settings.show_log or log))
+        if log:
+            highs.setOptionValue("log_to_console", self.settings.show_log)
+            highs.setOptionValue("log_file", log)
+        if "threads" in self.settings.options:
+            # HiGHS keeps one pool of threads, and refuses a run that asks for another size.
+            highspy.Highs.resetGlobalScheduler(True)
         self._configure(_ACCURATE | ({} if len(program.integer) else _QUICK))
         self._bundles = CoarseSegments.of(program)
         coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
         plain, self._owner = coarse.without_kinks()
         self._pass(plain)
-        self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES
+        self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES or bool(len(program.integer))
+        if log and self.settings.interface.get("keepfiles"):
+            highs.writeModel(str(Path(log).with_suffix(".lp")))
 
     def _configure(self, defaults: dict[str, Any]) -> None:
         for name, setting in (defaults | dict(self.settings.options)).items():
@@ -73,18 +85,26 @@ class HighsSession:
             self._highs.addRows(len(rows), rows.lower, rows.upper, len(value), start, index, value)
         )
 
-    def shift_rows(self, which: Array, amount: Array) -> None:
-        """Move right-hand sides by this much from the program's own, for the solves that follow."""
-        rows = self.program.rows
-        lower, upper = rows.lower[which] + amount, rows.upper[which] + amount
-        _require(self._highs.changeRowsBounds(len(which), which.astype(np.int32), lower, upper))
+    def move_rows(self, lower: Array, upper: Array) -> None:
+        """New limits for the first so many rows."""
+        rows, count = self.program.rows, len(lower)
+        changed = np.flatnonzero((lower != rows.lower[:count]) | (upper != rows.upper[:count]))
+        sides = (
+            np.concatenate([new, old[count:]])
+            for new, old in ((lower, rows.lower), (upper, rows.upper))
+        )
+        self.program = replace(self.program, rows=Rows(rows.row, rows.column, rows.value, *sides))
+        which = changed.astype(np.int32)
+        _require(self._highs.changeRowsBounds(len(which), which, lower[changed], upper[changed]))
 
     def solve(self) -> Solution:
         while True:
             found = self._run()
             duals = np.array(found.row_dual) if found.dual_valid else None
             if not (self._bundles and self._open_bundles(self._bundles, np.asarray(duals))):
-                return Solution(np.bincount(self._owner, found.col_value, len(self.program)), duals)
+                x = np.bincount(self._owner, found.col_value, len(self.program))
+                bound = self._highs.getInfo().mip_dual_bound if len(self.program.integer) else None
+                return Solution(x, duals, bound)
 
     def _open_bundles(self, bundles: CoarseSegments, duals: Array) -> bool:
         """Replace each bundle that the prices fall within by its segments."""
@@ -115,6 +135,9 @@ class HighsSession:
             if status == _STATUS.kOptimal:
                 return highs.getSolution()
             if status in _STOPPED:
+                has_plan = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+                if has_plan and len(self.program.integer):
+                    return highs.getSolution()
                 raise self.settings.stopped(highs.modelStatusToString(status).lower())
         raise NoOptimum(highs.modelStatusToString(status))
 

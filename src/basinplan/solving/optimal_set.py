@@ -14,6 +14,7 @@ from basinplan.solving.program import Cuts, Kinks, Program, Rows, Solution
 
 PRICED = 2e-8  # a smaller scaled price counts as a tie
 _NO_ROOM = 1e-10
+_REAL_MISS = 1e-6
 
 
 class OptimalSet:
@@ -67,17 +68,19 @@ class OptimalSet:
         """A label for each column. Free columns with different labels cannot affect each other."""
         if self.cuts:
             return np.zeros(len(self.x), int)  # a later cut may join any two
-        live = self.free[self.rows.column]
-        row, column = self.rows.row[live], self.rows.column[live]
-        label = np.arange(len(self.x))
-        while True:
-            least = np.full(len(self.rows), len(label))
-            np.minimum.at(least, row, label[column])
-            if (least[row] == label[column]).all():
-                return label
-            np.minimum.at(label, label[column], least[row])
-            while (label[label] != label).any():
-                label = label[label]
+        return self.rows.groups(self.free)
+
+    def measure(self, first: Array, second: Array) -> Array:
+        """New columns for the rise and the fall from each first column to its second."""
+        count, width = len(first), len(self.x)
+        change, new = self.x[second] - self.x[first], width + np.arange(2 * count)
+        columns = np.stack([second, first, *np.split(new, 2)], axis=1)
+        equal = Rows.at_least(columns, np.tile([1.0, -1, -1, 1], (count, 1)), np.zeros(count))
+        self.rows += replace(equal, upper=np.zeros(count))
+        self.x = np.r_[self.x, np.maximum(change, 0), np.maximum(-change, 0)]
+        self.lower = np.r_[self.lower, np.zeros(2 * count)]
+        self.upper = np.r_[self.upper, np.full(2 * count, np.inf)]
+        return new
 
     def minimise(
         self, cost: Array, kinks: Kinks | None = None, more: Rows | None = None
@@ -123,23 +126,29 @@ class _Step:
         lower, upper = ((side - origin)[self.free] for side in (whole.lower, whole.upper))
         self.session = HighsSession(Program(whole.cost[self.free], lower, upper, rows, kinks=kinks))
 
-    def _moves(self, rows: Rows) -> tuple[Rows, Array]:
+    def _moves(self, rows: Rows, is_cut: bool = False) -> tuple[Rows, Array]:
         kept = self.free[rows.column]
         live = np.bincount(rows.row[kept], minlength=len(rows)) > 0
         activity = rows.activity(self.origin)[live]
         lower, upper = rows.lower[live] - activity, rows.upper[live] - activity
+        # A new cut may truly exclude the origin; a smaller miss is rounding.
+        lower = (
+            np.where(lower > _REAL_MISS, lower, np.minimum(lower, 0))
+            if is_cut
+            else np.minimum(lower, 0)
+        )
         equation = rows.upper[live] - rows.lower[live] <= _NO_ROOM
         return Rows(
             (np.cumsum(live) - 1)[rows.row[kept]],
             self.position[rows.column[kept]],
             rows.value[kept],
-            np.where(equation, 0, np.minimum(lower, 0)),
+            np.where(equation, 0, lower),
             np.where(equation, 0, np.maximum(upper, 0)),
         ), live
 
     def add_rows(self, rows: Rows) -> None:
         self.whole = self.whole.with_rows(rows)
-        moves, live = self._moves(rows)
+        moves, live = self._moves(rows, is_cut=True)
         self.live = np.r_[self.live, live]
         self.session.add_rows(moves)
 

@@ -37,6 +37,42 @@ class Rows:
             np.concatenate([self.upper, more.upper]),
         )
 
+    @staticmethod
+    def summed(row: Array, column: Array, value: Array, lower: Array, upper: Array) -> "Rows":
+        """From entries that may repeat a place, or cancel."""
+        width = int(column.max(initial=0)) + 1
+        cell, slot = np.unique(row * width + column, return_inverse=True)
+        total = np.bincount(slot, value, len(cell)).astype(float)
+        kept = np.abs(total) > 1e-14 * np.bincount(slot, np.abs(value), len(cell))
+        return Rows(*np.divmod(cell[kept], width), total[kept], lower, upper)
+
+    def subset(self, kept: Array) -> "Rows":
+        """`kept` is true or false for each row."""
+        live = kept[self.row]
+        row = (np.cumsum(kept) - 1)[self.row[live]]
+        return Rows(row, self.column[live], self.value[live], self.lower[kept], self.upper[kept])
+
+    def touching(self, columns: Array) -> Array:
+        """Whether each row holds one of the columns that are marked true."""
+        return np.bincount(self.row[columns[self.column]], minlength=len(self)) > 0
+
+    def shifted(self, amount: Array) -> "Rows":
+        return replace(self, lower=self.lower + amount, upper=self.upper + amount)
+
+    def groups(self, columns: Array) -> Array:
+        """A label for each column. Marked columns with different labels share no chain of rows."""
+        live = columns[self.column]
+        row, column = self.row[live], self.column[live]
+        label = np.arange(len(columns))
+        while True:
+            least = np.full(len(self), len(label))
+            np.minimum.at(least, row, label[column])
+            if (least[row] == label[column]).all():
+                return label
+            np.minimum.at(label, label[column], least[row])
+            while (label[label] != label).any():
+                label = label[label]
+
     def activity(self, x: Array) -> Array:
         return np.bincount(self.row, self.value * x[self.column], len(self)).astype(float)
 
@@ -107,9 +143,20 @@ class Program:
     curved: Curved | None = None
     opaque: tuple[Opaque, ...] = ()
     integer: Array = field(default_factory=lambda: np.zeros(0, int))
+    ordered: Array = field(default_factory=lambda: np.zeros(0, int))  # columns in SOS constraints
 
     def __len__(self) -> int:
         return len(self.cost)
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether it is known to be, so that duals prove an optimum."""
+        return not (self.opaque or len(self.integer) or len(self.ordered))
+
+    def with_fixed(self, columns: Array, values: Array) -> "Program":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
 
     def objective(self, x: Array) -> float:
         kinked = (self.kinks.filled(x) * self.kinks.slope).sum() if self.kinks else 0
@@ -161,7 +208,7 @@ class Program:
 
     def refutes(self, solution: "Solution") -> bool:
         """Whether the solution's own duals show that it is not optimal."""
-        if solution.duals is None or self.opaque or len(self.integer):
+        if solution.duals is None or not self.is_convex:
             return False
         allowed = 1e-5 * max(abs(self.objective(solution.x)), 1)
         return not self.duality_gap(solution.x, solution.duals) <= allowed
@@ -197,6 +244,7 @@ class Solution:
 
     x: Array
     duals: Array | None
+    bound: float | None = None  # on the least cost, if a search among integers stopped short
 
 
 class NoOptimum(Exception):

@@ -1,13 +1,15 @@
 """How a program is to be solved."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from basinplan.errors import SolverError
 
-NONLINEAR_SOLVERS = ("ipopt", "ipopt_v2", "baron", "bonmin", "conopt", "couenne", "knitro", "scip")
+LOCAL_SOLVERS = ("ipopt", "cyipopt", "bonmin", "conopt", "knitro")
+NONLINEAR_SOLVERS = (*LOCAL_SOLVERS, "baron", "couenne", "scip")
+QUADRATIC_SOLVERS = ("gurobi", "cplex", "xpress", "mosek")
 
 
 @dataclass(frozen=True)
@@ -19,11 +21,23 @@ class SolverSettings:
     keep_ties: bool = False
     executable: str | None = None
     show_log: bool = False
+    solver_io: str | None = None
+    interface: Mapping[str, Any] = field(default_factory=dict)  # for Pyomo's solve, as keepfiles
+    on_instance: bool = False  # hand over the instance itself, not the scaled program
     started: float = field(default_factory=time.monotonic)
 
     @property
-    def takes_curves(self) -> bool:
-        return self.name in NONLINEAR_SOLVERS
+    def family(self) -> str:
+        """The solver behind a name such as asl:ipopt or gurobi_direct."""
+        return self.name.rpartition(":")[2].removeprefix("appsi_").partition("_")[0]
+
+    def takes_curves(self, shapes: Collection[str]) -> bool:
+        is_quadratic = self.family in QUADRATIC_SOLVERS and set(shapes) <= {"quadratic"}
+        return is_quadratic or self.family in NONLINEAR_SOLVERS
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return self.time_limit is not None and time.monotonic() - self.started >= self.time_limit
 
     def seconds_left(self) -> float | None:
         if self.time_limit is None:

@@ -1,4 +1,4 @@
-"""Units of volume and flow, and finding them in an agency's headings."""
+"""Units of volume and flow, and finding them in text."""
 
 import re
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ class Unit:
 
 
 _ACRE_FEET = r"(?:acre|ac)[ -]?(?:feet|foot|ft)|af"
-_METRES = r"m3|cubic met(?:re|er)s?"
-_A_SECOND = r" ?(?:/ ?s(?:ec(?:ond)?)?|per second|s-1)"
-_A_DAY = r" ?(?:/ ?d(?:ay)?|per day)"
+_METRES = r"m3|cubic met(?:re|er)s?|cu\.? ?m|metros c[uú]bicos"
+_A_SECOND = r" ?(?:/ ?s(?:e[cgk](?:ond|undo)?)?\.?|(?:per|por) se[cg](?:ond|undo)?|[.·]?s-1)"
+_A_DAY = r" ?(?:/ ?(?:d|day|d[ií]a|tag|j|jour)|per day|[.·]?d-1)"
 # Longer spellings come first, so that "thousand acre-feet" is not taken for "acre-feet".
 _VOLUMES = {
     Unit("MAF", 1e6 * _ACRE_FOOT): rf"maf|million (?:{_ACRE_FEET})",
@@ -39,7 +39,9 @@ _VOLUMES = {
 }
 _RATES = {
     Unit("kcfs", 1e3 * _CUBIC_FOOT * _SECONDS_A_DAY, True): r"kcfs|(?:thousand|1,?000) cfs",
-    Unit("cfs", _CUBIC_FOOT * _SECONDS_A_DAY, True): rf"cfs|cusecs?|(?:ft3|cubic feet){_A_SECOND}",
+    Unit(
+        "cfs", _CUBIC_FOOT * _SECONDS_A_DAY, True
+    ): rf"cfs|cusecs?|(?:ft3|cubic f(?:ee|oo)t|cu\.? ?ft){_A_SECOND}",
     Unit("m3/s", _SECONDS_A_DAY, True): rf"cms|cumecs?|m3s|(?:{_METRES}){_A_SECOND}",
     Unit("L/s", 1e-3 * _SECONDS_A_DAY, True): rf"lps|(?:l|lit(?:re|er)s){_A_SECOND}",
     Unit("MGD", 1e6 * _US_GALLON, True): rf"mgd|(?:mg|mgal|million gallons){_A_DAY}",
@@ -49,7 +51,14 @@ for _unit, _spelling in _VOLUMES.items():
     _RATES.setdefault(
         Unit(f"{_unit.name}/d", _unit.cubic_metres, True), rf"(?:{_spelling}){_A_DAY}"
     )
-_SPELLINGS = _RATES | _VOLUMES
+# A rate kept up for a day is a volume: yearbooks total their daily means so.
+_RATE_DAYS = {
+    Unit(f"{unit.name}-days", unit.cubic_metres): rf"(?:{spelling})[ .·-]?(?:days?|d)"
+    + (r"|sfd|cfsd|second[ -]foot[ -]days?" if unit.name == "cfs" else "")
+    for unit, spelling in _RATES.items()
+    if unit.name in ("kcfs", "cfs", "m3/s", "L/s")
+}
+_SPELLINGS = _RATE_DAYS | _RATES | _VOLUMES
 _ANY_UNIT = re.compile(
     r"(?<![a-z0-9])(?:"
     + "|".join(f"({spelling})" for spelling in _SPELLINGS.values())
@@ -64,13 +73,13 @@ _QUALIFIER = re.compile(
 USUAL = "cfs, m3/s, MGD, ML/d, acre-feet, TAF, hm3, MCM, MG, ML, m3"
 
 
-def _plain(text: str) -> str:
-    text = text.casefold().translate(str.maketrans("³⁶_", "36 ", "^*"))
+def plain_unit(text: str) -> str:
+    text = text.casefold().translate(str.maketrans("²³⁶⁻¹_", "236-1 ", "^*"))
     return " ".join(text.split())
 
 
 def parse_unit(text: str) -> Unit | None:
-    plain = _plain(text)
+    plain = plain_unit(text)
     return next(
         (unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, plain)), None
     )
@@ -78,7 +87,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def units_in(text: str) -> list[Unit]:
     """Every unit that the text names; none if one is qualified in a way that we cannot follow."""
-    plain, units = _plain(text), list(_SPELLINGS)
+    plain, units = plain_unit(text), list(_SPELLINGS)
     if _QUALIFIER.search(_ANY_UNIT.sub(" ", plain)):
         return []
     return list(

@@ -1,0 +1,144 @@
+"""Where and when water arrives, what lakes lose, and limits that span several decisions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.rows import Area, Carryover, Limit, groups_of
+
+
+class Routes(NamedTuple):
+    """A share of each release or flow `entry` arrives somewhere, perhaps after the season."""
+
+    entry: Array
+    reservoir: Array
+    period: Array  # counted from 0
+    share: Array
+
+
+def link_routes(target: Array, period: Array, kept: Array, delay: Array) -> Routes:
+    """A delay of 1.25 brings 75% after one period and 25% after two."""
+    whole, part = np.divmod(delay, 1)
+    entry = np.tile(np.arange(len(target)), 2)
+    when = period[entry] + np.r_[whole, whole + 1].astype(int)
+    share = kept[entry] * np.r_[1 - part, part]
+    arrives = (target[entry] >= 0) & (share > 0)
+    return Routes(entry[arrives], target[entry][arrives], when[arrives], share[arrives])
+
+
+class Ramps(NamedTuple):
+    """|flow[entry] − flow[previous]| ≤ most. Where previous is −1, `before` takes its place."""
+
+    entry: Array
+    previous: Array
+    before: Array
+    most: Array
+
+    def changes(self, flow: Array) -> Array:
+        """`flow` is [entry, season]."""
+        earlier = np.where(self.previous[:, None] >= 0, flow[self.previous], self.before[:, None])
+        return flow[self.entry] - earlier
+
+
+def previous_entries(keys: Sequence[tuple[Any, ...]]) -> Array:
+    """For each link and period, the same link's entry one period earlier, or −1."""
+    follows = [a[:-1] == b[:-1] and a[-1] + 1 == b[-1] for a, b in pairwise(keys)]
+    return np.where([False, *follows][: len(keys)], np.arange(len(keys)) - 1, -1)
+
+
+def ramps(keys: Sequence[tuple[Any, ...]], rows: Sequence[Any]) -> Ramps:
+    """A link carries nothing in a period for which it has no row."""
+    entry = [
+        n
+        for n, row in enumerate(rows)
+        if row.ramp < math.inf and (keys[n][-1] > 1 or row.initial_flow is not None)
+    ]
+    return Ramps(
+        np.array(entry, int),
+        previous_entries(keys)[entry] if entry else np.zeros(0, int),
+        np.array([rows[n].initial_flow if keys[n][-1] == 1 else 0 for n in entry], float),
+        np.array([rows[n].ramp for n in entry], float),
+    )
+
+
+class Cap(NamedTuple):
+    """One row of limits.csv, for one period or for its total."""
+
+    limit: Limit
+    first: int
+    last: int
+    releases: Array
+    flows: Array
+
+
+def caps(limits: Sequence[Limit], periods: int, releases: Any, transfers: Any) -> list[Cap]:
+    found = []
+    for limit in limits:
+        first, last = limit.period or (1, periods)
+        members = [
+            (np.flatnonzero([limit.group in groups_of(row) for row in kind.rows]), kind.period + 1)
+            for kind in (releases, transfers)
+        ]
+        each = [(t, t) for t in range(first, last + 1)]
+        for a, b in [(first, last)] if limit.over == "total" else each:
+            inside = (entry[(a <= when[entry]) & (when[entry] <= b)] for entry, when in members)
+            found.append(Cap(limit, a, b, *inside))
+    return found
+
+
+class Lakes:
+    """Area against volume: the table for simulation, and base + slope·volume for plans."""
+
+    def __init__(
+        self, rows: Sequence[Area], index: Mapping[str, int], least: Array, most: Array
+    ) -> None:
+        self.tables: dict[int, Array] = {}
+        self.base, self.slope, self.misfit = np.zeros((3, len(index)))
+        for name in dict.fromkeys(row.reservoir for row in rows):
+            n = index[name]
+            points = sorted((row.volume, row.area) for row in rows if row.reservoir == name)
+            self.tables[n] = table = np.array(points).T
+            in_use = len(points) > 2 and most[n] > least[n]
+            ends = (least[n], min(most[n], table[0, -1])) if in_use else table[0, [0, -1]]
+            volume = np.linspace(*(ends if ends[1] > ends[0] else table[0, [0, -1]]), 101)
+            area = self.area(n, volume)
+            self.slope[n], self.base[n] = np.polyfit(volume, area, 1)
+            if len(points) > 2:
+                miss = np.abs(self.base[n] + self.slope[n] * volume - area).max()
+                self.misfit[n] = miss / (area.max() or 1)
+
+    def area(self, n: int, volume: Array) -> Array:
+        """Beyond the table, its first and last stretch go on."""
+        volumes, areas = self.tables[n]
+        k = np.clip(np.searchsorted(volumes, volume) - 1, 0, len(volumes) - 2)
+        return areas[k] + (volume - volumes[k]) * (np.diff(areas) / np.diff(volumes))[k]
+
+
+class CarryoverCurves:
+    """The concave W of each reservoir, as tiers [reservoir, tier] padded with empty ones."""
+
+    def __init__(self, rows: Sequence[Carryover], index: Mapping[str, int]) -> None:
+        tiers: dict[int, list[Carryover]] = {}
+        for row in sorted(rows, key=lambda row: row.up_to):
+            tiers.setdefault(index[row.reservoir], []).append(row)
+        shape = len(index), max(map(len, tiers.values()), default=0)
+        self.start, self.width, self.price = np.zeros((3, *shape))
+        for n, each in tiers.items():
+            edges, used = [0, *(row.up_to for row in each)], slice(len(each))
+            self.start[n, used], self.width[n, used] = edges[:-1], np.diff(edges)
+            self.price[n, used] = [row.value for row in each]
+        self.given = np.isin(np.arange(len(index)), list(tiers))
+
+    def value(self, volume: Array) -> Array:
+        """W of volumes [reservoir, season]."""
+        filled = np.clip(volume[:, None] - self.start[:, :, None], 0, self.width[:, :, None])
+        return (filled * self.price[:, :, None]).sum(axis=1)
+
+    def slope(self, volume: Array) -> Array:
+        """The worth of one unit more."""
+        above = volume[:, None] - self.start[:, :, None]
+        return (((above >= 0) & (above < self.width[:, :, None])) * self.price[:, :, None]).sum(1)

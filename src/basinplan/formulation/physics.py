@@ -1,0 +1,105 @@
+"""Travel time, return flows, lake evaporation, ramps and group limits, a small block each."""
+
+from itertools import product
+from typing import Any
+
+from pyomo.core import BuildAction, Constraint, Set, quicksum
+
+from basinplan.formulation.blocks import (
+    add_water,
+    block,
+    data_param,
+    each_path,
+    flow_paths,
+    volume_paths,
+)
+from basinplan.formulation.flows import delivered
+from basinplan.formulation.storage import volume_before
+
+
+@block
+def add_physics(model: Any) -> None:
+    for add in (
+        add_travel_time,
+        add_return_flows,
+        add_lake_evaporation,
+        add_ramps,
+        add_group_limits,
+    ):
+        add(model)
+
+
+def add_travel_time(model: Any) -> None:
+    model.link_delay = data_param(model.ARCS, doc="periods on the way, where there are any")
+    model.in_transit = data_param(model.N, model.T, doc="arrivals of water sent before the season")
+    model.travel = BuildAction(rule=travel)
+
+
+def travel(model: Any) -> None:
+    """With delay = k + f, q[t] brings (1 − f)·(1 − loss)·q in t + k, and the rest in t + k + 1."""
+    for s in each_path(flow_paths(model)):
+        for arc, delay in model.link_delay.extract_values_sparse().items():
+            (whole, part), (_, target, _, t) = divmod(delay, 1), arc
+            kept = (1 - model.link_loss[arc]) * model.flow[*s, *arc]
+            for later, share in ((0, -1), (int(whole), 1 - part), (int(whole) + 1, part)):
+                if share and t + later in model.T:
+                    model.arrival[*s, target, t + later].expr += share * kept
+        for cell, volume in model.in_transit.extract_values_sparse().items():
+            model.arrival[*s, *cell].expr += volume
+
+
+def add_return_flows(model: Any) -> None:
+    model.release_return = data_param(model.USERS, doc="(return_to, return_share), where given")
+    model.return_water = BuildAction(rule=return_water)
+
+
+def return_water(model: Any) -> None:
+    """arrive[return_to, t] gains return_share·g"""
+    for s in each_path(flow_paths(model)):
+        for user, (target, share) in model.release_return.extract_values_sparse().items():
+            model.arrival[*s, target, user[-1]].expr += share * delivered(model, s, user)
+
+
+def add_lake_evaporation(model: Any) -> None:
+    model.lake_depth = data_param(model.N, model.T, doc="evaporation depth, where there is one")
+    model.lake_area = data_param(model.N, doc="(base, slope) of area against volume")
+    model.evaporate = BuildAction(rule=evaporate)
+
+
+def evaporate(model: Any) -> None:
+    """v[t] loses depth·(base + slope·v[t−1])"""
+    depths = model.lake_depth.extract_values_sparse().items()
+    for s, ((n, t), depth) in product(each_path(volume_paths(model)), depths):
+        base, slope = model.lake_area[n]
+        area = base + slope * volume_before(model, *s, n, t)
+        add_water(model.balance[*s, n, t], -depth * area)
+
+
+def add_ramps(model: Any) -> None:
+    model.RAMPED = Set(dimen=4, doc="the ARCS whose change is limited")
+    model.link_ramp = data_param(model.RAMPED)
+    model.link_flow_before = data_param(model.RAMPED, doc="where it is not a variable")
+    model.flow_change = Constraint(*flow_paths(model), model.RAMPED, rule=flow_change)
+
+
+def flow_change(model: Any, *index: Any) -> Any:
+    """−ramp ≤ q[t] − q[t−1] ≤ ramp"""
+    arc = index[-4:]
+    is_given = arc in model.link_flow_before
+    before = model.link_flow_before[arc] if is_given else model.flow[*index[:-1], index[-1] - 1]
+    return -model.link_ramp[arc], model.flow[index] - before, model.link_ramp[arc]
+
+
+def add_group_limits(model: Any) -> None:
+    model.GROUP_LIMITS = Set(dimen=4, doc="(group, first period, last period, row of limits.csv)")
+    model.group_bounds = data_param(model.GROUP_LIMITS)
+    model.group_members = data_param(model.GROUP_LIMITS, doc="(USERS, ARCS) that count")
+    model.group_total = Constraint(*flow_paths(model), model.GROUP_LIMITS, rule=group_total)
+
+
+def group_total(model: Any, *index: Any) -> Any:
+    """minimum ≤ Σ g + Σ q of the group's members ≤ maximum"""
+    s, limit = index[:-4], index[-4:]
+    (users, arcs), (minimum, maximum) = model.group_members[limit], model.group_bounds[limit]
+    used = quicksum(delivered(model, s, user) for user in users)
+    return minimum, used + quicksum(model.flow[*s, *arc] for arc in arcs), maximum

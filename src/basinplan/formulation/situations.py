@@ -1,0 +1,79 @@
+"""Changes to a finished instance, which let one model serve as baseline, ceiling and re-plan."""
+
+from typing import Any
+
+from pyomo.common.modeling import unique_component_name
+from pyomo.core import Block, Constraint, Expression, Objective, Var, maximize, quicksum
+
+from basinplan.arrays import Array
+from basinplan.formulation.blocks import add_water, ours
+from basinplan.formulation.curves import cost_curve
+from basinplan.formulation.data import purchase_tiers
+
+# Where the period stands in the index of each variable and constraint that has one.
+PERIOD_AT = dict.fromkeys(("release", "flow", "cut", "late", "volume", "spill", "overflow"), -1)
+PERIOD_AT |= dict.fromkeys(("below_target", "balance", "availability", "above_capacity"), -1)
+PERIOD_AT |= dict.fromkeys(("rule_curve", "flow_change", "least_delivery", "most_delivery"), -1)
+PERIOD_AT |= dict.fromkeys(("bought", "segment", "shortfall", "shortfall_at_point"), -2)
+
+
+def allow_purchases(instance: Any) -> None:
+    """Let a single path of volumes buy water, as each sequence may."""
+    widths, curves = purchase_tiers(instance.basin.network)
+    last, own = instance.T.last(), ours(instance)
+    part = Block(concrete=True)
+    instance.add_component(unique_component_name(instance, "purchases"), part)
+    part.bought = Var(list(widths), bounds=lambda _, *tier: (0, widths[tier]))
+    closing = [(n, j) for n, t, j in widths if t == last]
+    part.top_up = Var(closing, bounds=lambda _, n, j: (0, widths[n, last, j]))
+    for (n, t, _), bought in part.bought.items():
+        for name in ("balance", "availability"):
+            if (n, t) in own.get(name, ()):
+                add_water(own[name][n, t], bought)
+    for (n, _), top_up in part.top_up.items():
+        if n in own.get("end", ()):
+            add_water(own["end"][n], top_up)
+    purchases = [*part.bought.items(), *(((n, last, j), e) for (n, j), e in part.top_up.items())]
+    costs = (cost_curve(instance, curves[tier], water) for tier, water in purchases)
+    part.purchase_cost = Expression(expr=quicksum(costs))
+    for objective in instance.component_data_objects(Objective, active=True):
+        objective.expr += -part.purchase_cost if objective.sense == maximize else part.purchase_cost
+    instance.basin_components.update(
+        bought=part.bought, top_up=part.top_up, purchase_cost=part.purchase_cost
+    )
+
+
+def forbid(instance: Any, *names: str) -> None:
+    own = ours(instance)
+    for name in names:
+        for variable in own[name].values() if name in own else ():
+            variable.setub(0)
+
+
+def hold(instance: Any, release: Array, flow: Array, before: int) -> None:
+    """Fix the releases and flows of the periods before this one."""
+    network = instance.basin.network
+    for variable, keys, values in (
+        (instance.release, network.releases.keys, release),
+        (instance.flow, network.transfers.keys, flow),
+    ):
+        given = dict(zip(keys, values.tolist(), strict=True))
+        for index, each in variable.items():
+            if index[-1] < before:
+                each.fix(given[index[-len(keys[0]) :]], skip_validation=True)
+
+
+def start_from(instance: Any, first: int, volumes: Array, release: Array, flow: Array) -> None:
+    """Make the earlier periods history, so that a user's own limits count what they used."""
+    index = instance.basin.network.index
+    for name, component in ours(instance).items():
+        for key, each in component.items() if name in PERIOD_AT else ():
+            if key[PERIOD_AT[name]] < first:
+                if component.ctype is Constraint:
+                    each.deactivate()
+                else:
+                    each.fix(
+                        float(volumes[index[key[-2]]]) if name == "volume" else 0,
+                        skip_validation=True,
+                    )
+    hold(instance, release, flow, first)

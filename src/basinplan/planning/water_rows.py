@@ -1,0 +1,65 @@
+"""The rows through which water enters: more water moves them, and their duals price it."""
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.formulation.blocks import ours
+from basinplan.solving.compiler import Compiled
+
+
+def cells_of(compiled: Compiled, name: str) -> Array:
+    """For each row of a constraint on reservoirs and periods, its flat [reservoir, period]."""
+    network, rows = compiled.instance.basin.network, compiled.rows(name)
+    component = ours(compiled.instance).get(name, {})
+    keys = [key for key, row in component.items() if row.active]
+    cells = [network.index[key[-2]] * network.periods + key[-1] - 1 for key in keys]
+    # A decomposition adds a twin of each row, which stands for the other sequences.
+    return np.resize(np.array(cells, int), len(rows))
+
+
+def supply(compiled: Compiled, water: Array, name: str = "balance") -> Array:
+    """How far each row's limits move with this much more water, as [reservoir, period]."""
+    shift, rows = np.zeros(len(compiled.program.rows)), compiled.rows(name)
+    shift[rows] = water.ravel()[cells_of(compiled, name)] / compiled.row_scale[rows]
+    return shift
+
+
+def worth(compiled: Compiled, duals: Array, name: str = "balance") -> Array:
+    """The gain from a unit more in those rows, as [reservoir, period]; NaN where there is none."""
+    network, rows, cells = (
+        compiled.instance.basin.network,
+        compiled.rows(name),
+        cells_of(compiled, name),
+    )
+    prices = np.where(np.abs(duals[rows]) < 1e-12, 0, duals[rows])
+    gain = np.bincount(
+        cells, -prices * compiled.money / compiled.row_scale[rows], network.capacity.size
+    )
+    has_row = np.bincount(cells, minlength=len(gain)) > 0
+    return np.where(has_row, gain + 0.0, np.nan).reshape(network.shape)
+
+
+def _kept(basin: Basin) -> Array:
+    """The share of a unit more of opening volume that the first period's evaporation leaves."""
+    return 1 - basin.network.depth[:, 0] * basin.network.lakes.slope
+
+
+def opening_worth(compiled: Compiled, duals: Array) -> Array:
+    """The gain from a unit more in each reservoir before the season, apart from W(v[0])."""
+    drawn = np.nan_to_num(worth(compiled, duals, "availability")[:, 0])
+    return _kept(compiled.instance.basin) * worth(compiled, duals)[:, 0] + drawn
+
+
+def opening_shift(compiled: Compiled, basin: Basin) -> Array:
+    """How far each row's limits move if the season opens as this basin's does."""
+    old, new = compiled.instance.basin.network, basin.network
+    more = np.zeros(new.shape)
+    more[:, 0] = new.initial - old.initial
+    on_the_way = new.in_transit[:, : new.periods] - old.in_transit[:, : old.periods]
+    shift = supply(compiled, _kept(basin)[:, None] * more + on_the_way)
+    ramps = compiled.rows("flow_change")
+    shift[ramps] = (
+        np.resize(new.ramps.before - old.ramps.before, len(ramps)) / compiled.row_scale[ramps]
+    )
+    return shift + supply(compiled, more, "availability")
