@@ -1,4 +1,4 @@
-"""python -m analysis paper | records DIR... | speed"""
+"""python -m analysis paper | colorado WORKBOOK | records DIR... | speed"""
 
 import sys
 from pathlib import Path
@@ -22,8 +22,17 @@ def paper(out: Path = Path("results/paper"), samples: int = 20_000, force: Force
 
 
 @app.command()
+def colorado(workbook: Path, out: Path = Path("results/colorado"), force: Force = False) -> None:
+    """Build the Colorado basin from Reclamation's workbook of natural flows."""
+    from analysis import colorado as study
+
+    study.build(workbook, out, force)
+
+
+@app.command()
 def records(
     basins: Annotated[list[Path], typer.Argument(metavar="DIR...")],
+    left_out: Annotated[bool, typer.Option("--left-out", help="Also run each year alone.")] = False,
     ties: Annotated[
         bool, typer.Option("--ties", help="Also run each solver's own choice among equal plans.")
     ] = False,
@@ -32,7 +41,7 @@ def records(
     from analysis import records as study
 
     for basin in basins:
-        study.run(basin, ties)
+        study.run(basin, left_out, ties)
 
 
 @app.command()

@@ -1,36 +1,53 @@
 """Backtests of every method on basins with a record."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import basinplan
 from basinplan.planning.options import METHODS
 from basinplan.reporting import console
-from basinplan.reporting.study_tables import backtest_text
-from basinplan.reporting.text import decimals_for, layout, method_label, number
+from basinplan.reporting.screens import backtest_screen
+from basinplan.reporting.text import decimals_for, layout, number
 from basinplan.solving.discovery import BUNDLED
 
+CUT, LATE = 1.5, 0.5  # times each user's value, in the priced run
 
-def run(path: Path, ties: bool) -> None:
-    basin = basinplan.read_basin(path)
-    tested = basinplan.backtest(basin, METHODS, progress=console.progress)
-    summary = tested.summary()
-    console.warn(tested.notes)
-    print(backtest_text(summary, basin), end="\n\n")
-    methods = summary["methods"]
-    for name, figures in methods.items():
-        if name != "deterministic":
-            verdict = "cannot be told apart from"
-            if figures["difference_low"] > 0 or figures["difference_high"] < 0:
-                verdict = "beats" if figures["difference"] > 0 else "loses to"
-            print(f"The {method_label(name)} plan {verdict} the deterministic one, at 95%.")
+
+def run(path: Path, left_out: bool, ties: bool) -> None:
+    basin, bar = basinplan.read_basin(path), console.ProgressBar()
+    tested = basinplan.backtest(
+        basin, ["stochastic", "scenario", "adaptive"], continuous=True, progress=bar
+    )
+    print(backtest_screen(tested), end="\n\n")
+    demands = (
+        replace(row, cut_cost=CUT * row.value, late_value=LATE * row.value) for row in basin.demands
+    )
+    priced = replace(basin, demands=tuple(demands))
+    print(f"With cuts at {CUT} and late water at {LATE} times each value:")
+    print(
+        backtest_screen(basinplan.backtest(priced, ["adaptive"], continuous=True, progress=bar)),
+        end="\n\n",
+    )
+    if left_out:
+        print(
+            backtest_screen(basinplan.backtest(basin, METHODS, progress=bar), details=True),
+            end="\n\n",
+        )
     if ties:
-        places = decimals_for([methods["deterministic"]["mean_profit"]], 5)
-        keys = ("promised_profit", "mean_profit")
-        rows = [["basinplan's rules", *(number(methods["deterministic"][k], places) for k in keys)]]
-        for solver in BUNDLED:
-            own = basinplan.backtest(basin, ["deterministic"], solver=solver, keep_ties=True)
-            figures = own.summary()["methods"]["deterministic"]
-            rows.append([solver, *(number(figures[key], places) for key in keys)])
-        header = ["ties broken by", "promised", "realised"]
-        print("\n" + layout("Equally optimal deterministic plans", header, rows))
-    print()
+        choices: dict[str, dict[str, Any]] = {"basinplan's rules": {}} | {
+            name: {"solver": name, "keep_ties": True} for name in BUNDLED
+        }
+        means = {
+            name: [
+                basinplan.backtest(basin, ["deterministic"], continuous=in_order, **options)
+                .profits("deterministic")
+                .mean()
+                for in_order in (True, False)
+            ]
+            for name, options in choices.items()
+        }
+        places = decimals_for(means["highs"], 5)
+        rows = ([name, *(number(mean, places) for mean in each)] for name, each in means.items())
+        header = ["ties broken by", "continuous", "each year alone"]
+        print(layout("Equally optimal deterministic plans", header, rows), end="\n\n")

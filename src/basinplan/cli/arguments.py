@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +13,7 @@ from basinplan.reporting import console
 if TYPE_CHECKING:
     from basinplan.basin.basin import Basin
 
-_METHODS = "deterministic, stochastic, scenario, exceedance or worst-case"
+_METHODS = "deterministic, stochastic, scenario, adaptive, exceedance or worst-case"
 _BASIN_HELP = "A folder, its basin.toml, a .dat or an .xlsx."
 
 BasinPath = Annotated[Path, Argument(metavar="BASIN", help=_BASIN_HELP, readable=False)]
@@ -24,10 +24,17 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
 Method = Annotated[str | None, Option(help=f"{_METHODS}.", show_default="stochastic")]
 Methods = Annotated[list[str] | None, Option("--method", help=f"Repeat for each: {_METHODS}.")]
-Samples = Annotated[int, Option(help="Seasons to simulate.")]
+Samples = Annotated[
+    int, Option(help="Seasons to draw from inflows.csv. Sequences are each run once.")
+]
 Workers = Annotated[int | None, Option(help="Local processes.", show_default="one per core")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 PlanOut = Annotated[Path | None, Option(help="Save the plan in this folder, or .xlsx workbook.")]
+Details = Annotated[bool, Option("--details", help="Print every table.")]
+Discount = Annotated[
+    float | None, Option(help="What next season's profit is worth now.", show_default="0.97")
+]
+
 SAMPLES = 10_000
 
 _SHARED: dict[str, tuple[Any, str]] = {
@@ -43,12 +50,20 @@ _SHARED: dict[str, tuple[Any, str]] = {
     "points": (int, "Thin each inflow distribution to this many points."),
     "sequences": (
         int,
-        "Sequences that the scenario method samples from inflows.csv. Default: 200.",
+        "Sequences that the scenario and adaptive methods sample from inflows.csv. Default: 200.",
     ),
-    "cvar_weight": (float, "Scenario method: weight on the dearest sequences, 0 to 1."),
-    "cvar_level": (float, "Scenario method: 0.9, the default, weighs the dearest tenth."),
+    "cvar_weight": (
+        float,
+        "Scenario and adaptive methods: weight on the dearest sequences, 0 to 1.",
+    ),
+    "cvar_level": (float, "With --cvar-weight: 0.9, the default, weighs the dearest tenth."),
     "exceedance": (float, "Plan on the season total that is reached this often, such as 0.9."),
+    "lookahead": (int, "Adaptive method: sequences that operation plans on. Default: up to 30."),
+    "operated_seasons": (int, "Adaptive method: seasons to operate. Default: what is practical."),
+    "model": (list[Path], "An edited copy of a file in models/. Repeat it, one file a method."),
+    "data": (list[Path], "A .dat file that fills that model's own sets and parameters."),
 }
+MODELLING = ("model", "data")
 SOLVING = ("solver", "solver_options", "time_limit", "tolerance", "keep_ties")
 
 
@@ -60,7 +75,7 @@ def with_plan_options(*names: str) -> Callable[[Callable[..., None]], Callable[.
         @wraps(command)
         def run(**arguments: Any) -> None:
             given = {name: arguments.pop(name) for name in names}
-            options = {name: each for name, each in given.items() if each is not None}
+            options = {name: each for name, each in given.items() if each not in (None, [])}
             if "solver_options" in options:
                 from basinplan.planning.options import parse_solver_options
 
@@ -86,9 +101,32 @@ def with_plan_options(*names: str) -> Callable[[Callable[..., None]], Callable[.
     return decorate
 
 
-def load(path: Path) -> "Basin":
-    from basinplan.files.read import read_basin
+def load(path: Path, options: dict[str, Any] | None = None) -> "Basin":
+    """Read the basin with any data for the models, which `options` then holds as read."""
+    if options and {"model", "data"} & set(options):
+        from basinplan.planning.options import prepare
 
-    basin = read_basin(path)
+        basin, chosen = prepare(path, options)
+        options.pop("data", None)
+        options["model"] = chosen.model
+    else:
+        from basinplan.files.read import read_basin
+
+        basin = read_basin(path)
     console.warn(basin.warnings)
     return basin
+
+
+def announce(
+    basin: "Basin",
+    methods: Iterable[str] | None,
+    options: dict[str, Any],
+    study: str,
+    times: int = 1,
+) -> console.ProgressBar:
+    """Say beforehand if a run will be long, and return its progress bar."""
+    from basinplan.evaluation.estimates import estimate
+
+    seconds, shorter = estimate(basin, list(methods or ()), options, study)
+    console.expect(seconds * times, shorter)
+    return console.ProgressBar(shorter="" if seconds * times > console.LONG else shorter)

@@ -1,11 +1,11 @@
 """The commands that make, check and convert basins."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from basinplan.cli.arguments import AsJson, BasinPath, Force, load
+from basinplan.cli.arguments import MODELLING, AsJson, BasinPath, Force, load, with_plan_options
 from basinplan.errors import amount, listing
 from basinplan.reporting import console
 
@@ -32,11 +32,22 @@ def init(
     console.finish(text, {"files": files}, as_json)
 
 
-def check(basin: BasinPath, as_json: AsJson = False) -> None:
-    """Report every fault in a basin's files, and what is probably not meant."""
-    read = load(basin)
+@with_plan_options(*MODELLING)
+def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any]) -> None:
+    """Report every fault in a basin's files or its model, and what is probably not meant."""
+    read = load(basin, options)
+    if options:
+        from basinplan.planning.options import prepare
+        from basinplan.planning.planner import outlook_for
+        from basinplan.planning.programs import whole_program
+
+        chosen = prepare(read, options)[1]
+        for file in chosen.model:
+            whole_program(file, outlook_for(read, file.method, chosen))
+    junctions = int(read.network.is_junction.sum())
     counts = {
-        "reservoirs": len(read.reservoirs),
+        "reservoirs": len(read.reservoirs) - junctions,
+        "junctions": junctions,
         "periods": read.periods,
         "users": len({row.key for row in read.demands}),
         "links": len({row.key for row in read.links}),

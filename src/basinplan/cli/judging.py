@@ -1,21 +1,27 @@
 """The commands that judge plans."""
 
+import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from basinplan.cli.arguments import (
+    MODELLING,
     SAMPLES,
     SOLVING,
     AsJson,
     BasinPath,
+    Details,
+    Discount,
     Force,
     Method,
     Methods,
     Samples,
     Scheduler,
     Workers,
+    announce,
     load,
     with_plan_options,
 )
@@ -32,17 +38,20 @@ def compare(
     basin: BasinPath,
     methods: Methods = None,
     samples: Samples = SAMPLES,
+    details: Details = False,
     as_json: AsJson = False,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Plan by each method, and run all the plans on the same random seasons."""
+    """Plan by each method, and run all the plans on the same seasons."""
     from basinplan.evaluation import comparison
 
-    _show(comparison.compare(load(basin), methods, samples=samples, **options), as_json)
+    read = load(basin, options)
+    announce(read, methods, options, "compare")
+    _show(comparison.compare(read, methods, samples=samples, **options), details, as_json)
 
 
-@with_plan_options(*SOLVING, "seed")
+@with_plan_options(*SOLVING, "seed", "lookahead", "operated_seasons", *MODELLING)
 def simulate(
     basin: BasinPath,
     saved: Annotated[
@@ -50,35 +59,92 @@ def simulate(
     ] = None,
     plan: Annotated[Path | None, Option(help="The same, as an option.")] = None,
     samples: Samples = SAMPLES,
+    details: Details = False,
     as_json: AsJson = False,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Run a saved plan, which may have been edited, on random seasons."""
+    """Run a saved plan, which may have been edited, on the basin's seasons."""
     from basinplan.evaluation import comparison
 
     path = saved or plan
     if path is None or (saved and plan):
         raise bad_input("simulate takes one saved plan", "Write: basinplan simulate BASIN PLAN")
-    _show(comparison.simulate(load(basin), path, samples=samples, **options), as_json)
+    _show(
+        comparison.simulate(load(basin, options), path, samples=samples, **options),
+        details,
+        as_json,
+    )
 
 
-def _show(comparison: "Comparison", as_json: bool) -> None:
-    from basinplan.reporting.study_tables import comparison_text
+def _show(comparison: "Comparison", details: bool, as_json: bool) -> None:
+    from basinplan.reporting.screens import comparison_screen
 
-    console.warn(comparison.notes)
+    console.warn(comparison.warnings)
     if as_json:
         console.print_json(comparison.summary())
     else:
-        print(comparison_text(comparison.summary(), comparison.basin))
+        console.show(comparison_screen(comparison, details))
+
+
+def _write_rows(rows: list[dict[str, Any]], out: Path, force: bool, inputs: Iterable[Path]) -> None:
+    from basinplan.files.sheets import csv_bytes
+
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    write_files({out: csv_bytes([header, *(map(row.get, header) for row in rows)])}, force, inputs)
 
 
 @with_plan_options()
 def backtest(
     basin: BasinPath,
     methods: Methods = None,
+    continuous: Annotated[
+        bool,
+        Option("--continuous", help="Run the years in order, with and without carry-over curves."),
+    ] = False,
+    discount: Discount = None,
     rolling: Annotated[bool, Option("--rolling", help="Also re-plan at every period.")] = False,
     out: Annotated[Path | None, Option(help="Save each year's results in this CSV file.")] = None,
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    details: Details = False,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Judge each method on years that it was not planned from."""
+    from basinplan.evaluation import backtesting
+    from basinplan.reporting.screens import backtest_screen
+
+    read = load(basin, options)
+    check_targets([out] if out else [], force, read.files)
+    study = "continuous" if continuous else "rolling" if rolling else "backtest"
+    tested = backtesting.backtest(
+        read,
+        methods,
+        rolling=rolling,
+        continuous=continuous,
+        discount=discount,
+        workers=workers,
+        scheduler=scheduler,
+        progress=announce(read, methods, options, study),
+        **options,
+    )
+    if out:
+        _write_rows(tested.rows(), out, force, read.files)
+    if as_json:
+        console.print_json(tested.summary())
+    else:
+        console.show(backtest_screen(tested, details))
+
+
+@with_plan_options()
+def allocation(
+    basin: BasinPath,
+    method: Method = None,
+    samples: Samples = SAMPLES,
+    out: Annotated[Path | None, Option(help="Save the table in this CSV file.")] = None,
     force: Force = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -86,34 +152,19 @@ def backtest(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Leave each year out, plan from the rest, and live through that year."""
-    from basinplan.evaluation import backtesting
-    from basinplan.files.sheets import csv_bytes
-    from basinplan.reporting.study_tables import backtest_text
+    """Tabulate what to promise from each opening storage, from nearly empty to full."""
+    from basinplan.evaluation import allocation as table
+    from basinplan.reporting.screens import allocation_screen
 
-    read = load(basin)
+    read = load(basin, options)
     check_targets([out] if out else [], force, read.files)
-    tested = backtesting.backtest(
-        read,
-        methods,
-        rolling=rolling,
-        workers=workers,
-        scheduler=scheduler,
-        progress=console.progress,
-        **options,
-    )
-    console.warn(tested.notes)
+    bar = announce(read, [method] if method else [], options, "plan", len(table.SHARES) // 2)
+    rows = table.allocation(
+        read, method, samples=samples, workers=workers, scheduler=scheduler, progress=bar, **options
+    ).to_dict("records")
     if out:
-        rows = tested.rows()
-        write_files(
-            {out: csv_bytes([list(rows[0]), *(list(row.values()) for row in rows)])},
-            force,
-            read.files,
-        )
-    if as_json:
-        console.print_json(tested.summary())
-    else:
-        print(backtest_text(tested.summary(), read))
+        _write_rows(rows, out, force, read.files)
+    console.finish(allocation_screen(rows, read), {"rows": rows}, as_json)
 
 
 @with_plan_options()
@@ -126,7 +177,7 @@ def sweep(
             help="Values as 0.5,1,2 or first:last:count. They multiply transfer_cost, "
             "shortfall_cost, "
             "release_value, link_capacity or inflow_scale; volume_share sets initial = "
-            "final volume. "
+            "final volume, and initial_share the initial one alone. "
             "Repeat for a grid.",
         ),
     ] = None,
@@ -149,16 +200,21 @@ def sweep(
     from basinplan.reporting.study_tables import sweep_text
     from basinplan.reporting.style import check_format, render
 
-    read, data, plot = load(basin), out / "sweep.csv", out / f"sweep.{check_format(figure_format)}"
+    read, data, plot = (
+        load(basin, options),
+        out / "sweep.csv",
+        out / f"sweep.{check_format(figure_format)}",
+    )
     check_targets([data, plot], force, read.files)
+    axes = parse_axes(vary or [])
     table = sweeps.sweep(
         read,
-        parse_axes(vary or []),
+        axes,
         methods,
         samples=samples,
         workers=workers,
         scheduler=scheduler,
-        progress=console.progress,
+        progress=announce(read, methods, options, "sweep", math.prod(map(len, axes.values()))),
         **options,
     )
     picture = render(sweep_figure(table, read.settings.money_unit), figure_format)[0]
@@ -167,18 +223,20 @@ def sweep(
         force,
         read.files,
     )
-    console.say(f"Wrote {data} and {plot}")
     if as_json:
-        console.print_json({"rows": table.to_dict("records")})
+        console.print_json({"rows": table.to_dict("records"), "notes": table.attrs["notes"]})
     else:
-        print(sweep_text(table.to_dict("records"), read))
+        lines = [sweep_text(table.to_dict("records"), read), *table.attrs["notes"]]
+        console.show("\n".join([*lines, f"Wrote {data} and {plot}"]))
 
 
 @with_plan_options()
 def report(
     basin: BasinPath,
     out: Annotated[Path, Option(help="The HTML file to write.")] = Path("report.html"),
-    method: Method = None,
+    method: Annotated[
+        str | None, Option(help="The plan to present.", show_default="by the evidence")
+    ] = None,
     samples: Samples = SAMPLES,
     with_backtest: Annotated[
         bool, Option("--backtest/--no-backtest", help="Where there is a record.")
@@ -186,6 +244,8 @@ def report(
     figures: Annotated[Path | None, Option(help="Also save each figure in this folder.")] = None,
     figure_format: Annotated[str, Option(help="png or svg.")] = "png",
     force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
     *,
     options: dict[str, Any],
@@ -193,8 +253,9 @@ def report(
     """Write one self-contained page that explains the plan."""
     from basinplan.reporting.report import write_report
 
+    read = load(basin, options)
     write_report(
-        load(basin),
+        read,
         out,
         method,
         samples=samples,
@@ -202,7 +263,10 @@ def report(
         figure_folder=figures,
         figure_format=figure_format,
         force=force,
-        say=console.say,
+        say=console.step,
+        warn=console.say,
+        workers=workers,
+        scheduler=scheduler,
         **options,
     )
     console.finish(f"Wrote {out}", {"report": str(out)}, as_json)

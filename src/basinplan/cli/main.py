@@ -23,6 +23,8 @@ for command in (
     judging.simulate,
     judging.backtest,
     planning.replan,
+    planning.carryover,
+    judging.allocation,
     judging.sweep,
     judging.report,
     files.export,

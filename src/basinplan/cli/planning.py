@@ -6,12 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from basinplan.cli.arguments import (
+    MODELLING,
+    SOLVING,
     AsJson,
     BasinPath,
+    Details,
+    Discount,
     Force,
     Method,
     OptionalBasin,
     PlanOut,
+    announce,
     load,
     with_plan_options,
 )
@@ -26,20 +31,20 @@ if TYPE_CHECKING:
 def plan(
     basin: BasinPath,
     method: Method = None,
-    model: Annotated[Path | None, Option(help="An edited copy of a file in models/.")] = None,
     out: PlanOut = None,
     force: Force = False,
+    details: Details = False,
     as_json: AsJson = False,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Find the releases and transfers with the best expected profit."""
+    """Find what to promise, and the releases and transfers with the best expected profit."""
     from basinplan.planning import planner
 
     _check_out(out, force)
-    found = planner.plan(basin if model else load(basin), method, model=model, **options)
-    console.warn(found.basin.warnings if model else ())
-    _deliver(found, out, force, as_json)
+    read = load(basin, options)
+    announce(read, [method] if method else [], options, "plan")
+    _deliver(planner.plan(read, method, **options), out, force, details, as_json)
 
 
 @with_plan_options()
@@ -47,20 +52,82 @@ def replan(
     basin: BasinPath,
     from_period: Annotated[int, Option(help="The first period still to come.")],
     volumes: Annotated[Path, Option(help="CSV of reservoir,volume at the start of that period.")],
+    promised: Annotated[
+        Path | None,
+        Option(metavar="PLAN", help="Keep this plan's promise, and say what to do now."),
+    ] = None,
+    inflow: Annotated[
+        Path | None, Option(help="CSV of reservoir,inflow in that period, if it is known.")
+    ] = None,
+    so_far: Annotated[
+        Path | None, Option(metavar="PLAN", help="For a new promise: the plan followed until now.")
+    ] = None,
     method: Method = None,
     out: PlanOut = None,
     force: Force = False,
+    details: Details = False,
     as_json: AsJson = False,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Plan the rest of the season from observed volumes."""
-    from basinplan.planning import planner
+    """Operate a promise in the coming period, or plan the rest of the season afresh."""
+    from basinplan.planning import replanning
 
-    _check_out(out, force, volumes)
-    _deliver(
-        planner.replan(load(basin), from_period, volumes, method, **options), out, force, as_json
+    saved = [path for plan in (promised, so_far) if plan for path in (plan, *plan.glob("*"))]
+    _check_out(out, force, volumes, *filter(None, [inflow]), *saved)
+    found = replanning.replan(
+        load(basin, options),
+        from_period,
+        volumes,
+        method,
+        promised=promised,
+        inflow=inflow,
+        so_far=so_far,
+        **options,
     )
+    _deliver(found, out, force, details, as_json)
+
+
+@with_plan_options(*SOLVING[:-1], "seed", "sequences", "cvar_weight", "cvar_level", *MODELLING)
+def carryover(
+    basin: BasinPath,
+    discount: Discount = None,
+    force: Annotated[bool, Option("--force", help="Replace the basin's curves.")] = False,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Work out what water left in store is worth, and write those curves into the basin."""
+    from basinplan.basin.schema import CARRYOVER
+    from basinplan.files.table_edit import table_file
+    from basinplan.planning import carryover as curves
+    from basinplan.reporting.study_tables import curve_table
+    from basinplan.reporting.text import layout, paragraph
+
+    read = load(basin, options)
+    bar = announce(read, [], options, "carryover")
+    bar.begin("Deriving curves")
+    rate = curves.DISCOUNT if discount is None else discount
+    found = curves.carryover(read, discount=rate, write=True, force=force, progress=bar, **options)
+    written = table_file(read.files[0], CARRYOVER)
+    verdict = f"The curves settled after {found.rounds} rounds."
+    if not found.settled:
+        verdict = (
+            f"The curves had not settled after {found.rounds} rounds: a tier still moved by "
+            f"{found.change:.1%} of the highest value."
+        )
+        console.warn([verdict])
+    closing = (
+        f"Wrote {written}. Every method now values what it leaves in store, in place of a final "
+        "volume."
+    )
+    title = "What a unit is worth, up to each volume"
+    text = [
+        paragraph([verdict, *found.notes]),
+        layout(title, *curve_table(found.basin)),
+        paragraph([closing]),
+    ]
+    console.finish("\n\n".join(text), found.summary() | {"written": str(written)}, as_json)
 
 
 def _check_out(out: Path | None, force: bool, *inputs: Path) -> None:
@@ -70,18 +137,18 @@ def _check_out(out: Path | None, force: bool, *inputs: Path) -> None:
         check_targets(plan_targets(out), force, inputs)
 
 
-def _deliver(found: "Plan", out: Path | None, force: bool, as_json: bool) -> None:
-    from basinplan.planning import plan_files
-    from basinplan.reporting.plan_tables import plan_text
+def _deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_json: bool) -> None:
+    from basinplan.planning.plan_files import write_plan
 
     console.warn(found.warnings)
     if out:
-        plan_files.write_plan(found, out, force=force)
-        console.say(f"Saved the plan in {out}")
+        write_plan(found, out, force=force)
     if as_json:
         console.print_json(found.summary())
     else:
-        print(plan_text(found))
+        from basinplan.reporting.screens import plan_screen
+
+        console.show(plan_screen(found, details) + f"\nSaved the plan in {out}." * bool(out))
 
 
 @with_plan_options("time_limit", "tolerance")
@@ -108,7 +175,7 @@ def solvers(
         [row["name"], row["version"] or "-", row["origin"] or f"not found. {row['remedy']}"]
         for row in found
     )
-    print(layout("Solvers", ["name", "version", "origin"], rows, left=3))
+    console.show(layout("Solvers", ["name", "version", "origin"], rows, left=3))
     if basin:
         formats = {"objective": ".10g", "gap": ".1e", "violation": ".1e", "seconds": ".2f"}
         rows = (
@@ -120,4 +187,4 @@ def solvers(
             for row in found
             if row["available"]
         )
-        print("\n" + layout(f"On {basin}", ["name", "status", *formats], rows, left=2))
+        console.show("\n" + layout(f"On {basin}", ["name", "status", *formats], rows, left=2))

@@ -101,7 +101,7 @@ def plan_each(
 
 
 def judge(basin: Basin, plans: dict[str, Plan], samples: int, seed: int) -> dict[str, Outcome]:
-    """Run the plans on the same seasons. An adaptive one is operated, and replaced by the result."""
+    """Run the plans on the same seasons. An adaptive one is replaced by its operated self."""
     fixed = {name: plan.decision for name, plan in plans.items() if plan.method != "adaptive"}
     outcomes = monte_carlo.run(basin, fixed, samples, seed)
     for name in plans.keys() - fixed:

@@ -53,7 +53,8 @@ def choose_methods(
         }
         quick = {
             "scenario": is_scenario_quick(basin, options),
-            "adaptive": adaptive_seconds(basin, options, study == "backtest") <= _QUICK_SECONDS,
+            "adaptive": adaptive_seconds(basin, options, study in ("backtest", "rolling"))
+            <= _QUICK_SECONDS,
         }
         for name in wants:
             if wants[name] or (quick[name] and study != "sweep"):

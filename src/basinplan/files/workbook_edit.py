@@ -57,17 +57,18 @@ def with_sheet(workbook: bytes, title: str, rows: Sequence[Sequence[Any]]) -> by
         for (part, tag), element in additions.items():
             at = next(re.finditer(rf"</(\w+:)?{tag}>".encode(), parts[part])).start()
             parts[part] = parts[part][:at] + element.encode() + parts[part][at:]
-    body = "".join(
-        "<row "
-        f'r="{n}">{"".join(_cell(f"{chr(65 + at)}{n}", value) for at, value in enumerate(row))}</row>'
-        for n, row in enumerate(rows, 1)
-    )
+    body = "".join(_row(number, row) for number, row in enumerate(rows, 1))
     parts[name] = f'<worksheet xmlns="{_MAIN}"><sheetData>{body}</sheetData></worksheet>'.encode()
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as changed:
         for part, content in parts.items():
             changed.writestr(part, content)
     return stream.getvalue()
+
+
+def _row(number: int, values: Sequence[Any]) -> str:
+    cells = (_cell(f"{chr(ord('A') + at)}{number}", value) for at, value in enumerate(values))
+    return f'<row r="{number}">{"".join(cells)}</row>'
 
 
 def _cell(place: str, value: Any) -> str:

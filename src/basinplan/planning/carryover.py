@@ -77,7 +77,7 @@ def carryover(
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> CarryoverCurves:
-    """Derive the curves. With `write`, put them in the basin's own files; `force` replaces any there."""
+    """Derive the curves. `write` puts them in the basin's files, and `force` over any there."""
     basin, chosen = prepare(basin, options)
     chosen.check_used_by([curve_method(chosen)])
     if write:

@@ -5,11 +5,13 @@ for the true costs, and `Recourse` supplies rows that hold them up where a solut
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array, ranks_within
 from basinplan.basin.inflows import Sequences
+from basinplan.formulation.blocks import ours
 from basinplan.planning.own_terms import path_variables
 from basinplan.planning.recourse import Costs, Recourse
 from basinplan.simulation.statistics import tail_weights
@@ -27,6 +29,7 @@ class Decomposition:
         by_path = compiled.marks(*path_variables(instance.method))
         path_cost, constant = compiled.as_cost(instance.sequence_cost[instance.S.first()])
         self.recourse = recourse = Recourse(compiled, sequences, by_path, path_cost)
+        self._constant = constant
         self._seen: tuple[bytes, Costs] | None = None
 
         # Sequences of like wetness share a cost column: they bend at like places.
@@ -134,6 +137,26 @@ class Decomposition:
             x[self.own_cost], x[self.value_at_risk] = costs.cost, total[inside].min()
             x[self.excess] = np.maximum(total - x[self.value_at_risk], 0)
         return x
+
+    def load(self, instance: Any, x: Array) -> None:
+        """Give the variables of an instance that holds every sequence their values."""
+        master, x = self.master, self.with_true_costs(x)
+        each, values = self.recourse.solutions(x[self.supplied]), {}
+        for name in path_variables(instance.method):
+            values[name] = master.values(name, each).ravel()
+        if self.weight:
+            values["excess"] = x[self.excess] * master.money
+            values["value_at_risk"] = (x[self.value_at_risk] + self._constant) * master.money
+        for name, levels in values.items():
+            for variable, level in zip(
+                ours(instance).get(name, {}).values(), levels.tolist(), strict=True
+            ):
+                variable.set_value(level, skip_validation=True)
+        loaded = np.flatnonzero(master.marks(*values))
+        for column in np.setdiff1d(np.arange(len(master.nodes)), loaded).tolist():
+            if (node := master.nodes[column]).is_variable_type():
+                level = float(x[column] * master.column_scale[column])
+                instance.find_component(node).set_value(level, skip_validation=True)
 
     def shortfall(self, x: Array) -> float:
         """The most by which x understates a cost."""

@@ -59,14 +59,24 @@ def quickest_program(
         program = compiled.program
         if _pays_risk(compiled) and not (program.opaque or len(program.ordered)):
             return _with_risk_curves(compiled, outlook), None
-    left_out = (*_SEQUENCES, *path_variables(method), *_OPERATED * (method == "adaptive"))
-    if suits_decomposition(outlook, method, settings.family) and _leaves_alone(file, left_out):
-        assert outlook.sequences
-        compiled = whole_program(file, replace(outlook, sequences=outlook.sequences.mean()))
-        if _pays_risk(compiled) and _is_separable(compiled):
-            decomposition = Decomposition(compiled, outlook.sequences)
-            return decomposition.master, decomposition
+    if found := decomposed_program(file, outlook, settings):
+        return found.master, found
     return whole_program(file, outlook), None
+
+
+def decomposed_program(
+    file: ModelFile, outlook: Outlook, settings: SolverSettings
+) -> Decomposition | None:
+    method = file.method
+    left_out = (*_SEQUENCES, *path_variables(method), *_OPERATED * (method == "adaptive"))
+    if not (
+        suits_decomposition(outlook, method, settings.family) and _leaves_alone(file, left_out)
+    ):
+        return None
+    assert outlook.sequences
+    compiled = whole_program(file, replace(outlook, sequences=outlook.sequences.mean()))
+    is_sound = _pays_risk(compiled) and _is_separable(compiled)
+    return Decomposition(compiled, outlook.sequences) if is_sound else None
 
 
 def suits_decomposition(outlook: Outlook, method: str, solver: str) -> bool:

@@ -25,6 +25,7 @@ from basinplan.planning.plan import Plan, SoFar
 from basinplan.planning.plan_files import SavedPlan, read_plan
 from basinplan.planning.planner import Start, make_plan
 from basinplan.simulation.decision import Decision, Operated
+from basinplan.simulation.ledger import live_through
 from basinplan.simulation.monte_carlo import SAMPLES
 
 
@@ -42,7 +43,7 @@ def replan(
     """Plan the rest of the season from the volumes observed at the start of `from_period`.
 
     With `promised`, that plan's promise stands, and `this_period` says what to do now; `inflow` is
-    this period's, if known. Otherwise a new promise is made, and `so_far` is the plan followed so far.
+    this period's, if known. Otherwise a new promise is made; `so_far` is the plan followed so far.
     """
     basin, chosen = prepare(basin, options)
     if not 1 <= from_period <= basin.periods:
@@ -195,6 +196,10 @@ def _operate(
     now = _orders(found, operated, seen is not None) | {
         "keep_chance": figures["promise_kept_chance"]
     }
+    noise, later = negligible_volume(rest), rest.network.releases.period > 0
+    broken = (decision.release[:, None] - operated.delivered > noise)[later].any(axis=0)
+    broken |= (live_through(decision, inflow, operated).trace.bought[1:] > noise).any(axis=(0, 1))
+    now["later_keep_chance"] = float(counts[~broken].sum() / counts.sum())
     return replace(found, objective=figures["mean_profit"], parts=parts, this_period=now)
 
 

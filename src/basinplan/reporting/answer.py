@@ -1,88 +1,209 @@
-"""The report's opening: what to promise and what to expect, in plain words."""
+"""The answer in plain words: what to promise, how likely it is to be kept, and what it gains."""
 
 from typing import Any
 
-from basinplan.errors import amount
-from basinplan.reporting.study import Study
-from basinplan.reporting.text import decimals_for, number, percent
+from basinplan.basin.basin import Basin
+from basinplan.errors import amount, listing
+from basinplan.evaluation.backtesting import Backtest
+from basinplan.evaluation.comparison import Comparison
+from basinplan.reporting.text import counted, decimals_for, method_label, number, percent
 from basinplan.simulation.monte_carlo import BASELINE
 
 Line = tuple[str, str]  # a headline and its explanation
 Figures = dict[str, Any]
 
 
-def answer(study: Study) -> list[Line]:
-    method = study.plan.method
-    simulated = study.comparison.outcomes[method].summary()
-    tested = study.backtest.summary()["methods"][method] if study.backtest else None
-    lines = [
-        _promise(study, simulated),
-        _profit(study, simulated["carry_over"], tested),
-        _shortfall(study, simulated),
-    ]
-    if method != BASELINE:
-        lines.append(_against_the_mean(study, simulated["carry_over"], tested))
-    return lines
+def water(basin: Basin, volume: float) -> str:
+    return amount(volume, basin.settings.volume_unit or "units")
 
 
-def _water(study: Study, volume: float) -> str:
-    return amount(volume, study.plan.basin.settings.volume_unit or "units")
+def money(basin: Basin, profit: float) -> str:
+    return amount(profit, basin.settings.money_unit)
 
 
-def _money(study: Study, profit: float) -> str:
-    return amount(profit, study.plan.basin.settings.money_unit)
+def seasons_of(basin: Basin, count: int) -> str:
+    if not basin.sequences:
+        return counted(count, "simulated season")
+    kind = "past year" if basin.sequences.span is not None else "sequence"
+    return (
+        f"the {counted(count, kind)}"
+        if count == len(basin.sequences)
+        else f"{count} of the {counted(len(basin.sequences), kind)}"
+    )
 
 
-def _promise(study: Study, simulated: Figures) -> Line:
-    demand, promised = study.plan.basin.network.releases.maximum.sum(), simulated["water_promised"]
+def promise(basin: Basin, simulated: Figures) -> Line:
+    demand, promised = basin.network.releases.maximum.sum(), simulated["water_promised"]
     if not demand:
-        sent = _water(study, simulated["water_transferred"])
+        sent = water(basin, simulated["water_transferred"])
         return f"Send {sent} through the links.", "No user asks for a release."
     return (
-        f"Promise {_water(study, promised)}.",
-        f"That is {percent(promised / demand)} of the {_water(study, demand)} asked for.",
+        f"Promise {water(basin, promised)}.",
+        f"That is {percent(promised / demand)} of the {water(basin, demand)} asked for.",
     )
 
 
-def _profit(study: Study, profit: Figures, tested: Figures | None) -> Line:
-    detail = (
-        "That is after pumping and buying any missing water. "
-        f"The worst one season in twenty averages {_money(study, profit['worst_5_percent'])}."
-    )
-    if tested:
-        detail += f" On past years, unseen, it averaged {_money(study, tested['mean_profit'])}."
-    return f"Expect a profit of about {_money(study, profit['mean_profit'])}.", detail
-
-
-def _shortfall(study: Study, simulated: Figures) -> Line:
-    chance, early = simulated["shortfall_chance"], simulated["in_season_shortfall_chance"]
+def keeping(basin: Basin, simulated: Figures) -> Line:
+    kept, chance = simulated["promise_kept_chance"], simulated["shortfall_chance"]
+    how = "with no cut and no water bought" if "users" in simulated else "without buying water"
+    headline = f"It is kept {how} in {percent(kept)} of {seasons_of(basin, simulated['seasons'])}."
     if not chance:
-        samples = study.comparison.samples
-        return "No shortfall is expected.", f"None of {samples:,} simulated seasons bought water."
+        return headline, ""
+    restoring = chance - simulated["in_season_shortfall_chance"]
+    detail = f"In {percent(restoring)}, water is bought only to restore the final volumes. " * (
+        restoring > 1e-9
+    )
     return (
-        f"Some water must be bought in {percent(chance)} of seasons.",
-        f"When it is, the average is {_water(study, simulated['water_bought'] / chance)}. "
-        f"It is needed to keep a release or limit during the season in {percent(early)}, "
-        f"and only to restore the final volumes in {percent(chance - early)}.",
+        headline,
+        f"{detail}When any is bought, the average is "
+        f"{water(basin, simulated['water_bought'] / chance)}.",
     )
 
 
-def _against_the_mean(study: Study, simulated: Figures, tested: Figures | None) -> Line:
-    if simulated["difference"] is None:
+def profit(basin: Basin, figures: Figures) -> Line:
+    return (
+        f"Expect a profit of about {money(basin, figures['mean_profit'])}.",
+        f"The worst one season in twenty averages {money(basin, figures['worst_5_percent'])}.",
+    )
+
+
+def _is_nothing(figures: Figures) -> bool:
+    sizes = (abs(figures[key]) for key in ("difference", "difference_low", "difference_high"))
+    return not any(size > 1e-9 * abs(figures["mean_profit"]) for size in sizes)
+
+
+def gain(basin: Basin, figures: Figures, basis: str, subject: str = "It") -> Line:
+    """`basis` says what the interval rests on."""
+    if figures["difference"] is None:
         return "Planning on mean inflow gives no plan.", "It cannot meet the basin's limits."
-    figures, basis = tested or simulated, f"over {study.comparison.samples:,} simulated seasons"
-    if study.backtest:
-        basis = f"over {len(study.backtest.years)} past years, each planned without knowing it"
-    gain, low, high = (figures[key] for key in ("difference", "difference_low", "difference_high"))
-    if max(abs(low), abs(high)) <= 1e-9 * abs(figures["mean_profit"]):
-        return "It earns the same as planning on mean inflow.", f"The two do not differ {basis}."
-    places = decimals_for([low, high], 2)
-    size = f"{number(abs(gain), places)} {study.plan.basin.settings.money_unit}".strip()
-    verdict = "" if low > 0 else ", so the difference may be chance"
-    if high < 0:
-        verdict = ", so on average this method is the poorer choice here"
-    return (
-        f"It earns {size} {'more' if gain > 0 else 'less'} a season than planning on mean inflow.",
-        f"That is the mean {basis}. The 95% interval of the gain is "
-        f"{number(low, places)} to {number(high, places)}{verdict}.",
+    if _is_nothing(figures):
+        return f"{subject} earns the same as planning on mean inflow.", ""
+    mean, low, high = (figures[key] for key in ("difference", "difference_low", "difference_high"))
+    places = decimals_for([low, high, mean], 2)
+    size = f"{number(abs(mean), places)} {basin.settings.money_unit}".strip()
+    headline = (
+        f"{subject} earns {size} {'more' if mean > 0 else 'less'} a season than planning on mean "
+        "inflow."
     )
+    if low != low:
+        return headline, "One sequence cannot show how sure that is."
+    verdict = (
+        ", so this method is the poorer choice here"
+        if high < 0
+        else ", so the difference may be chance" * (low <= 0)
+    )
+    interval = f"{number(low, places, True)} to {number(high, places, True)}"
+    return headline, f"The 95% interval of the gain, {basis}, is {interval}{verdict}."
+
+
+def sample_basis(basin: Basin) -> str:
+    return "in-sample" if basin.sequences else "from sampling alone"
+
+
+def paper_only(basin: Basin, simulated: Figures) -> list[str]:
+    """A gain that an operator would not see."""
+    paper, real = simulated.get("paper"), simulated["carry_over"]
+    if not (paper and paper["difference"] and paper["difference"] > 0 and not _is_nothing(paper)):
+        return []
+    if real["difference"] > 0.1 * paper["difference"]:
+        return []
+    return [
+        f"The paper's accounting shows a gain of {money(basin, paper['difference'])} for the "
+        "stochastic plan, but that comes only from its letting every surplus go."
+    ]
+
+
+def joined(*lines: Line) -> list[str]:
+    return [sentence for line in lines for sentence in line if sentence]
+
+
+def plan_answer(comparison: Comparison, method: str) -> list[str]:
+    basin, simulated = comparison.basin, comparison.outcomes[method].summary()
+    figures = simulated["carry_over"]
+    sentences = joined(
+        promise(basin, simulated),
+        (keeping(basin, simulated)[0], ""),
+        (profit(basin, figures)[0], ""),
+    )
+    if method != BASELINE:
+        sentences += joined(gain(basin, figures, sample_basis(basin)))
+    if basin.sequences and len(basin.sequences) > 1:
+        sentences.append(
+            "The plan was made from those same seasons; `basinplan backtest` is the fair test."
+        )
+    return [*sentences, *comparison.notes]
+
+
+def best_of(methods: dict[str, Figures]) -> str:
+    """By the gain over the baseline where there is one, as methods may have met different draws."""
+
+    def merit(name: str) -> float:
+        figures = methods[name].get("carry_over", methods[name])
+        return float(
+            f"{figures['mean_profit' if figures['difference'] is None else 'difference']:.9g}"
+        )
+
+    return max(methods, key=merit)
+
+
+def comparison_answer(comparison: Comparison) -> list[str]:
+    basin, methods = comparison.basin, comparison.summary()["methods"]
+    best = "plan" if "plan" in methods else best_of(methods)
+    simulated, sentences = methods[best], []
+    if best != "plan":
+        sentences.append(
+            f"The {method_label(best)} plan earns most."
+            if len(methods) > 1
+            else f"This is the {method_label(best)} plan."
+        )
+    sentences += joined(promise(basin, simulated), (keeping(basin, simulated)[0], ""))
+    if best != BASELINE:
+        sentences += joined(gain(basin, simulated["carry_over"], sample_basis(basin)))
+    return sentences + (paper_only(basin, methods["stochastic"]) if "stochastic" in methods else [])
+
+
+def evidence(tested: Backtest) -> tuple[str, Line]:
+    """The method that did best on years left out, and how firmly the record says so."""
+    methods = tested.summary()["methods"]
+    best = best_of(methods)
+    level = [
+        name
+        for name in methods
+        if name != best and not tested.gain(tested.profits(best), tested.profits(name))[1] > 0
+    ]
+    years = counted(len(tested.years), "year")
+    how = (
+        "run in order, each planned without it"
+        if tested.is_continuous
+        else "each planned without knowing it"
+    )
+    headline = f"Over {years}, {how}, {method_label(best)} earned most."
+    if not level:
+        return best, (
+            headline,
+            "It beat every other method by more than chance would." * (len(methods) > 1),
+        )
+    return best, (
+        headline,
+        f"This record cannot tell it apart from {listing(map(method_label, level))}.",
+    )
+
+
+def backtest_answer(tested: Backtest) -> list[str]:
+    basin, summary = tested.basin, tested.summary()
+    best, (headline, doubt) = evidence(tested)
+    figures = summary["methods"][best]
+    sentences = [
+        headline,
+        f"It promised {water(basin, figures['water_promised'])} a year on average, and kept that "
+        f"with no cut or purchase in {percent(figures['promise_kept_chance'])} of years.",
+        f"Its worst year, {figures['worst_year']}, earned {money(basin, figures['worst_profit'])}.",
+    ]
+    if best != BASELINE:
+        basis = (
+            "allowing for runs of dry years"
+            if tested.is_continuous
+            else "taking years as independent"
+        )
+        sentences += joined(gain(basin, figures, basis))
+    return [*sentences, *[doubt] * bool(doubt)]

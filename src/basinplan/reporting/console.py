@@ -1,17 +1,33 @@
 """What the commands print: results on standard output, everything else on standard error."""
 
 import json
-import math
+import os
 import sys
+import time
 from collections.abc import Iterable
-from dataclasses import asdict
-from typing import Any
+from typing import Any, TextIO
 
 from basinplan.errors import BasinplanError, InputError, Problem
+from basinplan.output import without_nan
+
+_BAR = 30
+LONG = 30.0  # seconds, beyond which a run's length is worth a line even in a log
+
+
+def _print(text: object, stream: TextIO, end: str = "\n") -> None:
+    """If the reader has gone, as after `| head`, the work goes on and its files are written."""
+    try:
+        print(text, file=stream, end=end, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def say(message: object) -> None:
-    print(message, file=sys.stderr, flush=True)
+    _print(message, sys.stderr)
+
+
+def show(text: str) -> None:
+    _print(text, sys.stdout)
 
 
 def warn(warnings: Iterable[object]) -> None:
@@ -19,25 +35,55 @@ def warn(warnings: Iterable[object]) -> None:
         say(f"Warning: {warning}")
 
 
-def progress(done: int, total: int) -> None:
+def step(what: str) -> None:
+    """A stage of a long run, for someone who is watching."""
     if sys.stderr.isatty():
-        print(f"\r{done} of {total} done", end="\n" * (done == total), file=sys.stderr, flush=True)
-    elif done * 10 // total > (done - 1) * 10 // total:
-        say(f"{done} of {total} done")
+        say(what)
+
+
+def duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 90
+        else f"{seconds / 60:.0f} min"
+        if seconds < 5400
+        else f"{seconds / 3600:.1f} h"
+    )
+
+
+def expect(seconds: float, shorter: str) -> None:
+    if seconds > LONG:
+        say(f"This may take about {duration(seconds)}. To shorten it, {shorter}.")
+
+
+class ProgressBar:
+    """A bar on a terminal. Elsewhere it says only, once, that a run will be long."""
+
+    def __init__(self, what: str = "", shorter: str = "") -> None:
+        self._shorter = shorter
+        self.begin(what)
+
+    def begin(self, what: str) -> None:
+        self._what, self._started, self._first = what, time.monotonic(), -1
+
+    def __call__(self, done: int, total: int) -> None:
+        self._first = done if self._first < 0 else self._first
+        spent, made = time.monotonic() - self._started, done - self._first
+        left = spent / made * (total - done) if made else 0
+        if sys.stderr.isatty():
+            filled = _BAR * done // max(total, 1)
+            line = (
+                f"{self._what} [{'#' * filled:.<{_BAR}}] {done}/{total}"
+                + f", {duration(left)} left" * (left > 2)
+            )
+            _print(f"\r{line if done < total else '':<79}\r", sys.stderr, end="")
+        elif self._shorter and made > 2 and spent > 10 and left > LONG:
+            expect(left, self._shorter)
+            self._shorter = ""
 
 
 def print_json(result: dict[str, Any]) -> None:
-    print(json.dumps(_plain(result), indent=2))
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Problem):
-        return asdict(value) | {"text": str(value)}
-    if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    show(json.dumps(without_nan(result), indent=2))
 
 
 def report_failure(error: BasinplanError, as_json: bool) -> None:
@@ -63,4 +109,4 @@ def finish(text: str, result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(result)
     else:
-        print(text)
+        show(text)

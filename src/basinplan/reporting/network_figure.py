@@ -8,9 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from basinplan.arrays import Array
+from basinplan.basin.rows import groups_of
 from basinplan.errors import amount
 from basinplan.planning.plan import Plan
-from basinplan.reporting.style import BLUE, GREY, SKY, WIDTH, new_figure, short
+from basinplan.reporting.style import BLUE, GREEN, GREY, ORANGE, SKY, WIDTH, new_figure, short
 
 _MOST_DRAWN = 400
 _MOST_NAMED = 120
@@ -98,6 +99,82 @@ def _draw_links(axes: Any, flows: Flows, points: Array, radius: Array, widest: f
         axes.add_patch(arrow)
 
 
+def _side_flows(plan: Plan, drawn: Array) -> dict[str, list[tuple[int, int]]]:
+    """Water that moves without a link."""
+    network, node = plan.basin.network, {n: position for position, n in enumerate(drawn.tolist())}
+    ways = {
+        "return flow": zip(
+            network.releases.source[network.returns.entry].tolist(),
+            network.returns.reservoir.tolist(),
+            strict=True,
+        ),
+        "spill passed on": enumerate(network.spill_to.tolist()),
+    }
+    return {
+        kind: sorted({(node[a], node[b]) for a, b in pairs if a in node and b in node and a != b})
+        for kind, pairs in ways.items()
+    }
+
+
+def _draw_side_flows(
+    axes: Any, ways: dict[str, list[tuple[int, int]]], points: Array, radius: Array
+) -> list[Line2D]:
+    keys = []
+    for (kind, pairs), colour, bend in zip(ways.items(), (GREEN, ORANGE), (-0.3, 0.3), strict=True):
+        look: dict[str, Any] = {"color": colour, "linestyle": "--", "linewidth": 1.2}
+        for a, b in pairs:
+            ends = {
+                "shrinkA": radius[a],
+                "shrinkB": radius[b] + 1,
+                "connectionstyle": f"arc3,rad={bend}",
+            }
+            axes.add_patch(
+                FancyArrowPatch(
+                    tuple(points[a]),
+                    tuple(points[b]),
+                    arrowstyle="-|>",
+                    mutation_scale=10,
+                    **ends,
+                    **look,
+                )
+            )
+        keys += [Line2D([], [], label=kind, **look)] * bool(pairs)
+    return keys
+
+
+def _label_links(axes: Any, plan: Plan, drawn: Array, points: Array) -> None:
+    network, node = plan.basin.network, {n: position for position, n in enumerate(drawn.tolist())}
+    tags: dict[tuple[int, int], dict[str, None]] = {}
+    for link in plan.basin.links:
+        words = [f"delay {link.delay:.2g}"] * bool(link.delay) + ["ramp"] * (link.ramp < np.inf)
+        pair = node[network.index[link.source]], node.get(network.index.get(link.target, -1), -1)
+        tags.setdefault(pair, {}).update(dict.fromkeys([*words, *sorted(groups_of(link))]))
+    for (a, b), words_of_pair in tags.items():
+        if words_of_pair:
+            middle = points[a] + (0.45 * (points[b] - points[a]) if b >= 0 else 0.6 * _OUTWARD)
+            box = {"facecolor": "white", "edgecolor": GREY, "linewidth": 0.4, "pad": 1.5}
+            axes.text(
+                *middle,
+                short(", ".join(words_of_pair)),
+                fontsize=7,
+                ha="center",
+                va="center",
+                bbox=box,
+                zorder=5,
+            )
+
+
+def _lake_tags(plan: Plan, n: int) -> str:
+    network = plan.basin.network
+    has = {
+        "evaporates": network.depth[n].any(),
+        "rule curve": (network.rule_curve * network.target_cost)[n].any(),
+        "flood damage": network.spill_cost[n],
+    }
+    tags = ", ".join(tag for tag, is_there in has.items() if is_there)
+    return f"\n({tags})" if tags else ""
+
+
 def _clear_side(node: int, flows: Flows, points: Array) -> tuple[int, int]:
     """Of below, above, right and left, the side furthest from the node's links."""
     others = [a + b - node for (a, b), flow in flows.items() if flow and node in (a, b)]
@@ -130,7 +207,10 @@ def network_figure(plan: Plan) -> Figure:
     many = len(drawn) > 20
     height = 9.0 if many else 2.2 if len(drawn) <= 2 else 4.6
     box = np.array([WIDTH - 2.2, height - 1.4])
-    points = _positions(len(drawn), [pair for pair in flows if pair[1] >= 0])
+    ways = _side_flows(plan, drawn)
+    points = _positions(
+        len(drawn), [pair for pair in flows if pair[1] >= 0] + ways["spill passed on"]
+    )
     points = _spread(points, box, min(1.2, 0.85 * np.sqrt(box.prod() / len(drawn))))
     radius = np.maximum((13 if many else 24) * np.sqrt(capacity / (capacity.max() or 1)), 3)
 
@@ -141,6 +221,9 @@ def network_figure(plan: Plan) -> Figure:
     axes.axis("off")
     widest = 3.5 if many else 6
     _draw_links(axes, flows, points, radius, widest)
+    side_keys = _draw_side_flows(axes, ways, points, radius)
+    if not many:
+        _label_links(axes, plan, drawn, points)
     for kind, marker, colour in ((capacity > 0, "o", SKY), (capacity == 0, "s", GREY)):
         area = (2 * radius[kind]) ** 2
         axes.scatter(
@@ -149,7 +232,8 @@ def network_figure(plan: Plan) -> Figure:
     for node in np.argsort(-capacity, kind="stable")[:_MOST_NAMED].tolist():
         right, up = _clear_side(node, flows, points)
         axes.annotate(
-            short(basin.reservoirs[drawn[node]].name, 14 if many else 30),
+            short(basin.reservoirs[drawn[node]].name, 14 if many else 30)
+            + ("" if many else _lake_tags(plan, drawn[node])),
             tuple(points[node]),
             xytext=(right * (radius[node] + 2), up * (radius[node] + 2)),
             textcoords="offset points",
@@ -159,8 +243,8 @@ def network_figure(plan: Plan) -> Figure:
             bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6},
             zorder=4,
         )
-    keys = _key(capacity, flows, widest, basin.settings.volume_unit)
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), fontsize=8)
+    keys = _key(capacity, flows, widest, basin.settings.volume_unit) + side_keys
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4), fontsize=8)
     if len(drawn) < len(basin.reservoirs):
         axes.set_title(f"The {len(drawn)} largest of {len(basin.reservoirs):,} reservoirs")
     return figure

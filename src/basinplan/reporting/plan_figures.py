@@ -100,6 +100,9 @@ def release_figure(plan: Plan) -> Figure:
         axes.stairs(
             np.nan_to_num(release[n]), edges, fill=True, color=SKY, label="declared release"
         )
+        if plan.delivered is not None:
+            delivered = np.nan_to_num(by_period(releases, plan.delivered, periods)[1][n])
+            axes.plot(delivered, color=RED, marker="o", linestyle="", label="mean delivered")
         axes.stairs(demand[n], edges, baseline=None, color="black", linewidth=1.2, label="demand")
         axes.set_ylim(0, 1.1 * demand[n].max() or 1)
     shared_legend(figure, shown[0][1])
@@ -131,7 +134,9 @@ def volume_figure(plan: Plan, fan: Array) -> Figure:
         axes.fill_between(
             t, lower, higher, color=SKY, alpha=0.7, linewidth=0, label="half of seasons"
         )
-        axes.plot(t, planned, color="black", label="planned")
+        axes.plot(
+            t, planned, color="black", label="mean" if plan.decision.inflow is None else "planned"
+        )
         top = 1.05 * max(min(network.capacity[n].max(), 5 * high.max()), planned.max()) or 1
         axes.plot(
             t,
@@ -141,8 +146,11 @@ def volume_figure(plan: Plan, fan: Array) -> Figure:
             linewidth=1,
             label="capacity",
         )
+        if (target := np.where(network.target_cost[n] > 0, network.rule_curve[n], 0)).any():
+            target = np.where(target > 0, target, np.nan)
+            axes.plot(t[1:], target, color=RED, linestyle=":", marker="_", label="target")
         axes.set_ylim(0, top)
-    shared_legend(figure, shown[0][1])
+    shared_legend(figure, max((axes for _, axes in shown), key=lambda axes: len(axes.lines)))
     return figure
 
 

@@ -2,14 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.network import Decisions
 from basinplan.basin.rows import link_label, user_label
+from basinplan.errors import amount, listing
 from basinplan.planning.plan import Plan
-from basinplan.reporting.text import Table, decimals_for, layout, number, percent, with_unit
+from basinplan.reporting.answer import seasons_of
+from basinplan.reporting.text import (
+    Table,
+    decimals_for,
+    layout,
+    number,
+    paragraph,
+    percent,
+    with_unit,
+)
+from basinplan.simulation.decision import GAINS
 
 _MOST_ROWS = 40
 _MOST_PERIODS = 13
@@ -60,8 +72,8 @@ def plan_tables(
         tables[with_unit("Declared releases", unit)] = [*header, "of demand"], rows
     links, flow = by_period(network.transfers, decision.flow, basin.periods)
     if (used := np.flatnonzero(np.nansum(flow, axis=1) > 0)).size:
-        tables[with_unit("Transfers", unit)] = table(
-            "link", [link_label(*links[n]) for n in used], flow[used]
+        tables[with_unit("Mean flows in operation" if plan.operated else "Transfers", unit)] = (
+            table("link", [link_label(*links[n]) for n in used], flow[used])
         )
     mean = "Mean " if decision.inflow is None else ""
     titles = {
@@ -75,37 +87,153 @@ def plan_tables(
         ),
     }
     for name, title in titles.items():
-        if name in plan.paths and (name not in ("spill", "bought") or plan.paths[name].any()):
+        if name not in plan.paths:
+            continue
+        grid = np.nan_to_num(plan.paths[name])
+        # A junction holds nothing, and a row of zeros says nothing.
+        shown = np.flatnonzero(
+            ~network.is_junction * (name in ("volume", "water_value"))
+            | grid.any(axis=1) * (name != "volume")
+        )
+        if len(shown):
+            show = percent if name == "chance_below" else None
             tables[title] = table(
-                "reservoir",
-                network.names,
-                plan.paths[name],
-                percent if name == "chance_below" else None,
+                "reservoir", [network.names[n] for n in shown], plan.paths[name][shown], show
             )
     return tables
 
 
-def plan_text(plan: Plan) -> str:
+def user_table(users: list[dict[str, Any]]) -> Table:
+    places = decimals_for(user["demand"] for user in users)
+    rows = [
+        [
+            user_label(user["reservoir"], user["user"]),
+            *(number(user[key], places) for key in ("demand", "promised", "delivered")),
+            percent(user["cut_chance"]),
+            number(user["cut_size"] or None, places),
+        ]
+        for user in users[:_MOST_ROWS]
+    ]
+    return [
+        "user",
+        "demand",
+        "promised",
+        "mean delivered",
+        "chance of a cut",
+        "mean cut, if cut",
+    ], rows
+
+
+def objective_lines(plan: Plan) -> list[str]:
+    """The first is read by programs."""
     basin = plan.basin
+    parts = " ".join(
+        f"{'+' if name in GAINS else '-'} {name.replace('_', ' ')} {part:z,.8g}"
+        for name, part in plan.parts.items()
+    )
+    parts = parts.removeprefix("+ ")
     lines = [f"Objective: {plan.objective:.10g}"]
-    parts = " - ".join(
-        f"{name.replace('_', ' ')} {part:z,.8g}" for name, part in plan.parts.items()
-    )
-    lines.append(f"  = {parts} {basin.settings.money_unit}".rstrip())
+    if plan.is_upper_bound:
+        lines.append("  an upper bound, as the program runs each sequence with foresight")
     lines.append(
-        f"{basin.name or 'Basin'}: {plan.method} plan, {plan.status}, solved by {plan.solver}"
+        f"  = {f'-({parts})' if plan.is_minimised else parts} {basin.settings.money_unit}".rstrip()
     )
-    if plan.linearised and plan.gap is not None:
+    status = plan.status.replace("_", " ")
+    lines.append(f"{basin.name or 'Basin'}: {plan.method} plan, {status}, solved by {plan.solver}")
+    if plan.gap is not None and (plan.linearised or plan.status == "feasible"):
         relative = f" ({plan.gap / abs(plan.objective):.1e} relative)" if plan.objective else ""
+        cause = "Smooth curves were linearised. Error bound" if plan.linearised else "Gap"
+        lines.append(f"{cause}: the optimum is at most {plan.gap:.3g}{relative} better.")
+    if (
+        plan.method != "adaptive"
+        and np.isfinite(np.r_[basin.network.cut_cost, basin.network.late_value]).any()
+    ):
         lines.append(
-            "Smooth curves were linearised. Error bound: the optimum is at most "
-            f"{plan.gap:.3g}{relative} higher."
+            "This method never cuts or tops up; --method adaptive uses cut_cost and late_value."
         )
+    return lines + [paragraph([note]) for note in plan.notes]
+
+
+def plan_sections(plan: Plan, details: bool) -> list[str]:
+    """The table that matters, or all of them."""
     tables = plan_tables(plan, _MOST_ROWS, _MOST_PERIODS)
-    sections = ["\n".join(lines), *(layout(title, *table) for title, table in tables.items())]
-    if basin.periods > _MOST_PERIODS or any(len(rows) == _MOST_ROWS for _, rows in tables.values()):
+    if not details:
+        tables = dict(list(tables.items())[:1])
+    sections = [layout(title, *table) for title, table in tables.items()]
+    if plan.operated and plan.operated["users"]:
+        title = with_unit("Each user's season in operation", plan.basin.settings.volume_unit)
+        sections.insert(1, layout(title, *user_table(plan.operated["users"])))
+    if plan.basin.periods > _MOST_PERIODS or any(
+        len(rows) == _MOST_ROWS for _, rows in tables.values()
+    ):
         sections.append(
             f"Tables stop at {_MOST_ROWS} rows and {_MOST_PERIODS} periods; `basinplan "
             "plan --out DIR` saves them whole."
         )
-    return "\n\n".join(sections)
+    return sections
+
+
+def order_sections(plan: Plan) -> list[str]:
+    """What an operator is to do in this period."""
+    now, basin = plan.this_period, plan.basin
+    assert now
+    unit, when = basin.settings.volume_unit, period_names(plan)[0]
+    when = when if basin.calendar else f"period {when}"
+
+    def changed(key: str) -> str:
+        return listing(
+            f"{user_label(u['reservoir'], u['user'])} by {amount(u[key], unit)}"
+            for u in now["users"]
+            if u[key]
+        )
+
+    actions = [
+        f"{verb} {who}"
+        for verb, who in (("cut", changed("cut")), ("top up", changed("late")))
+        if who
+    ]
+    sentences = [f"In {when}, {', and '.join(actions) or 'deliver what was promised'}."]
+    if now["bought"]:
+        where = listing(
+            f"{amount(volume, unit)} at {name}" for name, volume in now["bought"].items()
+        )
+        sentences.append(f"{'Buy' if now['inflow_known'] else 'Expect to buy'} {where}.")
+    if not now["inflow_known"]:
+        sentences.append(
+            "This period's inflow was not given, so these orders allow for any; --inflow "
+            "sharpens them."
+        )
+    assert plan.operated
+    sentences.append(
+        f"The rest of the promise, from {when} on, is kept with no cut and no water bought in "
+        f"{percent(now['keep_chance'])} of {seasons_of(basin, plan.operated['seasons'])}"
+        + ", which also inform the orders." * bool(basin.sequences)
+        + "." * (not basin.sequences)
+    )
+    if now["keep_chance"] == 0 and now["later_keep_chance"] > 0:
+        sentences.append(f"After {when}, it is kept in {percent(now['later_keep_chance'])}.")
+    places = decimals_for(
+        [*(u["promised"] + u["late"] for u in now["users"]), *(f["flow"] for f in now["flows"])]
+    )
+    deliveries = [
+        [
+            user_label(u["reservoir"], u["user"]),
+            *(number(u[key], places) for key in ("promised", "deliver", "cut", "late")),
+        ]
+        for u in now["users"]
+    ]
+    flows = [
+        [link_label(f["from"], f["to"], f["name"]), number(f["flow"], places)] for f in now["flows"]
+    ]
+    tables = (
+        ("Deliver", ["user", "promised", "deliver", "cut", "late"], deliveries),
+        ("Send", ["link", "flow"], flows),
+    )
+    return [
+        paragraph(sentences),
+        *(
+            layout(with_unit(f"{title} in {when}", unit), *table)
+            for title, *table in tables
+            if table[1]
+        ),
+    ]

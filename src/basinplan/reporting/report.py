@@ -11,16 +11,19 @@ from matplotlib.figure import Figure
 
 from basinplan.basin.basin import Basin
 from basinplan.errors import amount, bad_input
-from basinplan.files.read import PathLike, as_basin
+from basinplan.evaluation.parallel import Executor
+from basinplan.files.read import PathLike
 from basinplan.output import check_targets, write_files
-from basinplan.reporting import study_tables
-from basinplan.reporting.answer import answer
+from basinplan.planning.options import prepare
+from basinplan.reporting import answer, study_tables
+from basinplan.reporting.features import feature_table
 from basinplan.reporting.plan_figures import MOST_PANELS
-from basinplan.reporting.plan_tables import plan_tables
+from basinplan.reporting.plan_tables import plan_tables, user_table
+from basinplan.reporting.screens import allocation_notes
 from basinplan.reporting.study import Study, study
 from basinplan.reporting.style import check_format, render
 from basinplan.reporting.text import method_label
-from basinplan.simulation.monte_carlo import SAMPLES
+from basinplan.simulation.monte_carlo import BASELINE, SAMPLES
 
 FIGURES = (
     "network",
@@ -30,6 +33,8 @@ FIGURES = (
     "inflows",
     "profits",
     "backtest",
+    "record",
+    "carryover",
     "water_values",
     "caution",
 )
@@ -49,7 +54,8 @@ def figures(
     **options: Any,
 ) -> dict[str, Figure]:
     """The report's figures by name, as matplotlib Figures."""
-    return study(as_basin(basin), method, samples, backtest, options).figures()
+    basin, chosen = prepare(basin, options)
+    return study(basin, method, samples, backtest, chosen, Executor()).figures()
 
 
 def write_report(
@@ -63,10 +69,13 @@ def write_report(
     figure_format: str = "png",
     force: bool = False,
     say: Callable[[str], None] = lambda step: None,
+    warn: Callable[[str], None] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Any,
 ) -> None:
     """Write the page, and each figure as a file too if `figure_folder` is given."""
-    basin, page = as_basin(basin), Path(out)
+    (basin, chosen), page, warn = prepare(basin, options), Path(out), warn or say
     if page.suffix.casefold() not in (".html", ".htm"):
         raise bad_input("a report is an HTML page", "Name a .html file.", page)
     check_format(figure_format)
@@ -76,7 +85,7 @@ def write_report(
         else {}
     )
     check_targets([page, *pictures.values()], force, basin.files)
-    found = study(basin, method, samples, backtest, options, say)
+    found = study(basin, method, samples, backtest, chosen, Executor(workers, scheduler), say, warn)
     say("Drawing")
     drawn = found.figures()
     contents: dict[Path, bytes | None] = {page: _page(found, drawn).encode()}
@@ -87,7 +96,7 @@ def write_report(
         )
         complete &= has_letters
     if not complete:
-        say(NO_FONT)
+        warn(NO_FONT)
     write_files(contents, force, basin.files)
 
 
@@ -101,6 +110,50 @@ def _inline(name: str, figure: Figure) -> Markup:
             svg[svg.index("<svg") :],
         )
     )
+
+
+def _opening(found: Study, simulated: dict[str, Any], own: dict[str, Any]) -> list[answer.Line]:
+    """`own` holds the plan's figures on years left out, or else the simulated ones."""
+    basin, tested, method = found.plan.basin, found.backtest, found.plan.method
+    choice = (
+        f"Plan by the {method_label(method)} method"
+        + ", with carry-over curves." * bool(basin.carryover)
+        + "." * (not basin.carryover)
+    )
+    if tested:
+        best, evidence = answer.evidence(tested)
+        reason = " ".join(evidence)
+        if found.is_asked and best != found.run:
+            reason = f"This is the method asked for. {reason}"
+    elif found.is_asked:
+        reason = "This is the method asked for."
+    elif basin.sequences:
+        reason = "This is the default. No years were left out to test it."
+    else:
+        reason = (
+            "It did best on simulated seasons that no plan had seen. There is no record to test "
+            "it on."
+        )
+    if found.has_new_curves:
+        reason += " To adopt the curves, run basinplan carryover."
+    expected = answer.profit(basin, simulated["carry_over"])
+    if tested:
+        worst = answer.money(basin, own["worst_profit"])
+        seen = (
+            f"On past years, unseen, it averaged {answer.money(basin, own['mean_profit'])}, and "
+            f"{worst} in the worst."
+        )
+        expected = expected[0], f"{expected[1]} {seen}"
+    lines = [
+        answer.promise(basin, simulated),
+        (choice, reason),
+        answer.keeping(basin, simulated),
+        expected,
+    ]
+    if found.run != BASELINE:
+        basis = f"over {len(tested.years)} years left out" if tested else answer.sample_basis(basin)
+        lines.append(answer.gain(basin, own if tested else simulated["carry_over"], basis))
+    return lines
 
 
 def _page(found: Study, drawn: dict[str, Figure]) -> str:
@@ -118,13 +171,31 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
     is_whole = basin.periods <= _MOST_PERIODS and all(
         len(rows) < _MOST_ROWS for _, rows in tables.values()
     )
-    own = {"methods": {plan.method: (tested or compared)["methods"][plan.method]}}
+    own = tested["methods"][found.run] if tested else compared["methods"][plan.method]
+    junctions = int(basin.network.is_junction.sum())
     return environment.get_template("report.html").render(
         basin=basin,
         settings=basin.settings,
         plan=plan,
         summary=plan.summary(),
-        answer=answer(found),
+        answer=_opening(found, compared["methods"][plan.method], own),
+        reservoirs=len(basin.reservoirs) - junctions,
+        junctions=junctions,
+        allocation=found.allocation and study_tables.allocation_table(found.allocation),
+        allocation_notes=found.allocation and allocation_notes(found.allocation, basin),
+        users=plan.operated and plan.operated["users"] and user_table(plan.operated["users"]),
+        features=feature_table(plan),
+        curves=found.valued.carryover and study_tables.curve_table(found.valued),
+        has_new_curves=found.has_new_curves,
+        seasons=answer.seasons_of(
+            basin,
+            compared["methods"][BASELINE if BASELINE in compared["methods"] else plan.method][
+                "seasons"
+            ],
+        ),
+        paper_only=answer.paper_only(
+            basin, compared["methods"].get("stochastic", {"carry_over": {}})
+        ),
         figures={name: _inline(name, figure) for name, figure in drawn.items()},
         most_panels=MOST_PANELS,
         compared=compared,
@@ -132,7 +203,7 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
             name: study_tables.profit_table(compared, name)
             for name in study_tables.ACCOUNTING_TITLES
         },
-        service=study_tables.service_table(own, MOST_PANELS),
+        service=study_tables.service_table({"methods": {found.run: own}}, MOST_PANELS),
         tested=tested,
         backtest=tested and study_tables.backtest_table(tested),
         enlargements=found.enlargements,
@@ -146,6 +217,8 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
                 f"No {method_label(name)} plan. {why}"
                 for name, why in compared["infeasible"].items()
             ),
-            *(tested["notes"] if tested else []),
+            *plan.notes,
+            *plan.simulation_notes,
+            *found.notes,
         ],
     )

@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from basinplan.arrays import Array
 from basinplan.basin.changes import FACTORS
+from basinplan.errors import amount
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison
 from basinplan.evaluation.sensitivity import Frontier
@@ -18,15 +20,18 @@ from basinplan.reporting.style import (
     panels,
     plain_numbers,
     shared_legend,
+    style_of,
 )
 from basinplan.reporting.text import method_label, with_unit
 from basinplan.simulation.monte_carlo import ACCOUNTINGS
 
 ACCOUNTING_NAMES = {"paper": "The paper's accounting", "carry_over": "Carry-over accounting"}
+_MOST_OFF_SCALE = 2
 FACTOR_LABELS = {
     name: f"{name.replace('_', ' ').capitalize()} (× the basin's)" for name in FACTORS
 } | {
     "inflow_scale": "Inflow (× the basin's)",
+    "initial_share": "Initial volume (share of capacity)",
     "volume_share": "Initial = final volume (share of capacity)",
 }
 
@@ -61,11 +66,17 @@ def profit_figure(comparison: Comparison) -> Figure:
 def backtest_figure(backtest: Backtest) -> Figure:
     figure, (axes,) = panels(1, 3.2)
     years = np.arange(len(backtest.years))
-    axes.step(
-        years, backtest.foresight, where="mid", color=GREY, linewidth=0.8, label="perfect foresight"
-    )
+    if not backtest.is_continuous:
+        axes.step(
+            years,
+            backtest.foresight,
+            where="mid",
+            color=GREY,
+            linewidth=0.8,
+            label="perfect foresight",
+        )
     for method in backtest.seasons:
-        style = METHOD_STYLES[method] | {"linestyle": "", "markerfacecolor": "none"}
+        style = style_of(method) | {"linestyle": ""}
         axes.plot(
             years,
             backtest.profits(method),
@@ -79,24 +90,48 @@ def backtest_figure(backtest: Backtest) -> Figure:
     return figure
 
 
+def _in_view(points: Array) -> Array:
+    """All but the one or two points that would squash the others into a corner."""
+    kept = np.ones(len(points), bool)
+    for _ in range(_MOST_OFF_SCALE):
+        candidates = np.flatnonzero(kept)
+        spans = np.array([np.ptp(points[candidates[candidates != n]], axis=0) for n in candidates])
+        shares = spans / np.maximum(np.ptp(points[kept], axis=0), 1e-300)
+        shares = np.where(spans > 1e-6 * np.abs(points).max(), shares, 1).min(axis=1)
+        if shares.min() > 0.45:
+            break
+        kept[candidates[shares.argmin()]] = False
+    return kept
+
+
 def frontier_figure(frontier: Frontier, comparison: Comparison) -> Figure:
-    figure, (axes,) = panels(1, 3.2)
+    figure, (axes,) = panels(1, 3.4)
     points = np.array([frontier.worst_profit, frontier.mean_profit]).T
+    profits = {name: outcome.profit["carry_over"] for name, outcome in comparison.outcomes.items()}
+    everything = np.vstack([points, *([p.worst_mean, p.mean] for p in profits.values())])
+    shown = _in_view(everything)
     axes.plot(*points.T, color=GREY, marker=".", markersize=8, label=f"rising {frontier.dial}")
-    for method, outcome in comparison.outcomes.items():
-        profit = outcome.profit["carry_over"]
-        style = METHOD_STYLES[method] | {
-            "linestyle": "",
-            "markerfacecolor": "none",
-            "markeredgewidth": 1.5,
-        }
-        axes.plot(
-            profit.worst_mean, profit.mean, **style, markersize=10, label=method_label(method)
-        )
-    axes.margins(0.12)
+    for method, point in zip(profits, everything[len(points) :], strict=True):
+        style = style_of(method) | {"linestyle": "", "markeredgewidth": 1.5}
+        axes.plot(*point, **style, markersize=10, label=method_label(method))
+    low, high = everything[shown].min(axis=0), everything[shown].max(axis=0)
+    margin = 0.14 * np.maximum(high - low, 1e-3 * np.abs(high).max() or 1)
+    axes.set(
+        xlim=(low[0] - margin[0], high[0] + margin[0]),
+        ylim=(low[1] - margin[1], high[1] + margin[1]),
+    )
+    names = [*(f"{each:g}" for each in frontier.settings), *map(method_label, profits)]
+    off_scale = [
+        f"{names[n]} ({amount(everything[n, 1])} expected, {amount(everything[n, 0])} at worst)"
+        for n in np.flatnonzero(~shown)
+    ]
+    if off_scale:
+        axes.set_title(f"Off this scale: {'; '.join(off_scale)}", fontsize=8)
     span = np.array([np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
     groups: list[list[int]] = []  # points too close to label apart
     for n, point in enumerate(points):
+        if not shown[n]:
+            continue
         if groups and (np.abs(point - points[groups[-1][0]]) < span * (0.07, 0.06)).all():
             groups[-1].append(n)
         else:
@@ -106,7 +141,7 @@ def frontier_figure(frontier: Frontier, comparison: Comparison) -> Figure:
             dict.fromkeys(f"{frontier.settings[n]:g}" for n in (group[0], group[-1]))
         )
         axes.annotate(
-            label, tuple(points[group[0]]), xytext=(6, 6), textcoords="offset points", fontsize=8
+            label, tuple(points[group[0]]), xytext=(8, 8), textcoords="offset points", fontsize=8
         )
     money = comparison.basin.settings.money_unit
     axes.set(

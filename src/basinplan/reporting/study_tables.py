@@ -1,9 +1,12 @@
 """Comparisons and backtests as tables."""
 
+import math
 from typing import Any
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
+from basinplan.basin.rows import user_label
+from basinplan.errors import amount
 from basinplan.reporting.text import (
     Table,
     decimals_for,
@@ -18,8 +21,20 @@ from basinplan.simulation.monte_carlo import BASELINE
 Summary = dict[str, Any]
 
 ACCOUNTING_TITLES = {
-    "paper": "The paper's accounting: every surplus is let go at once",
     "carry_over": "Carry-over accounting: surplus stays in store, as an operator would see it",
+    "paper": "The paper's accounting: every surplus is let go at once",
+}
+_PARTS = {
+    "release_profit": "releases",
+    "late_value": "late water",
+    "carryover_value": "carry-over",
+    "transfer_cost": "transfers",
+    "cut_cost": "cuts",
+    "storage_cost": "storage",
+    "other_cost": "own terms",
+    "risk_cost": "risk",
+    "mean_profit": "profit",
+    "standard_error": "std err",
 }
 _MOST_RESERVOIRS = 12
 
@@ -44,11 +59,12 @@ def profit_table(summary: Summary, accounting: str) -> Table:
     places = decimals_for(
         (abs(r["release_profit"]) + abs(r["mean_profit"]) for r in results.values()), 5
     )
-    parts = ("release_profit", "transfer_cost", "risk_cost", "mean_profit", "standard_error")
+    usual = ("release_profit", "transfer_cost", "risk_cost", "mean_profit", "standard_error")
+    parts = [part for part in _PARTS if part in usual or any(r.get(part) for r in results.values())]
     rows = [
         [
             method_label(name),
-            *(number(figures[part], places) for part in parts),
+            *(number(figures.get(part, 0), places) for part in parts),
             *_gain_over_baseline(name, figures, places),
             number(figures["worst_5_percent"], places),
         ]
@@ -56,14 +72,44 @@ def profit_table(summary: Summary, accounting: str) -> Table:
     ]
     return [
         "plan",
-        "releases",
-        "transfers",
-        "risk",
-        "profit",
-        "std err",
+        *(_PARTS[part] for part in parts),
         "gain",
-        "95% interval",
+        _interval_title(summary),
         "worst 5%",
+    ], rows
+
+
+def _interval_title(summary: Summary) -> str:
+    return "95% (in-sample)" if summary["in_sample"] else "95% interval"
+
+
+def comparison_table(summary: Summary) -> Table:
+    methods = summary["methods"]
+    places = decimals_for((each["carry_over"]["mean_profit"] for each in methods.values()), 5)
+    water = decimals_for(each["water_promised"] for each in methods.values())
+    rows = [
+        [
+            method_label(name),
+            number(each["water_promised"], water),
+            percent(each["promise_kept_chance"]),
+            *(
+                number(each["carry_over"][key], places)
+                for key in ("mean_profit", "worst_5_percent")
+            ),
+            *_gain_over_baseline(name, each["carry_over"], places),
+            f"{each['seasons']:,}",
+        ]
+        for name, each in methods.items()
+    ]
+    return [
+        "plan",
+        "promise",
+        "kept",
+        "profit",
+        "worst 5%",
+        "gain",
+        _interval_title(summary),
+        "seasons",
     ], rows
 
 
@@ -105,7 +151,7 @@ def service_table(summary: Summary, most: int | None = None) -> Table:
     ], rows
 
 
-def _service_text(summary: Summary, basin: Basin) -> str:
+def service_text(summary: Summary, basin: Basin) -> str:
     header, rows = service_table(summary, _MOST_RESERVOIRS)
     if not rows:
         return "No plan ever has to buy water."
@@ -115,67 +161,97 @@ def _service_text(summary: Summary, basin: Basin) -> str:
     return layout(title, header, rows, left=2)
 
 
-def _heading(basin: Basin, what: str) -> str:
-    money = basin.settings.money_unit
-    return f"{basin.name or 'Basin'}: {what}" + (f", profit in {money}" if money else "")
+def heading(basin: Basin, what: str) -> str:
+    units = (("water", basin.settings.volume_unit), ("profit", basin.settings.money_unit))
+    return f"{basin.name or 'Basin'}: {what}" + "".join(
+        f", {kind} in {unit}" for kind, unit in units if unit
+    )
 
 
-def comparison_text(summary: Summary, basin: Basin) -> str:
-    sections = [
-        _heading(basin, f"{summary['samples']:,} seasons drawn with seed {summary['seed']}")
-    ]
-    for accounting, title in ACCOUNTING_TITLES.items():
-        header, rows = profit_table(summary, accounting)
-        sections += [layout(title, header, rows)] * bool(rows)
-    if ceiling := summary["perfect_foresight"]:
-        places = decimals_for([ceiling["mean_profit"]], 5)
-        sections.append(
-            f"The ceiling, with perfect foresight: {number(ceiling['mean_profit'], places)} "
-            f"(std err {number(ceiling['standard_error'], places)}, {ceiling['samples']:,} seasons)"
-        )
-    sections.append(_service_text(summary, basin))
-    sections += [
-        f"No {method_label(name)} plan. {why}" for name, why in summary["infeasible"].items()
-    ]
-    return "\n\n".join(sections)
-
-
-def backtest_table(summary: Summary) -> Table:
-    methods, ceiling = summary["methods"], summary["perfect_foresight"]
-    places = decimals_for([ceiling["mean_profit"]], 5)
+def backtest_table(summary: Summary, details: bool = False) -> Table:
+    methods = summary["methods"]
+    places = decimals_for((each["mean_profit"] for each in methods.values()), 5)
     water = decimals_for(
         each["water_promised"] or each["water_bought"] for each in methods.values()
     )
+    has_ceiling = summary.get("ceiling") is not None
     rows = [
         [
             method_label(name),
-            *(
-                number(each[key], places)
-                for key in ("promised_profit", "mean_profit", "worst_profit")
-            ),
+            number(each["water_promised"], water),
+            percent(each["promise_kept_chance"]),
+            *(number(each[key], places) for key in ("mean_profit", "worst_profit")),
             *_gain_over_baseline(name, each, places),
-            *(number(each[key], water) for key in ("water_promised", "water_bought")),
+            *[percent(each.get("share_of_ceiling_gap"))] * has_ceiling,
+            *[
+                number(each["water_bought"], water),
+                "≤ " * name.startswith("adaptive") + number(each["promised_profit"], places),
+            ]
+            * details,
         ]
         for name, each in methods.items()
     ]
-    rows.append(
-        [
-            "perfect foresight",
-            "",
-            *(number(profit, places) for profit in ceiling.values()),
-            *[""] * 4,
-        ]
+    header = ["plan", "promise", "kept", "profit", "worst year", "gain", "95% interval"]
+    header += ["to ceiling"] * has_ceiling + ["bought", "objective (≤: upper bound)"] * details
+    best = (
+        [summary["ceiling"]] if has_ceiling else list(summary.get("perfect_foresight", {}).values())
     )
+    if best:
+        row = ["perfect foresight", "", "", *(number(profit, places) for profit in best)]
+        rows.append(row + [""] * (len(header) - len(row)))
+    return header, rows
+
+
+def allocation_table(rows: list[Summary], most_users: int = 8) -> Table:
+    """A row for each opening storage. Beyond the largest users, the rest are shown together."""
+    by_share: dict[float, list[Summary]] = {}
+    for row in rows:
+        by_share.setdefault(row["opening_share"], []).append(row)
+    users = next(iter(by_share.values()))
+    largest = sorted(sorted(range(len(users)), key=lambda n: -users[n]["demand"])[:most_users])
+    groups = [[n] for n in largest] + [[n for n in range(len(users)) if n not in largest]] * (
+        len(users) > most_users
+    )
+    is_clear = len({user["user"] for user in users} - {""}) == len(users)
+    names = [
+        users[n]["user"] if is_clear else user_label(users[n]["reservoir"], users[n]["user"])
+        for n in largest
+    ]
+    places = decimals_for(row["opening_storage"] for row in rows)
+    body = [
+        [
+            f"{share:.0%}",
+            number(each[0]["opening_storage"], places),
+            *(
+                percent(
+                    sum(each[n]["promised"] for n in group)
+                    / (sum(each[n]["demand"] for n in group) or math.nan)
+                )
+                for group in groups
+            ),
+            percent(each[0]["promise_kept_chance"]),
+            number(each[0]["final_storage"], places),
+        ]
+        for share, each in by_share.items()
+    ]
     return [
-        "plan",
-        "promised",
-        "realised",
-        "worst year",
-        "gain",
-        "95% interval",
-        "water promised",
-        "bought",
-    ], rows
+        "opening",
+        "storage",
+        *names,
+        *["all others"] * (len(users) > most_users),
+        "kept",
+        "storage at end",
+    ], body
+
+
+def curve_table(basin: Basin) -> Table:
+    rows = sorted(basin.carryover, key=lambda row: (basin.network.index[row.reservoir], row.up_to))
+    tiers: dict[str, list[str]] = {}
+    for row in rows:
+        tiers.setdefault(row.reservoir, []).append(f"{amount(row.value)} to {amount(row.up_to)}")
+    width = max(map(len, tiers.values()))
+    body = [[name, *cells, *[""] * (width - len(cells))] for name, cells in tiers.items()]
+    return ["reservoir", *(f"tier {n + 1}" for n in range(width))], body
 
 
 def rolling_table(summary: Summary) -> Table:
@@ -200,18 +276,6 @@ def rolling_table(summary: Summary) -> Table:
     ], rows
 
 
-def backtest_text(summary: Summary, basin: Basin) -> str:
-    sections = [
-        layout(
-            _heading(basin, f"{summary['years']} years, each planned from the others"),
-            *backtest_table(summary),
-        )
-    ]
-    header, rows = rolling_table(summary)
-    sections += [layout("Re-planning every period", header, rows)] * bool(rows)
-    return "\n\n".join([*sections, _service_text(summary, basin)])
-
-
 def sweep_text(rows: list[Summary], basin: Basin) -> str:
     factors = [name for name in rows[0] if name in FACTORS]
     places = decimals_for((row["mean_profit"] for row in rows), 5)
@@ -223,4 +287,4 @@ def sweep_text(rows: list[Summary], basin: Basin) -> str:
     header = [*factors, *(method_label(method) for method, _ in columns)]
     below = [*[""] * len(factors), *(accounting.replace("_", "-") for _, accounting in columns)]
     body = [below, *([*point, *cells] for point, cells in grid.items())]
-    return layout(_heading(basin, "mean profit by accounting"), header, body, left=len(factors))
+    return layout(heading(basin, "mean profit by accounting"), header, body, left=len(factors))

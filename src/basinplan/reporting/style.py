@@ -31,6 +31,7 @@ METHOD_STYLES: dict[str, dict[str, Any]] = {
     "deterministic": {"color": RED, "linestyle": "--", "marker": "s"},
     "stochastic": {"color": BLUE, "linestyle": "-", "marker": "o"},
     "scenario": {"color": GREEN, "linestyle": "-.", "marker": "^"},
+    "adaptive": {"color": "#000000", "linestyle": "-", "marker": "P"},
     "exceedance": {"color": PURPLE, "linestyle": ":", "marker": "D"},
     "worst_case": {"color": ORANGE, "linestyle": (0, (4, 1, 1, 1, 1, 1)), "marker": "v"},
 }
@@ -38,6 +39,12 @@ _OTHER_SCRIPTS = (
     *("Noto Sans Thai", "Leelawadee UI", "Thonburi", "Tahoma", "Loma", "Garuda"),
     *("Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS"),
 )
+
+
+def style_of(run: str) -> dict[str, Any]:
+    """A method's look. With carry-over curves its markers are filled."""
+    method, _, curves = run.partition("+")
+    return METHOD_STYLES[method] | ({} if curves else {"markerfacecolor": "none"})
 
 
 @cache

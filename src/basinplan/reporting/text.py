@@ -1,9 +1,12 @@
 """Plain tables for the terminal. Nothing is wrapped or cut, so no digit is lost."""
 
 import math
+import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+_LINE = 100
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -34,7 +37,15 @@ def with_unit(title: str, unit: str) -> str:
 
 
 def method_label(method: str) -> str:
-    return method.replace("_", " ")
+    return method.replace("_", " ").replace("+carryover", " + carry-over")
+
+
+def paragraph(sentences: Iterable[str]) -> str:
+    return textwrap.fill(" ".join(sentences), _LINE, break_long_words=False, break_on_hyphens=False)
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def _width(text: str) -> int:

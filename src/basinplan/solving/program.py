@@ -166,6 +166,15 @@ class Program:
         rows = self.rows
         return self.cost - np.bincount(rows.column, rows.value * duals[rows.row], len(self))
 
+    def prices(self, x: Array, duals: Array) -> Array:
+        """Reduced costs, with each smooth cost counted in its argument's by its slope at x."""
+        price = self.reduced_cost(duals)
+        if curved := self.curved:
+            slope = price[curved.column] * curved.derivative(x[curved.argument])
+            price += np.bincount(curved.argument, slope, len(self))
+            price[curved.column] = 0
+        return price
+
     def with_rows(self, more: Rows) -> "Program":
         return replace(self, rows=self.rows + more)
 
@@ -218,12 +227,7 @@ class Program:
 
         A side with no bound counts as one unit away, so this is near 0 only at an optimum.
         """
-        price = self.reduced_cost(duals)
-        if curved := self.curved:
-            slope = price[curved.column] * curved.derivative(x[curved.argument])
-            price += np.bincount(curved.argument, slope, len(self))
-            price[curved.column] = 0
-        gap = 0.0
+        price, gap = self.prices(x, duals), 0.0
         if kinks := self.kinks:
             rate, filled = price[kinks.column, None] + kinks.slope, kinks.filled(x)
             gap += (rate * np.where(rate > 0, filled, filled - np.diff(kinks.breaks))).sum()

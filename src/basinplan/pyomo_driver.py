@@ -1,0 +1,230 @@
+"""What makes `pyomo solve` check its input, drive the solver as we do, and print a plan."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.opt import Solution, SolutionStatus, SolverResults
+
+from basinplan.errors import BasinplanError, bad_input
+from basinplan.files.read import read_files
+from basinplan.formulation.blocks import BY_SEQUENCE
+from basinplan.formulation.data import Outlook
+from basinplan.formulation.model import planning_sequences
+from basinplan.output import check_targets
+from basinplan.planning.extraction import Extraction
+from basinplan.planning.model_file import ModelFile, users_code
+from basinplan.planning.operated import with_operation
+from basinplan.planning.optimise import Optimum, open_solver, optimise
+from basinplan.planning.options import PlanOptions, parse_solver_options
+from basinplan.planning.plan import Plan
+from basinplan.planning.programs import compile_model, decomposed_program
+from basinplan.reporting import console, plan_tables
+from basinplan.reporting.answer import money, seasons_of
+from basinplan.solving.compiler import Compiled
+from basinplan.solving.solver_settings import SolverSettings
+
+_DRIVER = "basinplan"
+_COMPUTED = ("dual", "rc", "slack")  # suffixes that follow from any solver's duals
+_ENDINGS = {
+    "optimal": (pyo.TerminationCondition.optimal, SolutionStatus.optimal),
+    "locally_optimal": (pyo.TerminationCondition.locallyOptimal, SolutionStatus.locallyOptimal),
+    "feasible": (pyo.TerminationCondition.feasible, SolutionStatus.feasible),
+}
+
+
+@contextmanager
+def _exit_on_failure(options: Any) -> Iterator[None]:
+    try:
+        yield
+    except BasinplanError as error:
+        console.report_failure(error, as_json=False)
+        if options.runtime.catch_errors or options.runtime.logging == "debug":
+            raise  # in these modes Pyomo would turn an exit into success
+        sys.exit(error.exit_code)
+
+
+def take_over(options: Any, model: Any) -> Outlook:
+    console.allow_any_name()
+    is_solve = "solvers" in options  # `pyomo convert` only writes the instance
+    with _exit_on_failure(options):
+        files = list(options.data.files)
+        if not files:
+            raise bad_input(
+                "no basin is named", "Name its basin.toml, .dat or .xlsx after the model."
+            )
+        basin = read_files(files, model.open_names())
+        model.require_blocks(basin)
+        saved = options.postsolve.save_results if is_solve else options.model.save_file
+        check_targets(
+            [Path(saved)] if isinstance(saved, str) else [], force=True, inputs=basin.files
+        )
+    console.warn(basin.warnings)
+    options.data.files = []
+    if is_solve and (name := options.solvers[0].solver_name):
+        pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options))
+        options.solvers[0].solver_name = _DRIVER
+    return Outlook(
+        basin,
+        basin.distributions,
+        planning_sequences(basin) if model.method in BY_SEQUENCE else None,
+    )
+
+
+def print_plan(instance: Any) -> None:
+    plan: Plan = instance.plan
+    console.warn(plan.warnings)
+    lines = plan_tables.objective_lines(plan)
+    if plan.operated:
+        seasons = seasons_of(plan.basin, plan.operated["seasons"])
+        lines.append(
+            f"Operated on {seasons}, it earns {money(plan.basin, plan.operated['mean_profit'])}."
+        )
+    console.show(
+        "\n" + "\n\n".join(["\n".join(lines), *plan_tables.plan_sections(plan, True)]) + "\n"
+    )
+
+
+class _Driver:
+    """Stands in for the named solver, to scale, linearise, break ties and check around it."""
+
+    def __init__(
+        self, name: str, command: Any, executable: str | None = None, solver_io: str | None = None
+    ) -> None:
+        self.name, self.command, self.executable, self.solver_io = (
+            name,
+            command,
+            executable,
+            solver_io,
+        )
+        self.options: dict[str, Any] = {}
+
+    def __enter__(self) -> "_Driver":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """There is nothing to release."""
+
+    def set_options(self, given: Any) -> None:
+        with _exit_on_failure(self.command):
+            options = (
+                parse_solver_options([given]) if isinstance(given, str) else dict(given.value())
+            )
+        self.options |= {name: value for name, value in options.items() if value is not None}
+
+    def _choices(self) -> PlanOptions:
+        options, ours = dict(self.options), {}
+        for option, field in (("timelimit", "time_limit"), ("basinplan_tolerance", "tolerance")):
+            if option in options:
+                try:
+                    ours[field] = float(options.pop(option))
+                except ValueError:
+                    raise bad_input(f"{option} is not a number", "Give a number.") from None
+        return PlanOptions(
+            self.name, options, ours.get("time_limit"), ours.get("tolerance", PlanOptions.tolerance)
+        )
+
+    def _settings(
+        self, instance: Any, choices: PlanOptions, asked: dict[str, Any]
+    ) -> SolverSettings:
+        interface = {
+            key: asked[key] for key in ("keepfiles", "symbolic_solver_labels") if asked.get(key)
+        }
+        if "keepfiles" in interface:
+            folder = tempfile.mkdtemp(prefix="pyomo-")
+            # Pyomo's --log reads this attribute of the solver.
+            self._log_file = interface["logfile"] = str(Path(folder, "solver.log"))
+            Path(self._log_file).touch()
+            console.say(f"Solver files are kept in {folder}")
+        others = [
+            s
+            for s in instance.component_objects(pyo.Suffix, active=True)
+            if s.local_name not in _COMPUTED
+        ]
+        return replace(
+            choices.settings_for(instance.basin),
+            executable=self.executable,
+            show_log=bool(asked.get("tee")),
+            solver_io=self.solver_io,
+            interface=interface,
+            on_instance=bool(interface or others),
+        )
+
+    def solve(self, instance: Any, **asked: Any) -> Any:
+        path = Path(self.command.model.filename)
+        with _exit_on_failure(self.command):
+            choices, file = self._choices(), ModelFile.read(path)
+            settings = self._settings(instance, choices, asked)
+            # The whole instance is solved if anything has been asked of it, or done to it.
+            is_plain = not (
+                self.command.transform or self.command.data.namespaces or settings.on_instance
+            )
+            is_plain &= not any(instance.component_objects(pyo.Suffix, active=True))
+            found = decomposed_program(file, instance.outlook, settings) if is_plain else None
+            with users_code(path):
+                compiled, cuts = (found.master, found) if found else (compile_model(instance), None)
+            optimum = optimise(compiled, open_solver(compiled, settings, cuts))
+            plan = Extraction(compiled, optimum, cuts).plan(
+                instance.method, settings, is_edited=True
+            )
+            if cuts:
+                cuts.load(instance, optimum.x)
+            if (
+                instance.method == "adaptive"
+                and compiled.program.is_convex
+                and not self.command.data.namespaces
+            ):
+                plan = with_operation(replace(plan, choices=replace(choices, model=(file,))))
+        instance.plan = plan
+
+        results, solution = SolverResults(), Solution()
+        results.solver.name, results.solver.status = self.name, pyo.SolverStatus.ok
+        results.solver.termination_condition, solution.status = _ENDINGS[plan.status]
+        results.problem.number_of_variables = instance.nvariables()
+        results.problem.number_of_constraints = instance.nconstraints()
+        results.problem.sense = pyo.minimize if compiled.sense > 0 else pyo.maximize
+        solution.gap = plan.gap
+        _add_suffixes(solution, compiled, optimum)
+        solution._cuid = False  # Pyomo reads this, and offers no other way to set it
+        instance.solutions.add_solution(solution, None)
+        return results
+
+
+def _add_suffixes(solution: Any, compiled: Compiled, optimum: Optimum) -> None:
+    """A dual or reduced cost is the change in the objective for a unit more, on every solver."""
+    program, count, x = compiled.program, len(compiled.constraints), optimum.x
+    found: dict[str, Any] = {name: compiled.instance.component(name) for name in _COMPUTED}
+    wanted = {
+        name: each for name, each in found.items() if getattr(each, "ctype", None) is pyo.Suffix
+    }
+    level, rows = program.rows.activity(x), program.rows
+    values = {
+        "slack": np.where(np.isfinite(rows.upper), rows.upper - level, rows.lower - level)
+        * compiled.row_scale
+    }
+    if optimum.duals is not None:
+        duals, unit = optimum.duals[:count], compiled.sense * compiled.money
+        values["dual"] = unit * duals / compiled.row_scale
+        if not program.opaque:
+            values["rc"] = unit * program.prices(x, duals) / compiled.column_scale
+    for name, suffix in wanted.items():
+        if name not in values:
+            console.warn([f"The solver gave no {name} for this model."])
+            continue
+        is_by_column = name == "rc"
+        entries = solution.variable if is_by_column else solution.constraint
+        for each, value in zip(
+            compiled.nodes if is_by_column else compiled.constraints,
+            (values[name] + 0.0).tolist(),
+            strict=True,
+        ):
+            if not is_by_column or each.is_variable_type():
+                suffix[each] = value
+                entries.setdefault(each.name, {})[name.capitalize()] = value

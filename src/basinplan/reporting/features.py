@@ -1,0 +1,116 @@
+"""A basin's physics and limits in words, each with what the plan makes of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from basinplan.basin.rows import link_label, user_label
+from basinplan.errors import amount
+from basinplan.planning.plan import Plan
+from basinplan.reporting.text import Table
+
+_MOST_ROWS = 40
+
+
+def feature_table(plan: Plan) -> Table:
+    rows = [*_at_reservoirs(plan), *_on_the_way(plan), *_in_groups(plan)]
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS:,} more", "", "", ""]]
+    return ["what", "where", "as stated", "in the plan"], rows
+
+
+def _at_reservoirs(plan: Plan) -> Iterator[list[str]]:
+    network, unit = plan.basin.network, plan.basin.settings.volume_unit
+    volume, spill = plan.paths["volume"], plan.paths["spill"].sum(axis=1)
+    before = np.c_[network.initial, volume[:, :-1]]
+    lost = np.sum(
+        [network.lake_loss(t, before[:, t, None])[:, 0] for t in range(network.periods)], axis=0
+    )
+    below = (np.maximum(network.rule_curve - volume, 0) * (network.target_cost > 0)).max(axis=1)
+    for n, name in enumerate(network.names):
+        if network.passes_on[n]:
+            yield [
+                "Junction",
+                name,
+                f"passes on to {network.names[network.spill_to[n]]}",
+                amount(spill[n], unit),
+            ]
+        if network.depth[n].any():
+            yield [
+                "Lake evaporation",
+                name,
+                "varies with the area",
+                f"{amount(lost[n], unit)} lost",
+            ]
+        if (network.rule_curve * network.target_cost)[n].any():
+            outcome = (
+                f"missed by up to {amount(below[n], unit)}"
+                if below[n] > 1e-6 * volume[n].max()
+                else "met"
+            )
+            yield [
+                "Rule curve",
+                name,
+                f"up to {amount(network.rule_curve[n].max(), unit)}",
+                outcome,
+            ]
+        if network.spill_cost[n]:
+            yield [
+                "Flood damage",
+                name,
+                f"{amount(network.spill_cost[n])} a unit",
+                f"{amount(spill[n], unit)} spilled",
+            ]
+
+
+def _on_the_way(plan: Plan) -> Iterator[list[str]]:
+    basin, network, unit = plan.basin, plan.basin.network, plan.basin.settings.volume_unit
+    _, _, delivered, flow = plan.whole_season()
+    changes = np.abs(network.ramps.changes(flow[:, None]))[:, 0]
+    for key in dict.fromkeys(link.key for link in basin.links if link.delay or link.ramp < np.inf):
+        own = np.array([each[:3] == key for each in network.transfers.keys])
+        if network.delay[own].any():
+            yield [
+                "Travel time",
+                link_label(*key),
+                f"{amount(network.delay[own].max())} periods",
+                f"{amount(flow[own].sum(), unit)} sent",
+            ]
+        if (ramped := own[network.ramps.entry]).any():
+            most, largest = network.ramps.most[ramped].max(), changes[ramped].max()
+            yield [
+                "Ramp",
+                link_label(*key),
+                f"{amount(most, unit)} a period",
+                f"changes by up to {amount(round(largest, 9))}",
+            ]
+    returned: dict[tuple[str, str, float], float] = {}
+    for entry, target, _, share in zip(*network.returns, strict=True):
+        route = user_label(*network.releases.keys[entry][:2]), network.names[target], float(share)
+        returned[route] = returned.get(route, 0) + share * delivered[entry]
+    for (user, target, share), volume in returned.items():
+        yield ["Return flow", user, f"{share:.0%} to {target}", amount(volume, unit)]
+
+
+def _in_groups(plan: Plan) -> Iterator[list[str]]:
+    basin, unit = plan.basin, plan.basin.settings.volume_unit
+    _, _, delivered, flow = plan.whole_season()
+    groups: dict[tuple[str, str, object], list] = {}
+    for cap in basin.network.caps:
+        groups.setdefault((cap.limit.group, cap.limit.over, cap.limit.place), []).append(cap)
+    for (group, over, _), caps in groups.items():
+        used = [delivered[cap.releases].sum() + flow[cap.flows].sum() for cap in caps]
+        low, high = min(c.limit.minimum for c in caps), max(c.limit.maximum for c in caps)
+        bounds = [f"at least {amount(low, unit)}"] * (low > 0) + [
+            f"at most {amount(high, unit)}"
+        ] * (high < np.inf)
+        span = " to ".join(
+            dict.fromkeys(basin.period_names[t - 1] for t in (caps[0].first, caps[-1].last))
+        )
+        stated = f"{' and '.join(bounds)} {'in all' if over == 'total' else 'a period'}, {span}"
+        yield [
+            "Group limit",
+            group,
+            stated,
+            " to ".join(dict.fromkeys(amount(round(f(used), 9)) for f in (min, max))),
+        ]

@@ -1,0 +1,24 @@
+"""A result in a notebook: the same summary that its command prints."""
+
+from html import escape
+
+from basinplan.evaluation.backtesting import Backtest
+from basinplan.evaluation.comparison import Comparison
+from basinplan.planning.plan import Plan
+from basinplan.reporting import screens
+
+
+def as_text(result: Plan | Comparison | Backtest) -> str:
+    if isinstance(result, Backtest):
+        text, warnings = screens.backtest_screen(result), []
+    elif isinstance(result, Comparison):
+        text, warnings = screens.comparison_screen(result), list(result.warnings)
+    else:
+        text, warnings = screens.plan_screen(result), list(result.warnings)
+    lines = [line for line in text.splitlines() if not line.startswith("--details")]
+    return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)]).rstrip()
+
+
+def as_html(result: Plan | Comparison | Backtest) -> str:
+    opening, _, rest = as_text(result).partition("\n\n")
+    return f"<p>{escape(opening)}</p>\n<pre>{escape(rest)}</pre>"

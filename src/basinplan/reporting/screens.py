@@ -1,0 +1,133 @@
+"""What each command prints: a few sentences, the one table that matters, then any details."""
+
+from basinplan.basin.basin import Basin
+from basinplan.evaluation.backtesting import Backtest
+from basinplan.evaluation.comparison import Comparison, against_baseline
+from basinplan.planning.plan import Plan
+from basinplan.reporting import answer, plan_tables, study_tables
+from basinplan.reporting.study_tables import ACCOUNTING_TITLES, heading
+from basinplan.reporting.text import (
+    decimals_for,
+    layout,
+    method_label,
+    number,
+    paragraph,
+    with_unit,
+)
+
+_MORE = "--details shows {}."
+
+
+def plan_screen(plan: Plan, details: bool = False) -> str:
+    if plan.this_period:
+        sections = plan_tables.order_sections(plan)
+        rest = (
+            plan_tables.plan_sections(plan, True)
+            if details
+            else [_MORE.format("the rest of the season")]
+        )
+        return "\n\n".join(sections + rest)
+    opening = paragraph(answer.plan_answer(against_baseline(plan), plan.method))
+    closing = plan_tables.objective_lines(plan) + [
+        _MORE.format("flows, volumes and water values")
+    ] * (not details)
+    return "\n\n".join([opening, *plan_tables.plan_sections(plan, details), "\n".join(closing)])
+
+
+def _notes(notes: tuple[str, ...], more: str, details: bool) -> list[str]:
+    lines = [paragraph([note]) for note in notes] + [_MORE.format(more)] * (not details)
+    return ["\n".join(lines)] * bool(lines)
+
+
+def _user_sections(methods: dict, unit: str) -> list[str]:
+    return [
+        layout(
+            with_unit(f"Each user's season under {method_label(name)} operation", unit),
+            *plan_tables.user_table(each["users"]),
+        )
+        for name, each in methods.items()
+        if each.get("users") and (name.startswith("adaptive") or name == "plan")
+    ]
+
+
+def comparison_screen(comparison: Comparison, details: bool = False) -> str:
+    basin, summary = comparison.basin, comparison.summary()
+    sections = [paragraph(answer.comparison_answer(comparison))] if summary["methods"] else []
+    sections.append(
+        layout(heading(basin, "carry-over accounting"), *study_tables.comparison_table(summary))
+    )
+    if details:
+        for accounting, title in ACCOUNTING_TITLES.items():
+            header, rows = study_tables.profit_table(summary, accounting)
+            sections += [layout(title, header, rows)] * bool(rows)
+        sections += _user_sections(summary["methods"], basin.settings.volume_unit)
+        sections.append(study_tables.service_text(summary, basin))
+    notes = [f"No {method_label(name)} plan. {why}" for name, why in summary["infeasible"].items()]
+    if ceiling := summary["perfect_foresight"]:
+        places = decimals_for([ceiling["mean_profit"]], 5)
+        error = (
+            ""
+            if basin.sequences
+            else (
+                f" (std err {number(ceiling['standard_error'], places)}, {ceiling['samples']:,} "
+                "seasons)"
+            )
+        )
+        notes.append(
+            f"Perfect foresight would earn {number(ceiling['mean_profit'], places)}{error}."
+        )
+    if len({each["seasons"] for each in summary["methods"].values()}) > 1:
+        notes.append(
+            "Operation is run on fewer seasons (--operated-seasons), so compare gains, which "
+            "are paired on those."
+        )
+    notes += [note for note in comparison.notes if note not in comparison.warnings]
+    return "\n\n".join(
+        sections
+        + _notes(
+            tuple(notes), "the parts of profit, the paper's accounting and reliability", details
+        )
+    )
+
+
+def backtest_screen(tested: Backtest, details: bool = False) -> str:
+    basin, summary = tested.basin, tested.summary()
+    what = f"{summary['years']} years {'in order' if tested.is_continuous else 'left out'}"
+    sections = [
+        paragraph(answer.backtest_answer(tested)),
+        layout(heading(basin, what), *study_tables.backtest_table(summary, details)),
+    ]
+    if any("rolling" in each for each in summary["methods"].values()):
+        sections.append(layout("Re-planning every period", *study_tables.rolling_table(summary)))
+    if details:
+        sections += _user_sections(summary["methods"], basin.settings.volume_unit)
+        sections.append(study_tables.service_text(summary, basin))
+    return "\n\n".join(sections + _notes(tested.notes, "purchases, cuts and reliability", details))
+
+
+def allocation_notes(rows: list[dict], basin: Basin) -> list[str]:
+    notes = [
+        "Each user's column is the share of its demand to promise. Opening is the share of the "
+        "storage "
+        "above dead. Kept is the chance of no cut and no purchase, in "
+        f"{answer.seasons_of(basin, rows[0]['seasons'])}"
+        + (", which the plans were made from." if basin.sequences else ".")
+    ]
+    if not basin.carryover:
+        notes.append(
+            "Every row aims at the same final volumes; `basinplan carryover` would let them vary."
+        )
+    if any(row["forced"] for row in rows):
+        notes.append(
+            "From the lowest storages the limits can be met only by planning to buy water."
+        )
+    return notes
+
+
+def allocation_screen(rows: list[dict], basin: Basin) -> str:
+    title = with_unit("What to promise from each opening storage", basin.settings.volume_unit)
+    return (
+        layout(title, *study_tables.allocation_table(rows))
+        + "\n\n"
+        + paragraph(allocation_notes(rows, basin))
+    )
