@@ -12,7 +12,8 @@ import basinplan
 def make_basin(folder: str, *sizes: str) -> dict[str, Any]:
     from analysis.generate import generate
 
-    generate(Path(folder), *map(int, sizes))
+    reservoirs, periods, points, sequences, physics = map(int, sizes)
+    generate(Path(folder), reservoirs, periods, points, sequences, physics=bool(physics))
     return {}
 
 
@@ -44,9 +45,9 @@ def segment_program(basin: str, file: str) -> dict[str, Any]:
     """Write the whole Pyomo model, with every segment, for HiGHS alone."""
     import pyomo.environ  # noqa: F401 (registers the writers)
 
-    from basinplan.formulation.model import library_model
+    from basinplan.planning.model_file import shipped_model
 
-    library_model("stochastic").create_instance(basin).write(file)
+    shipped_model("stochastic").model.create_instance(basin).write(file)
     return {}
 
 

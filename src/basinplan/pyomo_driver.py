@@ -204,11 +204,11 @@ def _add_suffixes(solution: Any, compiled: Compiled, optimum: Optimum) -> None:
     wanted = {
         name: each for name, each in found.items() if getattr(each, "ctype", None) is pyo.Suffix
     }
+    if not wanted:
+        return
     level, rows = program.rows.activity(x), program.rows
-    values = {
-        "slack": np.where(np.isfinite(rows.upper), rows.upper - level, rows.lower - level)
-        * compiled.row_scale
-    }
+    slack = np.where(np.isfinite(rows.upper), rows.upper - level, rows.lower - level)
+    values = {"slack": slack * compiled.row_scale}
     if optimum.duals is not None:
         duals, unit = optimum.duals[:count], compiled.sense * compiled.money
         values["dual"] = unit * duals / compiled.row_scale

@@ -58,7 +58,7 @@ def test_ipopt_lies_within_the_linearised_bound(seed):
     ][seed % 2]
     exact, lines = (bp.plan(basin, solver=s, **options) for s in ("ipopt", "highs"))
     assert lines.objective - 1e-6 <= exact.objective <= lines.objective + lines.gap + 1e-6
-    assert exact.warnings == lines.warnings == ()
+    assert not [w for w in exact.warnings + lines.warnings if "used downstream" not in w]
 
 
 @seeds

@@ -13,8 +13,8 @@ from support import CASES, DATA, basin, csv
 import basinplan as bp
 from basinplan.basin.inflows import Distributions
 from basinplan.formulation.model import planning_sequences
-from basinplan.planning.plan import Decision
 from basinplan.simulation import monte_carlo
+from basinplan.simulation.decision import Decision
 from basinplan.simulation.reliability import Reliability
 from basinplan.simulation.statistics import Distribution, student_95
 
@@ -94,12 +94,12 @@ def test_a_seed_fixes_the_draws_and_planning_uses_others():
     assert (judged != planning_sequences(simple, 200, 0).inflow).mean() > 0.3
 
 
-def test_sequences_are_drawn_whole():
+def test_sequences_are_each_run_once():
     rows = [("dry", "A", 1, 0), ("dry", "A", 2, 1), ("wet", "A", 1, 8), ("wet", "A", 2, 9)]
     inflow, counts = monte_carlo.drawn_seasons(
         basin(scenarios=csv("scenario,reservoir,period,inflow", rows)), 999, 0
     )
-    assert (inflow[:, 0].tolist(), counts.sum()) == ([[0, 1], [8, 9]], 999)
+    assert (inflow[:, 0].tolist(), counts) == ([[0, 1], [8, 9]], approx([1, 1]))
 
 
 def test_memory_does_not_grow_with_samples():

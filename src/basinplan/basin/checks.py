@@ -293,7 +293,8 @@ def _limits(basin: Description, found: Findings) -> None:
     rows = basin.limits
     keys = ((row.group, row.period, row.over) for row in rows)
     _unique(rows, keys, "group, period and over", "Merge them into one row.", found)
-    groups = set().union(*map(groups_of, [*basin.demands, *basin.links])) if rows else set()
+    members: list[Any] = [*basin.demands, *basin.links] if rows else []
+    groups = set().union(*map(groups_of, members))
     for row in rows:
         _not_negative(row, found, "minimum", "maximum")
         _at_most(row, found, "minimum", row.maximum, "maximum")

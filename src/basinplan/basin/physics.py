@@ -104,7 +104,8 @@ class Lakes:
             self.tables[n] = table = np.array(points).T
             in_use = len(points) > 2 and most[n] > least[n]
             ends = (least[n], min(most[n], table[0, -1])) if in_use else table[0, [0, -1]]
-            volume = np.linspace(*(ends if ends[1] > ends[0] else table[0, [0, -1]]), 101)
+            low, high = ends if ends[1] > ends[0] else table[0, [0, -1]]
+            volume = np.linspace(low, high, 101)
             area = self.area(n, volume)
             self.slope[n], self.base[n] = np.polyfit(volume, area, 1)
             if len(points) > 2:

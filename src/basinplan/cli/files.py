@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from basinplan.cli.arguments import MODELLING, AsJson, BasinPath, Force, load, with_plan_options
-from basinplan.errors import amount, listing
+from basinplan.errors import bad_input
 from basinplan.reporting import console
 
 
@@ -74,10 +74,12 @@ def export(
 
 
 def import_record(
-    file: Annotated[Path, Argument(help="A CSV, USGS RDB or .xlsx record.", readable=False)],
+    file: Annotated[Path, Argument(help="A record as text or .xlsx.", readable=False)],
     reservoir: Annotated[str, Option(help="The reservoir that the record is for.")],
-    into: Annotated[Path, Option(metavar="BASIN", help="The basin's folder.")],
-    column: Annotated[str | None, Option(help="The heading of the inflow column.")] = None,
+    into: Annotated[Path, Option(metavar="BASIN", help="The basin's folder or workbook.")],
+    column: Annotated[
+        str | None, Option(help="The heading or number of the inflow column.")
+    ] = None,
     site: Annotated[
         str | None, Option(help="Whose rows to take, in a table of several sites.")
     ] = None,
@@ -91,10 +93,24 @@ def import_record(
     year_is: Annotated[
         str | None, Option(help="start or end: what a row's year is, if it spans two.")
     ] = None,
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="CODE", help="A code for no reading; none guesses no codes."),
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Take only such rows.")
+    ] = None,
+    ensemble: Annotated[
+        bool, Option("--ensemble", help="Each column is a forecast trace, for scenarios.csv.")
+    ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show what is read, and write nothing.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Add an agency's inflow record to a basin's history.csv."""
+    """Add an agency's inflow record, or an ensemble forecast, to a basin."""
     from basinplan.records import importing
+    from basinplan.reporting.import_screen import import_screen
 
     read = importing.import_record(
         file,
@@ -108,17 +124,17 @@ def import_record(
         decimal=decimal,
         encoding=encoding,
         year_is=year_is,
+        missing=missing or (),
+        where=dict(_condition(text) for text in where or ()),
+        ensemble=ensemble,
+        dry_run=dry_run,
     )
     console.warn(read["warnings"])
-    gaps = listing(f"{gap['first']} to {gap['last']}" for gap in read["gaps"])
-    lines = [
-        f"Column: {read['column']}",
-        f"Unit: {read['unit']} in the record, {read['basin_unit'] or 'none'} in the basin",
-        f"Span: {read['first']} to {read['last']}, {read['step']}",
-        f"Gaps: {read['missing_days']:,} days: {gaps}" if gaps else "Gaps: none",
-        f"Mean per year: {amount(read['mean_per_year'], read['basin_unit'])}",
-        f"Wrote {read['rows']:,} rows for {read['reservoir']} to {read['history']}",
-    ]
-    if read["backup"]:
-        lines.append(f"They replace its earlier rows; the old file is {read['backup']}")
-    console.finish("\n".join(lines), read, as_json)
+    console.finish(import_screen(read), read, as_json)
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, mark, value = text.partition("=")
+    if not (mark and column.strip()):
+        raise bad_input(f"cannot read --where {text}", "Write --where COLUMN=VALUE.")
+    return column.strip(), value.strip()

@@ -91,7 +91,9 @@ def _write_rows(rows: list[dict[str, Any]], out: Path, force: bool, inputs: Iter
     from basinplan.files.sheets import csv_bytes
 
     header = list(dict.fromkeys(key for row in rows for key in row))
-    write_files({out: csv_bytes([header, *(map(row.get, header) for row in rows)])}, force, inputs)
+    write_files(
+        {out: csv_bytes([header, *([*map(row.get, header)] for row in rows)])}, force, inputs
+    )
 
 
 @with_plan_options()

@@ -63,7 +63,7 @@ class Record:
         return np.array_split(np.arange(len(self.years)), BLOCKS)
 
     def training(self, block: int) -> Sequences:
-        left_out = self.blocks[block] if block < BLOCKS else []
+        left_out = self.blocks[block] if block < BLOCKS else np.zeros(0)
         return self.years.subset(~np.isin(np.arange(len(self.years)), left_out))
 
     def __call__(self, block: int) -> CarryoverCurves:

@@ -14,8 +14,10 @@ BUDDHIST_OFFSET = 543
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 _TIME = re.compile(
-    r"(?i)[T, ]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$"
+    r"(?i)[T, _]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?"
+    r" ?(?:[A-Z]{1,4})?(?:[+-]\d\d?(?::?\d\d)?)?$"
 )
+_PACKED = re.compile(r"(\d{8})[ T_]?(\d\d)(\d\d)?(\d\d)?")  # 20030101 0000
 _DECORATION = re.compile(
     r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
     r"|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|พ\.ศ\.|[年月日]"
@@ -31,11 +33,24 @@ class Dates:
     notes: list[str] = field(default_factory=list)
 
 
+def split_time(text: str) -> tuple[str, int]:
+    """The date, and the seconds since its midnight. A time zone is left as it is."""
+    text = text.strip().removeprefix("'")
+    if packed := _PACKED.fullmatch(text):
+        date, (hour, minute, second), noon = packed[1], packed.groups()[1:], ""
+    elif clock := _TIME.search(text):
+        date, (hour, minute, second), noon = text[: clock.start()], clock.groups()[:3], clock[4]
+    else:
+        return text, 0
+    hours = int(hour) % 12 + 12 * (noon.casefold() == "pm") if noon else int(hour)
+    return date, hours * 3600 + int(minute or 0) * 60 + int(second or 0)
+
+
 def _parts(text: str) -> dict[str, Parts]:
     """The ways to read one date. The key is an order, or "" where the spelling leaves no doubt."""
     if len(text) > 60:
         return {}
-    text = _DECORATION.sub(" ", _TIME.sub("", text.strip().removeprefix("'")))
+    text = _DECORATION.sub(" ", split_time(text)[0])
     numbers = re.findall(r"\d+", text)
     if word := re.sub(r"[\d\s/,.'-]", "", text):
         return _with_month_name(month_number(word), numbers)

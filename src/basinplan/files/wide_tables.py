@@ -40,7 +40,9 @@ def _stacked(wide: Layout, kept: list[int], times: int, new: dict[str, list[str]
 
 
 def _by_reservoir(wide: Layout, date: int, reservoirs: Collection[str]) -> Layout:
-    names, cells, units = [], [], set()
+    names: list[str] = []
+    cells: list[str] = []
+    units = set()
     for at, header in enumerate(wide.headers):
         if at != date:
             unit = "" if clean_name(header) in reservoirs else heading(header)[1]

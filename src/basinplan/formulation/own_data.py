@@ -36,7 +36,9 @@ def with_own_data(
     def as_name(number: Any) -> Any:
         spellings = names.get(number, [number]) if isinstance(number, int | float) else [number]
         if len(spellings) > 1:
-            raise bad_input(f"{number} may mean {' or '.join(spellings)}", "Put it in quotes.")
+            raise bad_input(
+                f"{number} may mean {' or '.join(map(str, spellings))}", "Put it in quotes."
+            )
         return spellings[0]
 
     def built(reading: Reading) -> Any:

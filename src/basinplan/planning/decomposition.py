@@ -70,22 +70,23 @@ class Decomposition:
         linked = program.rows.subset(np.isin(np.arange(len(program.rows)), recourse.linked))
         shared, own, none = ~by_path[linked.column], np.arange(len(linked)), np.zeros(len(linked))
         twins = len(program.rows) + own
-        entries = (
-            (linked.row[shared], own),
-            (linked.column[shared], self.supplied),
-            (linked.value[shared], none + 1),
-        )
-        program = program.with_rows(Rows(*map(np.concatenate, entries), none, none))
-        # The mean of the costs is at least the cost of the mean.
-        entries = (
-            (np.repeat(np.arange(recourse.parts), groups), recourse.part_of_column),
-            (self.mean_cost.ravel(), recourse.columns),
-            (np.ones(self.mean_cost.size), -path_cost[recourse.columns]),
-        )
-        floor = np.zeros(recourse.parts)
+        by_decisions = linked.row[shared], linked.column[shared], linked.value[shared]
         program = program.with_rows(
-            Rows.summed(*map(np.concatenate, entries), floor, floor + np.inf)
+            Rows.joined(none, none, by_decisions, (own, self.supplied, none + 1))
         )
+        # The mean of the costs is at least the cost of the mean.
+        floor, size, priced = (
+            np.zeros(recourse.parts),
+            self.mean_cost.size,
+            path_cost[recourse.columns] != 0,
+        )
+        means = np.arange(size) // groups, self.mean_cost.ravel(), np.ones(size)
+        of_mean = (
+            recourse.part_of_column[priced],
+            recourse.columns[priced],
+            -path_cost[recourse.columns][priced],
+        )
+        program = program.with_rows(Rows.joined(floor, floor + np.inf, means, of_mean))
         if self.weight:
             self.own_cost = columns(len(self.sequences), recourse.parts)
             self.excess = columns(len(self.sequences), lower=0)
@@ -197,5 +198,7 @@ class Decomposition:
         slope = slopes[whose[row], link]
         row, link, slope = (each[slope != 0] for each in (row, link, slope))
         intercept = cost - np.bincount(row, slope * x[self.supplied[link]], len(own))
-        entries = (own, row), (column, self.supplied[link]), (np.ones(len(own)), -slope)
-        return Rows(*map(np.concatenate, entries), intercept, np.full(len(own), np.inf))
+        heights = own, column, np.ones(len(own))
+        return Rows.joined(
+            intercept, intercept + np.inf, heights, (row, self.supplied[link], -slope)
+        )

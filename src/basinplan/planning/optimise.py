@@ -20,7 +20,7 @@ from basinplan.solving.solver_settings import LOCAL_SOLVERS, SolverSettings
 from basinplan.solving.tangents import Tangents
 
 _NUDGE = 1e-7
-_EXACT = 1e-10  # the tolerance on smooth curves for water values
+_EXACT, _SHARPNESS = 1e-13, 1e3  # how closely smooth curves are followed for water values
 _MOST_REFINED = 20_000  # curves
 
 
@@ -164,7 +164,7 @@ def _at_true_slopes(run: Solver, x: Array) -> Program:
     assert curved
     if run.tangents and len(curved.column) <= _MOST_REFINED:
         exact = Solver(run.program, SolverSettings(tolerance=_EXACT), run.cuts, run.slack)
-        exact.session = HighsSession(program)
+        exact.session, exact.tangents = HighsSession(program), Tangents(run.program, _SHARPNESS)
         with suppress(SolverError):
             exact.solve()
         return exact.session.program

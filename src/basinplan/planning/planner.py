@@ -57,6 +57,7 @@ def make_plan(
     options: PlanOptions,
     start: Start | None = None,
     may_buy: bool = False,
+    price_water: bool = True,
 ) -> Plan:
     """An adaptive plan's flows are still those of its program; `with_operation` replaces them."""
     file, settings = options.model_for(method), options.settings_for(basin)
@@ -76,7 +77,7 @@ def make_plan(
             )
             compiled.instance.first_period = start.period if start else 1
         settings = options.settings_for(basin, compiled, settings.started)
-        optimum = optimise(compiled, open_solver(compiled, settings, cuts))
+        optimum = optimise(compiled, open_solver(compiled, settings, cuts), price_water)
         found = Extraction(compiled, optimum, cuts, rest).plan(
             method, settings, is_edited(file, compiled)
         )
@@ -93,11 +94,11 @@ def plan_or_buy(
 ) -> tuple[Plan, bool]:
     """An authority cannot sit a season out: it plans on the same inflow and buys the rest."""
     try:
-        return make_plan(basin, method, options, start), False
+        return make_plan(basin, method, options, start, price_water=False), False
     except InfeasibleError:
         if method in BY_SEQUENCE:
             raise
-    return make_plan(basin, method, options, start, may_buy=True), True
+    return make_plan(basin, method, options, start, may_buy=True, price_water=False), True
 
 
 def is_edited(file: ModelFile, compiled: Compiled) -> bool:

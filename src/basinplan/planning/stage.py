@@ -105,8 +105,8 @@ class Stage:
         # A row of ours that holds only shared columns says the same in every sequence.
         self.live = live = whole.rows.touching(~past)
         repeats = ~whole.rows.touching(~past & ~shared)
-        for name, rows in compiled.known_rows.items():
-            later = rows[len(rows) // len(timeline.sequences) :] if name != "tail" else rows[:0]
+        for each in compiled.known_rows.values():
+            later = each[len(each) // len(timeline.sequences) :]
             live[later[repeats[later]]] = False
         rows = whole.rows.subset(live)
         old = past[rows.column]

@@ -1,1 +1,1 @@
-"""Turning the inflow records that agencies publish into history.csv."""
+"""From the inflow records that agencies publish to a basin's history, a step in each module."""

@@ -225,15 +225,10 @@ def order_sections(plan: Plan) -> list[str]:
     flows = [
         [link_label(f["from"], f["to"], f["name"]), number(f["flow"], places)] for f in now["flows"]
     ]
-    tables = (
-        ("Deliver", ["user", "promised", "deliver", "cut", "late"], deliveries),
-        ("Send", ["link", "flow"], flows),
-    )
-    return [
-        paragraph(sentences),
-        *(
-            layout(with_unit(f"{title} in {when}", unit), *table)
-            for title, *table in tables
-            if table[1]
-        ),
-    ]
+    sections = [paragraph(sentences)]
+    if deliveries:
+        header = ["user", "promised", "deliver", "cut", "late"]
+        sections.append(layout(with_unit(f"Deliver in {when}", unit), header, deliveries))
+    if flows:
+        sections.append(layout(with_unit(f"Send in {when}", unit), ["link", "flow"], flows))
+    return sections

@@ -104,7 +104,7 @@ class Outcome:
         self.service.add_end(top_up, counts)
         self.seasons += len(counts)
         buys = self._most_bought > negligible
-        is_cut = np.zeros(len(counts), bool)
+        is_cut: Any = np.zeros(len(counts), bool)
         if self.operated:
             is_cut = (self.decision.release[:, None] - self.operated.delivered > negligible).any(0)
         self._totals["stored"] += self._ledger.volume.sum(axis=0) @ counts

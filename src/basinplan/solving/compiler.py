@@ -72,8 +72,8 @@ class Compiled:
         terms, width = Terms(list(self.nodes)), len(self.nodes)
         constant = terms.add(expression, 1.0)
         cost = np.bincount(np.array(terms.columns, int), terms.values, width)[:width]
-        cost = cost * self.column_scale / self.money
-        return np.pad(cost, (0, len(self.program) - width)), constant / self.money
+        scaled_cost = cost * self.column_scale / self.money
+        return np.pad(scaled_cost, (0, len(self.program) - width)), constant / self.money
 
     def load(self, x: Array) -> None:
         levels = (x[: len(self.nodes)] * self.column_scale).tolist()

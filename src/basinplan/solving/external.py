@@ -1,5 +1,6 @@
 """Solving with any solver that Pyomo can drive: a scaled Program, or the instance itself."""
 
+import io
 import logging
 import math
 import re
@@ -52,15 +53,15 @@ _GLPK_BOUND = re.compile(r"mip =\s+\S+ >=\s+(\S+)")
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Pyomo logs to standard output what we report ourselves."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+def _quiet() -> Iterator[io.StringIO]:
+    """Pyomo logs to standard output what we report ourselves. Yields what it would have said."""
+    logger, said = logging.getLogger("pyomo"), io.StringIO()
+    usual = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [logging.StreamHandler(said)], False
     try:
-        yield
+        yield said
     finally:
-        logger.setLevel(level)
+        logger.handlers, logger.propagate = usual
 
 
 @contextmanager
@@ -196,7 +197,7 @@ class PyomoSession:
             more["timelimit"] = math.ceil(seconds)
             if settings.family == "ipopt":
                 options["max_cpu_time"] = seconds
-        with _own_scratch() as folder:
+        with _own_scratch() as folder, _quiet() as logged:
             if "keepfiles" in more:
                 TempfileManager.tempdir = str(Path(more["logfile"]).parent)
             log = Path(more.pop("logfile", None) or Path(folder, "solver.log"))
@@ -209,7 +210,7 @@ class PyomoSession:
             except subprocess.TimeoutExpired:
                 raise settings.stopped("time limit reached") from None
             except Exception as error:  # a crashed solver surfaces as any kind of error
-                said = (_text_of(log) or str(error)).strip().splitlines()[-4:]
+                said = (logged.getvalue() or str(error)).strip().splitlines()[-4:]
                 remedy = "Check the solver options, or try another solver."
                 raise SolverError(
                     f"{settings.name} failed: {' '.join(said)[:400]}\n{remedy}"

@@ -44,7 +44,13 @@ class Rows:
         cell, slot = np.unique(row * width + column, return_inverse=True)
         total = np.bincount(slot, value, len(cell)).astype(float)
         kept = np.abs(total) > 1e-14 * np.bincount(slot, np.abs(value), len(cell))
-        return Rows(*np.divmod(cell[kept], width), total[kept], lower, upper)
+        return Rows(cell[kept] // width, cell[kept] % width, total[kept], lower, upper)
+
+    @staticmethod
+    def joined(lower: Array, upper: Array, *parts: tuple[Array, Array, Array]) -> "Rows":
+        """From several sets of (row, column, value) entries."""
+        row, column, value = map(np.concatenate, zip(*parts, strict=True))
+        return Rows(row, column, value, lower, upper)
 
     def subset(self, kept: Array) -> "Rows":
         """`kept` is true or false for each row."""

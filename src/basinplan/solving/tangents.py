@@ -16,7 +16,9 @@ _FIRST_SHARES = (0.0, 0.01, 0.1, 0.3, 0.6, 1.0)
 
 
 class Tangents:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, sharpness: float = 1.0) -> None:
+        """Rows are `sharpness` times larger, so a solver holds to them that much more closely."""
+        self.sharpness = sharpness
         assert program.curved is not None
         self.program, self.curved = program, program.curved
         self.lower = np.maximum(program.lower[self.curved.argument], 0)
@@ -42,7 +44,7 @@ class Tangents:
     def at(self, points: Array, wanted: Array | slice = slice(None)) -> Rows:
         points = np.clip(points, self.lower, self.reach)
         slope = self.curved.derivative(points)
-        size = np.sqrt(np.maximum(np.abs(slope), 1))
+        size = np.sqrt(np.maximum(np.abs(slope), 1)) / self.sharpness
         columns = np.stack([self.curved.column, self.curved.argument], axis=1)
         values = np.stack([1 / size, -slope / size], axis=1)
         intercept = (self.curved.value(points) - slope * points) / size

@@ -1,0 +1,55 @@
+"""A record as dated entries, with the other columns beside them."""
+
+import re
+from dataclasses import dataclass, field
+
+from basinplan.files.layout import keyword
+from basinplan.files.numerals import MISSING, is_number
+from basinplan.records.cells import Grid
+
+_SITE_HEAD = re.compile(r"(?i)reservoir|station|site|gauge|gage|location|name|^id$")
+_SITE_NUMBER_HEAD = re.compile(r"(reservoir|station|site|gau?ge)(_?(no|id|number|code))?|id")
+_NOT_VALUES = re.compile(r"(?i)(_cd|flag|qual\w*( code)?|^ts_id|^sensor_number)$")
+_IDENTIFIER = re.compile(r"0\d{3,}|\d{6,}")
+
+
+@dataclass
+class Column:
+    number: int  # from 1
+    headings: list[str]
+    cells: list[str]
+
+    @property
+    def name(self) -> str:
+        return self.headings[0] if self.headings else f"column {self.number}"
+
+    @property
+    def is_numeric(self) -> bool:
+        given = [cell for cell in set(self.cells) if cell.casefold() not in MISSING][:200]
+        return 2 * sum(map(is_number, given)) >= len(given) > 0
+
+    @property
+    def is_site(self) -> bool:
+        if not self.headings:  # a gauge's number is long, and seldom changes
+            distinct = set(self.cells)
+            return 10 * len(distinct) <= len(self.cells) and all(
+                map(_IDENTIFIER.fullmatch, distinct)
+            )
+        if self.is_numeric:
+            return bool(_SITE_NUMBER_HEAD.fullmatch(keyword(self.name)))
+        return bool(_SITE_HEAD.search(self.name)) and not _NOT_VALUES.search(self.name)
+
+    @property
+    def holds_values(self) -> bool:
+        return self.is_numeric and not self.is_site and not _NOT_VALUES.search(self.name)
+
+
+@dataclass
+class Record:
+    grid: Grid
+    stamps: list[str]
+    numbers: list[int]  # the row of each entry
+    columns: list[Column]
+    preamble: list[str]
+    date_columns: str = "the months of the header"
+    skipped: list[int] = field(default_factory=list)  # rows with numbers that are not part of it

@@ -1,0 +1,88 @@
+"""The basin that a record is imported into, which may be unfinished."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from basinplan.basin.periods import Calendar
+from basinplan.basin.rows import Settings
+from basinplan.basin.schema import INFLOW_TABLES, RESERVOIRS, Table
+from basinplan.errors import Findings, Place, bad_input, suggest
+from basinplan.files.basin_settings import read_spelling, read_toml
+from basinplan.files.columns import TableReader, read_table_file
+from basinplan.files.folder import SETTINGS_FILE, files_in, open_workbook
+from basinplan.files.sheets import Sheet
+from basinplan.files.source import Source, collecting
+from basinplan.files.text import read_bytes
+from basinplan.files.typed_columns import Columns
+
+
+@dataclass(frozen=True)
+class Target:
+    home: Path  # its basin.toml, which need not exist yet, or its workbook
+    source: Source
+    settings: Settings
+    has_periods: bool
+    capacities: dict[str, float]
+
+    @property
+    def unit(self) -> str:
+        return self.settings.volume_unit
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return Calendar.of(self.settings.period_length, self.settings.start)
+
+    def sheet(self, table: Table, found: Findings) -> Sheet | None:
+        if self.home.suffix.casefold() != ".toml":
+            sheet = self.source.sheets.get(table.name)
+            return sheet if sheet and any(map(any, sheet.rows)) else None
+        path = (files_in(self.home.parent) if self.home.parent.exists() else {}).get(table.file)
+        if path is None or not read_bytes(path).strip():
+            return None
+        return read_table_file(path, table, found, read_spelling(self.source, found).encoding)
+
+    def read(self, table: Table, found: Findings) -> Columns | None:
+        if (sheet := self.sheet(table, found)) is None:
+            return None
+        reader = TableReader(self.settings, read_spelling(self.source, found), found)
+        reader.reservoirs = self.capacities
+        return reader.read(sheet, table)
+
+
+def open_target(into: Path, reservoir: str, table: Table, found: Findings) -> Target:
+    kind = into.suffix.casefold()
+    if kind == ".dat":
+        remedy = "Run `basinplan export` to a folder, and import into that."
+        raise bad_input("a record can be imported only into a folder or a workbook", remedy, into)
+    if kind in (".xlsx", ".xlsm"):
+        home, source = into, open_workbook(into, Findings())
+    else:
+        files = files_in(into) if kind != ".toml" and into.exists() else {}
+        if "basin.xlsx" in files and SETTINGS_FILE not in files:
+            return open_target(files["basin.xlsx"], reservoir, table, found)
+        home = into if kind == ".toml" else files.get(SETTINGS_FILE, into / SETTINGS_FILE)
+        source = Source(str(home), read_toml(home, found) if home.exists() else {})
+    read_spelling(source, found)
+    found.raise_errors()
+    given = {key: str(value).strip() for key, (value, _) in source.settings.items()}
+    periods, start = given.get("periods", ""), given.get("start", "")
+    settings = Settings(
+        int(periods) if periods.isdecimal() else 1,
+        period_length=given.get("period_length", ""),
+        start=start[5:] if len(start) == 10 and start[4] == "-" else start,
+        volume_unit=given.get("volume_unit", ""),
+    )
+    target, unfinished = Target(home, source, settings, periods.isdecimal(), {}), Findings()
+    with collecting(unfinished):
+        for other in INFLOW_TABLES:
+            if other is not table and (sheet := target.sheet(other, unfinished)):
+                remedy = f"Remove this one to plan from the {table.name}."
+                found.warn(Place(sheet.file), "", "a basin has one source of inflow", remedy)
+        if columns := target.read(RESERVOIRS, unfinished):
+            target = replace(target, capacities={row[0]: row[1] for _, row in columns.rows()})
+            if reservoir not in target.capacities:
+                remedy = suggest(reservoir, target.capacities, "Add it before planning.")
+                found.warn(
+                    Place(columns.layout.file), "", f"{reservoir!r} is not listed yet", remedy
+                )
+    return target

@@ -1,0 +1,66 @@
+"""What `import` read, laid out so that a wrong reading shows."""
+
+import sys
+from typing import Any
+
+from basinplan.errors import amount, listing
+
+_WIDTH, _HEIGHT = 72, 4
+
+
+def import_screen(read: dict[str, Any]) -> str:
+    unit, gaps = (
+        read["basin_unit"],
+        listing(f"{gap['first']} to {gap['last']}" for gap in read["gaps"]),
+    )
+    mean = f"Mean per year: {amount(read['mean_per_year'], unit)}"
+    if read["capacity"]:
+        mean += (
+            f", {read['mean_per_year'] / read['capacity']:,.3g} times the capacity of "
+            f"{amount(read['capacity'], unit)}"
+        )
+    lines = [
+        f"Column: {read['column']}, dated by {read['date_columns']}",
+        f"Unit: {read['unit']} in the record, {unit or 'none'} in the basin",
+        f"Span: {read['first']} to {read['last']}, {read['step']}",
+        f"Gaps: {read['missing_days']:,} days: {gaps}" if gaps else "Gaps: none",
+        mean,
+        "",
+        *plot(read["by_month"], unit),
+        "",
+        f"{'Wrote' if read['written'] else 'Dry run: would write'} {read['rows']:,} rows for "
+        f"{read['reservoir']} to {read['history']}",
+    ]
+    if read["backup"]:
+        lines.append(f"They replace its earlier rows; the old file is {read['backup']}")
+    return "\n".join(lines)
+
+
+def plot(months: list[dict[str, Any]], unit: str) -> list[str]:
+    """A bar for each month, or each few. A gap is marked ? and a negative mean -."""
+    step = -(-len(months) // _WIDTH)
+    groups = (
+        [m["per_day"] for m in months[at : at + step] if m["per_day"] is not None]
+        for at in range(0, len(months), step)
+    )
+    bars = [sum(group) / len(group) if group else None for group in groups]
+    top, wide = max(bar or 0 for bar in bars), min(_WIDTH // len(bars), 4)
+    shades = " ▁▂▃▄▅▆▇█" if "utf" in (sys.stdout.encoding or "").casefold() else " ...::::#"
+
+    def cell(bar: float | None, level: int) -> str:
+        if bar is None or bar < 0:
+            return " " if level else "?" if bar is None else "-"
+        return shades[
+            min(max(round((bar / (top or 1) * _HEIGHT - level) * 8), int(bar > 0 and not level)), 8)
+        ]
+
+    rows = [
+        "  " + "".join(cell(bar, level) * wide for bar in bars)
+        for level in reversed(range(_HEIGHT))
+    ]
+    first, last = months[0]["month"], months[-1]["month"]
+    title = (
+        f"Mean inflow, up to {amount(top, unit)} a day, by "
+        f"{'month' if step == 1 else f'{step} months'}:"
+    )
+    return [title, *map(str.rstrip, rows), f"  {first} {last:>{max(len(bars) * wide - 8, 0)}}"]
