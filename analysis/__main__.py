@@ -48,7 +48,9 @@ def records(
 def speed(
     only: Annotated[
         list[str] | None,
-        typer.Option(help="plan, scaling, small, backtest, scenario or simulation."),
+        typer.Option(
+            help="plan, variants, adaptive, continuous, report, scaling, small or simulation."
+        ),
     ] = None,
     record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(
         "data/three_rivers"

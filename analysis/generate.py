@@ -20,6 +20,7 @@ def generate(
     sequences: int = 0,
     seed: int = 0,
     physics: bool = False,
+    dated: bool = False,
 ) -> Path:
     """Three links and one user for each reservoir, with inflow as points or as sequences.
 
@@ -64,10 +65,17 @@ def generate(
             [s + 1, names[n], t + 1, inflow[n, t, s]] for s in range(sequences) for n, t in cells
         )
         tables["scenarios"] = [["scenario", "reservoir", "period", "inflow"], *rows]
+    if dated:  # the sequences as the years of a monthly record
+        years = tables.pop("scenarios")[1:]
+        tables["history"] = [
+            ["date", "reservoir", "inflow"],
+            *([f"{1700 + s}-{t:02}-01", n, x] for s, n, t, x in years),
+        ]
     if physics:
         _add_physics(tables, names, capacity, size, demand)
     files = {folder / f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     settings = f'name = "{reservoirs} reservoirs (made-up data)"\nperiods = {periods}\n'
+    settings += 'period_length = "month"\nstart = "January"\n' * dated
     write_files(files | {folder / "basin.toml": settings.encode()})
     return folder
 

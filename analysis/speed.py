@@ -1,5 +1,6 @@
 """The benchmark: every figure is a ratio or rate from one run on one machine."""
 
+import json
 import os
 import platform
 import tempfile
@@ -12,7 +13,10 @@ from analysis.timing import ROOT, race, require_agreement, run_once
 from basinplan.errors import bad_input, suggest
 from basinplan.reporting.text import layout
 
-PEER_SECONDS = 180  # HiGHS needs far longer than this on the full scenario program
+LICENCE = """
+model.licence = pyo.Constraint(rule=lambda m: sum(m.release["R1", "", t] for t in m.T) <= 10)
+model.pumping = pyo.Constraint(rule=lambda m: sum(m.flow.values()) <= 100)
+"""
 
 Figures = Iterator[tuple[str, float, str]]  # what, the figure, and its target
 
@@ -24,51 +28,116 @@ class Bench:
     repeats: int
     tiny: bool
 
-    def _generate(
-        self, name: str, reservoirs: int, periods: int, points: int = 0, sequences: int = 0
-    ) -> Path:
+    def _generate(self, name: str, **arguments: int) -> Path:
         # In a process of its own: a child's peak memory counts from this one's.
         folder = self.scratch / name
         if not folder.exists():
-            run_once(
-                "analysis.probes", "make_basin", folder, reservoirs, periods, points, sequences
-            )
+            run_once("analysis.probes", "make_basin", folder, json.dumps(arguments))
         return folder
 
     def _basin(self, times: int = 1) -> Path:
-        sizes = (8 * times, 6, 5) if self.tiny else (100 * times, 52, 30)
-        return self._generate(f"points{times}", *sizes)
+        reservoirs, periods, points = (8, 6, 5) if self.tiny else (100, 52, 30)
+        return self._generate(
+            f"points{times}", reservoirs=reservoirs * times, periods=periods, points=points
+        )
 
-    def _plan(self, basin: Path, method: str = "stochastic") -> list[object]:
+    def _sequences(self, physics: bool = False) -> Path:
+        reservoirs, periods, count = (5, 4, 20) if self.tiny else (30, 12, 200)
+        sizes = {"reservoirs": reservoirs, "periods": periods, "sequences": count}
+        return self._generate("physics" if physics else "sequences", physics=physics, **sizes)
+
+    def _years(self, reservoirs: int, years: int) -> Path:
+        sizes = {"reservoirs": reservoirs, "periods": 12, "sequences": years}
+        return self._generate(f"years{reservoirs}x{years}", dated=True, **sizes)
+
+    def _plan(self, basin: Path, method: str = "stochastic", *more: object) -> list[object]:
         out = self.scratch / "plan"
-        return ["basinplan", "plan", basin, "--method", method, "--out", out, "--force", "--json"]
+        return [
+            "basinplan",
+            "plan",
+            basin,
+            "--method",
+            method,
+            "--out",
+            out,
+            "--force",
+            "--json",
+            *more,
+        ]
 
-    def _against_peers(self, basin: Path, repeats: int, **more: list[object]) -> tuple[dict, float]:
-        peers: dict[str, list[object]] = {
-            n: [f"analysis.peers.with_{n}", basin] for n in ("linopy", "cvxpy")
-        }
-        runs = race({"basinplan": self._plan(basin), **peers, **more}, repeats)
+    def plan(self) -> Figures:
+        basin = self._basin()
+        runs = race(
+            {
+                "basinplan": self._plan(basin),
+                "ties kept": self._plan(basin, "stochastic", "--keep-ties"),
+                "linopy": ["analysis.peers.with_linopy", basin, "segments"],
+                "deterministic": self._plan(basin, "deterministic"),
+            },
+            self.repeats,
+        )
         require_agreement(
             {n: r.result["objective"] for n, r in runs.items() if n != "deterministic"}, 1e-6
         )
-        return runs, runs["basinplan"].seconds / min(runs[name].seconds for name in peers)
-
-    def plan(self) -> Figures:
-        basin, program = self._basin(), self.scratch / "segments.lp"
-        run_once("analysis.probes", "segment_program", basin, program)
-        floor: list[object] = ["analysis.peers.highs_alone", program]
-        runs, ratio = self._against_peers(
-            basin, self.repeats, deterministic=self._plan(basin, "deterministic"), floor=floor
-        )
-        ours = runs["basinplan"]
-        yield "large plan / faster peer", ratio, "<= 0.333"
+        ours, kept, peer, on_mean = runs.values()
+        yield "large plan, ties kept / linopy in segments", kept.seconds / peer.seconds, "<= 0.5"
+        yield "large plan / linopy in segments", ours.seconds / peer.seconds, "<= 0.75"
         yield "large plan, MB", ours.megabytes, "<= 500"
-        yield (
-            "large plan / HiGHS alone (solver time)",
-            ours.seconds / runs["floor"].result["solver_seconds"],
-            "",
+        yield "stochastic / deterministic", ours.seconds / on_mean.seconds, "<= 1.5"
+
+    def variants(self) -> Figures:
+        basin, model = self._sequences(), self.scratch / "licensed.py"
+        model.write_text((ROOT / "models/scenario.py").read_text("utf-8") + LICENCE, "utf-8")
+        contenders = {
+            "plain": (self._plan(basin, "scenario"), ""),
+            "with CVaR": (self._plan(basin, "scenario", "--cvar-weight", 0.5), "<= 3"),
+            "from an edited model": (self._plan(basin, "scenario", "--model", model), "<= 2"),
+            "on GLPK": (self._plan(basin, "scenario", "--solver", "glpk"), "<= 10"),
+            "with physics and curves": (self._plan(self._sequences(True), "scenario"), "<= 5"),
+        }
+        runs = race({name: command for name, (command, _) in contenders.items()}, self.repeats)
+        require_agreement(
+            {name: runs[name].result["objective"] for name in ("plain", "on GLPK")}, 1e-6
         )
-        yield "stochastic / deterministic", ours.seconds / runs["deterministic"].seconds, "<= 1.5"
+        for name, (_, target) in list(contenders.items())[1:]:
+            yield (
+                f"scenario plan {name} / plain",
+                runs[name].seconds / runs["plain"].seconds,
+                target,
+            )
+
+    def adaptive(self) -> Figures:
+        basin = self._sequences()
+        peer: list[object] = ["analysis.peers.with_cvxpy", basin, "HIGHS", "inf", "adaptive"]
+        runs = race({"basinplan": self._plan(basin, "adaptive"), "cvxpy": peer}, 1)
+        require_agreement({name: run.result["objective"] for name, run in runs.items()}, 1e-6)
+        yield "adaptive plan / CVXPY", runs["basinplan"].seconds / runs["cvxpy"].seconds, "<= 0.333"
+
+    def continuous(self) -> Figures:
+        record = self._years(2, 4) if self.tiny else self.record
+        backtest: list[object] = ["basinplan", "backtest", record, "--json", "--method"]
+        contenders: dict[str, list[object]] = {
+            "each year alone": [*backtest, "stochastic", "--method", "scenario"],
+            "continuous": [*backtest, "adaptive", "--continuous"],
+        }
+        alone, in_order = race(contenders, 1).values()
+        yield (
+            f"continuous adaptive backtest of {record.name} / ordinary",
+            in_order.seconds / alone.seconds,
+            "<= 10",
+        )
+
+    def report(self) -> Figures:
+        sizes = [(2, 4)] * 3 if self.tiny else [(8, 30), (80, 30), (8, 300)]
+        page = ["--out", self.scratch / "report.html", "--force", "--json"]
+        contenders: dict[str, list[object]] = {
+            f"{n} reservoirs, {years} years": ["basinplan", "report", self._years(n, years), *page]
+            for n, years in sizes
+        }
+        (_, small), *larger = race(contenders, 1).items()
+        for name, run in larger or [("the same", small)]:
+            yield f"report on {name} / small", run.seconds / small.seconds, "<= 10"
+            yield f"report on {name}, MB in the largest process", run.megabytes, "<= 1000"
 
     def scaling(self) -> Figures:
         probe: list[object] = ["analysis.probes", "solver_share"]
@@ -84,51 +153,17 @@ class Bench:
         yield "10x reservoirs: memory", large.megabytes / small.megabytes, "<= 12"
 
     def small(self) -> Figures:
-        repeats = 1 if self.tiny else 3 * self.repeats
+        basin = ROOT / "data/ang_puang"
+        peers: dict[str, list[object]] = {
+            n: [f"analysis.peers.with_{n}", basin] for n in ("linopy", "cvxpy")
+        }
+        runs = race({"basinplan": self._plan(basin), **peers}, 1 if self.tiny else 3 * self.repeats)
+        require_agreement({name: run.result["objective"] for name, run in runs.items()}, 1e-6)
         yield (
             "ang_puang / faster peer",
-            self._against_peers(ROOT / "data/ang_puang", repeats)[1],
+            runs["basinplan"].seconds / min(runs[n].seconds for n in peers),
             "<= 1",
         )
-
-    def backtest(self) -> Figures:
-        record = self._generate("years", 3, 4, sequences=10) if self.tiny else self.record
-        methods = ["--method", "stochastic", "--method", "scenario"]
-        ours: list[object] = ["basinplan", "backtest", record, *methods, "--json"]
-        contenders = {"all cores": ours, "one core": [*ours, "--workers", 1]}
-        runs = race(contenders | {"afresh": ["analysis.probes", "afresh", record]}, 1)
-        for method in runs["afresh"].result["methods"]:
-            require_agreement(
-                {n: r.result["methods"][method]["promised_profit"] for n, r in runs.items()}, 1e-6
-            )
-        for name in contenders:
-            yield (
-                f"backtest of {record.name}, {name} / afresh",
-                runs[name].seconds / runs["afresh"].seconds,
-                "<= 0.2",
-            )
-
-    def scenario(self) -> Figures:
-        reservoirs, periods, count = (5, 4, 20) if self.tiny else (30, 12, 1000)
-        basin = self._generate("sequences", reservoirs, periods, sequences=count)
-        peer: list[object] = ["analysis.peers.with_cvxpy", basin]
-        contenders = {
-            "basinplan": self._plan(basin, "scenario"),
-            "cvxpy": [*peer, "HIGHS", PEER_SECONDS],
-        }
-        ours, theirs = race(contenders, 1).values()
-        optimum, what = theirs.result["objective"], "scenario method / CVXPY"
-        if optimum is None:
-            print(
-                "    HiGHS was stopped; Clarabel is finding the full program's optimum", flush=True
-            )
-            optimum, what = (
-                run_once(*peer, "CLARABEL").result["objective"],
-                f"{what}, stopped unfinished",
-            )
-        miss = require_agreement({"basinplan": ours.result["objective"], "cvxpy": optimum}, 1e-4)
-        yield what, ours.seconds / theirs.seconds, "<= 0.333"
-        yield "scenario method, relative error", miss, "<= 0.0001"
 
     def simulation(self) -> Figures:
         counts = (1000, 20_000) if self.tiny else (100_000, 10_000_000)
@@ -143,7 +178,7 @@ class Bench:
         )
 
 
-PARTS = ("plan", "scaling", "small", "backtest", "simulation", "scenario")
+PARTS = ("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation")
 
 
 def _outcome(figure: float, target: str) -> str:

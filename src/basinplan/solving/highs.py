@@ -55,6 +55,7 @@ class HighsSession:
         coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
         plain, self._owner = coarse.without_kinks()
         self._pass(plain)
+        self._coarse = coarse
         self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES or bool(len(program.integer))
         if log and self.settings.interface.get("keepfiles"):
             highs.writeModel(str(Path(log).with_suffix(".lp")))
@@ -76,6 +77,22 @@ class HighsSession:
         columns = program.offset, program.cost, program.lower, program.upper
         matrix = rows.lower, rows.upper, start, index, value, integrality
         _require(self._highs.passModel(*sizes, by_column, minimise, *columns, *matrix))
+
+    def start_from(self, x: Array, is_near: bool) -> None:
+        """Begin at a feasible point. `is_near` says that the optimum is only a few steps away."""
+        levels, coarse = x.copy(), self._coarse
+        if kinks := coarse.kinks:
+            breaks = np.clip(
+                kinks.breaks, coarse.lower[kinks.column, None], coarse.upper[kinks.column, None]
+            )
+            filled = replace(kinks, breaks=breaks).filled(x)[np.diff(breaks) > 0]
+            levels[kinks.column] = coarse.lower[kinks.column]
+            levels = np.r_[levels, filled]
+        point = highspy.HighsSolution()
+        point.col_value = levels
+        self._highs.setSolution(point)
+        if is_near:  # let HiGHS take the primal simplex, which keeps to feasible points
+            self._highs.setOptionValue("simplex_strategy", 0)
 
     def add_rows(self, rows: Rows) -> None:
         """The rows must leave out kinked columns."""

@@ -95,7 +95,9 @@ class OptimalSet:
         rows = self.rows + more if more else self.rows
         origin = np.r_[self.x, np.zeros(extra)]
         lower, upper = np.r_[self.lower, [-np.inf] * extra], np.r_[self.upper, [np.inf] * extra]
-        step = _Step(Program(cost, lower, upper, rows, kinks=kinks), origin)
+        step = _Step(
+            Program(cost, lower, upper, rows, kinks=kinks), origin, is_near=bool(self.cuts)
+        )
         x, duals = step.solve()
         if self.cuts:
             # x itself may understate a cost a little, and must stay feasible.
@@ -114,7 +116,7 @@ class OptimalSet:
 class _Step:
     """A program in its free columns only, as a move from a point, so that staying is feasible."""
 
-    def __init__(self, whole: Program, origin: Array) -> None:
+    def __init__(self, whole: Program, origin: Array, is_near: bool) -> None:
         self.whole, self.origin = whole, origin
         self.free = whole.upper - whole.lower > _NO_ROOM
         self.position = np.cumsum(self.free) - 1
@@ -125,6 +127,8 @@ class _Step:
             kinks = Kinks(self.position[kinks.column], breaks, kinks.slope)
         lower, upper = ((side - origin)[self.free] for side in (whole.lower, whole.upper))
         self.session = HighsSession(Program(whole.cost[self.free], lower, upper, rows, kinks=kinks))
+        if len(lower):
+            self.session.start_from(np.zeros(len(lower)), is_near)
 
     def _moves(self, rows: Rows, is_cut: bool = False) -> tuple[Rows, Array]:
         kept = self.free[rows.column]
