@@ -14,6 +14,7 @@ import basinplan as bp
 
 ROOT = Path(__file__).parents[1]
 CASES, DATA, MODELS = ROOT / "tests/cases", ROOT / "data", ROOT / "models"
+FAULTS = ROOT / "tests/faults"
 SOLVERS = ("highs", "glpk", "ipopt")
 MONTHLY = 'periods = 12\nperiod_length = "month"\nstart = "October"\nvolume_unit = "hm3"\n'
 
@@ -155,3 +156,109 @@ def random_tables(seed, volume=1.0, money=1.0, smooth=False, prefix="R", shuffle
 
 def random_basin(seed, **options):
     return basin(**random_tables(seed, **options))
+
+
+def edited_model(addition, method="stochastic", name="mine.py"):
+    path = Path(name)
+    path.write_text((MODELS / f"{method}.py").read_text() + addition)
+    return path
+
+
+def expected(case):
+    return json.loads((case / "expected.json").read_text())
+
+
+def sequences(name="A", **inflows):
+    """scenarios.csv for one reservoir."""
+    rows = ((label, name, t, x) for label, each in inflows.items() for t, x in enumerate(each, 1))
+    return csv("scenario,reservoir,period,inflow", rows)
+
+
+def rich_basin(seed, count=12, smooth=False):
+    """A feasible basin with every feature of format 2, and sequences."""
+    random = np.random.default_rng(seed)
+    names, periods = ["A", "B", "C"], int(random.integers(2, 6))
+
+    def maybe(*choices):
+        return choices[random.integers(len(choices))]
+
+    def curve(shape):
+        return (shape, 0.1) if smooth and random.random() < 0.5 else ("", "")
+
+    tables = {
+        "reservoirs": (
+            "reservoir,capacity,initial,final,dead,timing,spill_to,spill_cost,target,target_cost,"
+            "evaporation_depth",
+            [
+                (
+                    n,
+                    maybe(14, 20),
+                    10,
+                    maybe(0, 3),
+                    1,
+                    maybe("stored", "same-period"),
+                    "",
+                    maybe("", 0.3),
+                    *maybe(("", ""), (8, 0.2)),
+                    maybe(0.1, 0.2, -0.1),
+                )
+                for n in names
+            ]
+            + [("J", 0, 0, "", "", "", maybe("B", "C"), "", "", "", "")],
+        ),
+        "areas": ("reservoir,volume,area", [(n, *p) for n in names for p in ((0, 1), (20, 3))]),
+        "demands": (
+            "reservoir,user,demand,value,cut_cost,late_value,return_to,return_share,group,shape,curvature",
+            [
+                (
+                    n,
+                    user,
+                    maybe(2, 3, 5),
+                    value,
+                    maybe("", value + 0.5),
+                    maybe("", 0.4),
+                    *maybe(("", ""), ("J", 0.25)),
+                    "licence" * (user == "farms"),
+                    *curve("quadratic"),
+                )
+                for n in names
+                for user, value in (("town", 2), ("farms", 1))
+            ],
+        ),
+        "links": (
+            "from,to,capacity,cost,loss,delay,initial_flow,ramp,group,shape,curvature",
+            [
+                (
+                    a,
+                    b,
+                    5,
+                    maybe(0, 0.1),
+                    maybe(0, 0.1),
+                    maybe(0, 0.5, 1, 2.25),
+                    maybe("", 1),
+                    maybe("", 1.5),
+                    "pump" * (a == "A"),
+                    *curve("quadratic"),
+                )
+                for a, b in (("A", "B"), ("A", "J"), ("B", "C"), ("C", "A"), ("C", ""))
+            ],
+        ),
+        "limits": (
+            "group,period,over,maximum",
+            [("licence", "", "total", 4 * periods), ("pump", f"1-{periods}", "each", 6)],
+        ),
+        "carryover": ("reservoir,up_to,value", [("A", 6, 1.2), ("A", 12, 0.5), ("C", "", 0.3)]),
+        "shortfall": maybe(("cost", [(3,)]), ("up_to,cost", [(1, 2.5), ("", 4)])),
+        "scenarios": (
+            "scenario,reservoir,period,inflow",
+            [
+                (f"s{s}", n, t + 1, int(random.integers(1, 9)))
+                for s in range(count)
+                for n in [*names, "J"]
+                for t in range(periods)
+            ],
+        ),
+    }
+    return basin(
+        toml=f"periods = {periods}", **{name: csv(*table) for name, table in tables.items()}
+    )

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, run
+from support import ROOT, run, shared
 
 from analysis import claims
 from analysis.generate import generate
 from analysis.timing import require_agreement
-from basinplan import SolverError
+from basinplan import SolverError, read_basin
 
 
 def study(*arguments):
@@ -55,16 +55,25 @@ def test_every_claim_can_fail():
 
 
 def test_records():
-    text = study("records", generate(Path("years").absolute(), 2, 3, sequences=4), "--ties")
+    text = study(
+        "records", generate(Path("years").absolute(), 2, 12, sequences=4, dated=True), "--ties"
+    )
     assert "perfect foresight" in text
     assert "ties broken by" in text
 
 
 def test_the_benchmark_runs_and_its_contenders_agree():
     pytest.importorskip("cvxpy", reason="the peers are in the benchmark dependency group")
-    assert "scenario method / CVXPY" in study("speed", "--tiny", "--repeats", 1)
+    assert "adaptive plan / CVXPY" in study("speed", "--tiny", "--repeats", 1)
 
 
 def test_the_benchmark_refuses_contenders_that_disagree():
     with pytest.raises(SolverError):
         require_agreement({"a": 1, "b": 1.001}, 1e-6)
+
+
+def test_the_colorado_basin_is_rebuilt_from_the_agencys_workbook():
+    study("colorado", shared("records/usbr_natural_flows.xlsx"), "--out", Path("out").absolute())
+    ours, theirs = read_basin("out"), read_basin(shared("cases/colorado"))
+    assert ours.sequences.inflow == pytest.approx(theirs.sequences.inflow, abs=0.006)
+    assert ours.demands == theirs.demands

@@ -71,6 +71,8 @@ def take_over(options: Any, model: Any) -> Outlook:
     if is_solve and (name := options.solvers[0].solver_name):
         pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options))
         options.solvers[0].solver_name = _DRIVER
+        if options.postsolve.print_logfile:  # a plan may take many solves, so each is shown live
+            options.postsolve.print_logfile, options.runtime.stream_output = False, True
     return Outlook(
         basin,
         basin.distributions,
@@ -139,9 +141,7 @@ class _Driver:
         }
         if "keepfiles" in interface:
             folder = tempfile.mkdtemp(prefix="pyomo-")
-            # Pyomo's --log reads this attribute of the solver.
-            self._log_file = interface["logfile"] = str(Path(folder, "solver.log"))
-            Path(self._log_file).touch()
+            interface["logfile"] = str(Path(folder, "solver.log"))
             console.say(f"Solver files are kept in {folder}")
         others = [
             s

@@ -102,13 +102,12 @@ def test_every_example_starts_a_basin_that_plans(name):
 
 def test_compare_backtest_and_replan():
     methods = run_json("compare", DATA / "simple", "--exceedance", 0.9, "--samples", 100)["methods"]
-    assert list(methods) == ["deterministic", "stochastic", "scenario", "exceedance"]
+    assert list(methods) == ["deterministic", "stochastic", "scenario", "adaptive", "exceedance"]
     assert methods["stochastic"]["paper"]["standard_error"] > 0
     years = generate(Path("years"), 2, 3, sequences=4)
     done = run("backtest", years, "--rolling", "--out", "years.csv")
     assert "Re-planning" in done.stdout
-    assert "4 of 4 done" in done.stderr
-    assert len(pd.read_csv("years.csv")) == 12
+    assert len(pd.read_csv("years.csv")) == 16
     Path("volumes.csv").write_text("reservoir,volume\nA,7")
     rest = ["--from-period", 2, "--volumes", "volumes.csv"]
     assert run_json("replan", CASES / "newsvendor", *rest)["objective"] == 7

@@ -5,12 +5,15 @@ import re
 import runpy
 from pathlib import Path
 
+import highspy
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
-from support import CASES, DATA, MODELS, ROOT, SOLVERS, run, write
+from support import CASES, DATA, MODELS, ROOT, SOLVERS, edited_model, run, write
 
 import basinplan as bp
+
+CAPPED = "model.c = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= m.cap)\n"
 
 
 def solve(*arguments, **options):
@@ -19,12 +22,6 @@ def solve(*arguments, **options):
 
 def objective(done):
     return float(re.search(r"(?m)^Objective: (\S+)$", done.stdout)[1])
-
-
-def edited_model(addition, method="stochastic"):
-    path = Path("mine.py")
-    path.write_text((MODELS / f"{method}.py").read_text() + addition)
-    return path
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -174,3 +171,69 @@ def test_results_are_not_saved_over_the_basin():
         MODELS / "stochastic.py", "basin.dat", "--solver=highs", "--save-results=basin.dat", code=2
     )
     assert bp.read_basin("basin.dat") == bp.example("simple")
+
+
+@pytest.mark.parametrize("solver", ["highs", "glpk", "cbc", "asl:ipopt"])
+def test_kept_files_log_and_reduced_costs(solver, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(Path().absolute()))
+    # Water is worth 1 to the farms, so a unit more for the town would gain 3 - 1.
+    folder = write(demands="reservoir,user,period,demand,value\nA,town,2,4,3\nA,farms,2,50,1")
+    flags = ["--keepfiles", "--log", "--solver-suffix=rc", "--save-results=out.json"]
+    done = solve(MODELS / "deterministic.py", folder, f"--solver={solver}", *flags)
+    assert objective(done) == approx(21)
+    (log,) = Path().glob("pyomo-*/solver.log")
+    assert log.read_text().strip().splitlines()[-1].strip() in done.stdout
+    assert [path for path in log.parent.iterdir() if path.suffix in (".lp", ".nl")]
+    saved = json.loads(Path("out.json").read_text())["Solution"][1]["Variable"]
+    assert saved["release[A,town,2]"]["Rc"] == approx(2, abs=1e-5)
+
+
+def test_solver_io_and_convert():
+    model, basin = MODELS / "stochastic.py", DATA / "simple/basin.dat"
+    assert objective(solve(model, basin, "--solver=cbc", "--solver-io=mps")) == approx(5)
+    assert "--solver-io=nl" in solve(model, basin, "--solver=glpk", "--solver-io=nl", code=4).stderr
+    run("convert", model, basin, "--output=model.lp", program="pyomo")
+    highs = highspy.Highs()
+    highs.readModel("model.lp")
+    highs.run()
+    assert highs.getObjectiveValue() == approx(5)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_adaptive_model(solver):
+    done = solve(MODELS / "adaptive.py", CASES / "wait_and_see", f"--solver={solver}")
+    assert objective(done) == approx(300)
+    assert "upper bound" in done.stdout
+    assert "it earns 300" in done.stdout
+
+
+def test_a_folder_joined_by_a_dat_with_a_namespace():
+    model = edited_model("model.cap = pyo.Param(default=99)\n" + CAPPED)
+    Path("mine.dat").write_text("param cap := 7;\nnamespace dry {\nparam cap := 3;\n}\n")
+    basin = write() / "basin.toml"
+    assert objective(solve(model, basin, "mine.dat", "--solver=highs")) == approx(7)
+    assert objective(
+        solve(model, basin, "mine.dat", "--solver=highs", "--namespace=dry")
+    ) == approx(3)
+
+
+def test_a_decomposed_plan_fills_the_whole_instance():
+    Path("tail.dat").write_text("param cvar_weight := 0.5;")
+    flags = ["--solver=highs", "--save-results=out.json"]
+    done = solve(MODELS / "scenario.py", CASES / "two_reservoirs", "tail.dat", *flags)
+    saved = json.loads(Path("out.json").read_text())["Solution"][1]
+    assert saved["Objective"]["profit"]["Value"] == approx(objective(done))
+
+
+def test_importing_changes_nothing_for_other_models():
+    code = (
+        "import pyomo.environ as pyo, sys\n"
+        "from pyomo.common import Executable\n"
+        "Executable('glpsol').set_path(sys.executable)\n"
+        "before = Executable('ipopt').path(), list(pyo.SolverFactory)\n"
+        "from models.stochastic import model\n"
+        "assert before == (Executable('ipopt').path(), list(pyo.SolverFactory))\n"
+        "model.create_instance('data/simple')\n"
+        "print(Executable('glpsol').path() == sys.executable)"
+    )
+    assert run("-c", code, program="python", cwd=ROOT).stdout == "True\n"

@@ -1,20 +1,14 @@
 """Optima against answers from elsewhere, on the real solvers."""
 
-import json
-
 import pytest
 from pytest import approx
-from support import CASES, DATA, SOLVERS, basin, shared
+from support import CASES, DATA, SOLVERS, basin, expected, shared
 
 import basinplan as bp
 
 LINEAR = ("newsvendor", "two_reservoirs", "flood", "every_column")
 SMOOTH = ("two_reservoirs_smooth", "every_column_smooth")
 REAL = ("colorado", "sacramento", "new_york")
-
-
-def expected(folder):
-    return json.loads((folder / "expected.json").read_text())
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -62,16 +62,6 @@ def test_ipopt_lies_within_the_linearised_bound(seed):
 
 
 @seeds
-def test_shortcuts_match_the_whole_pyomo_model(seed):
-    basin = random_basin(seed)
-    for method in ("deterministic", "stochastic", "scenario"):
-        quick = bp.plan(basin, method, sequences=15)
-        whole = bp.plan(basin, model=MODELS / f"{method}.py", sequences=15)
-        assert quick.objective == approx(whole.objective, rel=1e-7)
-        assert quick.decision.release == approx(whole.decision.release, abs=1e-5)
-
-
-@seeds
 def test_stochastic_plan_never_loses_in_expected_paper_profit(seed):
     basin = random_basin(seed)
     on_mean = bp.plan(basin, "deterministic")

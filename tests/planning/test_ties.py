@@ -1,8 +1,9 @@
 """Among equally good plans, the one that people could issue."""
 
+import numpy as np
 import pytest
 from pytest import approx
-from support import SOLVERS, basin, csv
+from support import FAULTS, SOLVERS, basin, csv, shared
 
 import basinplan as bp
 
@@ -72,3 +73,48 @@ def test_water_value_at_a_corner_is_that_of_a_unit_more(solver):
     demands = "reservoir,user,period,demand,value\nA,town,2,10,2\nA,farms,2,10,0.5"
     plan = bp.plan(basin(demands=demands, inflows=DRY), solver=solver)
     assert list(plan.storage.water_value) == approx([0.5, 0])
+
+
+@pytest.mark.parametrize("case", ["weights_tie", "weights_glpk"])
+def test_priorities_written_as_huge_values(solver, case):
+    released = (
+        bp.plan(FAULTS / "basins" / case, solver=solver).releases.groupby("user").release.sum()
+    )
+    assert list(released) == approx([40, 40, 40, 40, 20])
+
+
+def test_a_pond_beside_great_lakes(solver):
+    assert bp.plan(FAULTS / "basins/glpk_pond", solver=solver).objective == approx(
+        160_068_000, rel=1e-9
+    )
+
+
+def test_a_spread_of_prices_too_wide_to_follow_is_pointed_out(solver):
+    wide = basin(demands="reservoir,user,demand,value\nA,x,1,1e13\nA,y,1,1", shortfall="cost\n2e13")
+    assert "too wide a spread" in " ".join(bp.plan(wide, solver=solver).warnings)
+
+
+def test_water_values_on_smooth_curves_are_those_of_the_true_optimum(solver):
+    plan = bp.plan(FAULTS / "basins/water_value_smooth", solver=solver)
+    assert plan.storage.water_value[0] == approx(20 / 11, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["deterministic", "scenario"])
+def test_flows_are_as_steady_as_equal_profit_allows(solver, method):
+    piped = basin(
+        toml="periods = 4",
+        reservoirs="reservoir,capacity,initial,final,timing\nA,100,50,0,stored\nB,100,0,0,same-period",
+        demands="reservoir,period,demand,value\nB,4,12,1",
+        links="from,to,cost\nA,B,0.1",
+    )
+    assert list(bp.plan(piped, method, solver=solver).transfers.flow) == approx([3] * 4, abs=1e-6)
+
+
+@pytest.mark.parametrize(("case", "least"), [("sacramento", 531), ("new_york", 30_828)])
+def test_real_rivers_run_steadily(solver, case, least):
+    flows = [
+        bp.plan(shared(f"cases/{case}"), "scenario", solver=name).decision.flow.reshape(-1, 12)
+        for name in (solver, "highs")
+    ]
+    assert np.abs(np.diff(flows[0])).sum() <= 1.5 * least
+    assert flows[0] == approx(flows[1], abs=1e-5 * flows[1].max())

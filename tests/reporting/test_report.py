@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,11 +11,13 @@ from pytest import approx
 from support import CASES, DATA, basin, csv, run, write
 
 import basinplan as bp
-from basinplan.evaluation.sensitivity import enlargements, frontier
+from basinplan.evaluation.sensitivity import Frontier, enlargements, frontier
 from basinplan.planning.options import PlanOptions
 from basinplan.reporting.report import FIGURES
+from basinplan.reporting.study_figures import frontier_figure
 
 NAMES = ['<b>&"x', "อ่างพวง", "$a_b$ url(#é)"]
+LEFT_OUT = [name for name in FIGURES if name not in ("record", "carryover")]
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -45,7 +48,7 @@ def test_the_page_in_chromium():
         ),
     )
     run("report", folder, "--out", "report.html", "--figures", "figures", "--figure-format", "svg")
-    assert {path.stem for path in Path("figures").iterdir()} == set(FIGURES)
+    assert {path.stem for path in Path("figures").iterdir()} == set(LEFT_OUT)
     chromium = (
         os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     )
@@ -58,7 +61,7 @@ def test_the_page_in_chromium():
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))
         page.goto(address)
-        for name in FIGURES:
+        for name in LEFT_OUT:
             assert page.locator(f"figure#{name} > svg").bounding_box()["height"] > 100
         drawn = page.locator("figure#network text").all_text_contents()
         assert set(NAMES) <= set(drawn)
@@ -111,3 +114,42 @@ def test_caution_trades_the_mean_for_the_worst_case():
     curve = frontier(bp.example("three_rivers"), PlanOptions(), 100_000)
     assert curve.mean_profit[0] > curve.mean_profit[-1]
     assert curve.worst_profit[0] < curve.worst_profit[-1]
+
+
+def test_a_record_gives_the_recommendation_the_curves_and_the_features():
+    highland = bp.example("highland")
+    table = highland.inflow
+    early = table.when < table.when.min() + 6 * 365
+    parts = ("reservoir", "when", "inflow", "probability", "scenario", "rows")
+    short = replace(
+        highland, inflow=replace(table, **{name: getattr(table, name)[early] for name in parts})
+    )
+    bp.write_report(short, "report.html", workers=1)
+    page = Path("report.html").read_text()
+    order = [
+        "Plan by the",
+        "The allocation table",
+        'id="record"',
+        'id="carryover"',
+        "Physics and limits",
+        "The methods",
+    ]
+    assert [page.index(words) for words in order] == sorted(page.index(words) for words in order)
+    for words in (
+        "cannot tell it apart",
+        "worst drought",
+        "Travel time",
+        "Return flow",
+        "Group limit",
+        "Rule curve",
+        "return flow",
+    ):
+        assert words in page
+
+
+def test_a_far_point_does_not_squash_the_caution_curve():
+    compared = bp.compare(CASES / "newsvendor", ["stochastic"], samples=100)
+    curve = Frontier("dial", [0, 1, 2, 3], [3, 2.9, 2.7, -900], [-4, -3, -2.5, -2])
+    (axes,) = frontier_figure(curve, compared).axes
+    assert axes.get_ylim()[0] > 0
+    assert "Off this scale: 3 (-900 expected" in axes.get_title("left")

@@ -10,7 +10,7 @@ import numpy as np
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.inflows import Distributions
 from basinplan.basin.network import Network
-from basinplan.basin.rows import Description, groups_of
+from basinplan.basin.rows import Description, Reservoir, groups_of
 from basinplan.errors import Place, Problem, amount, listing
 
 OUT_OF_SCALE = 1000
@@ -76,19 +76,28 @@ def _scale(basin: Reading) -> Advice:
         )
 
 
-def _unconnected(basin: Reading) -> Advice:
-    named = set(np.unique(basin.inflow.reservoir).tolist())
-    linked = {name for link in basin.rows.links for name in (link.source, link.target)}
-    linked |= {row.spill_to for row in basin.rows.reservoirs}
-    dry = [row for n, row in enumerate(basin.rows.reservoirs) if n not in named]
-    linked |= {row.return_to for row in basin.rows.demands}
-    linked |= {row.name for row in basin.rows.reservoirs if row.spill_to}
-    if fed := [row.name for row in dry if row.name in linked and row.capacity]:
+def without_inflow(basin: Reading) -> tuple[list[Reservoir], list[Reservoir]]:
+    """The reservoirs that no inflow names: those that something feeds, and the rest."""
+    rows, named = basin.rows, set(np.unique(basin.inflow.reservoir).tolist())
+    linked = {name for link in rows.links for name in (link.source, link.target)}
+    linked |= {name for row in rows.reservoirs if row.spill_to for name in (row.name, row.spill_to)}
+    linked |= {row.return_to for row in rows.demands}
+    dry = [row for n, row in enumerate(rows.reservoirs) if n not in named]
+    return [row for row in dry if row.name in linked], [
+        row for row in dry if row.name not in linked
+    ]
+
+
+def reminders(basin: Reading) -> Iterator[Problem]:
+    """What is common in a sound basin, and so is worth a word only when it is checked."""
+    if fed := [row.name for row in without_inflow(basin)[0] if row.capacity]:
         message = f"no inflow is given for {listing(fed, 30)}, so water comes only through links"
-        yield basin.inflow.place(), "", message, "Add a row of 0 if that is meant."
-    for row in dry:
-        if row.name not in linked:
-            yield row.place, "", f"{row.name} has no inflow and no link", "Add one, or delete it."
+        yield Problem(message, "Give it an inflow of 0 if that is meant.", basin.inflow.file)
+
+
+def _unconnected(basin: Reading) -> Advice:
+    for row in without_inflow(basin)[1]:
+        yield row.place, "", f"{row.name} has no inflow and no link", "Add one, or delete it."
 
 
 def _throttled(basin: Reading) -> Advice:
@@ -202,6 +211,7 @@ def _idle_cells(basin: Reading) -> Advice:
         link.key: link
         for link in rows.links
         if link.initial_flow not in (None, getattr(opening.get(link.key), "initial_flow", None))
+        and link.place != getattr(opening.get(link.key), "place", None)
     }
     for link in unread.values():
         message = "only the initial_flow of a link's row for period 1 is used"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from basinplan.basin import checks
-from basinplan.basin.advice import Reading, advise
+from basinplan.basin.advice import Reading, advise, reminders
 from basinplan.basin.history import read_history
 from basinplan.basin.inflow_table import InflowTable, read_distributions, read_scenarios
 from basinplan.basin.inflows import Distributions, Sequences
@@ -75,8 +75,15 @@ class Basin(Description):
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
         """What was assumed in reading, and what is legal but probably not meant."""
-        reading = Reading(self, self.network, self.inflow, self.distributions)
-        return (*self.notes, *self._inflow_notes, *advise(reading))
+        return (*self.notes, *self._inflow_notes, *advise(self._reading))
+
+    @property
+    def reminders(self) -> tuple[Problem, ...]:
+        return tuple(reminders(self._reading))
+
+    @property
+    def _reading(self) -> Reading:
+        return Reading(self, self.network, self.inflow, self.distributions)
 
     @cached_property
     def format(self) -> int:

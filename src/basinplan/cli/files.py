@@ -15,8 +15,8 @@ def init(
     example: Annotated[
         str,
         Option(
-            help="simple, simple_cheap_risk, ang_puang, smooth, three_rivers, four_reservoir "
-            "or ten_reservoir."
+            help="simple, simple_cheap_risk, ang_puang, smooth, three_rivers, highland, "
+            "four_reservoir or ten_reservoir.",
         ),
     ] = "simple",
     as_json: AsJson = False,
@@ -44,6 +44,8 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
         chosen = prepare(read, options)[1]
         for file in chosen.model:
             whole_program(file, outlook_for(read, file.method, chosen))
+    console.warn(read.reminders)
+    warnings = (*read.warnings, *read.reminders)
     junctions = int(read.network.is_junction.sum())
     counts = {
         "reservoirs": len(read.reservoirs) - junctions,
@@ -54,10 +56,8 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
         "sequences": len(read.sequences or ()),
     }
     held = ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
-    text = f"{read.name or basin}: no errors, {len(read.warnings)} warning(s). {held.capitalize()}."
-    console.finish(
-        text, {"status": "ok", "errors": [], "warnings": read.warnings, **counts}, as_json
-    )
+    text = f"{read.name or basin}: no errors, {len(warnings)} warning(s). {held.capitalize()}."
+    console.finish(text, {"status": "ok", "errors": [], "warnings": warnings, **counts}, as_json)
 
 
 def export(

@@ -229,8 +229,7 @@ def backtest(
         )
         if forced:
             notes.append(
-                f"{name}: {forced} plans could not meet the limits, and were made to buy "
-                "what was missing."
+                f"{name}: in {forced} of its plans the limits could be met only by buying water."
             )
     if "adaptive" in names:
         notes += [

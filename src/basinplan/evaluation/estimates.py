@@ -11,7 +11,7 @@ from basinplan.planning.operator import columns_per_sequence, lookahead, seconds
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.programs import is_quick_to_simulate
 
-_ROUNDS_OF_CURVES = 60  # solves to derive one set
+_PLANS_PER_CURVES = 15  # deriving a set of curves takes about as long as this many plans
 
 
 def plan_seconds(basin: Basin, method: str, options: PlanOptions) -> float:
@@ -24,6 +24,10 @@ def plan_seconds(basin: Basin, method: str, options: PlanOptions) -> float:
     return (count * size / 30_000) ** (1.5 if is_smooth else 1.15) * (
         0.3 if method == "scenario" else 1
     )
+
+
+def curve_seconds(basin: Basin, options: PlanOptions) -> float:
+    return _PLANS_PER_CURVES * plan_seconds(basin, "scenario", options)
 
 
 def estimate(
@@ -53,7 +57,7 @@ def estimate(
         once = plan_seconds(basin, "adaptive", chosen) + season * seasons
         seconds += season * (6 if study == "backtest" else 2) if is_by_year else once
         remedies.append(f"lower --lookahead from {lookahead(basin, chosen)}")
-    curves = _ROUNDS_OF_CURVES * plan_seconds(basin, "scenario", chosen) / 3
+    curves = curve_seconds(basin, chosen)
     if study == "carryover":
         return curves, "thin the inflow to fewer sequences"
     if is_by_year:

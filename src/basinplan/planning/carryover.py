@@ -160,7 +160,7 @@ def _opening_values(basin: Basin, openings: Array, method: str, options: PlanOpt
     for volumes in openings:
         opened = with_volumes(basin, volumes)
         settings = replace(options.settings_for(opened), keep_ties=True)
-        if run is None or file.is_edited or settings.name != "highs" or run.cuts:
+        if run is None or file.is_edited or settings.name != "highs":
             outlook = Outlook(
                 opened, opened.distributions, sequences, options.cvar_weight, options.cvar_level
             )

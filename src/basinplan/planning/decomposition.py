@@ -74,24 +74,12 @@ class Decomposition:
         program = program.with_rows(
             Rows.joined(none, none, by_decisions, (own, self.supplied, none + 1))
         )
-        # The mean of the costs is at least the cost of the mean.
-        floor, size, priced = (
-            np.zeros(recourse.parts),
-            self.mean_cost.size,
-            path_cost[recourse.columns] != 0,
-        )
-        means = np.arange(size) // groups, self.mean_cost.ravel(), np.ones(size)
-        of_mean = (
-            recourse.part_of_column[priced],
-            recourse.columns[priced],
-            -path_cost[recourse.columns][priced],
-        )
-        program = program.with_rows(Rows.joined(floor, floor + np.inf, means, of_mean))
         if self.weight:
             self.own_cost = columns(len(self.sequences), recourse.parts)
             self.excess = columns(len(self.sequences), lower=0)
             self.value_at_risk, self.tail = columns(1), columns(1, cost=self.weight)
             program = self._with_tail(program)
+        program = program.with_rows(self._floors(path_cost))
 
         known = dict(compiled.known_rows)
         for name in ("balance", "availability"):
@@ -100,6 +88,17 @@ class Decomposition:
         row_scale[: len(compiled.row_scale)] = compiled.row_scale
         row_scale[twins] = compiled.row_scale[recourse.linked]
         return replace(compiled, program=program, known_rows=known, row_scale=row_scale)
+
+    def _floors(self, path_cost: Array) -> Rows:
+        """The mean of the costs is at least the cost of the mean, part by part."""
+        priced = path_cost[self.recourse.columns] != 0
+        part, column = self.recourse.part_of_column[priced], self.recourse.columns[priced]
+        above = self.mean_cost
+        if self.weight == 1:  # nothing presses the means down, so the floor goes under the tail
+            above, part = self.tail[None], np.zeros_like(part)
+        floor, (count, width) = np.zeros(len(above)), above.shape
+        heights = np.repeat(np.arange(count), width), above.ravel(), np.ones(above.size)
+        return Rows.joined(floor, floor + np.inf, heights, (part, column, -path_cost[column]))
 
     def _with_tail(self, program: Program) -> Program:
         """tail ≥ value at risk + Σ p·excess / (1 − level), and tail ≥ mean."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -203,6 +204,13 @@ def _telling_apart(record: Record, chosen: Column, first: int, second: int) -> s
     return "Keep one site, and one value a day or month."
 
 
+def _is_named(text: str, missing: Sequence[str]) -> bool:
+    """Whether the user named this code, in whatever spelling: 1e20 is 1.0E+20."""
+    with suppress(ValueError):
+        return text in missing or float(text) in [float(code) for code in missing if code != "none"]
+    return False
+
+
 def _values(
     record: Record, chosen: Column, spelling: Spelling, missing: Sequence[str], found: Findings
 ) -> Array:
@@ -223,7 +231,7 @@ def _values(
         if text not in read:
             read[text] = np.nan
             try:
-                read[text] = np.nan if text in missing else numerals.read(text, "reading")
+                read[text] = np.nan if _is_named(text, missing) else numerals.read(text, "reading")
             except Unreadable as fault:
                 if _NO_READING.fullmatch(text):
                     words.add(text)

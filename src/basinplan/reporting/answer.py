@@ -46,7 +46,10 @@ def promise(basin: Basin, simulated: Figures) -> Line:
 def keeping(basin: Basin, simulated: Figures) -> Line:
     kept, chance = simulated["promise_kept_chance"], simulated["shortfall_chance"]
     how = "with no cut and no water bought" if "users" in simulated else "without buying water"
-    headline = f"It is kept {how} in {percent(kept)} of {seasons_of(basin, simulated['seasons'])}."
+    headline = (
+        f"The promise is kept {how} in {percent(kept)} of "
+        f"{seasons_of(basin, simulated['seasons'])}."
+    )
     if not chance:
         return headline, ""
     restoring = chance - simulated["in_season_shortfall_chance"]

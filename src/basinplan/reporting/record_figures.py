@@ -40,9 +40,9 @@ def curve_figure(basin: Basin) -> Figure:
 
 
 def worst_drought(tested: Backtest) -> tuple[int, int]:
-    """The first and last of the consecutive years whose inflow falls furthest short of the mean."""
+    """The first and last of the run of years with the largest deficit against a dryish year."""
     total = tested.years.inflow.sum(axis=(1, 2))
-    short_by = np.r_[0, np.cumsum(total.mean() - total)]
+    short_by = np.r_[0, np.cumsum(total.mean() - 0.25 * total.std() - total)]
     runs = (
         (a, b) for a in range(len(total)) for b in range(a, min(a + _LONGEST_DROUGHT, len(total)))
     )

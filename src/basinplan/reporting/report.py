@@ -22,7 +22,7 @@ from basinplan.reporting.plan_tables import plan_tables, user_table
 from basinplan.reporting.screens import allocation_notes
 from basinplan.reporting.study import Study, study
 from basinplan.reporting.style import check_format, render
-from basinplan.reporting.text import method_label
+from basinplan.reporting.text import method_label, percent
 from basinplan.simulation.monte_carlo import BASELINE, SAMPLES
 
 FIGURES = (
@@ -144,10 +144,18 @@ def _opening(found: Study, simulated: dict[str, Any], own: dict[str, Any]) -> li
             f"{worst} in the worst."
         )
         expected = expected[0], f"{expected[1]} {seen}"
+    kept = answer.keeping(basin, simulated)
+    if tested:
+        unseen = percent(own["promise_kept_chance"])
+        kept = (
+            kept[0],
+            "The plan was made from those; on years left out, the method kept its promise in "
+            f"{unseen}. {kept[1]}",
+        )
     lines = [
         answer.promise(basin, simulated),
         (choice, reason),
-        answer.keeping(basin, simulated),
+        kept,
         expected,
     ]
     if found.run != BASELINE:

@@ -35,7 +35,9 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
 
 
 def _notes(notes: tuple[str, ...], more: str, details: bool) -> list[str]:
-    lines = [paragraph([note]) for note in notes] + [_MORE.format(more)] * (not details)
+    lines = [note if "\n" in note else paragraph([note]) for note in notes] + [
+        _MORE.format(more)
+    ] * (not details)
     return ["\n".join(lines)] * bool(lines)
 
 

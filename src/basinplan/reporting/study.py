@@ -14,7 +14,7 @@ from basinplan.evaluation.allocation import allocation_rows
 from basinplan.evaluation.backtesting import Backtest, backtest, can_backtest
 from basinplan.evaluation.comparison import Comparison, compare
 from basinplan.evaluation.continuous import WITH_CURVES, why_not_continuous
-from basinplan.evaluation.estimates import estimate, plan_seconds
+from basinplan.evaluation.estimates import curve_seconds, estimate, plan_seconds
 from basinplan.evaluation.methods import choose_methods
 from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.sensitivity import Enlargement, Frontier, enlargements, frontier
@@ -33,6 +33,7 @@ _FAN_CELLS = 2_000_000
 _FAN_LEVELS = (0.05, 0.25, 0.75, 0.95)
 
 
+_CURVE_SECONDS = 30.0  # for each set of curves
 _EVIDENCE_SECONDS = 90.0  # that one more method may add to the backtest, by the rough estimate
 
 
@@ -104,9 +105,15 @@ def study(
         method = options.model[0].method
     kind = "backtest" if why_not_continuous(basin) else "continuous"
     with_backtest &= can_backtest(basin)
+    is_too_slow = kind == "continuous" and curve_seconds(basin, options) > _CURVE_SECONDS
+    kind = "backtest" if is_too_slow else kind
     methods, notes = _affordable(
         basin, method if is_asked else None, options, kind if with_backtest else "compare"
     )
+    if is_too_slow and with_backtest:
+        notes.append(
+            "Carry-over curves would be slow to derive here; `backtest --continuous` tests them."
+        )
     tested, run, has_new_curves = None, method, False
     given = {name: each for name, each in vars(options).items() if name != "operated_seasons"}
     if with_backtest:

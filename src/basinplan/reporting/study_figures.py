@@ -126,7 +126,7 @@ def frontier_figure(frontier: Frontier, comparison: Comparison) -> Figure:
         for n in np.flatnonzero(~shown)
     ]
     if off_scale:
-        axes.set_title(f"Off this scale: {'; '.join(off_scale)}", fontsize=8)
+        axes.set_title(f"Off this scale: {'; '.join(off_scale)}", fontsize=8, loc="left")
     span = np.array([np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())])
     groups: list[list[int]] = []  # points too close to label apart
     for n, point in enumerate(points):

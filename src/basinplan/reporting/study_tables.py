@@ -248,7 +248,7 @@ def curve_table(basin: Basin) -> Table:
     rows = sorted(basin.carryover, key=lambda row: (basin.network.index[row.reservoir], row.up_to))
     tiers: dict[str, list[str]] = {}
     for row in rows:
-        tiers.setdefault(row.reservoir, []).append(f"{amount(row.value)} to {amount(row.up_to)}")
+        tiers.setdefault(row.reservoir, []).append(f"{amount(row.value)} up to {amount(row.up_to)}")
     width = max(map(len, tiers.values()))
     body = [[name, *cells, *[""] * (width - len(cells))] for name, cells in tiers.items()]
     return ["reservoir", *(f"tier {n + 1}" for n in range(width))], body

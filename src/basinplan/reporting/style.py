@@ -107,7 +107,9 @@ def name_ticks(axes: Any, names: Sequence[str], room: int) -> None:
 
 def shared_legend(figure: Figure, axes: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 5))
+    figure.legend(
+        handles, labels, loc="outside upper center", ncols=len(labels) if len(labels) <= 5 else 4
+    )
 
 
 def short(name: str, most: int = 30) -> str:

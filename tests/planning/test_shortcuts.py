@@ -1,0 +1,68 @@
+"""No shortcut may change an optimum, so each is held to the full program."""
+
+from dataclasses import replace
+
+import pytest
+from pytest import approx
+from support import edited_model, random_basin, rich_basin
+
+from basinplan.planning import programs
+from basinplan.planning.model_file import ModelFile
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.planner import make_plan, outlook_for
+from basinplan.solving.solver_settings import SolverSettings
+
+LICENCE = "model.licence = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= 15)\n"
+
+
+@pytest.fixture
+def both_ways(monkeypatch):
+    monkeypatch.setattr(programs, "_FEW_CELLS", {"scenario": 0, "adaptive": 0})
+
+    def plans(basin, method, options):
+        outlook, file = outlook_for(basin, method, options), options.model_for(method)
+        compiled, cuts = programs.quickest_program(file, outlook, SolverSettings())
+        assert cuts or compiled.program.kinks
+        quick = make_plan(basin, method, options)
+        with monkeypatch.context() as patch:
+            patch.setattr(programs, "_leaves_alone", lambda *_: False)
+            return quick, make_plan(basin, method, options)
+
+    return plans
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_format_1_basins(seed, both_ways):
+    for method in ("stochastic", "scenario"):
+        quick, whole = both_ways(random_basin(seed), method, PlanOptions(sequences=15))
+        assert quick.objective == approx(whole.objective, rel=1e-7)
+        assert quick.decision.release == approx(whole.decision.release, abs=1e-5)
+        assert quick.decision.flow == approx(whole.decision.flow, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["scenario", "adaptive"])
+@pytest.mark.parametrize("seed", range(16))
+def test_every_feature_with_cvar_additions_and_glpk(seed, method, both_ways):
+    basin = rich_basin(seed, smooth=seed == 15 and method == "scenario")
+    basin = replace(
+        basin, links=tuple(replace(row, shape="linear", curvature=None) for row in basin.links)
+    )
+    model = (ModelFile.read(edited_model(LICENCE, method)),) * (seed % 4 == 1)
+    solver = "glpk" if seed % 5 == 2 else "highs"
+    options = PlanOptions(
+        solver, cvar_weight=(0, 0.5, 1)[seed % 3], cvar_level=0.7, model=model, tolerance=1e-7
+    )
+    quick, whole = both_ways(basin, method, options)
+    assert quick.objective == approx(whole.objective, rel=1e-6)
+    assert quick.decision.release == approx(
+        whole.decision.release, abs=1e-2 if quick.linearised else 1e-4
+    )
+    assert not [warning for warning in quick.warnings if "Ties" in warning]
+
+
+@pytest.mark.usefixtures("both_ways")
+def test_a_limit_on_volumes_takes_the_full_program():
+    rule = "model.c = pyo.Constraint(model.S, rule=lambda m, s: m.volume[s, 'A', 1] >= 2)"
+    basin, file = rich_basin(0), ModelFile.read(edited_model(rule, "scenario"))
+    outlook = outlook_for(basin, "scenario", PlanOptions())
+    assert programs.decomposed_program(file, outlook, SolverSettings()) is None
