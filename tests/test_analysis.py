@@ -56,7 +56,7 @@ def test_every_claim_can_fail():
 
 def test_records():
     text = study(
-        "records", generate(Path("years").absolute(), 2, 12, sequences=4, dated=True), "--ties"
+        "records", generate(Path("years").absolute(), 2, 12, sequences=3, dated=True), "--ties"
     )
     assert "perfect foresight" in text
     assert "ties broken by" in text

@@ -193,6 +193,7 @@ class _Driver:
         solution.gap = plan.gap
         _add_suffixes(solution, compiled, optimum)
         solution._cuid = False  # Pyomo reads this, and offers no other way to set it
+        instance.solutions.clear()  # the solver's own, from before ties were broken
         instance.solutions.add_solution(solution, None)
         return results
 

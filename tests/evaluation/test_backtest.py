@@ -161,7 +161,7 @@ def test_real_backtests_against_an_independent_program(
     case, deterministic, stochastic, scenario, foresight
 ):
     record = bp.read_basin(shared(f"cases/{case}"))
-    tested = bp.backtest(record)
+    tested = bp.backtest(record, ["stochastic", "scenario"])
     assert tested.foresight.mean() == approx(foresight, rel=1e-4)
     assert tested.profits("stochastic").mean() == approx(stochastic, rel=0.02)
     assert tested.profits("scenario").mean() == approx(scenario, rel=0.02)

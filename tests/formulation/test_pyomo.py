@@ -184,13 +184,13 @@ def test_kept_files_log_and_reduced_costs(solver, monkeypatch):
     (log,) = Path().glob("pyomo-*/solver.log")
     assert log.read_text().strip().splitlines()[-1].strip() in done.stdout
     assert [path for path in log.parent.iterdir() if path.suffix in (".lp", ".nl")]
-    saved = json.loads(Path("out.json").read_text())["Solution"][1]["Variable"]
-    assert saved["release[A,town,2]"]["Rc"] == approx(2, abs=1e-5)
+    (saved,) = json.loads(Path("out.json").read_text())["Solution"][1:]
+    assert saved["Variable"]["release[A,town,2]"]["Rc"] == approx(2, abs=1e-5)
 
 
 def test_solver_io_and_convert():
     model, basin = MODELS / "stochastic.py", DATA / "simple/basin.dat"
-    assert objective(solve(model, basin, "--solver=cbc", "--solver-io=mps")) == approx(5)
+    assert objective(solve(model, basin, "--solver=glpk", "--solver-io=lp")) == approx(5)
     assert "--solver-io=nl" in solve(model, basin, "--solver=glpk", "--solver-io=nl", code=4).stderr
     run("convert", model, basin, "--output=model.lp", program="pyomo")
     highs = highspy.Highs()

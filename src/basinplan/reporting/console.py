@@ -67,7 +67,10 @@ class ProgressBar:
         self._what, self._started, self._first = what, time.monotonic(), -1
 
     def __call__(self, done: int, total: int) -> None:
-        self._first = done if self._first < 0 else self._first
+        if self._first < 0:
+            self._first = done
+            if 1 < done < total:  # a fresh run first reports 0 or 1
+                say(f"{done} of {total} were done before, and are kept.")
         spent, made = time.monotonic() - self._started, done - self._first
         left = spent / made * (total - done) if made else 0
         if sys.stderr.isatty():
