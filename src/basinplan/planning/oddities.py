@@ -77,8 +77,8 @@ def plan_oddities(
     if wasted := list(_wasted_spill(decision, trace, share, np.nan_to_num(water_value))):
         yield (
             f"The plan spills water that it could have used downstream: {listing(wasted, 4)}. "
-            "No plan counts on a reservoir's spill, so give the river a link, and use "
-            "--method adaptive if the amount is uncertain."
+            "No plan counts on a reservoir's spill, so give the river a link if it has none, and "
+            "use --method adaptive if the amount is uncertain."
         )
 
 

@@ -176,9 +176,9 @@ def evidence(tested: Backtest) -> tuple[str, Line]:
     ]
     years = counted(len(tested.years), "year")
     how = (
-        "run in order, each planned without it"
+        "run in order and each planned from other years"
         if tested.is_continuous
-        else "each planned without knowing it"
+        else "each planned from the others"
     )
     headline = f"Over {years}, {how}, {method_label(best)} earned most."
     if not level:
