@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -9,3 +11,14 @@ settings.load_profile("seeded")
 def own_folders(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("BASINPLAN_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """CBC does not come with pip. Only in CI is its absence a failure."""
+    try:
+        return (yield)
+    except Exception as error:
+        if "'cbc' is not available" in str(error) and not os.environ.get("CI"):
+            pytest.skip("CBC is not installed")
+        raise

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from support import ROOT, run, shared
 
-from analysis import claims
+from analysis import claims, records
 from analysis.generate import generate
 from analysis.timing import require_agreement
 from basinplan import SolverError, read_basin
@@ -54,11 +54,12 @@ def test_every_claim_can_fail():
     assert [verdict.held for verdict in verdicts] == [False] * 7
 
 
-def test_records():
-    text = study(
-        "records", generate(Path("years").absolute(), 2, 12, sequences=3, dated=True), "--ties"
-    )
-    assert "perfect foresight" in text
+def test_records(monkeypatch, capsys):
+    monkeypatch.setattr(records, "BUNDLED", ["highs"])  # the others start a process for each solve
+    records.run(generate(Path("years"), 2, 12, sequences=4, dated=True), left_out=True, ties=True)
+    text = capsys.readouterr().out
+    assert "4 years in order" in text
+    assert "4 years left out" in text
     assert "ties broken by" in text
 
 
