@@ -286,3 +286,10 @@ def test_diagnosis_names_the_new_limits(tables, sentence):
 )
 def test_what_a_method_cannot_use_is_pointed_out(tables, method, words):
     assert re.search(words, " ".join(bp.plan(basin(**tables), method).warnings))
+
+
+def test_only_an_initial_flow_that_is_passed_over_draws_a_warning():
+    late = basin(reservoirs=TWO, links="from,to,period,delay,initial_flow\nA,B,,1,2\nA,B,2,1,5")
+    assert [warning for warning in map(str, late.warnings) if "only the initial_flow" in warning]
+    bp.write_basin(bp.example("highland"), "basin.dat")  # its m3/s become a volume for each month
+    assert not bp.read_basin("basin.dat").warnings

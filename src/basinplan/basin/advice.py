@@ -1,5 +1,6 @@
 """Warnings about what is legal in a basin but probably not meant."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -207,11 +208,14 @@ def _idle_cells(basin: Reading) -> Advice:
             yield member.place, "group", f"group {group!r} has no limit", remedy
     opening = {link.key: link for link in rows.links if link.period is None}
     opening |= {link.key: link for link in rows.links if link.period == 1}
+    used = {key: link.initial_flow or 0 for key, link in opening.items()}
     unread = {
         link.key: link
         for link in rows.links
-        if link.initial_flow not in (None, getattr(opening.get(link.key), "initial_flow", None))
-        and link.place != getattr(opening.get(link.key), "place", None)
+        # One rate gives volumes that differ by up to a tenth between months.
+        if link is not opening.get(link.key)
+        and link.initial_flow
+        and not math.isclose(link.initial_flow, used.get(link.key, 0), rel_tol=0.1)
     }
     for link in unread.values():
         message = "only the initial_flow of a link's row for period 1 is used"
