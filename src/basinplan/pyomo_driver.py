@@ -15,9 +15,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults
 
 from basinplan.errors import BasinplanError, bad_input
 from basinplan.files.read import read_files
-from basinplan.formulation.blocks import BY_SEQUENCE
 from basinplan.formulation.data import Outlook
-from basinplan.formulation.model import planning_sequences
 from basinplan.output import check_targets
 from basinplan.planning.extraction import Extraction
 from basinplan.planning.model_file import ModelFile, users_code
@@ -73,11 +71,7 @@ def take_over(options: Any, model: Any) -> Outlook:
         options.solvers[0].solver_name = _DRIVER
         if options.postsolve.print_logfile:  # a plan may take many solves, so each is shown live
             options.postsolve.print_logfile, options.runtime.stream_output = False, True
-    return Outlook(
-        basin,
-        basin.distributions,
-        planning_sequences(basin) if model.method in BY_SEQUENCE else None,
-    )
+    return model.usual_outlook(basin)
 
 
 def print_plan(instance: Any) -> None:

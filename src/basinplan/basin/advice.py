@@ -179,8 +179,7 @@ def _carryover(basin: Reading) -> Advice:
     if dear:
         message = (
             f"at {listing(dict.fromkeys(row.reservoir for row in dear))} stored water is worth "
-            "more "
-            f"({dear[0].value:g}) than it costs to buy "
+            f"more ({dear[0].value:g}) than it costs to buy "
             f"({price[network.index[dear[0].reservoir]]:g}), "
             "so plans may count on buying water only to store it"
         )

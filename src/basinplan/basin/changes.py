@@ -17,10 +17,6 @@ def with_sequences(basin: Basin, sequences: Sequences) -> Basin:
     return replace(basin, inflow=InflowTable.of_sequences(sequences))
 
 
-def with_known_inflow(basin: Basin, inflow: Array) -> Basin:
-    return with_sequences(basin, Sequences.equally_likely(inflow[None]))
-
-
 def with_volumes(basin: Basin, volumes: Array) -> Basin:
     """The same season from other opening volumes, with the same final ones."""
     network, reservoirs, storage = basin.network, [], list(basin.storage)

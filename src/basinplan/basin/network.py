@@ -68,10 +68,11 @@ class Network:
                 if getattr(row, column) is not None:
                     values[cell] = getattr(row, column)
             self.lower[cell] = max(self.lower[cell], row.minimum or 0)
+        self.has_target = np.count_nonzero(self.rule_curve * self.target_cost, axis=1) > 0
         self.is_junction = ~self.capacity.any(axis=1)
         self.passes_on = self.is_junction & (self.spill_to >= 0)
         self.lakes = physics.Lakes(basin.areas, self.index, self.dead, self.capacity.max(axis=1))
-        self.carryover = physics.CarryoverCurves(basin.carryover, self.index)
+        self.carryover = physics.CarryoverTiers(basin.carryover, self.index)
         self.final[self.carryover.given] = 0
 
         profits = [profit_terms(r.shape, r.value, r.curvature, r.demand) for r in basin.demands]
@@ -173,7 +174,7 @@ class Network:
 
     @cached_property
     def has_storage_cost(self) -> bool:
-        return bool(self.spill_cost.any() or (self.rule_curve * self.target_cost).any())
+        return bool(self.spill_cost.any() or self.has_target.any())
 
     def total(self, reservoir: Array, period: Array, volumes: Array, periods: int = 0) -> Array:
         """Sums by reservoir and period. A further axis of `volumes`, for seasons, is kept."""

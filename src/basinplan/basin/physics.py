@@ -119,7 +119,7 @@ class Lakes:
         return areas[k] + (volume - volumes[k]) * (np.diff(areas) / np.diff(volumes))[k]
 
 
-class CarryoverCurves:
+class CarryoverTiers:
     """The concave W of each reservoir, as tiers [reservoir, tier] padded with empty ones."""
 
     def __init__(self, rows: Sequence[Carryover], index: Mapping[str, int]) -> None:

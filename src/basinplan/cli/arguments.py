@@ -103,7 +103,7 @@ def with_plan_options(*names: str) -> Callable[[Callable[..., None]], Callable[.
 
 def load(path: Path, options: dict[str, Any] | None = None) -> "Basin":
     """Read the basin with any data for the models, which `options` then holds as read."""
-    if options and {"model", "data"} & set(options):
+    if options and set(MODELLING) & set(options):
         from basinplan.planning.options import prepare
 
         basin, chosen = prepare(path, options)

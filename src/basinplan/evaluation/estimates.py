@@ -1,11 +1,11 @@
-"""How long a run may take, from the basin's size alone. The figures are good to a factor of 3."""
+"""Roughly how long a run may take, from the basin's size alone."""
 
 import os
 from typing import Any
 
 from basinplan.basin.basin import Basin
 from basinplan.errors import InputError
-from basinplan.evaluation.methods import choose_methods, sequence_count
+from basinplan.evaluation.methods import COLD_START, choose_methods, sequence_count
 from basinplan.formulation.blocks import BY_SEQUENCE
 from basinplan.planning.operator import columns_per_sequence, lookahead, seconds_per_season
 from basinplan.planning.options import PlanOptions, prepare
@@ -55,7 +55,7 @@ def estimate(
         season = seconds_per_season(basin, chosen)
         seasons = chosen.operated_seasons or 10
         once = plan_seconds(basin, "adaptive", chosen) + season * seasons
-        seconds += season * (6 if study == "backtest" else 2) if is_by_year else once
+        seconds += season * (COLD_START if study == "backtest" else 2) if is_by_year else once
         remedies.append(f"lower --lookahead from {lookahead(basin, chosen)}")
     curves = curve_seconds(basin, chosen)
     if study == "carryover":

@@ -14,7 +14,7 @@ _QUICK_BY_CUTS = 500  # reservoir-periods
 _QUICK_IN_FULL = 30_000  # sequence-reservoir-periods
 _QUICK_SECONDS = 12.0
 _FEWEST_OPERATED = 100  # draws, for an interval of any use
-_COLD_START = 6  # a new operator's first season takes about this many later ones
+COLD_START = 6  # a new operator's first season takes about this many later ones
 
 
 def sequence_count(basin: Basin, options: PlanOptions) -> int:
@@ -33,7 +33,7 @@ def adaptive_seconds(basin: Basin, options: PlanOptions, years_left_out: bool = 
     seasons = len(basin.sequences) if basin.sequences else _FEWEST_OPERATED
     operating = seconds_per_season(basin, options) * seasons
     if years_left_out:
-        return operating * _COLD_START
+        return operating * COLD_START
     return operating + (sequence_count(basin, options) * basin.network.capacity.size / 6000) ** 1.5
 
 

@@ -46,8 +46,7 @@ class BasinModel(AbstractModel):
         if isinstance(source, list | tuple) and source:
             source = read_files(source, self.open_names())
         if isinstance(source, Basin):
-            sequences = planning_sequences(source) if self.method in BY_SEQUENCE else None
-            source = Outlook(source, source.distributions, sequences)
+            source = self.usual_outlook(source)
         if not isinstance(source, Outlook):
             raise bad_input(
                 "the model needs a basin", "Name its folder, basin.toml, .dat or .xlsx."
@@ -71,6 +70,10 @@ class BasinModel(AbstractModel):
         elif source.may_buy:
             allow_purchases(instance)
         return instance
+
+    def usual_outlook(self, basin: Basin) -> Outlook:
+        sequences = planning_sequences(basin) if self.method in BY_SEQUENCE else None
+        return Outlook(basin, basin.distributions, sequences)
 
     def require_blocks(self, basin: Basin) -> None:
         """A model without the block for something that the basin has would ignore it."""

@@ -102,7 +102,6 @@ def derive_curves(
     options: PlanOptions,
     discount: float = DISCOUNT,
     progress: Callable[[int, int], None] | None = None,
-    method: str | None = None,
 ) -> CarryoverCurves:
     if not 0 < discount <= 1:
         raise bad_input(
@@ -135,9 +134,7 @@ def derive_curves(
 
     values, change = np.zeros((len(least), TIERS)), np.inf
     for done in range(1, _MOST_ROUNDS + 1):
-        worth = _opening_values(
-            with_curves(values), middles, method or curve_method(options), options
-        )
+        worth = _opening_values(with_curves(values), middles, options)
         falling = np.minimum.accumulate(np.maximum(discount * worth.T, 0), axis=1)
         # Duals move in steps, so late rounds are averaged lest they swing between two.
         step = (falling - values) / max(1, (done - _UNDAMPED_ROUNDS) / 2 + 1)
@@ -150,11 +147,11 @@ def derive_curves(
     return CarryoverCurves(with_curves(values), discount, done, change, tuple(notes))
 
 
-def _opening_values(basin: Basin, openings: Array, method: str, options: PlanOptions) -> Array:
+def _opening_values(basin: Basin, openings: Array, options: PlanOptions) -> Array:
     """The worth of a unit more in each reservoir, for each row of opening volumes."""
-    file, values = options.model_for(method), []
+    file, values = options.model_for(curve_method(options)), []
     sequences = planning_sequences(basin, options.sequences, options.seed)
-    if method == "adaptive":
+    if file.method == "adaptive":
         sequences = sequences.thinned(lookahead(basin, options))
     run: Solver | None = None
     for volumes in openings:

@@ -177,8 +177,7 @@ def _row_sentence(compiled: Compiled, row: int, size: float) -> str:
     if kind == "flow_change":
         return (
             f"The flow in {link_label(*index[-4:-1])} {'falls' if is_short else 'rises'} by "
-            f"{volume} "
-            f"more than its ramp allows in {_when(compiled, index[-1])}."
+            f"{volume} more than its ramp allows in {_when(compiled, index[-1])}."
         )
     if kind == "group_total":
         group, first, last, _ = index[-4:]

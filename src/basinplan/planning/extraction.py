@@ -10,6 +10,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.changes import rest_positions
 from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.scales import NEGLIGIBLE
 from basinplan.errors import SolverError, amount
@@ -136,8 +137,7 @@ class Extraction:
             if relative > 10 * FEASIBLE:
                 raise SolverError(
                     f"The answer from {solver} misses the constraint {name} by {amount(miss)}, "
-                    "so it "
-                    "is not shown. Use a smaller big-M if it has one, or another solver."
+                    "so it is not shown. Use a smaller big-M if it has one, or another solver."
                 )
             if violation > noise:
                 warnings.append(
@@ -160,7 +160,7 @@ class Extraction:
         def by_path(name: str) -> Array:
             return compiled.values(name, each).reshape(count, -1).T
 
-        users, links = whole.releases.period >= self.skip, whole.transfers.period >= self.skip
+        users, links = rest_positions(self.outlook.basin, self.basin)
         release = compiled.values("release", x)
         flow, operated = compiled.values("flow", x), None
         if self.instance.method == "adaptive":

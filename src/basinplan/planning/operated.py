@@ -1,6 +1,5 @@
 """What an adaptive plan comes to when it is operated, which is what the method is judged by."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -46,13 +45,8 @@ def check_operation(decision: Decision, inflow: Array, operated: Operated) -> fl
     return violation
 
 
-def operate(
-    decision: Decision,
-    options: PlanOptions,
-    inflow: Array,
-    progress: Callable[[int, int], None] | None = None,
-) -> Operated:
-    operated = Operator(decision.basin, options).run(decision.release, inflow, progress=progress)
+def operate(decision: Decision, options: PlanOptions, inflow: Array) -> Operated:
+    operated = Operator(decision.basin, options).run(decision.release, inflow)
     if not options.model_for("adaptive").is_edited:
         check_operation(decision, inflow, operated)
     return operated

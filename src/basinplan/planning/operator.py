@@ -1,6 +1,5 @@
 """Operating a promise period by period, knowing each period's inflow and nothing later."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -78,8 +77,7 @@ class Operator:
         if compiled.program.opaque or len(compiled.program.ordered):
             raise SolverError(
                 f"{self.file.path} has nonlinear terms or SOS constraints of its own, so its "
-                "promise "
-                "cannot be operated. Write them as linear or integer constraints."
+                "promise cannot be operated. Write them as linear or integer constraints."
             )
         self.basin, self.timeline, self.own = basin, Timeline(compiled), own_cost(compiled)
         self.shift = np.zeros(len(compiled.program.rows))
@@ -116,13 +114,7 @@ class Operator:
             x
         ) - float(opening)
 
-    def run(
-        self,
-        release: Array,
-        inflow: Array,
-        history: History | None = None,
-        progress: Callable[[int, int], None] | None = None,
-    ) -> Operated:
+    def run(self, release: Array, inflow: Array, history: History | None = None) -> Operated:
         """Operate each of the seasons [season, reservoir, period]."""
         network, timeline, count = self.basin.network, self.timeline, len(inflow)
         t, volumes, delivered, flow, is_known = history or History(
@@ -145,8 +137,6 @@ class Operator:
             operation = Operation.of(network, *timeline.sent(state, release))
             volume, _, spill = operation.step(t, volume, inflow[:, :, t].T)
             timeline.observe(state, t, volume, spill)
-            if progress:
-                progress(t + 1 - first, network.periods - first)
         return Operated(*timeline.sent(state, release), own if self.own else None)
 
     def _stage(self, t: int, is_known: bool) -> Stage:

@@ -99,7 +99,7 @@ def suits_decomposition(outlook: Outlook, method: str, solver: str) -> bool:
 def is_quick_to_simulate(basin: Basin) -> bool:
     """Whether buying only when it must is, as a rule, the best that a sequence can do."""
     network = basin.network
-    return network.shortfall.is_one_price and not (network.rule_curve * network.target_cost).any()
+    return network.shortfall.is_one_price and not network.has_target.any()
 
 
 def _leaves_alone(file: ModelFile, names: tuple[str, ...]) -> bool:

@@ -67,8 +67,7 @@ def replan(
         start = start._replace(so_far=make_plan(basin, method, chosen).whole_season())
         notes.append(
             "Earlier releases and flows bear on the rest of this season, and were taken to be "
-            "those "
-            f"of the {method} plan. Give the real ones with --so-far PLAN."
+            f"those of the {method} plan. Give the real ones with --so-far PLAN."
         )
     found = make_plan(basin, method, chosen, start)
     found = replace(found, warnings=(*notes, *found.warnings))

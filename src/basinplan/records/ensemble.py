@@ -33,8 +33,7 @@ def ensemble_rows(
     if not len(covered):
         raise bad_input(
             f"the forecast runs from {iso(first)} to {iso(after - 1)}, which holds no whole "
-            "season of "
-            f"{periods} periods from {target.settings.start}",
+            f"season of {periods} periods from {target.settings.start}",
             "Change start or periods to fit it.",
             path,
         )

@@ -165,9 +165,8 @@ def comparison_answer(comparison: Comparison) -> list[str]:
     return sentences + (paper_only(basin, methods["stochastic"]) if "stochastic" in methods else [])
 
 
-def evidence(tested: Backtest) -> tuple[str, Line]:
+def evidence(tested: Backtest, methods: dict[str, Figures]) -> tuple[str, Line]:
     """The method that did best on years left out, and how firmly the record says so."""
-    methods = tested.summary()["methods"]
     best = best_of(methods)
     level = [
         name
@@ -192,10 +191,10 @@ def evidence(tested: Backtest) -> tuple[str, Line]:
     )
 
 
-def backtest_answer(tested: Backtest) -> list[str]:
-    basin, summary = tested.basin, tested.summary()
-    best, (headline, doubt) = evidence(tested)
-    figures = summary["methods"][best]
+def backtest_answer(tested: Backtest, methods: dict[str, Figures]) -> list[str]:
+    basin = tested.basin
+    best, (headline, doubt) = evidence(tested, methods)
+    figures = methods[best]
     sentences = [
         headline,
         f"It promised {water(basin, figures['water_promised'])} a year on average, and kept that "

@@ -59,9 +59,9 @@ def expect(seconds: float, shorter: str) -> None:
 class ProgressBar:
     """A bar on a terminal. Elsewhere it says only, once, that a run will be long."""
 
-    def __init__(self, what: str = "", shorter: str = "") -> None:
+    def __init__(self, shorter: str = "") -> None:
         self._shorter = shorter
-        self.begin(what)
+        self.begin("")
 
     def begin(self, what: str) -> None:
         self._what, self._started, self._first = what, time.monotonic(), -1

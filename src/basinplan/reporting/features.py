@@ -42,7 +42,7 @@ def _at_reservoirs(plan: Plan) -> Iterator[list[str]]:
                 "varies with the area",
                 f"{amount(lost[n], unit)} lost",
             ]
-        if (network.rule_curve * network.target_cost)[n].any():
+        if network.has_target[n]:
             outcome = (
                 f"missed by up to {amount(below[n], unit)}"
                 if below[n] > 1e-6 * volume[n].max()

@@ -168,7 +168,7 @@ def _lake_tags(plan: Plan, n: int) -> str:
     network = plan.basin.network
     has = {
         "evaporates": network.depth[n].any(),
-        "rule curve": (network.rule_curve * network.target_cost)[n].any(),
+        "rule curve": network.has_target[n],
         "flood damage": network.spill_cost[n],
     }
     tags = ", ".join(tag for tag, is_there in has.items() if is_there)

@@ -112,16 +112,17 @@ def _inline(name: str, figure: Figure) -> Markup:
     )
 
 
-def _opening(found: Study, simulated: dict[str, Any], own: dict[str, Any]) -> list[answer.Line]:
-    """`own` holds the plan's figures on years left out, or else the simulated ones."""
+def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) -> list[answer.Line]:
+    """`judged` holds each method's figures on years left out, or else the simulated ones."""
     basin, tested, method = found.plan.basin, found.backtest, found.plan.method
+    own = judged[found.run]
     choice = (
         f"Plan by the {method_label(method)} method"
         + ", with carry-over curves." * bool(basin.carryover)
         + "." * (not basin.carryover)
     )
     if tested:
-        best, evidence = answer.evidence(tested)
+        best, evidence = answer.evidence(tested, judged)
         reason = " ".join(evidence)
         if found.is_asked and best != found.run:
             reason = f"This is the method asked for. {reason}"
@@ -179,14 +180,14 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
     is_whole = basin.periods <= _MOST_PERIODS and all(
         len(rows) < _MOST_ROWS for _, rows in tables.values()
     )
-    own = tested["methods"][found.run] if tested else compared["methods"][plan.method]
+    judged = (tested or compared)["methods"]
     junctions = int(basin.network.is_junction.sum())
     return environment.get_template("report.html").render(
         basin=basin,
         settings=basin.settings,
         plan=plan,
         summary=plan.summary(),
-        answer=_opening(found, compared["methods"][plan.method], own),
+        answer=_opening(found, compared["methods"][plan.method], judged),
         reservoirs=len(basin.reservoirs) - junctions,
         junctions=junctions,
         allocation=found.allocation and study_tables.allocation_table(found.allocation),
@@ -211,7 +212,9 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
             name: study_tables.profit_table(compared, name)
             for name in study_tables.ACCOUNTING_TITLES
         },
-        service=study_tables.service_table({"methods": {found.run: own}}, MOST_PANELS),
+        service=study_tables.service_table(
+            {"methods": {found.run: judged[found.run]}}, MOST_PANELS
+        ),
         tested=tested,
         backtest=tested and study_tables.backtest_table(tested),
         enlargements=found.enlargements,

@@ -96,7 +96,7 @@ def backtest_screen(tested: Backtest, details: bool = False) -> str:
     basin, summary = tested.basin, tested.summary()
     what = f"{summary['years']} years {'in order' if tested.is_continuous else 'left out'}"
     sections = [
-        paragraph(answer.backtest_answer(tested)),
+        paragraph(answer.backtest_answer(tested, summary["methods"])),
         layout(heading(basin, what), *study_tables.backtest_table(summary, details)),
     ]
     if any("rolling" in each for each in summary["methods"].values()):
@@ -110,8 +110,7 @@ def backtest_screen(tested: Backtest, details: bool = False) -> str:
 def allocation_notes(rows: list[dict], basin: Basin) -> list[str]:
     notes = [
         "Each user's column is the share of its demand to promise. Opening is the share of the "
-        "storage "
-        "above dead. Kept is the chance of no cut and no purchase, in "
+        "storage above dead. Kept is the chance of no cut and no purchase, in "
         f"{answer.seasons_of(basin, rows[0]['seasons'])}"
         + (", which the plans were made from." if basin.sequences else ".")
     ]
