@@ -75,7 +75,8 @@ def generate(
         _add_physics(tables, names, capacity, size, demand)
     files = {folder / f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     settings = f'name = "{reservoirs} reservoirs (made-up data)"\nperiods = {periods}\n'
-    settings += 'period_length = "month"\nstart = "January"\n' * dated
+    if dated:
+        settings += 'period_length = "month"\nstart = "January"\n'
     write_files(files | {folder / "basin.toml": settings.encode()})
     return folder
 
@@ -100,9 +101,15 @@ def _add_physics(
     extend(
         "demands",
         ["return_to", "return_share", "group"],
-        lambda n: [names[(n // periods + 1) % len(names)], 0.1, "licence" * (n < 3 * periods)],
+        lambda n: [
+            names[(n // periods + 1) % len(names)],
+            0.1,
+            "licence" if n < 3 * periods else "",
+        ],
     )
-    extend("links", ["delay", "ramp"], lambda n: [0.5 * (n % 3 == 0), 2 if n % 3 == 1 else ""])
+    extend(
+        "links", ["delay", "ramp"], lambda n: [0.5 if n % 3 == 0 else 0.0, 2 if n % 3 == 1 else ""]
+    )
     tables["areas"] = [["reservoir", "volume", "area"]]
     tables["carryover"] = [["reservoir", "up_to", "value"]]
     for name, full, flow in zip(names, capacity.tolist(), size.tolist(), strict=True):

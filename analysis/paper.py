@@ -18,7 +18,7 @@ from basinplan.reporting.plan_figures import inflow_figure, release_figure
 from basinplan.reporting.study_figures import ACCOUNTING_NAMES, draw_sweep
 from basinplan.reporting.study_tables import profit_table
 from basinplan.reporting.text import layout
-from basinplan.simulation.monte_carlo import ACCOUNTINGS
+from basinplan.simulation.outcome import ACCOUNTINGS
 
 CASES = ("simple", "simple_cheap_risk", "ang_puang")
 # For each factor: its axis, its value in ang_puang, and the values to try.
@@ -120,7 +120,7 @@ def _case(name: str, samples: int, files: dict[str, bytes]) -> float:
 def _by_reservoir(plan: Any) -> Any:
     """The profit breakdown under the paper's accounting. A transfer is charged to its source."""
     network, known = plan.basin.network, plan.basin.distributions
-    error = np.maximum(plan.decision.inflow[:, :, None] - known.points, 0)
+    error = np.maximum(plan.schedule.inflow[:, :, None] - known.points, 0)
     risk: Any = sum(
         network.shortfall.cost(t, error[:, t]) * known.probability[:, t]
         for t in range(network.periods)
@@ -128,14 +128,14 @@ def _by_reservoir(plan: Any) -> Any:
     money = {
         name: np.bincount(kind.source, kind.curves.value(volumes), len(network.names))
         for name, kind, volumes in (
-            ("release_profit", network.releases, plan.decision.release),
-            ("transfer_cost", network.transfers, plan.decision.flow),
+            ("release_profit", network.releases, plan.schedule.release),
+            ("transfer_cost", network.transfers, plan.schedule.flow),
         )
     }
     return pd.DataFrame(
         {"method": plan.method, "reservoir": network.names, "mean_inflow": known.mean.sum(axis=1)}
         | {
-            "predicted_inflow": plan.decision.inflow.sum(axis=1),
+            "predicted_inflow": plan.schedule.inflow.sum(axis=1),
             **money,
             "risk_cost": risk.sum(axis=1),
         }

@@ -42,11 +42,11 @@ def solver_share(*arguments: str) -> dict[str, Any]:
 
 def simulation(samples: str) -> dict[str, Any]:
     """One plan, with the draws, both accountings and the reliability figures."""
-    from basinplan.simulation import monte_carlo
+    from basinplan.simulation.monte_carlo import draws, follow_schedules
 
     plan = basinplan.plan(basinplan.example("ang_puang"))
     started = time.perf_counter()
-    monte_carlo.run(plan.basin, {"plan": plan.decision}, int(samples), 0)
+    follow_schedules({"plan": plan.schedule}, draws(plan.basin, int(samples), 0))
     return {
         "rate": int(samples) * plan.basin.network.capacity.size / (time.perf_counter() - started)
     }

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import basinplan
-from basinplan.planning.options import METHODS
-from basinplan.reporting import console
+from basinplan.policies.methods import NAMES
+from basinplan.progress import watched_by
+from basinplan.reporting.progress_bar import ProgressBar
 from basinplan.reporting.screens import backtest_screen
 from basinplan.reporting.text import decimals_for, layout, number
 from basinplan.solving.discovery import BUNDLED
@@ -15,10 +16,12 @@ CUT, LATE = 1.5, 0.5  # times each user's value, in the priced run
 
 
 def run(path: Path, left_out: bool, ties: bool) -> None:
-    basin, bar = basinplan.read_basin(path), console.ProgressBar()
-    tested = basinplan.backtest(
-        basin, ["stochastic", "scenario", "adaptive"], continuous=True, progress=bar
-    )
+    with watched_by(ProgressBar()):
+        _study(basinplan.read_basin(path), left_out, ties)
+
+
+def _study(basin: basinplan.Basin, left_out: bool, ties: bool) -> None:
+    tested = basinplan.backtest(basin, ["stochastic", "scenario", "adaptive"], continuous=True)
     print(backtest_screen(tested), end="\n\n")
     demands = (
         replace(row, cut_cost=CUT * row.value, late_value=LATE * row.value) for row in basin.demands
@@ -26,12 +29,12 @@ def run(path: Path, left_out: bool, ties: bool) -> None:
     priced = replace(basin, demands=tuple(demands))
     print(f"With cuts at {CUT} and late water at {LATE} times each value:")
     print(
-        backtest_screen(basinplan.backtest(priced, ["adaptive"], continuous=True, progress=bar)),
+        backtest_screen(basinplan.backtest(priced, ["adaptive"], continuous=True)),
         end="\n\n",
     )
     if left_out:
         print(
-            backtest_screen(basinplan.backtest(basin, METHODS, progress=bar), details=True),
+            backtest_screen(basinplan.backtest(basin, NAMES), details=True),
             end="\n\n",
         )
     if ties:

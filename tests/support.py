@@ -11,6 +11,14 @@ import numpy as np
 import pytest
 
 import basinplan as bp
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.lookahead.policy import LookAhead
+from basinplan.simulation.loop import Trial, simulate
+from basinplan.simulation.monte_carlo import follow_schedules
+from basinplan.simulation.physics import Physics
+from basinplan.simulation.schedule import Schedule
+from basinplan.simulation.state import State
+from basinplan.simulation.trace import trace_of
 
 ROOT = Path(__file__).parents[1]
 CASES, DATA, MODELS = ROOT / "tests/cases", ROOT / "data", ROOT / "models"
@@ -262,3 +270,21 @@ def rich_basin(seed, count=12, smooth=False):
     return basin(
         toml=f"periods = {periods}", **{name: csv(*table) for name, table in tables.items()}
     )
+
+
+def operated(basin, promise, inflow, **options):
+    """The state in which look-ahead operation ends each of the seasons `inflow`."""
+    policy, start = LookAhead(basin, PlanOptions(**options)), State.opening(basin.network, promise)
+    trial = Trial(policy, Physics(basin), [], start)
+    return simulate([trial], inflow.T, np.ones(len(inflow)))[0]
+
+
+def followed(basin, release, flow, inflow):
+    """The trace of fixed orders through the seasons `inflow`."""
+    return trace_of(Schedule(basin, np.array(release), np.array(flow)), Physics(basin), inflow)
+
+
+def profits(schedule, inflow):
+    """What a schedule earns in each of the seasons `inflow`."""
+    outcome = follow_schedules({"plan": schedule}, [(inflow.T, np.ones(len(inflow)))])["plan"]
+    return outcome.last_profits["carry_over"]

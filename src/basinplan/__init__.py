@@ -16,18 +16,18 @@ if TYPE_CHECKING:
     )
     from basinplan.evaluation.allocation import allocation
     from basinplan.evaluation.backtesting import Backtest, backtest
+    from basinplan.evaluation.carryover import CarryoverCurves, carryover
     from basinplan.evaluation.comparison import Comparison, compare, simulate
+    from basinplan.evaluation.replanning import replan
+    from basinplan.evaluation.season_plan import plan
     from basinplan.evaluation.sweeps import sweep
     from basinplan.files.examples import example
     from basinplan.files.read import read_basin
     from basinplan.files.write import write_basin
-    from basinplan.planning.carryover import CarryoverCurves, carryover
     from basinplan.planning.plan import Plan
-    from basinplan.planning.plan_files import write_plan
-    from basinplan.planning.planner import plan
-    from basinplan.planning.replanning import replan
     from basinplan.records.importing import import_record
     from basinplan.reporting.report import figures, write_report
+    from basinplan.saved_plans.writing import write_plan
 
 __all__ = [
     "Backtest",
@@ -66,15 +66,15 @@ _HOMES = {
     "records.importing": "import_record",
     "errors": "BasinplanError InfeasibleError InputError SolverError UnboundedError",
     "evaluation.allocation": "allocation",
-    "planning.carryover": "CarryoverCurves carryover",
+    "evaluation.carryover": "CarryoverCurves carryover",
     "evaluation.backtesting": "Backtest backtest",
     "evaluation.comparison": "Comparison compare simulate",
     "evaluation.sweeps": "sweep",
     "reporting.report": "figures write_report",
     "planning.plan": "Plan",
-    "planning.plan_files": "write_plan",
-    "planning.planner": "plan",
-    "planning.replanning": "replan",
+    "saved_plans.writing": "write_plan",
+    "evaluation.season_plan": "plan",
+    "evaluation.replanning": "replan",
 }
 
 

@@ -22,6 +22,19 @@ def ranks_within(counts: Array) -> Array:
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
+def summed_by(group: Array, values: Array, count: int) -> Array:
+    """The sum of the rows of `values` [row, run] in each of so many groups."""
+    runs = values.shape[1]
+    cell = group if runs == 1 else (group[:, None] * runs + np.arange(runs)).ravel()
+    return np.bincount(cell, values.ravel(), count * runs).astype(float).reshape(count, runs)
+
+
+def positions_by(group: Array, count: int) -> list[Array]:
+    """For each of so many groups, the positions of its members."""
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.searchsorted(group[order], np.arange(1, count)))
+
+
 @contextmanager
 def paused_collection() -> Iterator[None]:
     """Garbage collection doubles the time to make many small objects, and frees none of them."""

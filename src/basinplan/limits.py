@@ -1,4 +1,4 @@
-"""Sizes beyond which work is refused before memory is taken for it."""
+"""Sizes beyond which work is refused before memory is taken for it, and counts that bound it."""
 
 from basinplan.errors import bad_input
 
@@ -11,6 +11,10 @@ FILE_BYTES = 250_000_000  # for a workbook, after unpacking
 TABLE_CELLS = 50_000_000
 SAMPLES = 1_000_000_000
 SWEEP_POINTS = 10_000
+
+# What a report does, unless it is told otherwise.
+REPORT_YEARS = 120  # the most that its backtest runs
+CANDIDATES = 6  # links, and as many reservoirs, that it tries at a larger size
 
 
 def require_at_most(size: int, limit: int, what: str, remedy: str, file: object = "") -> None:

@@ -14,16 +14,17 @@ import pyomo.environ as pyo
 from pyomo.opt import Solution, SolutionStatus, SolverResults
 
 from basinplan.errors import BasinplanError, bad_input
+from basinplan.evaluation.operation import with_operation
 from basinplan.files.read import read_files
 from basinplan.formulation.data import Outlook
 from basinplan.output import check_targets
+from basinplan.planning.edits.model_file import ModelFile, users_code
 from basinplan.planning.extraction import Extraction
-from basinplan.planning.model_file import ModelFile, users_code
-from basinplan.planning.operated import with_operation
 from basinplan.planning.optimise import Optimum, open_solver, optimise
 from basinplan.planning.options import PlanOptions, parse_solver_options
 from basinplan.planning.plan import Plan
-from basinplan.planning.programs import compile_model, decomposed_program
+from basinplan.planning.programs import benders_program, compile_model
+from basinplan.policies.methods import method_named
 from basinplan.reporting import console, plan_tables
 from basinplan.reporting.answer import money, seasons_of
 from basinplan.solving.compiler import Compiled
@@ -161,7 +162,7 @@ class _Driver:
                 self.command.transform or self.command.data.namespaces or settings.on_instance
             )
             is_plain &= not any(instance.component_objects(pyo.Suffix, active=True))
-            found = decomposed_program(file, instance.outlook, settings) if is_plain else None
+            found = benders_program(file, instance.outlook, settings) if is_plain else None
             with users_code(path):
                 compiled, cuts = (found.master, found) if found else (compile_model(instance), None)
             optimum = optimise(compiled, open_solver(compiled, settings, cuts))
@@ -170,13 +171,10 @@ class _Driver:
             )
             if cuts:
                 cuts.load(instance, optimum.x)
-            if (
-                instance.method == "adaptive"
-                and compiled.program.is_convex
-                and not self.command.data.namespaces
-            ):
+            if compiled.program.is_convex and not self.command.data.namespaces:
                 plan = with_operation(replace(plan, choices=replace(choices, model=(file,))))
-        instance.plan = plan
+        advice = method_named(plan.method).advice(plan.basin)
+        instance.plan = replace(plan, notes=(*plan.notes, *advice))
 
         results, solution = SolverResults(), Solution()
         results.solver.name, results.solver.status = self.name, pyo.SolverStatus.ok

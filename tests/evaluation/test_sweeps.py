@@ -123,7 +123,7 @@ def test_a_local_worker_that_dies_loses_nothing():
             os.kill(os.getpid(), signal.SIGKILL)
         return number**2
 
-    assert Executor(workers=2).run(square, 6, "squares") == [0, 1, 4, 9, 16, 25]
+    assert Executor(workers=2).run(square, 6, "squares", "Squaring") == [0, 1, 4, 9, 16, 25]
     assert marker.exists()
 
 

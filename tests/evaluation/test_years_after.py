@@ -20,9 +20,10 @@ from support import (
 
 import basinplan as bp
 from analysis.generate import generate
-from basinplan.evaluation.continuous import Record, Runs
-from basinplan.planning.operator import Operator
+from basinplan.evaluation.continuous import Record, Run, Runs
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.lookahead import policy, promising
+from basinplan.policies.methods import method_named
 from basinplan.simulation.statistics import block_interval
 
 YEARLY = 'periods = 1\nperiod_length = "year"\nstart = "January"'
@@ -102,9 +103,11 @@ def test_a_block_is_planned_without_its_own_years():
 def test_reusing_the_operator_changes_nothing(monkeypatch):
     highland = bp.example("highland")
     years = highland.sequences.subset(np.arange(24) < 8)
-    runs = Runs(Record(highland, years, PlanOptions(), 0.97), ("adaptive",), ((),) * 4)
+    run = Run("adaptive", method_named("adaptive"), ((),) * 4)
+    runs = Runs(Record(highland, years, PlanOptions(), 0.97), (run,))
     reused = [season.profit for season in runs(0)]
-    monkeypatch.setattr(Operator, "open", Operator._build)
+    for module in (policy, promising):
+        monkeypatch.setattr(module, "can_reopen", lambda *_: False)
     assert [season.profit for season in runs(0)] == approx(reused, rel=1e-6)
 
 

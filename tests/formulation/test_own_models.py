@@ -157,7 +157,7 @@ def test_a_solver_without_duals_still_gives_a_plan(monkeypatch):
 
 def test_cbc_gives_the_same_plan():
     ours, theirs = (bp.plan(CASES / "valley_physics", solver=name) for name in ("highs", "cbc"))
-    assert theirs.decision.flow == approx(ours.decision.flow, abs=1e-5)
+    assert theirs.schedule.flow == approx(ours.schedule.flow, abs=1e-5)
 
 
 def test_highs_threads_may_change_between_solves():

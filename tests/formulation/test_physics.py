@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from support import CASES, SOLVERS, basin, expected, rich_basin, sequences
+from support import CASES, SOLVERS, basin, expected, followed, profits, rich_basin, sequences
 
 import basinplan as bp
-from basinplan.basin.changes import next_season
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.planner import make_plan
-from basinplan.simulation.decision import Operated
-from basinplan.simulation.ledger import live_through
-from basinplan.simulation.operation import Trace
+from basinplan.policies.methods import method_named
+from basinplan.simulation.remaining import remaining
+from basinplan.simulation.state import State
+from basinplan.simulation.trace import Trace
 
 METHODS = ("deterministic", "stochastic", "scenario", "adaptive")
 R = "reservoir,capacity,initial,final,timing"
@@ -128,7 +128,7 @@ def test_independent_answers(case, solver):
         (method, tail, answers[f"{method}_cvar_weight_0.5_level_0.8"]) for method in METHODS[2:]
     ]
     for method, options, optimum in jobs if solver != "ipopt" or "_" in case else jobs[2:4]:
-        found = make_plan(read, method, PlanOptions(solver=solver, **options))
+        found = make_plan(read, method_named(method), PlanOptions(solver=solver, **options))
         assert found.objective == approx(optimum, rel=1e-6, abs=1e-6)
 
 
@@ -143,10 +143,9 @@ def test_simulation_follows_the_table_of_areas_and_plans_say_how_far_off_they_ar
         areas="reservoir,volume,area\nA,0,0\nA,50,10\nA,100,12",
     )
     plan = bp.plan(lake)
-    assert plan.decision.operation().run(np.zeros((1, 1, 3))).volume[:, 0, 0] == approx(
-        [40, 32, 25.6]
-    )
-    assert "fitted line, which is off by up to 17% at A" in plan.warnings[0]
+    assert followed(lake, [], [], np.zeros((1, 1, 3))).volume[:, 0, 0] == approx([40, 32, 25.6])
+    # The line through (0, 0) that fits best reaches 14.0 at 100, and only 7.0 at 50.
+    assert "fitted line, which is off by up to 25% at A" in plan.warnings[0]
 
 
 def accounted(made_up, inflow, delivered, flow, trace):
@@ -177,20 +176,17 @@ def accounted(made_up, inflow, delivered, flow, trace):
 def test_water_is_conserved_in_plans_and_in_simulation(seed):
     made_up, method = rich_basin(seed, 5, smooth=seed > 7), METHODS[seed % 4]
     plan = bp.plan(made_up, method, solver="highs")
-    if plan.decision.inflow is not None:
+    if plan.schedule.inflow is not None:
         volume, spill = (plan.paths[name].T[:, :, None] for name in ("volume", "spill"))
-        planned = Trace(volume, spill, np.zeros(1), np.zeros(1))
+        planned = Trace(plan.schedule.inflow, volume, spill, np.zeros(1), np.zeros(1))
         assert accounted(
-            made_up, plan.decision.inflow, plan.decision.release, plan.decision.flow, planned
+            made_up, plan.schedule.inflow, plan.schedule.release, plan.schedule.flow, planned
         ) == approx(0, abs=1e-6)
     for s, inflow in enumerate(made_up.sequences.inflow):
-        done = plan.operation and Operated(*(each[:, [s]] for each in plan.operation[2][:2]))
-        sent = (
-            (done.delivered[:, 0], done.flow[:, 0])
-            if done
-            else (plan.decision.release, plan.decision.flow)
-        )
-        trace = live_through(plan.decision, inflow[None], done).trace
+        sent = plan.schedule.release, plan.schedule.flow
+        if plan.operation:
+            sent = plan.operation.delivered[:, s], plan.operation.flow[:, s]
+        trace = followed(made_up, *sent, inflow[None])
         assert accounted(made_up, inflow, *sent, trace) == approx(0, abs=1e-7)
 
 
@@ -200,16 +196,20 @@ def test_replanning_from_the_planned_state_changes_nothing(seed):
     plan = bp.plan(made_up, "deterministic")
     volumes = dict(zip("ABCJ", plan.paths["volume"][:, 0], strict=True))
     rest = bp.replan(made_up, 2, volumes, "deterministic", so_far=plan)
-    _, release, _, flow = rest.whole_season()
-    whole = replace(plan.decision, release=release, flow=flow)
-    assert live_through(whole, made_up.sequences.inflow).profit == approx([plan.objective])
+    release, _, flow = rest.whole_season()
+    whole = replace(plan.schedule, release=release, flow=flow)
+    assert profits(whole, made_up.sequences.inflow) == approx([plan.objective])
 
 
 def test_the_next_season_gets_the_water_in_transit_and_the_last_flow():
     river = basin(
         **DRY, reservoirs=TWO, demands=None, links="from,to,delay,ramp,loss\nA,B,1.25,1,0.5"
     )
-    after = next_season(river, np.zeros(2), np.zeros(0), np.array([4.0, 8, 16]))
+    network, none = river.network, np.zeros(0)
+    end = State.observed(network, 3, np.zeros(2)).with_past(
+        network, none, none, np.array([4.0, 8, 16])
+    )
+    after = remaining(river, end.next_season(network))
     assert after.network.in_transit[1, :3] == approx([0.25 * 4 + 0.75 * 8, 0.25 * 8, 0])
     assert after.network.ramps.before[0] == 16
 

@@ -12,6 +12,8 @@ from support import (
     SOLVERS,
     basin,
     expected,
+    followed,
+    operated,
     rich_basin,
     run,
     run_json,
@@ -20,9 +22,6 @@ from support import (
 )
 
 import basinplan as bp
-from basinplan.planning.operator import Operator
-from basinplan.planning.options import PlanOptions
-from basinplan.simulation.operation import Operation
 
 LAKE = "reservoir,capacity,initial,final,timing\nA,100,0,0,same-period"
 USERS = "reservoir,user,period,demand,value,cut_cost,late_value"
@@ -44,17 +43,18 @@ def test_brazil_is_operated_within_three_per_cent_of_foresight():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_later_inflow_moves_no_earlier_decision(seed):
-    made_up, options = rich_basin(seed), PlanOptions(cvar_weight=0.5 * (seed % 2))
-    release, network = bp.plan(made_up, "adaptive").decision.release, made_up.network
+    made_up, options = rich_basin(seed), {"cvar_weight": 0.5 * (seed % 2)}
+    release, network = bp.plan(made_up, "adaptive").schedule.release, made_up.network
     inflow = made_up.sequences.inflow[:3]
-    first = Operator(made_up, options).run(release, inflow)
+    first = operated(made_up, release, inflow, **options)
     for t in range(1, made_up.periods):
         changed = inflow.copy()
         changed[:, :, t:] *= np.array([0, 3, 0.5])[:, None, None]
         # In another order too, so that nothing is carried from one season's solve to the next.
-        other = Operator(made_up, options).run(release, changed[::-1])
-        for kind, before, after in zip(
-            (network.releases, network.transfers), first, other, strict=False
+        other = operated(made_up, release, changed[::-1], **options)
+        for kind, before, after in (
+            (network.releases, first.delivered, other.delivered),
+            (network.transfers, first.flow, other.flow),
         ):
             assert after[kind.period < t, ::-1] == approx(before[kind.period < t], abs=1e-6)
     assert not np.allclose(other.flow[:, ::-1], first.flow) or not np.allclose(
@@ -69,19 +69,17 @@ def test_cuts_come_late_and_are_shared_fairly():
         shortfall="cost\n9",
         scenarios=sequences(usual=[80, 0]),
     )
-    done = Operator(lake, PlanOptions()).run(np.array([10.0, 10, 30, 30]), np.array([[[60.0, 0]]]))
+    done = operated(lake, np.array([10.0, 10, 30, 30]), np.array([[[60.0, 0]]]))
     assert done.delivered[:, 0] == approx([10, 5, 30, 15])
 
 
 def test_a_promise_is_kept_where_buying_costs_no_more_and_is_not_made_falsely():
     tables = {"reservoirs": LAKE, "shortfall": "cost\n2", "scenarios": sequences(usual=[4, 0])}
     even = basin(demands=f"{USERS}\nA,x,1,10,1,2,", **tables)
-    assert Operator(even, PlanOptions()).run(
-        np.array([4.0]), np.zeros((1, 1, 2))
-    ).delivered == approx(4)
+    assert operated(even, np.array([4.0]), np.zeros((1, 1, 2))).delivered == approx(4)
     assert bp.plan(
         basin(demands=f"{USERS}\nA,x,1,10,1,1,", **tables), "adaptive"
-    ).decision.release == approx(4)
+    ).schedule.release == approx(4)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -133,9 +131,9 @@ def test_a_saved_plan_is_operated_as_it_was(out):
 def test_monthly_replans_do_what_operation_does(seed):
     made_up = rich_basin(seed, 4)
     plan = bp.plan(made_up, "adaptive")
-    inflow, done = made_up.sequences.inflow[0], plan.operation[2]
-    operation = Operation.of(made_up.network, done.delivered[:, 0], done.flow[:, 0])
-    volumes = np.c_[made_up.network.initial, operation.run(inflow[None]).volume[:, :, 0].T]
+    inflow, done = made_up.sequences.inflow[0], plan.operation
+    trace = followed(made_up, done.delivered[:, 0], done.flow[:, 0], inflow[None])
+    volumes = np.c_[made_up.network.initial, trace.volume[:, :, 0].T]
     bp.write_plan(plan, "0")
     for t in range(made_up.periods):
         seen = (dict(zip("ABCJ", each[:, t], strict=True)) for each in (volumes, inflow))

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from support import CASES, MODELS, SOLVERS, random_basin
+from support import CASES, MODELS, SOLVERS, profits, random_basin
 
 import basinplan as bp
 from basinplan.basin.changes import with_sequences
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.verification import expected_risk
-from basinplan.simulation.operation import purchase_cost
 
 seeds = pytest.mark.parametrize("seed", range(12))
 few_seeds = pytest.mark.parametrize("seed", range(4))
@@ -43,8 +42,8 @@ def test_solvers_give_the_same_plan(seed):
     first, *others = (bp.plan(basin, method, solver=s, sequences=12) for s in SOLVERS)
     for other in others:
         assert other.objective == approx(first.objective, rel=1e-7)
-        assert other.decision.release == approx(first.decision.release, abs=1e-5)
-        assert other.decision.flow == approx(first.decision.flow, abs=1e-5)
+        assert other.schedule.release == approx(first.schedule.release, abs=1e-5)
+        assert other.schedule.flow == approx(first.schedule.flow, abs=1e-5)
         if method != "scenario":
             assert other.paths["water_value"] == approx(first.paths["water_value"], abs=1e-5)
 
@@ -65,7 +64,7 @@ def test_ipopt_lies_within_the_linearised_bound(seed):
 def test_stochastic_plan_never_loses_in_expected_paper_profit(seed):
     basin = random_basin(seed)
     on_mean = bp.plan(basin, "deterministic")
-    risk = expected_risk(basin.network, basin.distributions, on_mean.decision.inflow)
+    risk = expected_risk(basin.network, basin.distributions, on_mean.schedule.inflow)
     assert bp.plan(basin).objective >= on_mean.objective - risk - 1e-8
 
 
@@ -88,7 +87,7 @@ def test_units_change_nothing(seed, volume, money, solver, smooth):
         plain.objective, rel=1e-4 if scaled.linearised else 1e-7
     )
     if not scaled.linearised:
-        assert scaled.decision.release / volume == approx(plain.decision.release, abs=1e-3)
+        assert scaled.schedule.release / volume == approx(plain.schedule.release, abs=1e-3)
 
 
 @seeds
@@ -97,7 +96,7 @@ def test_names_and_row_order_change_nothing(seed):
     renamed = bp.plan(random_basin(seed, prefix="อ่าง "))
     shuffled = bp.plan(random_basin(seed, shuffle=True))
     assert renamed.objective == approx(plan.objective) == shuffled.objective
-    assert renamed.decision.release == approx(plan.decision.release, abs=1e-7)
+    assert renamed.schedule.release == approx(plan.schedule.release, abs=1e-7)
     assert by_name(shuffled.releases, "release") == approx(
         by_name(plan.releases, "release"), abs=1e-7
     )
@@ -121,11 +120,8 @@ def test_scenario_objective_is_mean_carry_over_profit_under_one_price(seed):
     basin = random_basin(seed)
     basin = replace(basin, shortfall=(replace(basin.shortfall[0], up_to=np.inf),))
     plan = bp.plan(basin, model=MODELS / "scenario.py", sequences=10)
-    trace = plan.decision.operation().run(planning_sequences(basin, 10).inflow)
-    cost = purchase_cost(basin.network, trace.bought, trace.top_up).mean()
-    assert plan.objective == approx(
-        plan.decision.release_profit - plan.decision.transfer_cost - cost
-    )
+    earned = profits(plan.schedule, planning_sequences(basin, 10).inflow)
+    assert plan.objective == approx(earned.mean())
 
 
 @pytest.mark.parametrize(

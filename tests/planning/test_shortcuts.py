@@ -7,9 +7,10 @@ from pytest import approx
 from support import edited_model, random_basin, rich_basin
 
 from basinplan.planning import programs
-from basinplan.planning.model_file import ModelFile
+from basinplan.planning.edits.model_file import ModelFile
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.planner import make_plan, outlook_for
+from basinplan.planning.planner import make_plan
+from basinplan.policies.methods import method_named
 from basinplan.solving.solver_settings import SolverSettings
 
 LICENCE = "model.licence = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= 15)\n"
@@ -17,10 +18,12 @@ LICENCE = "model.licence = pyo.Constraint(rule=lambda m: sum(m.release.values())
 
 @pytest.fixture
 def both_ways(monkeypatch):
-    monkeypatch.setattr(programs, "_FEW_CELLS", {"scenario": 0, "adaptive": 0})
+    monkeypatch.setattr(programs, "_FEW_CELLS", 0)
+    monkeypatch.setattr(programs, "_FEW_CELLS_WITH_FLOWS", 0)
 
-    def plans(basin, method, options):
-        outlook, file = outlook_for(basin, method, options), options.model_for(method)
+    def plans(basin, name, options):
+        method = method_named(name)
+        outlook, file = method.outlook(basin, options), method.model_file(options)
         compiled, cuts = programs.quickest_program(file, outlook, SolverSettings())
         assert cuts or compiled.program.kinks
         quick = make_plan(basin, method, options)
@@ -36,8 +39,8 @@ def test_format_1_basins(seed, both_ways):
     for method in ("stochastic", "scenario"):
         quick, whole = both_ways(random_basin(seed), method, PlanOptions(sequences=15))
         assert quick.objective == approx(whole.objective, rel=1e-7)
-        assert quick.decision.release == approx(whole.decision.release, abs=1e-5)
-        assert quick.decision.flow == approx(whole.decision.flow, abs=1e-5)
+        assert quick.schedule.release == approx(whole.schedule.release, abs=1e-5)
+        assert quick.schedule.flow == approx(whole.schedule.flow, abs=1e-5)
 
 
 @pytest.mark.parametrize("method", ["scenario", "adaptive"])
@@ -54,8 +57,8 @@ def test_every_feature_with_cvar_additions_and_glpk(seed, method, both_ways):
     )
     quick, whole = both_ways(basin, method, options)
     assert quick.objective == approx(whole.objective, rel=1e-6)
-    assert quick.decision.release == approx(
-        whole.decision.release, abs=1e-2 if quick.linearised else 1e-4
+    assert quick.schedule.release == approx(
+        whole.schedule.release, abs=1e-2 if quick.linearised else 1e-4
     )
     assert not [warning for warning in quick.warnings if "Ties" in warning]
 
@@ -64,5 +67,5 @@ def test_every_feature_with_cvar_additions_and_glpk(seed, method, both_ways):
 def test_a_limit_on_volumes_takes_the_full_program():
     rule = "model.c = pyo.Constraint(model.S, rule=lambda m, s: m.volume[s, 'A', 1] >= 2)"
     basin, file = rich_basin(0), ModelFile.read(edited_model(rule, "scenario"))
-    outlook = outlook_for(basin, "scenario", PlanOptions())
-    assert programs.decomposed_program(file, outlook, SolverSettings()) is None
+    outlook = method_named("scenario").outlook(basin, PlanOptions())
+    assert programs.benders_program(file, outlook, SolverSettings()) is None

@@ -113,7 +113,7 @@ def test_flows_are_as_steady_as_equal_profit_allows(solver, method):
 @pytest.mark.parametrize(("case", "least"), [("sacramento", 531), ("new_york", 30_828)])
 def test_real_rivers_run_steadily(solver, case, least):
     flows = [
-        bp.plan(shared(f"cases/{case}"), "scenario", solver=name).decision.flow.reshape(-1, 12)
+        bp.plan(shared(f"cases/{case}"), "scenario", solver=name).schedule.flow.reshape(-1, 12)
         for name in (solver, "highs")
     ]
     assert np.abs(np.diff(flows[0])).sum() <= 1.5 * least

@@ -2,8 +2,12 @@
 
 import os
 import pty
+import re
 import subprocess
+import time
+from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
@@ -12,6 +16,8 @@ from support import CASES, DATA, basin, run, run_json, script, sequences
 import basinplan as bp
 from analysis.generate import generate
 from basinplan.files.examples import example_names
+from basinplan.progress import stage, watched_by
+from basinplan.reporting import progress_bar
 from basinplan.reporting.screens import comparison_screen, plan_screen
 
 
@@ -74,13 +80,16 @@ def test_progress_is_a_bar_on_a_terminal_and_silent_elsewhere():
     years = generate(Path("years"), 2, 3, sequences=4)
     assert run("backtest", years).stderr == ""
     screen, terminal = pty.openpty()
-    subprocess.run(
-        [script("basinplan"), "backtest", years],
-        stderr=terminal,
-        stdout=subprocess.DEVNULL,
-        check=True,
-    )
-    assert b"Backtesting [###############...............] 2/4" in os.read(screen, 10_000)
+    command = [script("basinplan"), "backtest", years]
+    with subprocess.Popen(
+        command, stderr=terminal, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
+    ):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # the terminal closes when the command ends
+            while more := os.read(screen, 10_000):
+                shown += more
+    assert re.search(r"Backtesting 4 years .*━.*100%.* left", shown.decode())
 
 
 def test_a_notebook_shows_the_same_summary_as_text():
@@ -94,10 +103,20 @@ def test_a_notebook_shows_the_same_summary_as_text():
     assert "cannot tell it apart" in bp.backtest(years)._repr_html_().replace("\n", " ")
 
 
-def test_a_long_run_is_announced(capsys):
-    from basinplan.cli.arguments import announce
-
-    announce(bp.example("three_rivers"), ["adaptive"], {}, "plan")
-    assert capsys.readouterr().err == ""
-    announce(bp.example("three_rivers"), ["adaptive"], {}, "sweep", 500)
-    assert "To shorten it, lower --lookahead" in capsys.readouterr().err
+def test_a_log_gets_the_time_left_as_measured(capsys, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(progress_bar, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    with watched_by(progress_bar.ProgressBar("lower --years")), stage("Backtesting", 40) as show:
+        clock[0] = 15
+        show(4)
+        clock[0] = 30
+        said = ""
+        for _ in range(600):  # the line comes from another thread
+            if "shorten" in (said := said + capsys.readouterr().err):
+                break
+            time.sleep(0.05)
+    # 4 of 40 took 15 s, so the other 36 will take 135 s.
+    assert said.splitlines() == [
+        "Backtesting: 10% done after 30 s, about 2 min left.",
+        "To shorten it, lower --years.",
+    ]

@@ -8,14 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from support import CASES, DATA, basin, csv
+from support import CASES, DATA, basin, csv, followed
 
 import basinplan as bp
 from basinplan.basin.inflows import Distributions
 from basinplan.formulation.model import planning_sequences
 from basinplan.simulation import monte_carlo
-from basinplan.simulation.decision import Decision
-from basinplan.simulation.reliability import Reliability
+from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.statistics import Distribution, student_95
 
 weights = st.lists(st.integers(0, 50), min_size=1, max_size=20).filter(any)
@@ -68,8 +67,7 @@ def test_carry_over_by_hand_with_spill_passing_downstream():
         "C,10,1,9,1,stored,\nB,2,2,0,0,same-period,C\nA,5,5,0,0,stored,B",
         demands="reservoir,demand,value\nC,3,1",
     )
-    operation = Decision(chain, np.array([3.0, 3.0]), np.zeros(0)).operation()
-    trace = operation.run(np.array([[[0, 0], [1, -3], [4, 0]]], float))
+    trace = followed(chain, [3.0, 3.0], [], np.array([[[0, 0], [1, -3], [4, 0]]], float))
     # A spills 4 and B 5 into C, which has already bought the 3 that it released.
     assert trace.spill[0, :, 0].tolist() == [0, 5, 4]
     assert trace.bought[:, :, 0].tolist() == [[3, 0, 0], [0, 1, 0]]
@@ -78,11 +76,15 @@ def test_carry_over_by_hand_with_spill_passing_downstream():
 
 
 def test_reliability_resilience_and_vulnerability_by_hand():
-    service = Reliability(basin(toml="periods = 5"))
-    for t, bought in enumerate([1, 3, 0, 2, 0]):
-        service.add_period(t, np.array([[bought]], float), np.array([[4.0]]), np.ones(1))
-    service.add_end(np.array([[1.0]]), np.ones(1))
-    assert list(service.by_reservoir()["A"].values()) == approx([2 / 5, 1 - 6 / 20, 2 / 3, 2, 7])
+    # Releasing 4 each period from an empty lake buys 1, 3, 0, 2 and 0, and then the final 1.
+    lake = basin(
+        toml="periods = 5",
+        reservoirs="reservoir,capacity,initial,final,timing\nA,9,0,1,same-period",
+    )
+    seasons = [(np.array([[[3.0, 1, 4, 2, 4]]]).T, np.ones(1))]
+    schedule = Schedule(lake, np.full(5, 4.0), np.zeros(0))
+    figures = monte_carlo.follow_schedules({"plan": schedule}, seasons)["plan"].summary()
+    assert list(figures["reservoirs"]["A"].values()) == approx([2 / 5, 1 - 6 / 20, 2 / 3, 2, 7])
 
 
 def test_a_seed_fixes_the_draws_and_planning_uses_others():
@@ -106,7 +108,9 @@ def test_memory_does_not_grow_with_samples():
     plan, peaks = bp.plan(DATA / "ang_puang"), []
     for samples in (20_000, 400_000):
         tracemalloc.start()
-        monte_carlo.run(plan.basin, {"plan": plan.decision}, samples, 0)
+        monte_carlo.follow_schedules(
+            {"plan": plan.schedule}, monte_carlo.draws(plan.basin, samples, 0)
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]

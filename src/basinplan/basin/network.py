@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from basinplan.arrays import Array, freeze
+from basinplan.arrays import Array, freeze, positions_by, summed_by
 from basinplan.basin import physics
 from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
 from basinplan.basin.rows import Demand, Description, Link, Shortfall
 
 
 @dataclass(frozen=True, eq=False)
-class Decisions:
+class Entries:
     """The releases or the transfers: one entry for each user or link in each period."""
 
     keys: tuple[tuple[Any, ...], ...]  # (reservoir, user, period) or (from, to, name, period)
@@ -24,12 +24,31 @@ class Decisions:
     minimum: Array
     maximum: Array
     curves: Curves
+    periods: int
 
     def __post_init__(self) -> None:
         freeze(self)
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def in_period(self, t: int) -> Array:
+        """The entries of the period with index t."""
+        return self._by_period[t]
+
+    @cached_property
+    def _by_period(self) -> list[Array]:
+        return positions_by(self.period, self.periods)
+
+
+class PeriodRoutes(NamedTuple):
+    """Where one period's releases and flows come from and go to. Entries count within it."""
+
+    user_source: Array
+    link_source: Array
+    direct: physics.Routes  # flows that arrive in the same period
+    delayed: physics.Routes
+    returned: physics.Routes  # of releases
 
 
 class Network:
@@ -71,14 +90,15 @@ class Network:
         self.has_target = np.count_nonzero(self.rule_curve * self.target_cost, axis=1) > 0
         self.is_junction = ~self.capacity.any(axis=1)
         self.passes_on = self.is_junction & (self.spill_to >= 0)
-        self.lakes = physics.Lakes(basin.areas, self.index, self.dead, self.capacity.max(axis=1))
+        least = np.minimum(self.lower.min(axis=1), self.initial)
+        self.lakes = physics.Lakes(basin.areas, self.index, least, self.capacity.max(axis=1))
         self.carryover = physics.CarryoverTiers(basin.carryover, self.index)
         self.final[self.carryover.given] = 0
 
         profits = [profit_terms(r.shape, r.value, r.curvature, r.demand) for r in basin.demands]
         costs = [cost_terms(r.shape, r.cost, r.curvature) for r in basin.links]
-        self.releases = self._decisions(basin.demands, [r.demand for r in basin.demands], profits)
-        self.transfers = self._decisions(basin.links, [r.capacity for r in basin.links], costs)
+        self.releases = self._entries(basin.demands, [r.demand for r in basin.demands], profits)
+        self.transfers = self._entries(basin.links, [r.capacity for r in basin.links], costs)
         links = self.transfers.rows
         self.target = np.array([self.index.get(link.target, -1) for link in links], int)
         self.loss = np.array([link.loss for link in links], float)
@@ -93,15 +113,16 @@ class Network:
         users = self.releases.rows
         self.cut_cost = np.array([row.cut_cost for row in users], float)  # NaN: never cut
         self.late_value = np.array([row.late_value for row in users], float)  # NaN: none offered
+        self.may_cut, self.may_top_up = ~np.isnan(self.cut_cost), ~np.isnan(self.late_value)
         self.shortfall = self._shortfall_cost(basin.shortfall)
         freeze(self)
 
-    def _decisions(
+    def _entries(
         self,
         rows: Sequence[Demand | Link],
         maxima: list[float],
         terms: list[tuple[str, float, float]],
-    ) -> Decisions:
+    ) -> Entries:
         chosen: dict[tuple[str, ...], dict[int | None, int]] = {}
         for number, row in enumerate(rows):
             chosen.setdefault(row.key, {})[row.period] = number
@@ -113,7 +134,7 @@ class Network:
                 if pick is not None:
                     keys.append((*key, period))
                     picks.append(pick)
-        return Decisions(
+        return Entries(
             keys=tuple(keys),
             rows=tuple(rows[pick] for pick in picks),
             source=np.array([self.index[key[0]] for key in keys], int),
@@ -121,7 +142,30 @@ class Network:
             minimum=np.array([row.minimum for row in rows], float)[picks],
             maximum=np.array(maxima, float)[picks],
             curves=Curves.of(terms)[picks],
+            periods=self.periods,
         )
+
+    @cached_property
+    def routes_by_period(self) -> list[PeriodRoutes]:
+        users, links = self.releases, self.transfers
+
+        def split(routes: physics.Routes, entries: Entries) -> list[physics.Routes]:
+            parts = positions_by(entries.period[routes.entry], self.periods)
+            return [routes.part(part, entries.in_period(t)) for t, part in enumerate(parts)]
+
+        is_direct = self.routes.period == links.period[self.routes.entry]
+        direct, delayed = (split(self.routes.part(kind), links) for kind in (is_direct, ~is_direct))
+        returned = split(self.returns, users)
+        return [
+            PeriodRoutes(
+                users.source[users.in_period(t)],
+                links.source[links.in_period(t)],
+                direct[t],
+                delayed[t],
+                returned[t],
+            )
+            for t in range(self.periods)
+        ]
 
     def _returns(self) -> physics.Routes:
         rows = self.releases.rows
@@ -179,10 +223,9 @@ class Network:
     def total(self, reservoir: Array, period: Array, volumes: Array, periods: int = 0) -> Array:
         """Sums by reservoir and period. A further axis of `volumes`, for seasons, is kept."""
         shape = len(self.names), periods or self.periods
-        seasons = volumes.shape[1] if volumes.ndim > 1 else 1
-        cell = (reservoir * shape[1] + period)[:, None] * seasons + np.arange(seasons)
-        sums = np.bincount(cell.ravel(), volumes.ravel(), shape[0] * shape[1] * seasons)
-        return sums.astype(float).reshape(shape + volumes.shape[1:])
+        by_season = volumes if volumes.ndim > 1 else volumes[:, None]
+        sums = summed_by(reservoir * shape[1] + period, by_season, shape[0] * shape[1])
+        return sums.reshape(shape + volumes.shape[1:])
 
     def outflow(self, release: Array, flow: Array) -> Array:
         released = self.total(self.releases.source, self.releases.period, release)
@@ -203,8 +246,10 @@ class Network:
     def lake_loss(self, t: int, before: Array, fitted: bool = False) -> Array:
         """depth·area(v[t−1]) for volumes [reservoir, season], by the table or the fitted line."""
         area = self.lakes.base[:, None] + self.lakes.slope[:, None] * before
-        for n in () if fitted else np.flatnonzero(self.lakes.misfit).tolist():
-            area[n] = self.lakes.area(n, before[n])
+        if not fitted:
+            for n in np.flatnonzero(self.lakes.misfit).tolist():
+                area[n] = self.lakes.area(n, before[n])
+            np.maximum(area, 0, out=area)
         return self.depth[:, t, None] * area
 
     def storage_cost(self, t: int, volume: Array, spill: Array) -> Array:

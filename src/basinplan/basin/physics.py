@@ -10,6 +10,8 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.rows import Area, Carryover, Limit, groups_of
 
+_ROUNDING = 1e-12
+
 
 class Routes(NamedTuple):
     """A share of each release or flow `entry` arrives somewhere, perhaps after the season."""
@@ -18,6 +20,11 @@ class Routes(NamedTuple):
     reservoir: Array
     period: Array  # counted from 0
     share: Array
+
+    def part(self, chosen: Array, among: Array | None = None) -> "Routes":
+        """The chosen routes. With `among`, entries become their positions in that rising list."""
+        entry = self.entry[chosen] if among is None else np.searchsorted(among, self.entry[chosen])
+        return Routes(entry, self.reservoir[chosen], self.period[chosen], self.share[chosen])
 
 
 def link_routes(target: Array, period: Array, kept: Array, delay: Array) -> Routes:
@@ -74,6 +81,15 @@ class Cap(NamedTuple):
     releases: Array
     flows: Array
 
+    def used(self, delivered: Array, flow: Array) -> Array:
+        """The sum of the group's deliveries and flows, which are [entry] or [entry, run]."""
+        return delivered[self.releases].sum(axis=0) + flow[self.flows].sum(axis=0)
+
+    def miss(self, delivered: Array, flow: Array) -> Array:
+        """How far that sum lies outside the limit; negative if it is inside."""
+        used = self.used(delivered, flow)
+        return np.maximum(self.limit.minimum - used, used - self.limit.maximum)
+
 
 def caps(limits: Sequence[Limit], periods: int, releases: Any, transfers: Any) -> list[Cap]:
     found = []
@@ -91,7 +107,11 @@ def caps(limits: Sequence[Limit], periods: int, releases: Any, transfers: Any) -
 
 
 class Lakes:
-    """Area against volume: the table for simulation, and base + slope·volume for plans."""
+    """Area against volume: the table for simulation, and base + slope·volume for plans.
+
+    The line is exact at the least volume, so that a plan loses no water from an empty lake. Its
+    slope is fitted by least squares up to the greatest volume.
+    """
 
     def __init__(
         self, rows: Sequence[Area], index: Mapping[str, int], least: Array, most: Array
@@ -102,21 +122,22 @@ class Lakes:
             n = index[name]
             points = sorted((row.volume, row.area) for row in rows if row.reservoir == name)
             self.tables[n] = table = np.array(points).T
-            in_use = len(points) > 2 and most[n] > least[n]
-            ends = (least[n], min(most[n], table[0, -1])) if in_use else table[0, [0, -1]]
-            low, high = ends if ends[1] > ends[0] else table[0, [0, -1]]
-            volume = np.linspace(low, high, 101)
-            area = self.area(n, volume)
-            self.slope[n], self.base[n] = np.polyfit(volume, area, 1)
-            if len(points) > 2:
-                miss = np.abs(self.base[n] + self.slope[n] * volume - area).max()
-                self.misfit[n] = miss / (area.max() or 1)
+            # A capacity beyond the table often stands for "no limit", so the fit stops there.
+            highest = min(most[n], table[0, -1])
+            above = np.linspace(0, max(highest - least[n], 0) or np.ptp(table[0]), 101)
+            area = self.area(n, least[n] + above)
+            self.slope[n] = above @ (area - area[0]) / (above @ above)
+            self.base[n] = area[0] - self.slope[n] * least[n]
+            miss = np.abs(area[0] + self.slope[n] * above - area).max() / (area.max() or 1)
+            is_straight = len(points) == 2 and miss < _ROUNDING
+            self.misfit[n] = 0 if is_straight else max(miss, _ROUNDING)
 
     def area(self, n: int, volume: Array) -> Array:
-        """Beyond the table, its first and last stretch go on."""
+        """Beyond the table, its first and last stretch go on, but an area is never negative."""
         volumes, areas = self.tables[n]
         k = np.clip(np.searchsorted(volumes, volume) - 1, 0, len(volumes) - 2)
-        return areas[k] + (volume - volumes[k]) * (np.diff(areas) / np.diff(volumes))[k]
+        slope = np.diff(areas) / np.diff(volumes)
+        return np.maximum(areas[k] + (volume - volumes[k]) * slope[k], 0)
 
 
 class CarryoverTiers:

@@ -1,19 +1,23 @@
 """Arguments and options that several commands share."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from basinplan import progress
+from basinplan.policies.methods import DEFAULT, NAMES
 from basinplan.reporting import console
+from basinplan.reporting.progress_bar import ProgressBar
 
 if TYPE_CHECKING:
     from basinplan.basin.basin import Basin
 
-_METHODS = "deterministic, stochastic, scenario, adaptive, exceedance or worst-case"
+_METHODS = f"{', '.join(NAMES[:-1])} or {NAMES[-1]}".replace("_", "-")
 _BASIN_HELP = "A folder, its basin.toml, a .dat or an .xlsx."
 
 BasinPath = Annotated[Path, Argument(metavar="BASIN", help=_BASIN_HELP, readable=False)]
@@ -22,7 +26,7 @@ OptionalBasin = Annotated[
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
-Method = Annotated[str | None, Option(help=f"{_METHODS}.", show_default="stochastic")]
+Method = Annotated[str | None, Option(help=f"{_METHODS}.", show_default=DEFAULT)]
 Methods = Annotated[list[str] | None, Option("--method", help=f"Repeat for each: {_METHODS}.")]
 Samples = Annotated[
     int, Option(help="Seasons to draw from inflows.csv. Sequences are each run once.")
@@ -36,6 +40,7 @@ Discount = Annotated[
 ]
 
 SAMPLES = 10_000
+LESS_OPERATION = "lower --operated-seasons, --lookahead or --sequences where they apply"
 
 _SHARED: dict[str, tuple[Any, str]] = {
     "solver": (
@@ -59,7 +64,10 @@ _SHARED: dict[str, tuple[Any, str]] = {
     "cvar_level": (float, "With --cvar-weight: 0.9, the default, weighs the dearest tenth."),
     "exceedance": (float, "Plan on the season total that is reached this often, such as 0.9."),
     "lookahead": (int, "Adaptive method: sequences that operation plans on. Default: up to 30."),
-    "operated_seasons": (int, "Adaptive method: seasons to operate. Default: what is practical."),
+    "operated_seasons": (
+        int,
+        "Adaptive method: seasons to operate. Default: 10 to 1,000, by size.",
+    ),
     "model": (list[Path], "An edited copy of a file in models/. Repeat it, one file a method."),
     "data": (list[Path], "A .dat file that fills that model's own sets and parameters."),
 }
@@ -117,16 +125,6 @@ def load(path: Path, options: dict[str, Any] | None = None) -> "Basin":
     return basin
 
 
-def announce(
-    basin: "Basin",
-    methods: Iterable[str] | None,
-    options: dict[str, Any],
-    study: str,
-    times: int = 1,
-) -> console.ProgressBar:
-    """Say beforehand if a run will be long, and return its progress bar."""
-    from basinplan.evaluation.estimates import estimate
-
-    seconds, shorter = estimate(basin, list(methods or ()), options, study)
-    console.expect(seconds * times, shorter)
-    return console.ProgressBar(shorter="" if seconds * times > console.LONG else shorter)
+def shown(shorter: str) -> AbstractContextManager[None]:
+    """Show the progress of what runs in this context. `shorter` says what would shorten it."""
+    return progress.watched_by(ProgressBar(shorter))

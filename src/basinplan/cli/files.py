@@ -38,12 +38,12 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
     read = load(basin, options)
     if options:
         from basinplan.planning.options import prepare
-        from basinplan.planning.planner import outlook_for
         from basinplan.planning.programs import whole_program
+        from basinplan.policies.choice import methods_of_files
 
         chosen = prepare(read, options)[1]
-        for file in chosen.model:
-            whole_program(file, outlook_for(read, file.method, chosen))
+        for method in methods_of_files(chosen):
+            whole_program(method.model_file(chosen), method.outlook(read, chosen))
     console.warn(read.reminders)
     warnings = (*read.warnings, *read.reminders)
     junctions = int(read.network.is_junction.sum())

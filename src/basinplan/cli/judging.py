@@ -1,13 +1,14 @@
 """The commands that judge plans."""
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from basinplan import limits
 from basinplan.cli.arguments import (
+    LESS_OPERATION,
     MODELLING,
     SAMPLES,
     SOLVING,
@@ -21,8 +22,8 @@ from basinplan.cli.arguments import (
     Samples,
     Scheduler,
     Workers,
-    announce,
     load,
+    shown,
     with_plan_options,
 )
 from basinplan.errors import bad_input
@@ -47,8 +48,9 @@ def compare(
     from basinplan.evaluation import comparison
 
     read = load(basin, options)
-    announce(read, methods, options, "compare")
-    _show(comparison.compare(read, methods, samples=samples, **options), details, as_json)
+    with shown(f"name the methods with --method, or {LESS_OPERATION}"):
+        compared = comparison.compare(read, methods, samples=samples, **options)
+    _show(compared, details, as_json)
 
 
 @with_plan_options(*SOLVING, "seed", "lookahead", "operated_seasons", *MODELLING)
@@ -70,11 +72,9 @@ def simulate(
     path = saved or plan
     if path is None or (saved and plan):
         raise bad_input("simulate takes one saved plan", "Write: basinplan simulate BASIN PLAN")
-    _show(
-        comparison.simulate(load(basin, options), path, samples=samples, **options),
-        details,
-        as_json,
-    )
+    with shown("lower --samples, --operated-seasons or --lookahead"):
+        compared = comparison.simulate(load(basin, options), path, samples=samples, **options)
+    _show(compared, details, as_json)
 
 
 def _show(comparison: "Comparison", details: bool, as_json: bool) -> None:
@@ -106,6 +106,9 @@ def backtest(
     ] = False,
     discount: Discount = None,
     rolling: Annotated[bool, Option("--rolling", help="Also re-plan at every period.")] = False,
+    years: Annotated[
+        int | None, Option(help="Test only so many of the latest years.", show_default="all")
+    ] = None,
     out: Annotated[Path | None, Option(help="Save each year's results in this CSV file.")] = None,
     force: Force = False,
     workers: Workers = None,
@@ -121,18 +124,18 @@ def backtest(
 
     read = load(basin, options)
     check_targets([out] if out else [], force, read.files)
-    study = "continuous" if continuous else "rolling" if rolling else "backtest"
-    tested = backtesting.backtest(
-        read,
-        methods,
-        rolling=rolling,
-        continuous=continuous,
-        discount=discount,
-        workers=workers,
-        scheduler=scheduler,
-        progress=announce(read, methods, options, study),
-        **options,
-    )
+    with shown("name the methods with --method, lower --years or --lookahead, or use --scheduler"):
+        tested = backtesting.backtest(
+            read,
+            methods,
+            rolling=rolling,
+            continuous=continuous,
+            discount=discount,
+            workers=workers,
+            scheduler=scheduler,
+            years=years,
+            **options,
+        )
     if out:
         _write_rows(tested.rows(), out, force, read.files)
     if as_json:
@@ -160,13 +163,14 @@ def allocation(
 
     read = load(basin, options)
     check_targets([out] if out else [], force, read.files)
-    bar = announce(read, [method] if method else [], options, "plan", len(table.SHARES) // 2)
-    rows = table.allocation(
-        read, method, samples=samples, workers=workers, scheduler=scheduler, progress=bar, **options
-    ).to_dict("records")
+    with shown(LESS_OPERATION):
+        found = table.allocation(
+            read, method, samples=samples, workers=workers, scheduler=scheduler, **options
+        )
+    rows, notes = found.to_dict("records"), found.attrs["notes"]
     if out:
         _write_rows(rows, out, force, read.files)
-    console.finish(allocation_screen(rows, read), {"rows": rows}, as_json)
+    console.finish(allocation_screen(rows, read, notes), {"rows": rows, "notes": notes}, as_json)
 
 
 @with_plan_options()
@@ -209,16 +213,16 @@ def sweep(
     )
     check_targets([data, plot], force, read.files)
     axes = parse_axes(vary or [])
-    table = sweeps.sweep(
-        read,
-        axes,
-        methods,
-        samples=samples,
-        workers=workers,
-        scheduler=scheduler,
-        progress=announce(read, methods, options, "sweep", math.prod(map(len, axes.values()))),
-        **options,
-    )
+    with shown("give fewer values, or use --scheduler"):
+        table = sweeps.sweep(
+            read,
+            axes,
+            methods,
+            samples=samples,
+            workers=workers,
+            scheduler=scheduler,
+            **options,
+        )
     picture = render(sweep_figure(table, read.settings.money_unit), figure_format)[0]
     write_files(
         {data: csv_bytes([list(table), *table.to_numpy().tolist()]), plot: picture},
@@ -243,6 +247,12 @@ def report(
     with_backtest: Annotated[
         bool, Option("--backtest/--no-backtest", help="Where there is a record.")
     ] = True,
+    years: Annotated[
+        int, Option(help="Backtest at most so many years, the latest.")
+    ] = limits.REPORT_YEARS,
+    candidates: Annotated[
+        int, Option(help="Links, and reservoirs, to try at a larger size.")
+    ] = limits.CANDIDATES,
     figures: Annotated[Path | None, Option(help="Also save each figure in this folder.")] = None,
     figure_format: Annotated[str, Option(help="png or svg.")] = "png",
     force: Force = False,
@@ -256,19 +266,21 @@ def report(
     from basinplan.reporting.report import write_report
 
     read = load(basin, options)
-    write_report(
-        read,
-        out,
-        method,
-        samples=samples,
-        backtest=with_backtest,
-        figure_folder=figures,
-        figure_format=figure_format,
-        force=force,
-        say=console.step,
-        warn=console.say,
-        workers=workers,
-        scheduler=scheduler,
-        **options,
-    )
+    with shown("lower --years, --lookahead or --candidates, or add --no-backtest"):
+        write_report(
+            read,
+            out,
+            method,
+            samples=samples,
+            backtest=with_backtest,
+            figure_folder=figures,
+            figure_format=figure_format,
+            force=force,
+            years=years,
+            candidates=candidates,
+            warn=console.say,
+            workers=workers,
+            scheduler=scheduler,
+            **options,
+        )
     console.finish(f"Wrote {out}", {"report": str(out)}, as_json)

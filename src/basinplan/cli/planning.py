@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from basinplan.cli.arguments import (
+    LESS_OPERATION,
     MODELLING,
     SOLVING,
     AsJson,
@@ -16,8 +17,8 @@ from basinplan.cli.arguments import (
     Method,
     OptionalBasin,
     PlanOut,
-    announce,
     load,
+    shown,
     with_plan_options,
 )
 from basinplan.output import check_targets
@@ -39,12 +40,12 @@ def plan(
     options: dict[str, Any],
 ) -> None:
     """Find what to promise, and the releases and transfers with the best expected profit."""
-    from basinplan.planning import planner
+    from basinplan.evaluation import season_plan
 
     _check_out(out, force)
     read = load(basin, options)
-    announce(read, [method] if method else [], options, "plan")
-    _deliver(planner.plan(read, method, **options), out, force, details, as_json)
+    with shown(LESS_OPERATION):
+        _deliver(season_plan.plan(read, method, **options), out, force, details, as_json)
 
 
 @with_plan_options()
@@ -71,21 +72,22 @@ def replan(
     options: dict[str, Any],
 ) -> None:
     """Operate a promise in the coming period, or plan the rest of the season afresh."""
-    from basinplan.planning import replanning
+    from basinplan.evaluation import replanning
 
     saved = [path for plan in (promised, so_far) if plan for path in (plan, *plan.glob("*"))]
     _check_out(out, force, volumes, *filter(None, [inflow]), *saved)
-    found = replanning.replan(
-        load(basin, options),
-        from_period,
-        volumes,
-        method,
-        promised=promised,
-        inflow=inflow,
-        so_far=so_far,
-        **options,
-    )
-    _deliver(found, out, force, details, as_json)
+    with shown(LESS_OPERATION):
+        found = replanning.replan(
+            load(basin, options),
+            from_period,
+            volumes,
+            method,
+            promised=promised,
+            inflow=inflow,
+            so_far=so_far,
+            **options,
+        )
+        _deliver(found, out, force, details, as_json)
 
 
 @with_plan_options(*SOLVING[:-1], "seed", "sequences", "cvar_weight", "cvar_level", *MODELLING)
@@ -99,16 +101,15 @@ def carryover(
 ) -> None:
     """Work out what water left in store is worth, and write those curves into the basin."""
     from basinplan.basin.schema import CARRYOVER
+    from basinplan.evaluation import carryover as curves
     from basinplan.files.table_edit import table_file
-    from basinplan.planning import carryover as curves
     from basinplan.reporting.study_tables import curve_table
     from basinplan.reporting.text import layout, paragraph
 
     read = load(basin, options)
-    bar = announce(read, [], options, "carryover")
-    bar.begin("Deriving curves")
     rate = curves.DISCOUNT if discount is None else discount
-    found = curves.carryover(read, discount=rate, write=True, force=force, progress=bar, **options)
+    with shown("give fewer sequences"):
+        found = curves.carryover(read, discount=rate, write=True, force=force, **options)
     written = table_file(read.files[0], CARRYOVER)
     verdict = f"The curves settled after {found.rounds} rounds."
     if not found.settled:
@@ -131,14 +132,14 @@ def carryover(
 
 
 def _check_out(out: Path | None, force: bool, *inputs: Path) -> None:
-    from basinplan.planning.plan_files import plan_targets
+    from basinplan.saved_plans.writing import plan_targets
 
     if out:
         check_targets(plan_targets(out), force, inputs)
 
 
 def _deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_json: bool) -> None:
-    from basinplan.planning.plan_files import write_plan
+    from basinplan.saved_plans.writing import write_plan
 
     console.warn(found.warnings)
     if out:
@@ -148,7 +149,9 @@ def _deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_jso
     else:
         from basinplan.reporting.screens import plan_screen
 
-        console.show(plan_screen(found, details) + f"\nSaved the plan in {out}." * bool(out))
+        console.show(plan_screen(found, details))
+        if out:
+            console.show(f"Saved the plan in {out}.")
 
 
 @with_plan_options("time_limit", "tolerance")
@@ -161,7 +164,7 @@ def solvers(
 ) -> None:
     """List the solvers here. With a basin, solve it on each."""
     from basinplan.errors import SolverError
-    from basinplan.planning.solver_comparison import survey
+    from basinplan.evaluation.solver_comparison import survey
     from basinplan.reporting.text import layout
 
     found = survey(load(basin) if basin else None, method=method, **options)

@@ -1,1 +1,1 @@
-"""Judging plans: comparisons, backtests and sweeps."""
+"""Plans, comparisons, backtests and sweeps. Each chooses its seasons and calls the one loop."""

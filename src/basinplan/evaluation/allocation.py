@@ -9,14 +9,14 @@ import numpy as np
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_volumes
 from basinplan.errors import bad_input
-from basinplan.evaluation.comparison import judge
+from basinplan.evaluation.judging import judge_plans
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.planner import plan_or_buy
-from basinplan.simulation import monte_carlo
-from basinplan.simulation.monte_carlo import SAMPLES
-from basinplan.simulation.reliability import user_service
+from basinplan.policies.choice import one_method
+from basinplan.policies.method import Method
+from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +28,7 @@ SHARES = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)
 class _Opening:
     basin: Basin
     shares: tuple[float, ...]
-    method: str
+    method: Method
     options: PlanOptions
     samples: int
 
@@ -37,11 +37,9 @@ class _Opening:
         full = np.maximum(network.capacity[:, -1], network.dead)
         basin = with_volumes(self.basin, network.dead + share * (full - network.dead))
         plan, forced = plan_or_buy(basin, self.method, self.options)
-        seen = judge(basin, {self.method: plan}, self.samples, self.options.seed)[
-            self.method
-        ].summary()
-        promised = plan.decision.release[:, None]
-        users = seen.get("users") or user_service(basin, promised, promised, np.ones(1))
+        judged = judge_plans(basin, {plan.method: plan}, self.samples, self.options.seed)[1]
+        outcome = judged.outcomes[plan.method]
+        seen, users = outcome.summary(), outcome.reliability.by_user()
         return [
             {
                 "opening_share": share,
@@ -64,7 +62,7 @@ class _Opening:
 
 def allocation_rows(
     basin: Basin,
-    method: str,
+    method: Method,
     options: PlanOptions,
     samples: int,
     executor: Executor,
@@ -75,9 +73,21 @@ def allocation_rows(
         raise bad_input("an opening share is missing or out of range", "Give shares from 0 to 1.")
     if not basin.demands:
         raise bad_input("the basin has no users to allocate to", "Add demands.csv.")
-    identity = ("allocation", basin.digest, basin.model_data, task.shares, method, options, samples)
+    identity = (
+        "allocation",
+        basin.digest,
+        basin.model_data,
+        task.shares,
+        method.name,
+        options,
+        samples,
+    )
     return [
-        row for rows in executor.run(task, len(task.shares), identity, "Allocating") for row in rows
+        row
+        for rows in executor.run(
+            task, len(task.shares), identity, "Allocating from each opening storage"
+        )
+        for row in rows
     ]
 
 
@@ -92,12 +102,24 @@ def allocation(
     progress: Progress | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """A row for each user and opening storage. `shares` are of the storage above dead."""
+    """What to promise from each opening storage, as a row for each user and storage.
+
+    Args:
+        basin: A Basin, or the path to one.
+        method: The method that makes each promise.
+        shares: The opening storages, as shares of the room above dead storage.
+        samples: How many seasons to draw from distributions. Sequences are each run once.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called with how many storages are done, and how many there are.
+        **options: The options of `plan`.
+    """
     import pandas as pd
 
     basin, chosen = prepare(basin, options)
-    monte_carlo.check_sampling(samples, chosen.seed)
+    check_sampling(samples, chosen.seed)
     executor = Executor(workers, scheduler, progress)
-    return pd.DataFrame(
-        allocation_rows(basin, chosen.one_method(method), chosen, samples, executor, shares)
-    )
+    planner = one_method(method, chosen)
+    table = pd.DataFrame(allocation_rows(basin, planner, chosen, samples, executor, shares))
+    table.attrs["notes"] = planner.advice(basin) + planner.effort(basin, chosen)
+    return table

@@ -1,7 +1,7 @@
 """Judging each method on years that it has not seen."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,22 +12,26 @@ from basinplan.basin.changes import with_sequences
 from basinplan.basin.inflows import Sequences
 from basinplan.display import Displayed
 from basinplan.errors import bad_input
+from basinplan.evaluation.carryover import DISCOUNT, CarryoverCurves
 from basinplan.evaluation.comparison import reliability_table
-from basinplan.evaluation.continuous import BLOCKS, run_continuously
-from basinplan.evaluation.left_out_year import LeftOutYear, Season
-from basinplan.evaluation.methods import choose_methods
+from basinplan.evaluation.continuous import run_continuously, why_not_continuous
+from basinplan.evaluation.foresight import foresight_profits
+from basinplan.evaluation.judging import best_of
 from basinplan.evaluation.parallel import Executor, Progress
+from basinplan.evaluation.years import LeftOutYears, Season
 from basinplan.files.read import PathLike
-from basinplan.planning.carryover import DISCOUNT, CarryoverCurves
-from basinplan.planning.foresight import foresight_profits
-from basinplan.planning.operator import lookahead
-from basinplan.planning.options import prepare
-from basinplan.simulation.monte_carlo import BASELINE
-from basinplan.simulation.reliability import Reliability, user_service
+from basinplan.planning.oddities import bound_notes
+from basinplan.planning.options import PlanOptions, prepare
+from basinplan.policies.choice import several_methods
+from basinplan.policies.method import Method
+from basinplan.policies.methods import BASELINE
+from basinplan.simulation.reliability import Reliability
 from basinplan.simulation.statistics import Moments, as_counts, block_interval
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FEW_YEARS = 10  # a continuous run of no more is not worth starting workers for
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +44,7 @@ class Backtest(Displayed):
     curves: CarryoverCurves | None = None  # those that credit storage, in a continuous backtest
     ceiling: float | None = None
     seed: int = 0
+    as_it_stands: str = ""  # what a run's name adds to its method's, if it tests the basin as it is
 
     @property
     def is_continuous(self) -> bool:
@@ -47,6 +52,10 @@ class Backtest(Displayed):
 
     def profits(self, method: str) -> Array:
         return np.array([season.profit for season in self.seasons[method]])
+
+    def best(self, among: Iterable[str]) -> str:
+        """Which of these runs earned most."""
+        return best_of({name: self._mean(self.profits(name)) for name in among})
 
     def gain(self, profit: Array, reference: Array) -> tuple[float, float, float]:
         """The mean difference, and its 95% interval."""
@@ -61,8 +70,8 @@ class Backtest(Displayed):
         methods, baseline = {}, self.profits(BASELINE)
         for method, seasons in self.seasons.items():
             methods[method] = figures = self._figures(seasons, baseline)
-            if method.startswith("adaptive"):
-                figures["promised_profit_is_upper_bound"] = True
+            if (is_bound := seasons[0].first_promise.is_upper_bound) is not None:
+                figures["promised_profit_is_upper_bound"] = is_bound
             if self.ceiling is not None:
                 room = self.ceiling - self._mean(baseline)
                 is_open = room > 1e-9 * abs(self.ceiling)
@@ -89,30 +98,23 @@ class Backtest(Displayed):
 
     def _figures(self, seasons: list[Season], reference: Array) -> dict[str, Any]:
         profit = np.array([season.profit for season in seasons])
-        weight, service = as_counts(self.years.probability), Reliability(self.basin)
-        bought, outflow, top_up, promised, delivered = (
-            np.array([getattr(s, name) for s in seasons]).T
-            for name in ("bought", "outflow", "top_up", "promised", "delivered")
-        )
-        for t in range(self.basin.periods):
-            service.add_period(t, bought[t], outflow[t], weight)
-        service.add_end(top_up, weight)
-        broken = (bought > service.negligible).any(axis=(0, 1))
-        broken |= (promised - delivered > service.negligible).any(axis=0)
+        reliability = Reliability(self.basin)
+        for season in seasons:
+            reliability.include(season.reliability)
         gain = self.gain(profit, reference)
         return {
             "mean_profit": self._mean(profit),
             "worst_profit": float(profit.min()),
             "worst_year": self.years.labels[profit.argmin()],
             **dict(zip(("difference", "difference_low", "difference_high"), gain, strict=True)),
-            "promised_profit": self._mean([season.promised_profit for season in seasons]),
-            "water_promised": self._mean(promised.sum(axis=0)),
-            "water_delivered": self._mean(delivered.sum(axis=0)),
-            "water_bought": self._mean([season.water_bought for season in seasons]),
-            "promise_kept_chance": self._mean(~broken),
-            "forced_plans": sum(season.forced for season in seasons),
-            "reservoirs": service.by_reservoir(),
-            "users": user_service(self.basin, promised, delivered, self.years.probability),
+            "promised_profit": self._mean([season.first_promise.profit for season in seasons]),
+            "water_promised": self._mean([season.water_promised for season in seasons]),
+            "water_delivered": self._mean([season.water_delivered for season in seasons]),
+            "water_bought": reliability.water_bought,
+            "promise_kept_chance": reliability.promise_kept_chance,
+            "forced_plans": sum(season.first_promise.forced for season in seasons),
+            "reservoirs": reliability.by_reservoir(),
+            "users": reliability.by_user(),
         }
 
     def rows(self) -> list[dict[str, Any]]:
@@ -121,14 +123,14 @@ class Backtest(Displayed):
                 "year": label,
                 "method": method,
                 "profit": season.profit,
-                "promised_profit": season.promised_profit,
+                "promised_profit": season.first_promise.profit,
                 "water_promised": season.water_promised,
                 "water_bought": season.water_bought,
             }
             | ({} if self.is_continuous else {"perfect_foresight": float(ceiling)})
             | ({"rolling_profit": season.rolling.profit} if season.rolling else {})
             | {
-                "water_delivered": float(season.delivered.sum()),
+                "water_delivered": season.water_delivered,
                 "final_storage": float(season.volume[:, -1].sum()),
             }
             for method, seasons in self.seasons.items()
@@ -173,6 +175,7 @@ def backtest(
     rolling: bool = False,
     continuous: bool = False,
     discount: float | None = None,
+    years: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -180,12 +183,21 @@ def backtest(
 ) -> Backtest:
     """Leave each year out, plan from the rest, and run the plan on that year.
 
-    `continuous` runs the years in order instead, each from where the last ended, both aiming at
-    the final volumes and with carry-over curves.
+    Args:
+        basin: A Basin with a history or scenarios, or the path to one.
+        methods: The methods to set beside the deterministic one. By default, all the usual ones.
+        rolling: Whether each fixed plan is also made afresh in every period.
+        continuous: Whether to run the years in order, each from where the last ended. Each method
+            then runs both aiming at the final volumes and with carry-over curves.
+        discount: For those curves, what a unit of next season's profit is worth now.
+        years: How many of the latest years to test. By default, all. Plans still use all the rest.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called with how many tasks are done, and how many there are.
+        **options: The options of `plan`.
     """
     basin, chosen = prepare(basin, options)
-    years = basin.sequences
-    executor = Executor(workers, scheduler, progress, continuous and len(years or ()) > 10)
+    executor = Executor(workers, scheduler, progress)
     if continuous and rolling:
         raise bad_input(
             "--rolling cannot be combined with --continuous",
@@ -194,53 +206,114 @@ def backtest(
     if discount is not None and not continuous:
         raise bad_input("--discount is for carry-over curves", "Add --continuous, or drop it.")
     if chosen.operated_seasons:
-        raise bad_input("a backtest operates every year", "Drop --operated-seasons.")
-    if not continuous and not can_backtest(basin):
+        raise bad_input(
+            "a backtest operates every year that it tests",
+            "Use --years in place of --operated-seasons.",
+        )
+    judged, notes = several_methods(methods, chosen)
+    if continuous:
+        rate = DISCOUNT if discount is None else discount
+        tested = backtest_in_order(basin, judged, chosen, executor, years, rate)
+    else:
+        tested = backtest_left_out(basin, judged, chosen, executor, years, rolling)
+    return replace(tested, notes=(*notes, *tested.notes))
+
+
+def backtest_left_out(
+    basin: Basin,
+    methods: list[Method],
+    options: PlanOptions,
+    executor: Executor,
+    most_years: int | None = None,
+    rolling: bool = False,
+) -> Backtest:
+    """Each year alone, from the initial volumes."""
+    record = basin.sequences
+    if record is None or not can_backtest(basin):
         raise bad_input(
             "a backtest needs, for each sequence, another that shares no date with it",
             "Give several years in history.csv, or sequences in scenarios.csv.",
             basin.inflow.file,
         )
-    names, notes = choose_methods(
-        basin, methods, chosen, "continuous" if continuous else "backtest"
-    )
-    curves = ceiling = None
-    if continuous:
-        rate = DISCOUNT if discount is None else discount
-        seasons, ceiling, curves, more = run_continuously(basin, names, chosen, rate, executor)
-        assert years
-        notes, foresight = notes + more, np.full(len(years), np.nan)
-    else:
-        assert years
-        # The sums travel to the workers; a daily record would be far larger.
-        trial = LeftOutYear(with_sequences(basin, years), years, tuple(names), chosen, rolling)
-        identity = ("backtest", basin.digest, basin.model_data, names, chosen, rolling)
-        results = executor.run(trial, len(years), identity, "Backtesting")
-        seasons = {name: [result[name] for result in results] for name in names}
-        foresight = foresight_profits(basin, years.inflow, chosen)
-        if basin.carryover:
-            notes.append(
-                "The basin's carry-over curves may have been derived from the years on trial; "
-                "--continuous derives them without."
-            )
-    for name, runs in seasons.items():
-        forced = sum(
-            season.forced + (season.rolling.forced if season.rolling else 0) for season in runs
+    years, notes = _latest(record, most_years)
+    positions, counts = np.arange(len(record))[-len(years) :], as_counts(years.probability)
+    # The sums travel to the workers; a daily record would be far larger.
+    summed, names = with_sequences(basin, record), [method.name for method in methods]
+    task = LeftOutYears(summed, record, positions, counts, tuple(methods), options, rolling)
+    identity = ("backtest", basin.digest, basin.model_data, names, options, rolling, len(years))
+    results = executor.run(task, len(years), identity, f"Backtesting {len(years):,} years")
+    seasons = {name: [result[name] for result in results] for name in names}
+    foresight = foresight_profits(basin, years.inflow, options)
+    notes += bound_notes(basin, "the figure for perfect foresight")
+    if basin.carryover:
+        notes.append(
+            "The basin's carry-over curves may have been derived from the years on trial; "
+            "--continuous derives them without."
         )
-        if forced:
+    for method in methods:
+        if rolling and method.adapts:
+            notes.append(
+                f"--rolling does not apply to the {method.name} method, which re-plans every "
+                "period as it is."
+            )
+        notes += method.advice(basin)
+    notes += _run_notes(seasons, methods, basin, options)
+    return Backtest(basin, years, seasons, foresight, tuple(notes), seed=options.seed)
+
+
+def backtest_in_order(
+    basin: Basin,
+    methods: list[Method],
+    options: PlanOptions,
+    executor: Executor,
+    most_years: int | None = None,
+    discount: float = DISCOUNT,
+) -> Backtest:
+    """The years in order, each from where the last ended."""
+    if reason := why_not_continuous(basin):
+        raise bad_input(*reason, basin.inflow.file)
+    assert basin.sequences
+    years, notes = _latest(basin.sequences, most_years)
+    executor = replace(executor, is_slow=len(years) > _FEW_YEARS)
+    run = run_continuously(basin, methods, options, discount, years, executor)
+    notes += run.notes
+    notes += (advice for method in methods for advice in method.advice(basin))
+    notes += _run_notes(run.seasons, methods, basin, options)
+    return Backtest(
+        basin,
+        years,
+        run.seasons,
+        np.full(len(years), np.nan),
+        tuple(notes),
+        run.curves,
+        run.ceiling,
+        options.seed,
+        run.as_it_stands,
+    )
+
+
+def _latest(record: Sequences, most: int | None) -> tuple[Sequences, list[str]]:
+    """The years to test, and a note if they are not all."""
+    if most is not None and most < 2:
+        raise bad_input(f"--years cannot be {most}", "Use 2 or more.")
+    if most is None or most >= len(record):
+        return record, []
+    is_tested = np.arange(len(record)) >= len(record) - most
+    if not record.probability[is_tested].any():
+        raise bad_input(f"the last {most} sequences all have probability 0", "Raise --years.")
+    note = f"Only the last {most:,} of the {len(record):,} years were tested (--years)."
+    return record.subset(is_tested), [note]
+
+
+def _run_notes(
+    seasons: dict[str, list[Season]], methods: list[Method], basin: Basin, options: PlanOptions
+) -> list[str]:
+    notes = [note for method in methods for note in method.effort(basin, options)]
+    for name, run in seasons.items():
+        # A rolling year counts its first plan too.
+        if forced := sum((season.rolling or season).first_promise.forced for season in run):
             notes.append(
                 f"{name}: in {forced} of its plans the limits could be met only by buying water."
             )
-    if "adaptive" in names:
-        notes += [
-            "--rolling does not apply to the adaptive method, which re-plans every period as it is."
-        ] * rolling
-        if lookahead(basin, chosen) < len(years) * (1 - 1 / BLOCKS if continuous else 1) - 1:
-            notes.append(
-                f"The adaptive method plans on {lookahead(basin, chosen)} of the other years, "
-                "evenly spaced by inflow (--lookahead)."
-            )
-    notes += dict.fromkeys(
-        note for runs in seasons.values() for season in runs for note in season.notes
-    )
-    return Backtest(basin, years, seasons, foresight, tuple(notes), curves, ceiling, chosen.seed)
+    promises = (season.first_promise for run in seasons.values() for season in run)
+    return notes + list(dict.fromkeys(note for promise in promises for note in promise.notes))

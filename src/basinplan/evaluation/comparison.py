@@ -1,36 +1,42 @@
 """Planning by each method and running the plans on common draws."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from basinplan.arrays import Array
+from basinplan import progress
 from basinplan.basin.basin import Basin
 from basinplan.display import Displayed
 from basinplan.errors import BasinplanError, InfeasibleError
-from basinplan.evaluation.methods import choose_methods
+from basinplan.evaluation.foresight import mean_foresight
+from basinplan.evaluation.judging import judge, judge_plans
+from basinplan.evaluation.operation import effort_notes, operate
+from basinplan.evaluation.replanning import adopt
 from basinplan.files.read import PathLike
-from basinplan.planning.foresight import foresight_profits
-from basinplan.planning.operated import operate, operated_seasons, with_operation
+from basinplan.planning.oddities import bound_notes
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.planning.plan import Plan
-from basinplan.planning.plan_files import read_plan
-from basinplan.planning.planner import Start, make_plan
-from basinplan.planning.replanning import adopt, operate_from
-from basinplan.planning.saved_terms import price_saved
-from basinplan.simulation import monte_carlo
-from basinplan.simulation.decision import Decision, Operated
-from basinplan.simulation.monte_carlo import ACCOUNTINGS, BASELINE, SAMPLES, Outcome
-from basinplan.simulation.statistics import Moments
+from basinplan.planning.plan import OperatedSeasons, Plan
+from basinplan.planning.planner import make_plan
+from basinplan.policies.choice import several_methods
+from basinplan.policies.method import Method
+from basinplan.policies.methods import BASELINE, is_baseline, method_named
+from basinplan.saved_plans.limits import require_within_limits
+from basinplan.saved_plans.own_terms import price_saved
+from basinplan.saved_plans.reading import read_plan
+from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
+from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
+from basinplan.simulation.schedule import Schedule
+from basinplan.simulation.state import State
 
 if TYPE_CHECKING:
     import pandas as pd
 
 IN_SAMPLE = "The plans were made from the sequences that judge them; a backtest is fairer."
-_FORESIGHT_CELLS = 100_000  # each season needs a solve
+SAVED = "plan"  # the name under which `simulate` shows the plan that it is given
 _BRIEF_CELLS = 5_000_000  # reservoir-periods simulated for a plan's opening
-_FORESIGHT_SEASONS = (100, 500)
+_SAMPLED_CELLS = 100_000  # sequences × reservoirs × periods, in a study of all the usual methods
+_FEWEST_SAMPLED = 10
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,6 +44,7 @@ class Comparison(Displayed):
     basin: Basin
     plans: dict[str, Plan]
     outcomes: dict[str, Outcome]
+    merit: dict[str, float]  # what ranks them
     samples: int
     seed: int
     infeasible: dict[str, str]  # why a method has no plan
@@ -49,7 +56,7 @@ class Comparison(Displayed):
         methods = {name: outcome.summary() for name, outcome in self.outcomes.items()}
         for name, plan in self.plans.items():
             methods[name] |= {"objective": plan.objective, "solver": plan.solver}
-            methods[name] |= {"objective_is_upper_bound": True} if plan.is_upper_bound else {}
+            methods[name] |= plan.bound_field()
         return {
             "samples": self.samples,
             "seed": self.seed,
@@ -88,39 +95,17 @@ def reliability_table(summary: dict[str, Any]) -> "pd.DataFrame":
 
 
 def plan_each(
-    basin: Basin, methods: list[str], options: PlanOptions, start: Start | None = None
+    basin: Basin, methods: list[Method], options: PlanOptions, start: State | None = None
 ) -> tuple[dict[str, Plan], dict[str, str]]:
     """The plans, and for a method with none, the reason."""
     plans, infeasible = {}, {}
     for method in methods:
         try:
-            plans[method] = make_plan(basin, method, options, start)
+            with progress.stage(f"Making the {method.name} plan"):
+                plans[method.name] = make_plan(basin, method, options, start)
         except InfeasibleError as error:
-            infeasible[method] = str(error)
+            infeasible[method.name] = str(error)
     return plans, infeasible
-
-
-def judge(basin: Basin, plans: dict[str, Plan], samples: int, seed: int) -> dict[str, Outcome]:
-    """Run the plans on the same seasons. An adaptive one is replaced by its operated self."""
-    fixed = {name: plan.decision for name, plan in plans.items() if plan.method != "adaptive"}
-    outcomes = monte_carlo.run(basin, fixed, samples, seed)
-    for name in plans.keys() - fixed:
-        plans[name] = plan = (
-            plans[name] if plans[name].operation else with_operation(plans[name], samples)
-        )
-        assert plan.operation
-        outcomes[name] = _paired(plan.decision, *plan.operation, fixed.get(BASELINE))
-    return {name: outcomes[name] for name in plans}
-
-
-def _paired(
-    decision: Decision, inflow: Array, counts: Array, operated: Operated, baseline: Decision | None
-) -> Outcome:
-    pair = {"operated": Outcome(decision, operated)} | (
-        {BASELINE: Outcome(baseline)} if baseline else {}
-    )
-    monte_carlo.meet(pair, inflow.T, counts)
-    return pair["operated"]
 
 
 def compare(
@@ -130,37 +115,72 @@ def compare(
     samples: int = SAMPLES,
     **options: Any,
 ) -> Comparison:
-    """Judge each method's plan on the same seasons. The options are those of `plan`."""
+    """Judge each method's plan on the same seasons.
+
+    Args:
+        basin: A Basin, or the path to one.
+        methods: The methods to set beside the deterministic one. By default, all the usual ones.
+        samples: How many seasons to draw from distributions. Sequences are each run once.
+        **options: The options of `plan`.
+    """
     basin, chosen = prepare(basin, options)
-    monte_carlo.check_sampling(samples, chosen.seed)
-    names, notes = choose_methods(basin, methods, chosen)
-    plans, infeasible = plan_each(basin, names, chosen)
-    # A scenario plan can buy its way out of nearly anything, so it does not prove a basin sound.
-    is_asked = methods or chosen.model
-    if BASELINE in infeasible and not (is_asked and plans) and "stochastic" not in plans:
+    check_sampling(samples, chosen.seed)
+    judged, notes = several_methods(methods, chosen)
+    is_asked = bool(methods or chosen.model)
+    if not is_asked:
+        chosen, bounds = with_bounded_sample(basin, chosen, options)
+        notes += bounds
+    return compare_methods(basin, judged, chosen, samples, notes, is_asked)
+
+
+def with_bounded_sample(
+    basin: Basin, options: PlanOptions, given: Mapping[str, Any]
+) -> tuple[PlanOptions, list[str]]:
+    """A large basin's plans are made from fewer sampled sequences, unless a number was `given`."""
+    count = max(_SAMPLED_CELLS // basin.network.capacity.size, _FEWEST_SAMPLED)
+    if basin.sequences or "sequences" in given or count >= options.sequences:
+        return options, []
+    note = f"As the basin is large, plans on sequences were made from {count} (--sequences)."
+    return replace(options, sequences=count), [note]
+
+
+def compare_methods(
+    basin: Basin,
+    methods: list[Method],
+    options: PlanOptions,
+    samples: int,
+    notes: Iterable[str] = (),
+    is_asked: bool = True,
+) -> Comparison:
+    """`compare`, once its choices are made. `is_asked` says that the user named the methods."""
+    plans, infeasible = plan_each(basin, methods, options)
+    # A plan on sequences can buy its way out of nearly anything, so it does not show that the
+    # basin is sound. It stands in for the others only if the user asked for it.
+    if not any(is_asked or plan.schedule.inflow is not None for plan in plans.values()):
         raise InfeasibleError(infeasible[BASELINE])
-    outcomes = judge(basin, plans, samples, chosen.seed)
-    warnings = plan_warnings(plans)
+    plans, judged = judge_plans(basin, plans, samples, options.seed)
+    warnings, notes = plan_warnings(plans), list(notes)
     notes += dict.fromkeys(
         note for plan in plans.values() for note in (*plan.notes, *plan.simulation_notes)
     )
     if basin.sequences:
         notes.append(IN_SAMPLE)
-    ceiling = _ceiling(basin, samples, chosen)
+    if foresight := mean_foresight(basin, samples, options):
+        notes += bound_notes(basin, "the figure for perfect foresight")
     return Comparison(
         basin,
         plans,
-        outcomes,
+        *judged,
         samples,
-        chosen.seed,
+        options.seed,
         infeasible,
-        ceiling,
+        foresight,
         (*warnings, *notes),
         warnings,
     )
 
 
-def plan_warnings(plans: dict[str, Plan]) -> tuple[str, ...]:
+def plan_warnings(plans: Mapping[str, Plan]) -> tuple[str, ...]:
     """Each once, with the methods that it is about."""
     whose: dict[str, list[str]] = {}
     for name, plan in plans.items():
@@ -171,85 +191,55 @@ def plan_warnings(plans: dict[str, Plan]) -> tuple[str, ...]:
 
 def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
     """A plan beside the deterministic one for the same season, for its opening sentences."""
-    options, start, basin = replace(plan.choices, time_limit=None), None, plan.basin
+    options, basin = replace(plan.choices, time_limit=None), plan.basin
     samples = min(samples, max(_BRIEF_CELLS // basin.network.capacity.size, 100))
-    if plan.past:
-        start, basin = Start(plan.first_period, basin.network.initial, plan.past), plan.past.basin
     plans: dict[str, Plan] = {}
-    if plan.method != BASELINE:
+    if not is_baseline(plan.method):
         with suppress(BasinplanError):  # the plan stands even if the baseline cannot be had
-            plans = {BASELINE: make_plan(basin, BASELINE, options, start)}
-    plans[plan.method] = plan
-    outcomes = judge(plan.basin, plans, samples, options.seed)
-    return Comparison(
-        plan.basin, plans, outcomes, samples, options.seed, {}, None, plan.simulation_notes
-    )
+            plans = plan_each(plan.whole_basin, [method_named(BASELINE)], options, plan.start)[0]
+    plans, judged = judge_plans(basin, plans | {plan.method: plan}, samples, options.seed)
+    return Comparison(basin, plans, *judged, samples, options.seed, {}, None, plan.simulation_notes)
 
 
 def simulate(
     basin: Basin | PathLike, plan: Plan | PathLike, *, samples: int = SAMPLES, **options: Any
 ) -> Comparison:
-    """Judge a Plan or a saved one, under the name "plan", beside the deterministic baseline."""
+    """Judge a plan, under the name "plan", beside the deterministic baseline.
+
+    Args:
+        basin: A Basin, or the path to one.
+        plan: A Plan, or the folder or workbook in which one was saved. It may have been edited.
+        samples: How many seasons to draw from distributions. Sequences are each run once.
+        **options: The options of `plan`. An adaptive plan keeps its own, unless others are given.
+    """
     whole, chosen = prepare(basin, options)
-    monte_carlo.check_sampling(samples, chosen.seed)
-    saved = read_plan(plan, whole)
+    check_sampling(samples, chosen.seed)
     if isinstance(plan, Plan) and not whole.model_data.statements:
         whole = replace(whole, model_data=plan.basin.model_data)
-    chosen, decision, notes = adopt(saved, plan, chosen, options), saved.decision, list(saved.notes)
-    start = Start(saved.first, decision.basin.network.initial, saved.season)
-    plans, infeasible = plan_each(whole, [BASELINE], chosen, start if saved.first > 1 else None)
-    fixed = {name: each.decision for name, each in plans.items()}
-    warnings = list(saved.notes)
-    if saved.method == "adaptive":
-        outcomes = monte_carlo.run(decision.basin, fixed, samples, chosen.seed)
-        if saved.season:
-            run = operate_from(whole, start, chosen, samples=samples)
-        else:
-            inflow, counts = operated_seasons(decision.basin, chosen, samples)
-            run = inflow, counts, operate(decision, chosen, inflow)
-        outcomes["plan"] = _paired(decision, *run, fixed.get(BASELINE))
-        if chosen.model and chosen.model_for("adaptive").is_shipped:
+    saved = read_plan(plan, whole)
+    chosen, warnings, rest = (
+        adopt(saved, plan, chosen, options),
+        list(saved.notes),
+        saved.schedule.basin,
+    )
+    contender: Schedule | OperatedSeasons
+    if saved.method.adapts:
+        contender = operate(saved.method, whole, saved.start, chosen, samples)
+        notes = effort_notes(saved.method, whole, chosen, contender)
+        if chosen.model and saved.method.model_file(chosen).is_shipped:
             warnings.append(
-                "No adaptive model file was given, so operation does not obey your additions."
+                f"No {saved.method.name} model file was given, so operation does not obey your "
+                "additions."
             )
     else:
-        decision, doubts, caveats = price_saved(saved, whole, chosen)
-        warnings, notes = warnings + doubts, notes + caveats
-        outcomes = monte_carlo.run(decision.basin, fixed | {"plan": decision}, samples, chosen.seed)
-    notes = list(dict.fromkeys(warnings + notes))
+        require_within_limits(saved)
+        contender, doubts, notes = price_saved(saved, chosen)
+        warnings += doubts
+    start = None if rest is whole else saved.start
+    plans, infeasible = plan_each(whole, [method_named(BASELINE)], chosen, start)
+    contenders: dict[str, Schedule | OperatedSeasons] = {n: p.schedule for n, p in plans.items()}
+    judged = judge(rest, contenders | {SAVED: contender}, samples, chosen.seed)
+    said = tuple(dict.fromkeys(warnings + notes))
     return Comparison(
-        decision.basin,
-        plans,
-        outcomes,
-        samples,
-        chosen.seed,
-        infeasible,
-        None,
-        tuple(notes),
-        tuple(warnings),
+        rest, plans, *judged, samples, chosen.seed, infeasible, None, said, tuple(warnings)
     )
-
-
-def _ceiling(basin: Basin, samples: int, options: PlanOptions) -> dict[str, float] | None:
-    fewest, most = _FORESIGHT_SEASONS
-    affordable = _FORESIGHT_CELLS // basin.network.capacity.size
-    if basin.sequences and len(basin.sequences) <= affordable:
-        most = len(basin.sequences)
-    elif affordable < fewest:
-        return None
-    else:
-        is_slow = basin.network.is_smooth or options.model
-        most = min(
-            samples, fewest // (1 + 4 * bool(options.model)) if is_slow else most, affordable
-        )
-    inflow, counts = monte_carlo.first_seasons(basin, most, options.seed, most)
-    profit = Moments()
-    try:
-        profit.add(foresight_profits(basin, inflow, options), counts)
-    except InfeasibleError:  # a user's own limits may rule out some inflows altogether
-        return None
-    return {
-        "mean_profit": profit.mean,
-        "standard_error": profit.standard_error,
-        "samples": len(inflow),
-    }

@@ -1,26 +1,35 @@
 """A record's years in order, each starting where the last ended."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from basinplan import limits
+from basinplan import limits, progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import end_to_end, next_season, with_sequences
+from basinplan.basin.changes import end_to_end, with_sequences
 from basinplan.basin.inflows import Sequences
-from basinplan.basin.rows import Carryover
-from basinplan.errors import bad_input, listing
-from basinplan.evaluation.left_out_year import Season, fixed_season, operated_season
+from basinplan.basin.rows import Carryover, link_label
+from basinplan.errors import InfeasibleError, listing
+from basinplan.evaluation.carryover import CarryoverCurves, curve_method, derive_curves
+from basinplan.evaluation.foresight import foresight_profits
 from basinplan.evaluation.parallel import Executor
-from basinplan.planning.carryover import CarryoverCurves, curve_method, derive_curves
-from basinplan.planning.foresight import foresight_profits
-from basinplan.planning.operator import Operator
+from basinplan.evaluation.year_end import with_closing_flows
+from basinplan.evaluation.years import Contender, Season
+from basinplan.planning.oddities import bound_notes
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.method import Method
 
 BLOCKS = 4
-WITH_CURVES = "+carryover"
+# What a run's name adds to its method's, for the curves that it uses.
+WITH_CURVES, WITH_OWN_CURVES = "+carryover", "+own_curves"
+_SAME_CURVES = 0.02  # of the highest value; deriving them stops within a quarter of this
+_RAMP_LIFTED = (
+    "In some years no plan could start within a ramp of the last year's closing flows. Those years "
+    "were let start at any flow."
+)
+
 Curves = tuple[Carryover, ...]
 
 
@@ -51,7 +60,10 @@ def why_not_continuous(basin: Basin) -> tuple[str, str] | None:
 
 @dataclass(frozen=True)
 class Record:
-    """The whole record is the last of its training sets. It sets the curves that credit storage."""
+    """The years in blocks. As a task, it derives the curves for a block from the other blocks.
+
+    One task more derives them from the whole record. Those credit the water left at the end.
+    """
 
     basin: Basin  # without curves of its own
     years: Sequences
@@ -62,97 +74,180 @@ class Record:
     def blocks(self) -> list[Array]:
         return np.array_split(np.arange(len(self.years)), BLOCKS)
 
-    def training(self, block: int) -> Sequences:
+    def training(self, block: int) -> Basin:
         left_out = self.blocks[block] if block < BLOCKS else np.zeros(0)
-        return self.years.subset(~np.isin(np.arange(len(self.years)), left_out))
+        kept = ~np.isin(np.arange(len(self.years)), left_out)
+        return with_sequences(self.basin, self.years.subset(kept))
 
     def __call__(self, block: int) -> CarryoverCurves:
-        return derive_curves(
-            with_sequences(self.basin, self.training(block)), self.options, self.discount
-        )
+        return derive_curves(self.training(block), self.options, self.discount)
+
+
+class Run(NamedTuple):
+    name: str
+    method: Method
+    curves: tuple[Curves, ...]  # for each block
 
 
 @dataclass(frozen=True)
 class Runs:
+    """A task for each run, which lives through the record from its year `first` on."""
+
     record: Record
-    names: tuple[str, ...]
-    curves: tuple[Curves, ...]
+    runs: tuple[Run, ...]
+    first: int = 0
 
     def __call__(self, number: int) -> list[Season]:
-        record, name = self.record, self.names[number]
-        method, basin, seasons = name.removesuffix(WITH_CURVES), record.basin, []
-        finals = basin.network.final.tolist()
+        record, run = self.record, self.runs[number]
+        seasons: list[Season] = []
         for block, years in enumerate(record.blocks):
-            curves = self.curves[block] if name.endswith(WITH_CURVES) else ()
-            reservoirs = (
-                replace(row, final=v) for row, v in zip(basin.reservoirs, finals, strict=True)
-            )
-            basin = replace(basin, carryover=curves, reservoirs=tuple(reservoirs))
-            basin = with_sequences(basin, record.training(block))
-            operator = Operator(basin, record.options) if method == "adaptive" else None
-            for inflow in record.years.inflow[years]:
-                if operator:
-                    operator.open(basin)
-                    season = operated_season(operator, inflow, settle=False)
-                else:
-                    season = fixed_season(basin, method, record.options, inflow, settle=False)[1]
-                seasons.append(season)
-                basin = next_season(basin, season.volume[:, -1], season.delivered, season.flow)
+            basin = replace(record.training(block), carryover=run.curves[block])
+            contender = Contender(basin, run.method, record.options)
+            for inflow in record.years.inflow[years[years >= self.first]]:
+                seasons.append(_next_year(contender, inflow, seasons[-1] if seasons else None))
+                progress.step_done()
         return seasons
 
 
+def _next_year(contender: Contender, inflow: Array, before: Season | None) -> Season:
+    if before is None:
+        return contender.year_in_order(inflow, None, None)
+    network = contender.basin.network
+    start = before.end.next_season(network)
+    try:
+        return contender.year_in_order(inflow, start, before)
+    except InfeasibleError:
+        if not any(row.ramp < np.inf for row in network.transfers.rows):
+            raise
+    # Ramping down from last year's flow may take more water than a group limit allows.
+    free_start = replace(start, flow_before=dict.fromkeys(start.flow_before or ()))
+    season = contender.year_in_order(inflow, free_start, before)
+    promise = season.first_promise
+    return replace(season, first_promise=promise._replace(notes=(*promise.notes, _RAMP_LIFTED)))
+
+
+class InOrder(NamedTuple):
+    seasons: dict[str, list[Season]]  # by run
+    ceiling: float | None
+    curves: CarryoverCurves  # from the whole record
+    as_it_stands: str  # what a run's name adds if it tests the basin with its own curves, or none
+    notes: list[str]
+
+
 def run_continuously(
-    basin: Basin, methods: list[str], options: PlanOptions, discount: float, executor: Executor
-) -> tuple[dict[str, list[Season]], float | None, CarryoverCurves, list[str]]:
-    """Each run's seasons, the ceiling, the curves that credit storage, and notes."""
-    if reason := why_not_continuous(basin):
-        raise bad_input(*reason, basin.inflow.file)
-    years, notes = basin.sequences, []
+    basin: Basin,
+    methods: list[Method],
+    options: PlanOptions,
+    discount: float,
+    tested: Sequences,
+    executor: Executor,
+) -> InOrder:
+    """Run each method through the `tested` years, which end the record, with each set of curves."""
+    years = basin.sequences
     assert years is not None and years.span is not None
-    if basin.carryover:
-        notes.append(
-            "The basin's own carry-over curves were set aside, as they may have seen the years "
-            "on trial."
-        )
-    if len(gaps := np.flatnonzero(years.span[1:, 0] - years.span[:-1, 1] > 31)):
-        between = listing(f"{years.labels[n]} and {years.labels[n + 1]}" for n in gaps)
-        notes.append(
-            f"The record has a gap between {between}. Storage carries across it unchanged."
-        )
-    record = Record(with_sequences(replace(basin, carryover=()), years), years, options, discount)
+    notes = _gap_notes(years)
+    plain = with_sequences(replace(basin, carryover=()), years)
+    record = Record(plain, years, options, discount)
     identity: tuple[Any, ...] = ("continuous", basin.digest, basin.model_data, options, discount)
     derived = executor.run(record, BLOCKS + 1, identity, "Deriving curves")
+    notes += _curve_notes(derived, options)
+    valued = derived[-1].basin
+
+    variants = {"": ((),) * BLOCKS, WITH_CURVES: tuple(each.basin.carryover for each in derived)}
+    as_it_stands = ""
+    if basin.carryover and _are_alike(basin.carryover, valued.carryover):
+        as_it_stands = WITH_CURVES
+        notes.append(
+            "The basin's own carry-over curves were derived from this record, so they have seen "
+            "the years on trial. Each block was run on curves derived without it."
+        )
+    elif basin.carryover:
+        as_it_stands, variants[WITH_OWN_CURVES] = WITH_OWN_CURVES, (basin.carryover,) * BLOCKS
+        notes.append(
+            "The basin's own carry-over curves are not those that this record gives, so they were "
+            "run as well. If they were drawn up from these years, that flatters them."
+        )
+    closing, narrowed = with_closing_flows(plain)
+    if narrowed:
+        notes.append(
+            f"Each year's last flow in {listing(link_label(*row.key) for row in narrowed)} was "
+            "kept within a ramp of what the next year allows."
+        )
+
+    runs = [Run(m.name + name, m, curves) for m in methods for name, curves in variants.items()]
+    seasons: dict[str, list[Season]] = {}
+    # Operated years take far longer, so they go apart, and the time left can be measured.
+    for adapts, what in ((False, "Planning"), (True, "Operating")):
+        if group := tuple(run for run in runs if run.method.adapts == adapts):
+            names = [run.name for run in group]
+            task = Runs(replace(record, basin=closing), group, len(years) - len(tested))
+            title = f"{what} {len(tested):,} years in {len(group)} runs"
+            done = executor.run(
+                task, len(group), (*identity, names, task.first), title, len(tested)
+            )
+            seasons |= zip(names, done, strict=True)
+    credited = {run.name: _credited(seasons[run.name], valued) for run in runs}
+    ceiling, caveats = _ceiling(valued, tested, options)
+    return InOrder(credited, ceiling, derived[-1], as_it_stands, notes + caveats)
+
+
+def _are_alike(own: Curves, derived: Curves) -> bool:
+    """Whether they have the same tiers, at values as close as two derivations may be."""
+    if len(own) != len(derived):
+        return False
+    margin = _SAME_CURVES * max(row.value for row in derived)
+    pairs = (sorted(rows, key=lambda row: (row.reservoir, row.up_to)) for rows in (own, derived))
+    return all(
+        a.reservoir == b.reservoir
+        and np.isclose(a.up_to, b.up_to)
+        and abs(a.value - b.value) <= margin
+        for a, b in zip(*pairs, strict=True)
+    )
+
+
+def _credited(seasons: list[Season], valued: Basin) -> list[Season]:
+    """The change in storage over the whole run is spread over its years."""
+    credit = float(valued.network.carryover_value(seasons[-1].end.volume).sum()) / len(seasons)
+    return [replace(season, profit=season.profit + credit) for season in seasons]
+
+
+def _gap_notes(years: Sequences) -> list[str]:
+    assert years.span is not None
+    gaps = np.flatnonzero(years.span[1:, 0] - years.span[:-1, 1] > 31)
+    if not len(gaps):
+        return []
+    between = listing(f"{years.labels[n]} and {years.labels[n + 1]}" for n in gaps)
+    return [f"The record has a gap between {between}. Storage carries across it unchanged."]
+
+
+def _curve_notes(derived: list[CarryoverCurves], options: PlanOptions) -> list[str]:
+    notes = []
     if unsettled := [curves for curves in derived if not curves.settled]:
         worst = max(curves.change for curves in unsettled)
         notes.append(
             f"{len(unsettled)} of the {len(derived)} sets of curves did not settle: a tier still "
             f"moved by {worst:.1%} of the highest value."
         )
-    if options.model and options.model_for(curve_method(options)).is_shipped:
+    if options.model and curve_method(options).model_file(options).is_shipped:
         notes.append(
             "The curves come from the shipped scenario model. Repeat --model with your own to "
             "have them obey it."
         )
+    return notes
 
-    names = tuple(method + variant for method in methods for variant in ("", WITH_CURVES))
-    runs = Runs(
-        record, names[::-1], tuple(curves.basin.carryover for curves in derived)
-    )  # slowest first
-    results = executor.run(runs, len(names), (*identity, names), "Running the years")[::-1]
-    valued, seasons = derived[-1].basin, {}
-    for name, run in zip(names, results, strict=True):
-        credit = float(valued.network.carryover_value(run[-1].volume[:, -1:]).sum()) / len(years)
-        seasons[name] = [replace(season, profit=season.profit + credit) for season in run]
 
-    ceiling = None
-    if len(years) * basin.periods > limits.PERIODS:
-        notes.append("The record is too long to solve as one program, so there is no ceiling.")
-    else:
-        whole = end_to_end(valued, years)
-        ceiling = float(
-            foresight_profits(whole, whole.distributions.mean[None], PlanOptions())[0]
-        ) / len(years)
-        notes += ["The ceiling is that of the shipped model, without your additions."] * bool(
-            options.model
-        )
-    return seasons, ceiling, derived[-1], notes
+def _ceiling(
+    valued: Basin, years: Sequences, options: PlanOptions
+) -> tuple[float | None, list[str]]:
+    """The mean yearly profit of all these years as one program, and notes on it."""
+    if len(years) * valued.periods > limits.PERIODS:
+        return None, ["The record is too long to solve as one program, so there is no ceiling."]
+    whole = end_to_end(valued, years)
+    try:
+        (profit,) = foresight_profits(whole, whole.distributions.mean[None], PlanOptions())
+    except InfeasibleError:
+        return None, ["No flows meet every ramp across the years' ends, so there is no ceiling."]
+    notes = bound_notes(valued, "the ceiling")
+    if options.model:
+        notes.append("The ceiling is that of the shipped model, without your additions.")
+    return float(profit) / len(years), notes

@@ -9,12 +9,13 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from basinplan import progress
 from basinplan.errors import InputError, SolverError, bad_input
 from basinplan.output import write_files
 from basinplan.version import __version__
@@ -24,6 +25,7 @@ Progress = Callable[[int, int], None]
 Results = Generator[tuple[int, Any], None, None]
 
 _WORTH_STARTING_WORKERS = 2.0  # seconds
+_POLL_SECONDS = 0.5
 _RESTARTS = 3
 _RESUME = "Finished work is kept: run the same command again to resume."
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
@@ -40,25 +42,40 @@ class Executor:
         if self.workers is not None and self.workers < 1:
             raise bad_input(f"--workers cannot be {self.workers}", "Use 1 or more.")
 
-    def run(self, task: Task, count: int, identity: object, what: str = "") -> list[Any]:
-        """task(0) to task(count − 1). A rerun with the same `identity` resumes."""
+    def run(self, task: Task, count: int, identity: object, what: str, steps: int = 1) -> list[Any]:
+        """task(0) to task(count − 1). A rerun with the same `identity` resumes.
+
+        `what` names the work for whoever is watching. A long task calls `progress.step_done`
+        after each of its `steps`, so that they see it move.
+        """
         saved = _Checkpoints(identity)
         results = saved.load(count)
-        report = self.progress or (lambda done, total: None)
-        if name_step := getattr(report, "begin", None):
-            name_step(what)
-        report(len(results), count)
         waiting = [number for number in range(count) if number not in results]
-        finishing = self._on_dask(task, waiting) if self.scheduler else self._locally(task, waiting)
-        with closing(finishing):
-            for number, result in finishing:
-                saved.keep(number, result)
-                results[number] = result
-                report(len(results), count)
+        report = self.progress or (lambda done, total: None)
+        report(len(results), count)
+        taken = len(results) * steps
+        with progress.stage(what, count * steps, taken) as show:
+
+            def on_step() -> None:
+                nonlocal taken
+                taken = min(taken + 1, count * steps)
+                show(taken)
+
+            if self.scheduler:
+                finishing = self._on_dask(task, waiting)
+            else:
+                finishing = self._locally(task, waiting, on_step)
+            with closing(finishing):
+                for number, result in finishing:
+                    saved.keep(number, result)
+                    results[number] = result
+                    taken = max(taken, len(results) * steps)
+                    show(taken)
+                    report(len(results), count)
         saved.discard()
         return [results[number] for number in range(count)]
 
-    def _locally(self, task: Task, waiting: list[int]) -> Results:
+    def _locally(self, task: Task, waiting: list[int], on_step: Callable[[], None]) -> Results:
         import loky
 
         workers = min(self.workers or loky.cpu_count(), len(waiting))
@@ -66,7 +83,9 @@ class Executor:
         while waiting and (workers == 1 or not (self.workers or self.is_slow)):
             started = time.monotonic()
             number = waiting.pop(0)
-            yield number, task(number)
+            with progress.counting_steps(on_step):
+                result = task(number)
+            yield number, result
             if (
                 workers > 1
                 and (time.monotonic() - started) * len(waiting) > _WORTH_STARTING_WORKERS
@@ -74,7 +93,7 @@ class Executor:
                 break
         for _ in range(_RESTARTS + 1):
             with suppress(loky.BrokenProcessPool):
-                yield from _in_pool(task, waiting, workers)
+                yield from _in_pool(task, waiting, workers, on_step)
                 return
         raise SolverError(
             f"Worker processes keep dying; memory may be short. Try --workers 1. {_RESUME}"
@@ -117,7 +136,7 @@ def _run_packed(packed: bytes, number: int, version: str) -> Any:
         return pickle.loads(packed)(number)
 
 
-def _in_pool(task: Task, waiting: list[int], workers: int) -> Results:
+def _in_pool(task: Task, waiting: list[int], workers: int, on_step: Callable[[], None]) -> Results:
     """Takes each number off `waiting` as it finishes."""
     import loky
 
@@ -129,10 +148,19 @@ def _in_pool(task: Task, waiting: list[int], workers: int) -> Results:
             workers, initializer=_start_worker, initargs=(task,), env=limits
         )
         try:
-            futures = {pool.submit(_run_in_worker, number): number for number in waiting}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
-                waiting.remove(futures[future])
+            # The workers count their steps in this file, a byte for each.
+            tally, counted = Path(scratch, "steps"), 0
+            tally.touch()
+            futures = {pool.submit(_run_in_worker, number, tally): number for number in waiting}
+            while futures:
+                finished = wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done
+                for _ in range(tally.stat().st_size - counted):
+                    counted += 1
+                    on_step()
+                for future in finished:
+                    number = futures.pop(future)
+                    yield number, future.result()
+                    waiting.remove(number)
         finally:
             pool.shutdown(kill_workers=True)
 
@@ -145,8 +173,14 @@ def _start_worker(task: Task) -> None:
     _worker_task.append(task)
 
 
-def _run_in_worker(number: int) -> Any:
-    return _worker_task[0](number)
+def _run_in_worker(number: int, tally: Path) -> Any:
+    with tally.open("ab", buffering=0) as steps:
+
+        def on_step() -> None:
+            steps.write(b".")
+
+        with progress.counting_steps(on_step):
+            return _worker_task[0](number)
 
 
 class _Checkpoints:

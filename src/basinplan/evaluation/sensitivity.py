@@ -11,18 +11,22 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.basin.rows import link_label
 from basinplan.basin.scales import negligible_volume
-from basinplan.evaluation.estimates import plan_seconds
 from basinplan.evaluation.parallel import Executor
+from basinplan.limits import CANDIDATES
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
 from basinplan.planning.planner import make_plan
-from basinplan.simulation import monte_carlo
-from basinplan.simulation.decision import Decision, OwnCost
+from basinplan.policies.choice import methods_accepting
+from basinplan.policies.method import Method
+from basinplan.policies.methods import DEFAULT, method_named
+from basinplan.simulation.monte_carlo import draws, follow_schedules
+from basinplan.simulation.policy import OwnCost
+from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.statistics import TAIL
 
 GROWTH = 0.1
-_MOST_TRIED = 6  # of each kind
-_SECONDS = 20.0  # of planning for each of these questions, by the rough estimate
+_CVAR_WEIGHTS = [0, 0.1, 0.25, 0.5, 0.75, 0.95]
+_PRICE_FACTORS = [0.5, 0.7, 1, 1.5, 2.5]
 _HERE = Executor(workers=1)
 
 
@@ -37,30 +41,31 @@ class Enlargement:
 class _Replans:
     """Plans for one task each, reduced to what is shown of them."""
 
-    jobs: list[tuple[Basin, str, PlanOptions]]
+    jobs: list[tuple[Basin, Method, PlanOptions]]
 
     def __call__(self, number: int) -> tuple[float, Array, Array, OwnCost | None]:
         plan = make_plan(*self.jobs[number])
-        return plan.profit, plan.decision.release, plan.decision.flow, plan.decision.own_cost
+        return plan.profit, plan.schedule.release, plan.schedule.flow, plan.schedule.own_cost
 
-    def run(self, executor: Executor) -> list[Any]:
-        identity = [(basin.digest, basin.model_data, *rest) for basin, *rest in self.jobs]
-        return executor.run(self, len(self.jobs), identity) if self.jobs else []
+    def run(self, executor: Executor, what: str) -> list[Any]:
+        identity = [
+            (b.digest, b.model_data, method.name, options) for b, method, options in self.jobs
+        ]
+        return executor.run(self, len(self.jobs), identity, what) if self.jobs else []
 
 
-def enlargements(plan: Plan, options: PlanOptions, executor: Executor = _HERE) -> list[Enlargement]:
+def enlargements(
+    plan: Plan, options: PlanOptions, executor: Executor = _HERE, most: int = CANDIDATES
+) -> list[Enlargement]:
     """The gain in planned profit from a tenth more capacity, best first.
 
-    Water values only shortlist the candidates. They hold for one unit, so each is planned afresh.
+    Water values shortlist the `most` links and reservoirs. They hold only for one unit more, so
+    each candidate is planned afresh.
     """
-    options = replace(options, keep_ties=True)
-    most = int(
-        np.clip(_SECONDS / 2 / plan_seconds(plan.basin, plan.method, options), 1, _MOST_TRIED)
-    )
-    candidates = _larger_links(plan)[:most] + _larger_reservoirs(plan)[:most]
-    results = _Replans([(larger, plan.method, options) for _, _, larger in candidates]).run(
-        executor
-    )
+    method, options = method_named(plan.method), replace(options, keep_ties=True)
+    candidates = _larger_links(plan, most) + _larger_reservoirs(plan, most)
+    jobs = [(larger, method, options) for _, _, larger in candidates]
+    results = _Replans(jobs).run(executor, "Trying larger links and reservoirs")
     found = [
         Enlargement(label, added, profit - plan.profit)
         for (label, added, _), (profit, *_) in zip(candidates, results, strict=True)
@@ -69,14 +74,14 @@ def enlargements(plan: Plan, options: PlanOptions, executor: Executor = _HERE) -
     return sorted(found, key=lambda each: -each.gain)
 
 
-def _shortlist(promise: dict) -> list:
-    return sorted(promise, key=lambda key: -promise[key])[:_MOST_TRIED]
+def _shortlist(promise: dict, most: int) -> list:
+    return sorted(promise, key=lambda key: -promise[key])[:most]
 
 
-def _larger_links(plan: Plan) -> list[tuple[str, float, Basin]]:
+def _larger_links(plan: Plan, most: int) -> list[tuple[str, float, Basin]]:
     basin, flow = (
         plan.basin,
-        plan.operation[2].flow.max(axis=1) if plan.operation else plan.decision.flow,
+        plan.operation.flow.max(axis=1) if plan.operation else plan.schedule.flow,
     )
     network, links = basin.network, basin.network.transfers
     value = np.vstack([np.nan_to_num(plan.paths["water_value"]), np.zeros(basin.periods)])
@@ -91,7 +96,7 @@ def _larger_links(plan: Plan) -> list[tuple[str, float, Basin]]:
         key = links.keys[n][:3]
         promise[key] = promise.get(key, 0) + max(margin[n], 0) * links.maximum[n]
     options = []
-    for key in _shortlist(promise):
+    for key in _shortlist(promise, most):
         rows = tuple(
             replace(r, capacity=r.capacity * (1 + GROWTH)) if r.key == key else r
             for r in basin.links
@@ -101,7 +106,7 @@ def _larger_links(plan: Plan) -> list[tuple[str, float, Basin]]:
     return options
 
 
-def _larger_reservoirs(plan: Plan) -> list[tuple[str, float, Basin]]:
+def _larger_reservoirs(plan: Plan, most: int) -> list[tuple[str, float, Basin]]:
     basin, network = plan.basin, plan.basin.network
     full = (plan.paths["volume"] >= network.capacity - negligible_volume(basin)) | (
         plan.paths["spill"] > 0
@@ -112,7 +117,7 @@ def _larger_reservoirs(plan: Plan) -> list[tuple[str, float, Basin]]:
         row: estimate[n] for n, row in enumerate(basin.reservoirs) if row.capacity and full[n].any()
     }
     options = []
-    for chosen in _shortlist(promise):
+    for chosen in _shortlist(promise, most):
         added = GROWTH * chosen.capacity
         rows = tuple(
             replace(r, capacity=r.capacity + added) if r is chosen else r for r in basin.reservoirs
@@ -148,42 +153,30 @@ def frontier(
 
     `known` holds plans already made with these options.
     """
-    edited, weights = [file.method for file in options.model], [0, 0.1, 0.25, 0.5, 0.75, 0.95]
-    is_quick = (
-        len(weights) * plan_seconds(basin, "scenario", replace(options, cvar_weight=1)) < _SECONDS
-    )
-    if "scenario" in edited or (not edited and is_quick):
-        dial, settings, usual = (
-            "weight on the worst 5% of seasons",
-            weights,
-            0 if not options.cvar_weight else None,
-        )
+    cautious, default = methods_accepting("cvar_weight")[0], method_named(DEFAULT)
+    usual: float | None  # the setting at which the plan is one of those already made
+    if not options.model or cautious.model_file(options) in options.model:
+        dial, settings = "weight on the worst 5% of seasons", _CVAR_WEIGHTS
+        method, usual = cautious, None if options.cvar_weight else 0
         # Breaking ties doubles the time of a CVaR plan, and only its profits are shown.
-        cautious = (
-            replace(options, cvar_weight=w, cvar_level=1 - TAIL, keep_ties=w > 0) for w in settings
-        )
-        jobs = [(basin, "scenario", each) for each in cautious]
-    elif edited and "stochastic" not in edited:
-        return None  # neither of these dials would obey the user's additions
-    else:
-        dial, settings, usual = (
-            "multiple of the shortfall price used in planning",
-            [0.5, 0.7, 1, 1.5, 2.5],
-            1,
-        )
         jobs = [
-            (FACTORS["shortfall_cost"](basin, each), "stochastic", options) for each in settings
+            (basin, method, replace(options, cvar_weight=w, cvar_level=1 - TAIL, keep_ties=w > 0))
+            for w in settings
         ]
-    decisions: dict[float, Decision] = {}
-    if usual is not None and (plan := known.get(jobs[0][1])):
-        decisions[usual] = replace(plan.decision, inflow=None)
-    waiting = {each: job for each, job in zip(settings, jobs, strict=True) if each not in decisions}
-    for each, (_, release, flow, own) in zip(
-        waiting, _Replans(list(waiting.values())).run(executor), strict=True
-    ):
-        decisions[each] = Decision(basin, release, flow, own_cost=own)
-    outcomes = monte_carlo.run(
-        basin, {str(each): decisions[each] for each in settings}, samples, options.seed
-    )
+    elif default.model_file(options) in options.model:
+        dial, settings = "multiple of the shortfall price used in planning", _PRICE_FACTORS
+        method, usual = default, 1
+        jobs = [(FACTORS["shortfall_cost"](basin, each), method, options) for each in settings]
+    else:
+        return None  # neither of these dials would obey the user's additions
+    schedules: dict[float, Schedule] = {}
+    if usual is not None and (plan := known.get(method.name)):
+        schedules[usual] = replace(plan.schedule, inflow=None)
+    waiting = {each: job for each, job in zip(settings, jobs, strict=True) if each not in schedules}
+    results = _Replans(list(waiting.values())).run(executor, "Trying more cautious plans")
+    for each, (_, release, flow, own) in zip(waiting, results, strict=True):
+        schedules[each] = Schedule(basin, release, flow, own_cost=own)
+    in_order = {str(each): schedules[each] for each in settings}
+    outcomes = follow_schedules(in_order, draws(basin, samples, options.seed))
     profits = [outcome.profit["carry_over"] for outcome in outcomes.values()]
     return Frontier(dial, settings, [p.mean for p in profits], [p.worst_mean for p in profits])

@@ -12,15 +12,18 @@ from basinplan import limits
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.errors import InputError, NoPlanError, bad_input, suggest
-from basinplan.evaluation.comparison import IN_SAMPLE, judge
-from basinplan.evaluation.methods import choose_methods
+from basinplan.evaluation.comparison import IN_SAMPLE
+from basinplan.evaluation.judging import judge_plans
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
-from basinplan.formulation.blocks import BY_SEQUENCE
 from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.plan import Plan
 from basinplan.planning.planner import make_plan
-from basinplan.simulation import monte_carlo
-from basinplan.simulation.monte_carlo import ACCOUNTINGS, SAMPLES
+from basinplan.policies.choice import methods_for_options, several_methods
+from basinplan.policies.method import Method
+from basinplan.policies.methods import DEFAULT, method_named
+from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
+from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +48,7 @@ _COLUMNS = (
 class _Point:
     basin: Basin
     points: list[dict[str, float]]
-    methods: list[str]
+    methods: list[Method]
     options: PlanOptions
     samples: int
 
@@ -59,35 +62,42 @@ class _Point:
             failures = dict.fromkeys(self.methods, ("infeasible", error.problems[0].message))
         for method in [] if failures else self.methods:
             try:
-                plans[method] = make_plan(basin, method, self.options)
+                plans[method.name] = make_plan(basin, method, self.options)
             except NoPlanError as error:
                 failures[method] = error.status, " ".join(str(error).split())
-        outcomes = judge(basin, plans, self.samples, self.options.seed)
+        plans, judged = judge_plans(basin, plans, self.samples, self.options.seed)
         rows = []
         for method, accounting in product(self.methods, ACCOUNTINGS):
-            row: dict[str, Any] = {"method": method, "accounting": accounting}
-            if method in BY_SEQUENCE and accounting == "paper":
+            row: dict[str, Any] = {"method": method.name, "accounting": accounting}
+            if method.kind.volumes_by_sequence and accounting == "paper":
                 continue
             if method in failures:
                 row["status"], row["message"] = failures[method]
             else:
-                summary = outcomes[method].summary()
-                row |= summary[accounting] | {k: v for k, v in summary.items() if k in _COLUMNS}
-                row |= {"status": "optimal", "objective": plans[method].objective}
-                if plans[method].status != "optimal" or plans[method].is_upper_bound:
-                    row["message"] = (
-                        "the objective is an upper bound"
-                        if plans[method].is_upper_bound
-                        else plans[method].status
-                    )
-                row["message"] = (
-                    " ".join([row.get("message", ""), *plans[method].simulation_notes]).strip()
-                    or None
-                )
-                row["transfer_cost_paid"] = row["transfer_cost"]
-                row["profit_low"], row["profit_high"] = outcomes[method].profit[accounting].interval
+                row |= _figures(plans[method.name], judged.outcomes[method.name], accounting)
             rows.append(point | {name: row.get(name) for name in _COLUMNS})
         return rows
+
+
+def _figures(plan: Plan, outcome: Outcome, accounting: str) -> dict[str, Any]:
+    summary, (low, high) = outcome.summary(), outcome.profit[accounting].interval
+    said = list(plan.simulation_notes)
+    if plan.is_upper_bound:
+        said.insert(0, "the objective is an upper bound")
+    elif plan.status != "optimal":
+        said.insert(0, plan.status)
+    return (
+        summary
+        | summary[accounting]
+        | {
+            "status": "optimal",
+            "objective": plan.objective,
+            "message": " ".join(said) or None,
+            "transfer_cost_paid": summary[accounting]["transfer_cost"],
+            "profit_low": low,
+            "profit_high": high,
+        }
+    )
 
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[float]]:
@@ -145,15 +155,35 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
-    """A row for each combination of the values in `vary`, each method and each accounting."""
+    """Re-plan and simulate over a grid, with a row for each point, method and accounting.
+
+    Args:
+        basin: A Basin, or the path to one.
+        vary: The values to try, by what they change, such as {"inflow_scale": [0.8, 1]}.
+        methods: The methods to set beside the deterministic one. By default, the stochastic one.
+        samples: How many seasons to draw from distributions. Sequences are each run once.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called with how many points are done, and how many there are.
+        **options: The options of `plan`.
+    """
     import pandas as pd
 
     (basin, chosen), points = prepare(basin, options), _grid(vary)
-    monte_carlo.check_sampling(samples, chosen.seed)
-    names, notes = choose_methods(basin, methods, chosen, "sweep")
+    check_sampling(samples, chosen.seed)
+    # A sweep shows a trend and recommends no method, so it takes the default one alone, with any
+    # that an option is meant for.
+    judged, notes = several_methods(
+        methods, chosen, [method_named(DEFAULT), *methods_for_options(chosen)]
+    )
+    names = [method.name for method in judged]
     identity = ("sweep", basin.digest, basin.model_data, points, names, chosen, samples)
-    task = _Point(basin, points, names, chosen, samples)
+    task = _Point(basin, points, judged, chosen, samples)
     results = Executor(workers, scheduler, progress).run(task, len(points), identity, "Sweeping")
     table = pd.DataFrame(row for rows in results for row in rows)
-    table.attrs["notes"] = notes + [IN_SAMPLE] * bool(basin.sequences)
+    for method in judged:
+        notes += method.advice(basin) + method.effort(basin, chosen)
+    if basin.sequences:
+        notes.append(IN_SAMPLE)
+    table.attrs["notes"] = notes
     return table

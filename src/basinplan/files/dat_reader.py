@@ -222,7 +222,7 @@ class _Reader:
         self, table: Table, columns: list[Field], body: list[Token], statement: Statement
     ) -> None:
         rows = self._rows(table, statement)
-        index = table.index + [Field(table.counter, "name")] * bool(table.counter)
+        index = [*table.index, Field(table.counter, "name")] if table.counter else table.index
         for column in columns:
             rows.cells.setdefault(column.name, {})
         seen: set[Key] = set()

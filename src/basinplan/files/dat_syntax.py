@@ -60,7 +60,8 @@ def statements(path: Path, found: Findings) -> Iterator[Statement]:
             raise bad_input("a quotation mark is not closed", "Close it on this line.", path, line)
         # A namespace is one statement, from its name to its closing brace.
         is_nested = bool(tokens) and tokens[0].means("namespace")
-        depth += is_nested * ((piece == "{") - (piece == "}"))
+        if is_nested and piece in ("{", "}"):
+            depth += 1 if piece == "{" else -1
         if (piece == "}" and not depth) if is_nested else piece == ";":
             if tokens:
                 yield Statement(path, tokens, text[start : match.end()])

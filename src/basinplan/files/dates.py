@@ -42,7 +42,9 @@ def split_time(text: str) -> tuple[str, int]:
         date, (hour, minute, second), noon = text[: clock.start()], clock.groups()[:3], clock[4]
     else:
         return text, 0
-    hours = int(hour) % 12 + 12 * (noon.casefold() == "pm") if noon else int(hour)
+    hours = int(hour)
+    if noon:
+        hours = hours % 12 + (12 if noon.casefold() == "pm" else 0)
     return date, hours * 3600 + int(minute or 0) * 60 + int(second or 0)
 
 
@@ -99,7 +101,9 @@ def full_years(written: Iterable[str], notes: list[str]) -> dict[str, int]:
         notes.append(
             f"years were read as Buddhist era ({min(long)} is {min(long) - BUDDHIST_OFFSET})"
         )
-        years = {text: year - BUDDHIST_OFFSET * (len(text) > 2) for text, year in years.items()}
+        years = {
+            text: year - BUDDHIST_OFFSET if len(text) > 2 else year for text, year in years.items()
+        }
     if short := sorted({year for text, year in years.items() if len(text) <= 2}):
         # The record ends before the widest run of unused years, and not in the future.
         today = datetime.date.today().year

@@ -131,7 +131,7 @@ def _is_comment(row: Cells) -> bool:
 
 
 def _has_data(row: Cells) -> bool:
-    blank = _INVISIBLE + ",;" * (len(row) == 1)
+    blank = _INVISIBLE + ",;" if len(row) == 1 else _INVISIBLE
     return bool("".join(row).strip(blank).strip()) and not _is_comment(row)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.scales import negligible_volume
 from basinplan.basin.schema import RESERVOIR, Field, Table
 from basinplan.errors import Findings, Place, listing, suggest
 from basinplan.files.columns import Spelling, TableReader, read_table_file
@@ -44,9 +45,14 @@ def arrange(
     column: str,
     file: str,
     found: Findings,
+    basin: Basin,
     unlisted: Array | None = None,
 ) -> Array:
-    """The values in the order of `keys`. Each key needs one row, or a value in `unlisted`."""
+    """The values in the order of `keys`. Each key needs one row, or a value in `unlisted`.
+
+    A value that is outside its bounds only by rounding, on the basin's scale, is put on the bound.
+    """
+    noise = negligible_volume(basin)
     position = {key: number for number, key in enumerate(keys)}
     values = np.full(len(keys), np.nan) if unlisted is None else unlisted.copy()
     seen: dict[int, Place] = {}
@@ -62,7 +68,7 @@ def arrange(
                 place, "", f"duplicate row: row {seen[number].row} is for the same", "Delete one."
             )
         low, high = bounds[0][number], bounds[1][number]
-        if value < low - 1e-9 * abs(low) or value > high + 1e-9 * abs(high):
+        if value < low - noise - 1e-9 * abs(low) or value > high + noise + 1e-9 * abs(high):
             message = f"{column} {value:g} for {_label(key)} is outside its limits"
             found.error(place, column, message, f"Use {low:g} to {high:g}.")
         values[number] = np.clip(value, low, high)
@@ -102,7 +108,7 @@ def _observed(
             columns.put(table.columns[1], columns.by_period[table.columns[1]][:, t])
         entries = [(place, row[:1], row[1]) for place, row in columns.rows()] if columns else []
     keys = [(name,) for name in basin.network.names]
-    values = arrange(entries, keys, bounds, table.columns[1], file, found, unlisted)
+    values = arrange(entries, keys, bounds, table.columns[1], file, found, basin, unlisted)
     found.raise_errors()
     return values
 

@@ -104,7 +104,8 @@ def _by_period(wide: Layout, table: Table, found: Findings) -> Layout:
         name = _one_unit({heading(wide.headers[at])[1] for at in own.values()}, target.name, wide)
         blank = [""] * len(wide.numbers)
         new[name] = [c for p in periods for c in (wide.columns[own[p]] if p in own else blank)]
-        required += [new[name]] * target.required
+        if target.required:
+            required.append(new[name])
     long = _stacked(wide, [at for at in named if at not in spread], len(periods), new)
     # A blank month of a demand or an inflow is a row left out. Rows keep the order of the file.
     rows = [n for n in range(len(long.numbers)) if all(keyword(cells[n]) for cells in required)]

@@ -124,15 +124,16 @@ def dat_text(basin: Basin) -> str:
 def dat_table(table: Table, rows: Rows) -> list[str]:
     width = len(table.index)
     used = [n for n in _used(table, rows) if n >= width]
-    grid = [[each.name for each in table.index] + [table.counter] * bool(table.counter)]
+    grid = [[each.name for each in table.index]]
+    if table.counter:
+        grid[0].append(table.counter)
     grid[0] += [table.columns[n] for n in used]
     counts: Counter[tuple[str, ...]] = Counter()
     for row in rows:
         key = tuple(_index_token(cell, each) for cell, each in zip(row, table.index, strict=False))
         counts[key] += 1
-        grid.append(
-            [*key, *[str(counts[key])] * bool(table.counter), *(_token(row[n]) for n in used)]
-        )
+        index = [*key, str(counts[key])] if table.counter else key
+        grid.append([*index, *(_token(row[n]) for n in used)])
     sizes = [max(map(len, column)) for column in zip(*grid, strict=True)]
     header, *body = ("  ".join(map(str.ljust, row, sizes)).rstrip() for row in grid)
     params = " ".join(table.fields[n].param for n in used)

@@ -9,8 +9,6 @@ from pyomo.core import Param
 from pyomo.core.base.param import IndexedParam
 from pyomo.core.expr.numeric_expr import LinearExpression
 
-BY_SEQUENCE = ("scenario", "adaptive")
-
 Options = ParamSpec("Options")
 Block = Callable[Concatenate[Any, Options], None]
 
@@ -36,12 +34,12 @@ def ours(model: Any) -> dict[str, Any]:
 
 def volume_paths(model: Any) -> tuple[Any, ...]:
     """The leading index of volumes: the sequence, where each has its own."""
-    return (model.S,) if model.method in BY_SEQUENCE else ()
+    return (model.S,) if model.kind.volumes_by_sequence else ()
 
 
 def flow_paths(model: Any) -> tuple[Any, ...]:
     """The leading index of flows and deliveries, which only the adaptive method lets vary."""
-    return (model.S,) if model.method == "adaptive" else ()
+    return (model.S,) if model.kind.flows_by_sequence else ()
 
 
 def each_path(paths: tuple[Any, ...]) -> list[tuple[Any, ...]]:
@@ -67,8 +65,9 @@ def add_water(constraint: Any, volume: Any) -> None:
 
 def charge(model: Any, cost: Any) -> None:
     """Make a cost that is indexed by path part of what each sequence pays."""
-    for s in model.S if model.method in BY_SEQUENCE else ():
-        model.sequence_cost[s].expr += cost(s)
+    if model.kind.volumes_by_sequence:
+        for s in model.S:
+            model.sequence_cost[s].expr += cost(s)
 
 
 class _CheckedParam(IndexedParam):

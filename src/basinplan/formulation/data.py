@@ -10,9 +10,9 @@ from basinplan import limits
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Distributions, Sequences
-from basinplan.basin.network import Decisions, Network
+from basinplan.basin.network import Entries, Network
 from basinplan.errors import InfeasibleError
-from basinplan.formulation.blocks import BY_SEQUENCE
+from basinplan.formulation.kinds import ModelKind
 
 Data = dict[str, Any]
 _TOO_LARGE = "Use fewer points (--points), sequences (--sequences) or periods."
@@ -36,15 +36,15 @@ class Outlook:
         return self
 
 
-def model_data(outlook: Outlook, method: str) -> Data:
+def model_data(outlook: Outlook, kind: ModelKind) -> Data:
     network = outlook.basin.network
     data = _reservoir_data(network) | _flow_data(network) | _physics_data(outlook.basin)
     data |= _storage_value_data(network)
-    if method in BY_SEQUENCE:
+    if kind.volumes_by_sequence:
         return data | _sequence_data(outlook) | _delivery_data(network)
     penalty = None if outlook.may_buy else outlook.basin.settings.overflow_penalty
     data["overflow_penalty"] = {None: penalty}
-    if method == "stochastic":
+    if kind.chooses_inflow:
         return data | _risk_data(outlook)
     return data | {"predicted_inflow": _by_cell(network, outlook.distributions.mean)}
 
@@ -152,11 +152,9 @@ def _reservoir_data(network: Network) -> Data:
     }
 
 
-def _smooth_rows(decisions: Decisions) -> dict[Any, Any]:
-    smooth = np.flatnonzero(decisions.curves.smooth)
-    return {
-        decisions.keys[n]: (decisions.rows[n].shape, decisions.rows[n].curvature) for n in smooth
-    }
+def _smooth_rows(entries: Entries) -> dict[Any, Any]:
+    smooth = np.flatnonzero(entries.curves.smooth)
+    return {entries.keys[n]: (entries.rows[n].shape, entries.rows[n].curvature) for n in smooth}
 
 
 def _flow_data(network: Network) -> Data:

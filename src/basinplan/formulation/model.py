@@ -10,12 +10,12 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Sequences
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_files
-from basinplan.formulation.blocks import BY_SEQUENCE, ours
+from basinplan.formulation.blocks import ours
 from basinplan.formulation.data import Outlook, model_data
+from basinplan.formulation.kinds import KINDS
 from basinplan.formulation.own_data import with_own_data
 from basinplan.formulation.situations import allow_purchases, forbid
 
-MODELS = ("deterministic", "stochastic", "scenario", "adaptive")
 SEQUENCES = 200
 _PLANNING_STREAM = 1  # simulation draws from stream 0, so no plan is judged on its own sample
 
@@ -27,10 +27,10 @@ class BasinModel(AbstractModel):
     """
 
     def __init__(self, method: str) -> None:
-        if method not in MODELS:
-            raise bad_input(f"there is no model {method!r}", suggest(method, MODELS))
+        if (kind := KINDS.get(method)) is None:
+            raise bad_input(f"there is no model {method!r}", suggest(method, KINDS))
         super().__init__(name=method)
-        self.method = method
+        self.method, self.kind = method, kind
         self.basin_components: dict[str, Any] = {}
         self.basin_blocks: set[str] = set()
 
@@ -53,7 +53,7 @@ class BasinModel(AbstractModel):
             )
         self.require_blocks(source.basin)
         filled = ours(self)
-        given = {k: v for k, v in model_data(source, self.method).items() if k in filled}
+        given = {k: v for k, v in model_data(source, self.kind).items() if k in filled}
 
         def build(data: Any) -> Any:
             return AbstractModel.create_instance(self, data=data, **options)
@@ -63,16 +63,18 @@ class BasinModel(AbstractModel):
             with_own_data(self, source.basin, given, build) if has_own else build({None: given})
         )
         instance.outlook, instance.basin = source, source.basin
-        if self.method in BY_SEQUENCE:
+        if self.kind.volumes_by_sequence:
             check_cvar(instance.cvar_weight.value, instance.cvar_level.value)
-            forbid(instance, *["bought", "top_up"] * (source.may_buy is False))
-            forbid(instance, *["cut", "late"] * (not source.may_adjust))
+            if source.may_buy is False:
+                forbid(instance, "bought", "top_up")
+            if not source.may_adjust:
+                forbid(instance, "cut", "late")
         elif source.may_buy:
             allow_purchases(instance)
         return instance
 
     def usual_outlook(self, basin: Basin) -> Outlook:
-        sequences = planning_sequences(basin) if self.method in BY_SEQUENCE else None
+        sequences = planning_sequences(basin) if self.kind.volumes_by_sequence else None
         return Outlook(basin, basin.distributions, sequences)
 
     def require_blocks(self, basin: Basin) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyomo.core import Param, RangeSet, Set
 
-from basinplan.formulation.blocks import BY_SEQUENCE, block, data_param
+from basinplan.formulation.blocks import block, data_param
 from basinplan.formulation.curves import add_curves
 
 
@@ -22,7 +22,7 @@ def add_reservoirs(model: Any) -> None:
     model.minimum_volume = data_param(model.N, model.T, doc="dead storage or the period's minimum")
     model.evaporation = data_param(model.N, model.T, doc="volume lost")
     model.spill_to = data_param(model.N, doc="for the junctions that pass their water on")
-    if model.method in BY_SEQUENCE:
+    if model.kind.volumes_by_sequence:
         model.S = Set(dimen=1, doc="inflow sequences")
         model.probability = data_param(model.S)
         model.inflow = data_param(model.S, model.N, model.T)

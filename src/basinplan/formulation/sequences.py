@@ -82,7 +82,7 @@ def sequence_cost(model: Any, s: str) -> Any:
     purchases = [(tier, model.bought[s, *tier]) for tier in model.TIERS]
     purchases += [((n, last, j), model.top_up[s, n, j]) for n, j in model.LAST_TIERS]
     cost = quicksum(cost_curve(model, model.tier_curve[tier], water) for tier, water in purchases)
-    return cost + model.sequence_transfer_cost[s] if model.method == "adaptive" else cost
+    return cost + model.sequence_transfer_cost[s] if model.kind.flows_by_sequence else cost
 
 
 def tail(model: Any, s: str) -> Any:
@@ -97,4 +97,4 @@ def risk_cost(model: Any) -> Any:
     weight, level = model.cvar_weight.value, model.cvar_level.value
     risk = (1 - weight) * mean + weight * (model.value_at_risk + excess / (1 - level))
     # The objective charges the mean cost of transfers itself.
-    return risk - model.transfer_cost if model.method == "adaptive" else risk
+    return risk - model.transfer_cost if model.kind.flows_by_sequence else risk

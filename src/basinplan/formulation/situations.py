@@ -9,6 +9,7 @@ from basinplan.arrays import Array
 from basinplan.formulation.blocks import add_water, ours
 from basinplan.formulation.curves import cost_curve
 from basinplan.formulation.data import purchase_tiers
+from basinplan.simulation.state import State
 
 # Where the period stands in the index of each variable and constraint that has one.
 PERIOD_AT = dict.fromkeys(("release", "flow", "cut", "late", "volume", "spill", "overflow"), -1)
@@ -63,9 +64,9 @@ def hold(instance: Any, release: Array, flow: Array, before: int) -> None:
                 each.fix(given[index[-len(keys[0]) :]], skip_validation=True)
 
 
-def start_from(instance: Any, first: int, volumes: Array, release: Array, flow: Array) -> None:
+def start_from(instance: Any, state: State) -> None:
     """Make the earlier periods history, so that a user's own limits count what they used."""
-    index = instance.basin.network.index
+    index, first, volumes = instance.basin.network.index, state.period + 1, state.volume[:, 0]
     for name, component in ours(instance).items():
         for key, each in component.items() if name in PERIOD_AT else ():
             if key[PERIOD_AT[name]] < first:
@@ -76,4 +77,4 @@ def start_from(instance: Any, first: int, volumes: Array, release: Array, flow: 
                         float(volumes[index[key[-2]]]) if name == "volume" else 0,
                         skip_validation=True,
                     )
-    hold(instance, release, flow, first)
+    hold(instance, state.delivered[:, 0], state.flow[:, 0], first)

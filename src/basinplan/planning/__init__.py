@@ -1,1 +1,1 @@
-"""The methods and the Plan type, with ties, diagnosis, verification and operation."""
+"""From a basin to a Plan: build the program, solve it, break ties, diagnose and verify."""

@@ -29,10 +29,8 @@ _ROW_WEIGHTS = {
 }
 _COLUMN_WEIGHTS = {"volume": 3.0, "release": 10.0, "flow": 11.0}
 _USERS_ROW_WEIGHT = 0.5
-_WORKS = (
-    "flow_change",
-    "group_total",
-)  # with link capacities, these give way first on a second try
+# With link capacities, these give way first on a second try.
+_WORKS = ("flow_change", "group_total")
 _WORKS_WEIGHT = 0.01
 _BROKEN = 1e-8
 _MOST_NAMED = 20
@@ -69,18 +67,18 @@ def explain(compiled: Compiled, solver: str, ending: str) -> BasinplanError:
 
 def _indented(lines: list[str]) -> list[str]:
     lines = list(dict.fromkeys(lines))
-    more = [f"... and {len(lines) - _MOST_NAMED} more."] * (len(lines) > _MOST_NAMED)
-    return [f"  {line}" for line in lines[:_MOST_NAMED] + more]
+    if len(lines) > _MOST_NAMED:
+        lines[_MOST_NAMED:] = [f"... and {len(lines) - _MOST_NAMED} more."]
+    return [f"  {line}" for line in lines]
 
 
 def _premise(compiled: Compiled) -> str:
     outlook = compiled.instance.outlook
     if outlook.may_buy or (outlook.sequences and outlook.may_buy is None):
         return ""
-    is_certain = (
-        outlook.distributions.points.shape[2] == 1 or compiled.instance.method != "stochastic"
-    )
-    return " on the planned inflow" if is_certain else ", even on the greatest inflows"
+    if compiled.instance.kind.chooses_inflow and outlook.distributions.points.shape[2] > 1:
+        return ", even on the greatest inflows"
+    return " on the planned inflow"
 
 
 def _broken_limits(compiled: Compiled, program: Program, blame_works: bool = False) -> list[str]:
@@ -88,8 +86,8 @@ def _broken_limits(compiled: Compiled, program: Program, blame_works: bool = Fal
     count = len(compiled.constraints)
     weight = np.full(len(program.rows), np.nan)
     weight[compiled.own_rows] = _USERS_ROW_WEIGHT
-    for name, cost in (_ROW_WEIGHTS | dict.fromkeys(_WORKS * blame_works, _WORKS_WEIGHT)).items():
-        weight[compiled.rows(name)] = cost
+    for name, cost in _ROW_WEIGHTS.items():
+        weight[compiled.rows(name)] = _WORKS_WEIGHT if blame_works and name in _WORKS else cost
     # Missing water is blamed on the period that lacks it, not on an earlier one.
     periods = compiled.instance.basin.periods
     weight[compiled.rows("balance")] -= cells_of(compiled, "balance") % periods / periods
@@ -139,12 +137,12 @@ def _evaporated(compiled: Compiled) -> list[str]:
     if not _premise(compiled):
         return []
     known = outlook.distributions
-    inflow = known.greatest if instance.method == "stochastic" else known.mean
+    inflow = known.greatest if instance.kind.chooses_inflow else known.mean
 
     def falls(arrival: Array, lakes: bool) -> Array:
         volume, fallen = network.initial, np.zeros(len(inflow), bool)
         for t in range(network.periods):
-            loss = network.lake_loss(t, volume[:, None], fitted=True)[:, 0] * lakes
+            loss = network.lake_loss(t, volume[:, None], fitted=True)[:, 0] if lakes else 0
             volume = np.minimum(
                 volume + inflow[:, t] + arrival[:, t] - loss, network.capacity[:, t]
             )
@@ -181,7 +179,9 @@ def _row_sentence(compiled: Compiled, row: int, size: float) -> str:
         )
     if kind == "group_total":
         group, first, last, _ = index[-4:]
-        span = _when(compiled, first) + f" to {_when(compiled, last)}" * (last > first)
+        span = _when(compiled, first)
+        if last > first:
+            span += f" to {_when(compiled, last)}"
         side = "less than its minimum" if is_short else "more than its maximum"
         return f"The group {group} takes {volume} {side} in {span}."
     if kind == "end":

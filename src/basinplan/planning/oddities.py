@@ -9,15 +9,16 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.rows import link_label
 from basinplan.basin.scales import negligible_volume, price_range
 from basinplan.errors import amount, listing
-from basinplan.formulation.blocks import BY_SEQUENCE
-from basinplan.simulation.decision import Decision
-from basinplan.simulation.operation import Trace
+from basinplan.formulation.kinds import ModelKind
+from basinplan.simulation.schedule import Schedule
+from basinplan.simulation.trace import Trace
 
 _WIDEST_PRICES = 1e11
 _POOR_FIT = 0.1
 
 
-def basin_oddities(basin: Basin, method: str) -> Iterator[str]:
+def basin_oddities(basin: Basin, kind: ModelKind, adapts: bool) -> Iterator[str]:
+    """What the basin has that a plan from this kind of model cannot do justice to."""
     network, known = basin.network, basin.distributions
     finest, dearest = price_range(basin)
     if dearest > _WIDEST_PRICES * finest:
@@ -26,16 +27,14 @@ def basin_oddities(basin: Basin, method: str) -> Iterator[str]:
             "smallest to be told apart. For priorities, a factor of 10 from each to the next is "
             "enough."
         )
-    if basin.settings.overflow_penalty is not None and method in BY_SEQUENCE:
+    if basin.settings.overflow_penalty is not None and kind.volumes_by_sequence:
         yield (
-            f"The {method} method ignores overflow_penalty, and lets reservoirs spill. "
+            f"The {kind.name} method ignores overflow_penalty, and lets reservoirs spill. "
             "To charge for that, give spill_cost."
         )
     uncertain = (known.greatest > known.least).any(axis=1)
-    if (
-        method != "adaptive"
-        and (lost := network.is_junction & uncertain & ~network.passes_on).any()
-    ):
+    lost = network.is_junction & uncertain & ~network.passes_on
+    if lost.any() and not adapts:
         yield (
             f"The junction {listing(network.names[n] for n in np.flatnonzero(lost))} has uncertain "
             "inflow and no spill_to, so what comes beyond the planned flows is lost. "
@@ -45,9 +44,31 @@ def basin_oddities(basin: Basin, method: str) -> Iterator[str]:
         yield from area_notes(basin)
 
 
+def why_not_a_bound(basin: Basin) -> str:
+    """Why operation may have more water than a program with foresight counts on, if it may."""
+    network = basin.network
+    if len(spilling := np.flatnonzero((network.spill_to >= 0) & ~network.is_junction)):
+        names = listing(network.names[n] for n in spilling)
+        return f"it does not count on the overflow from {names}, which reaches its spill_to"
+    if len(bent := _bent_lakes(basin)):
+        return f"it takes the area of {listing(network.names[n] for n in bent)} from a fitted line"
+    return ""
+
+
+def bound_notes(basin: Basin, figure: str) -> list[str]:
+    """For a figure that is otherwise the most that can be earned."""
+    reason = why_not_a_bound(basin)
+    return [f"Real operation may earn more than {figure}, as {reason}."] if reason else []
+
+
+def _bent_lakes(basin: Basin) -> Array:
+    network = basin.network
+    return np.flatnonzero((network.lakes.misfit > 1e-6) & network.depth.any(axis=1))
+
+
 def area_notes(basin: Basin) -> Iterator[str]:
     network = basin.network
-    if len(bent := np.flatnonzero((network.lakes.misfit > 1e-6) & network.depth.any(axis=1))):
+    if len(bent := _bent_lakes(basin)):
         errors = listing(
             f"{100 * network.lakes.misfit[n]:.2g}% at {network.names[n]}" for n in bent
         )
@@ -58,10 +79,10 @@ def area_notes(basin: Basin) -> Iterator[str]:
 
 
 def plan_oddities(
-    decision: Decision, trace: Trace, share: Array, water_value: Array
+    schedule: Schedule, trace: Trace, share: Array, water_value: Array
 ) -> Iterator[str]:
     """For plans whose flows are fixed. `share` weighs the sequences of the trace."""
-    basin, network = decision.basin, decision.basin.network
+    basin, network = schedule.basin, schedule.basin.network
     noise, unit = negligible_volume(basin), basin.settings.volume_unit
     above = (trace.volume - network.capacity.T[:, :, None]).max(axis=(0, 2))
     if (above > noise).any():
@@ -70,20 +91,33 @@ def plan_oddities(
         )
         yield f"The volume ends above capacity at {where}. Remove overflow_penalty to let it spill."
     keys = network.transfers.keys
-    moving = {(keys[n][0], keys[n][1], keys[n][3]) for n in np.flatnonzero(decision.flow > noise)}
+    moving = {(keys[n][0], keys[n][1], keys[n][3]) for n in np.flatnonzero(schedule.flow > noise)}
     if both := sorted({(a, b) for a, b, t in moving if a < b and (b, a, t) in moving}):
         pairs = listing(link_label(a, b) for a, b in both)
         yield f"Water flows both ways at once on {pairs}. Check these links' costs and minimums."
-    if wasted := list(_wasted_spill(decision, trace, share, np.nan_to_num(water_value))):
-        yield (
-            f"The plan spills water that it could have used downstream: {listing(wasted, 4)}. "
-            "No plan counts on a reservoir's spill, so give the river a link if it has none, and "
-            "use --method adaptive if the amount is uncertain."
-        )
+    yield from spill_oddities(schedule, trace, share, water_value, adapts=False)
 
 
-def _wasted_spill(decision: Decision, trace: Trace, share: Array, value: Array) -> Iterator[str]:
-    basin, network = decision.basin, decision.basin.network
+def spill_oddities(
+    schedule: Schedule, trace: Trace, share: Array, water_value: Array, adapts: bool
+) -> Iterator[str]:
+    """Overflow that would have been worth something further down."""
+    wasted = list(_wasted_spill(schedule, trace, share, np.nan_to_num(water_value), adapts))
+    if not wasted:
+        return
+    remedy = "give the river a link if it has none"
+    if not adapts:
+        remedy += ", and use --method adaptive if the amount is uncertain"
+    yield (
+        f"The plan spills water that it could have used downstream: {listing(wasted, 4)}. "
+        f"No plan counts on a reservoir's spill, so {remedy}."
+    )
+
+
+def _wasted_spill(
+    schedule: Schedule, trace: Trace, share: Array, value: Array, adapts: bool
+) -> Iterator[str]:
+    basin, network = schedule.basin, schedule.basin.network
     links, noise = network.transfers, negligible_volume(basin)
     least = 1e-6 * np.abs(value).max()
     for n in np.flatnonzero((trace.spill > noise).any(axis=(0, 2)) & ~network.is_junction):
@@ -91,13 +125,13 @@ def _wasted_spill(decision: Decision, trace: Trace, share: Array, value: Array) 
         if (below := network.spill_to[n]) >= 0:
             uses[below] = value[below] > least
         # With spare room in a link, only water that spills in every sequence is sure to be wasted.
-        if spill.sum(axis=0).min() > noise:
+        if len(share) > 1 and not adapts and spill.sum(axis=0).min() > noise:
             spare = (
                 (links.source == n)
                 & (network.target >= 0)
-                & (decision.flow < links.maximum - noise)
+                & (schedule.flow < links.maximum - noise)
             )
-            for e in np.flatnonzero(spare) if len(share) > 1 else ():
+            for e in np.flatnonzero(spare):
                 gain = (1 - network.loss[e]) * value[network.target[e], links.period[e]]
                 periods = uses.setdefault(network.target[e], np.zeros(network.periods, bool))
                 periods[links.period[e]] |= gain > max(links.curves.slope[e], 0) + least

@@ -104,7 +104,8 @@ def _with_whole_numbers(
         relaxed = replace(search.session.program, integer=program.integer[:0])
         bound = relaxed.objective(Solver(relaxed, settings).solve().x)
     optimum.bound, cost = bound, program.objective(optimum.x)
-    if cost - bound > max(1e-6, 2 * settings.tolerance * bool(run.tangents)) * max(abs(cost), 1e-2):
+    allowed = max(2 * settings.tolerance, 1e-6) if run.tangents else 1e-6
+    if cost - bound > allowed * max(abs(cost), 1e-2):
         optimum.status = "feasible"
         leaned = cost - program.objective(found.x) > 1e-6 * max(abs(cost), 1) and not run.tangents
         why = (

@@ -9,23 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from basinplan.basin.basin import Basin
-from basinplan.errors import bad_input, suggest
+from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, as_basin
-from basinplan.formulation.blocks import BY_SEQUENCE
-from basinplan.formulation.model import MODELS, SEQUENCES, check_cvar
-from basinplan.planning.model_file import ModelFile, shipped_model
+from basinplan.formulation.kinds import DETERMINISTIC, KINDS, ModelKind
+from basinplan.formulation.model import SEQUENCES, check_cvar
+from basinplan.planning.edits.model_file import ModelFile, shipped_model
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings
-
-METHODS = (*MODELS, "exceedance", "worst_case")
-LOOKAHEAD = 30  # sequences that operation plans on, unless the basin is large
-
-
-def method_name(text: str) -> str:
-    name = text.strip().casefold().replace("-", "_")
-    if name not in METHODS:
-        raise bad_input(f"there is no method {text!r}", suggest(name, METHODS))
-    return name
 
 
 @dataclass(frozen=True)
@@ -46,10 +36,10 @@ class PlanOptions:
     model: tuple[ModelFile, ...] = ()
 
     def __post_init__(self) -> None:
-        by_method: dict[str, ModelFile] = {}
+        by_kind: dict[ModelKind, ModelFile] = {}
         for file in self.model:
-            if by_method.setdefault(file.method, file) is not file:
-                message = f"{by_method[file.method].path} is a {file.method} model too"
+            if by_kind.setdefault(file.kind, file) is not file:
+                message = f"{by_kind[file.kind].path} is a {file.kind.name} model too"
                 raise bad_input(message, "Name one file for each method.", file.path)
         check_cvar(self.cvar_weight or 0, self.cvar_level or 0)
         ranges = {
@@ -70,24 +60,16 @@ class PlanOptions:
         stated = {name: given for name, given in vars(self).items() if given not in (None, {}, ())}
         return stated | ({"model": ", ".join(map(repr, self.model))} if self.model else {})
 
-    def model_for(self, method: str) -> ModelFile:
-        """A method that plans on one inflow takes any edited model, to obey the same additions."""
-        given = {file.method: file for file in self.model}
-        if method in MODELS and method != "deterministic":
-            return given.get(method) or shipped_model(method)
-        return next((given[name] for name in MODELS if name in given), None) or shipped_model(
-            "deterministic"
-        )
+    def model_of(self, kind: ModelKind) -> ModelFile:
+        """The user's file of this kind, or else the shipped one."""
+        return next((file for file in self.model if file.kind == kind), None) or shipped_model(kind)
 
-    def one_method(self, asked: str | None) -> str:
-        """The method of a single plan, which a model file or an option may imply."""
-        if len(self.model) > 1 and not asked:
-            raise bad_input("one plan takes one model file", "Name one, or use `compare`.")
-        method = method_name(asked or (self.model[0].method if self.model else "stochastic"))
-        if self.exceedance and (not asked or method == "deterministic"):
-            method = "exceedance"
-        self.check_used_by([method])
-        return method
+    def model_for_one_inflow(self) -> ModelFile:
+        """Any of the user's files can plan on one inflow, which then obeys the same additions."""
+        given = {file.kind for file in self.model}
+        return self.model_of(
+            next((kind for kind in KINDS.values() if kind in given), DETERMINISTIC)
+        )
 
     def settings_for(
         self, basin: Basin, compiled: Compiled | None = None, started: float | None = None
@@ -109,31 +91,14 @@ class PlanOptions:
     def declared(self) -> set[str]:
         return {name for file in self.model for name in file.model.open_names()}
 
-    def check_used_by(self, methods: list[str]) -> None:
-        """An option that would be silently ignored is refused."""
-        needs: dict[str, tuple[str, ...]] = dict.fromkeys(
-            ("cvar_weight", "cvar_level"), BY_SEQUENCE
-        )
-        needs |= dict.fromkeys(("lookahead", "operated_seasons"), ("adaptive",))
-        needs |= {"exceedance": ("exceedance",)}
-        needs |= {"points": ("stochastic",)} if set(methods) <= set(BY_SEQUENCE) else {}
-        for name, users in needs.items():
-            if getattr(self, name) and not set(users) & set(methods):
-                raise bad_input(
-                    f"--{name.replace('_', '-')} is for the {' or '.join(users)} method",
-                    f"Use --method {users[0]}, or drop it.",
-                )
-        for file in self.model:
-            if file not in map(self.model_for, methods):
-                message = f"this is a {file.method} model, not one for {' or '.join(methods)}"
-                raise bad_input(message, "Drop --method, or this file.", file.path)
-
 
 def prepare(basin: Basin | PathLike, options: Mapping[str, Any]) -> tuple[Basin, PlanOptions]:
     """Read the model files, then the basin and any data for those models."""
     given = dict(options)
     data, model = given.pop("data", None), given.pop("model", None)
-    files = model if isinstance(model, list | tuple) else [model] * bool(model)
+    files = model or ()
+    if not isinstance(files, list | tuple):
+        files = [files]
     models = tuple(f if isinstance(f, ModelFile) else ModelFile.read(Path(f)) for f in files)
     chosen = PlanOptions(**given, model=models)
     if data and not models:

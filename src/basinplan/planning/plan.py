@@ -1,16 +1,20 @@
 """The Plan type."""
 
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import compress, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import rest_positions
 from basinplan.display import Displayed
-from basinplan.simulation.decision import Decision, Operated
+from basinplan.planning.oddities import why_not_a_bound
+from basinplan.simulation.outcome import Outcome
+from basinplan.simulation.remaining import remaining_entries
+from basinplan.simulation.schedule import Schedule
+from basinplan.simulation.state import State
+from basinplan.simulation.trace import Trace
 from basinplan.version import __version__
 
 if TYPE_CHECKING:
@@ -19,11 +23,21 @@ if TYPE_CHECKING:
 Columns = dict[str, list[Any]]
 
 
-class SoFar(NamedTuple):
-    """A whole season's promises, deliveries and flows, of which the earlier ones have happened."""
+class OperatedSeasons(NamedTuple):
+    """The seasons through which a promise was operated. The last axis of each is the season."""
 
-    basin: Basin
-    release: Array
+    counts: Array
+    trace: Trace
+    delivered: Array
+    flow: Array
+    outcome: Outcome
+    violation: float
+
+
+class WholeSeason(NamedTuple):
+    """A plan's figures for each release and link entry, from the season's first period."""
+
+    promise: Array
     delivered: Array
     flow: Array
 
@@ -40,41 +54,62 @@ class Plan(Displayed):
     violation: float  # the most by which a limit is missed, in the basin's volume unit
     seconds: float
     warnings: tuple[str, ...]
-    decision: Decision
+    schedule: Schedule  # for the periods from `start` on
+    whole_basin: Basin  # with the earlier periods too
+    start: State | None = None  # if it is not the basin's own opening
     paths: dict[str, Array] = field(default_factory=dict)  # the columns of `storage`
     options: dict[str, Any] = field(default_factory=dict)
     linearised: bool = False
-    first_period: int = 1
-    input_sha256: str = ""
     status: str = "optimal"  # or "locally_optimal", or "feasible" within `gap`
     is_minimised: bool = False  # the model file's objective is the profit with its sign turned
     notes: tuple[str, ...] = ()
     simulation_notes: tuple[str, ...] = ()
-    operated: dict[str, Any] | None = None  # how an adaptive plan fares when it is operated
-    operation: tuple[Array, Array, Operated] | None = None  # those seasons, counts and decisions
+    adapts: bool = False  # only the promise is fixed; the rest is decided period by period
+    operated: dict[str, Any] | None = None  # how such a plan fares when it is operated
+    operation: OperatedSeasons | None = None
     delivered: Array | None = None  # the mean of that, or what to deliver now
     this_period: dict[str, Any] | None = None  # what a re-plan of a promise says to do now
-    past: "SoFar | None" = None
     choices: Any = None  # the PlanOptions that it was made with
 
     def __repr__(self) -> str:
-        return (
-            f"<Plan {self.method}: objective "
-            f"{self.objective:.10g}{' (upper bound)' * self.is_upper_bound}>"
-        )
+        bound = " (upper bound)" if self.is_upper_bound else ""
+        return f"<Plan {self.method}: objective {self.objective:.10g}{bound}>"
 
     @property
     def profit(self) -> float:
         return -self.objective if self.is_minimised else self.objective
 
     @property
+    def has_foresight(self) -> bool:
+        """Whether the objective comes from running each sequence with all its inflow known."""
+        return self.adapts and self.this_period is None
+
+    @property
     def is_upper_bound(self) -> bool:
-        """The adaptive program runs each sequence with foresight."""
-        return self.method == "adaptive" and self.this_period is None
+        """Whether no operation on those sequences can earn more than the objective."""
+        return self.has_foresight and not why_not_a_bound(self.basin)
+
+    @property
+    def first_period(self) -> int:
+        return self.start.period + 1 if self.start else 1
+
+    @property
+    def holds_past(self) -> bool:
+        """Whether it is a re-plan that also knows what was done before it starts."""
+        return bool(self.start and self.start.knows_past)
+
+    @property
+    def input_sha256(self) -> str:
+        return self.whole_basin.digest
+
+    @property
+    def decision(self) -> Schedule:
+        """Another name for `schedule`, which programs may rely on."""
+        return self.schedule
 
     @property
     def basin(self) -> Basin:
-        return self.decision.basin
+        return self.schedule.basin
 
     @property
     def releases(self) -> "pd.DataFrame":
@@ -93,31 +128,30 @@ class Plan(Displayed):
 
         return pd.DataFrame(self.tables()[name])
 
-    def whole_season(self) -> SoFar:
-        """With the earlier periods, if the plan starts later and knows them."""
-        decision = self.decision
-        delivered = decision.release if self.delivered is None else self.delivered
-        if self.past is None:
-            return SoFar(self.basin, decision.release, delivered, decision.flow)
-        basin, release, given, flow = self.past.basin, *(each.copy() for each in self.past[1:])
-        users, links = rest_positions(basin, self.basin)
-        release[users], given[users], flow[links] = decision.release, delivered, decision.flow
-        return SoFar(basin, release, given, flow)
+    def whole_season(self) -> WholeSeason:
+        """With what was done before it starts, which is 0 where that is not known."""
+        schedule, past = self.schedule, self.start or State.opening(self.basin.network)
+        season = WholeSeason(
+            past.promise.copy(), past.delivered[:, 0].copy(), past.flow[:, 0].copy()
+        )
+        users, links = remaining_entries(self.whole_basin, past.period)
+        season.promise[users], season.flow[links] = schedule.release, schedule.flow
+        season.delivered[users] = schedule.release if self.delivered is None else self.delivered
+        return season
 
     def tables(self) -> dict[str, Columns]:
         """The three tables as plain lists, by column."""
-        basin, release, delivered, flow = self.whole_season()
-        network, shift = basin.network, 0 if self.past else self.first_period - 1
-        releases = {"release": release, "demand": network.releases.maximum}
+        network, season = self.whole_basin.network, self.whole_season()
+        first = 1 if self.holds_past else self.first_period
+        releases = {"release": season.promise, "demand": network.releases.maximum}
         if self.delivered is not None:
-            releases["delivered"] = delivered
-        cells = list(product(network.names, range(1, self.basin.periods + 1)))
+            releases["delivered"] = season.delivered
+        cells = list(product(network.names, range(self.first_period, network.periods + 1)))
+        flows = {"flow": season.flow}
         return {
-            "releases": _table(("reservoir", "user"), network.releases.keys, shift, releases),
-            "transfers": _table(
-                ("from", "to", "name"), network.transfers.keys, shift, {"flow": flow}
-            ),
-            "storage": _table(("reservoir",), cells, self.first_period - 1, self.paths),
+            "releases": _table(("reservoir", "user"), network.releases.keys, first, releases),
+            "transfers": _table(("from", "to", "name"), network.transfers.keys, first, flows),
+            "storage": _table(("reservoir",), cells, first, self.paths),
         }
 
     def summary(self) -> dict[str, Any]:
@@ -143,25 +177,30 @@ class Plan(Displayed):
             "initial_volumes": {row.name: row.initial for row in self.basin.reservoirs},
             "options": self.options,
             "warnings": list(self.warnings),
-            "input_sha256": self.input_sha256 or self.basin.digest,
+            "input_sha256": self.input_sha256,
             "versions": versions(),
         } | self._more()
 
     def _more(self) -> dict[str, Any]:
         more = {
-            "objective_is_upper_bound": self.is_upper_bound,
             "objective_is_minimised": self.is_minimised,
             "notes": list(self.notes),
             "operated": self.operated,
             "this_period": self.this_period,
         }
-        return {key: each for key, each in more.items() if each}
+        return self.bound_field() | {key: each for key, each in more.items() if each}
+
+    def bound_field(self) -> dict[str, bool]:
+        """The output field that only an objective with foresight has."""
+        return {"objective_is_upper_bound": self.is_upper_bound} if self.has_foresight else {}
 
 
-def _table(names: tuple[str, ...], keys: Any, shift: int, values: dict[str, Array]) -> Columns:
-    columns = {name: [key[n] for key in keys] for n, name in enumerate(names)}
-    columns["period"] = [key[-1] + shift for key in keys]
-    return columns | {name: _tidy(column.ravel()).tolist() for name, column in values.items()}
+def _table(names: tuple[str, ...], keys: Any, first: int, values: dict[str, Array]) -> Columns:
+    """The rows from period `first` on. Each key ends with its period."""
+    is_shown = np.array([key[-1] >= first for key in keys], bool)
+    keys = list(compress(keys, is_shown))
+    columns = {name: [key[n] for key in keys] for n, name in enumerate((*names, "period"))}
+    return columns | {name: _tidy(each.ravel()[is_shown]).tolist() for name, each in values.items()}
 
 
 def versions() -> dict[str, str]:

@@ -8,17 +8,19 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.scales import typical_scales
-from basinplan.formulation.blocks import BY_SEQUENCE, ours
+from basinplan.formulation.blocks import ours
 from basinplan.formulation.data import Outlook, risk_segments
-from basinplan.planning.decomposition import Decomposition
-from basinplan.planning.model_file import ModelFile, users_code
-from basinplan.planning.own_terms import objective_weights, own_cost, path_variables
+from basinplan.formulation.kinds import ModelKind
+from basinplan.planning.benders.master import Benders
+from basinplan.planning.edits.model_file import ModelFile, users_code
+from basinplan.planning.edits.own_terms import objective_weights, own_cost
 from basinplan.solving.compiler import Compiled, Guide, compile_instance
 from basinplan.solving.program import Kinks
 from basinplan.solving.solver_settings import NONLINEAR_SOLVERS, SolverSettings
 
 _FEW_SEQUENCES = 8
-_FEW_CELLS = {"scenario": 4000, "adaptive": 12_000}  # sequences × reservoirs × periods
+# Up to so many sequences × reservoirs × periods, the whole program is quicker than Benders.
+_FEW_CELLS, _FEW_CELLS_WITH_FLOWS = 4000, 12_000
 # What a shortcut's instance holds only a stand-in for.
 _SEGMENTS = ("SEGMENTS", "segment", "segment_width", "segment_slope", "segments_of")
 _SEQUENCES = (
@@ -38,7 +40,7 @@ def compile_model(instance: Any) -> Compiled:
 
 def certain_outlook(basin: Basin, inflow: Array, file: ModelFile, may_buy: bool) -> Outlook:
     """Any of the models, on one inflow that is taken to be certain."""
-    sequences = Sequences.equally_likely(inflow[None]) if file.method in BY_SEQUENCE else None
+    sequences = Sequences.equally_likely(inflow[None]) if file.kind.volumes_by_sequence else None
     return Outlook(
         basin, Distributions.certain(inflow), sequences, 0.0, may_buy=may_buy, may_adjust=False
     )
@@ -51,55 +53,42 @@ def whole_program(file: ModelFile, outlook: Outlook) -> Compiled:
 
 def quickest_program(
     file: ModelFile, outlook: Outlook, settings: SolverSettings
-) -> tuple[Compiled, Decomposition | None]:
+) -> tuple[Compiled, Benders | None]:
     """A shortcut is taken if neither the file's text nor its instance uses what that leaves out."""
-    method = file.method
-    if method == "stochastic" and _leaves_alone(file, _SEGMENTS):
+    if file.kind.chooses_inflow and _leaves_alone(file, _SEGMENTS):
         compiled = whole_program(file, replace(outlook, outline=True))
         program = compiled.program
         if _pays_risk(compiled) and not (program.opaque or len(program.ordered)):
             return _with_risk_curves(compiled, outlook), None
-    if found := decomposed_program(file, outlook, settings):
+    if found := benders_program(file, outlook, settings):
         return found.master, found
     return whole_program(file, outlook), None
 
 
-def decomposed_program(
-    file: ModelFile, outlook: Outlook, settings: SolverSettings
-) -> Decomposition | None:
-    method = file.method
-    left_out = (*_SEQUENCES, *path_variables(method), *_OPERATED * (method == "adaptive"))
-    if not (
-        suits_decomposition(outlook, method, settings.family) and _leaves_alone(file, left_out)
-    ):
+def benders_program(file: ModelFile, outlook: Outlook, settings: SolverSettings) -> Benders | None:
+    left_out = (*_SEQUENCES, *file.kind.path_variables)
+    if file.kind.flows_by_sequence:
+        left_out += _OPERATED
+    if not (_suits_benders(outlook, file.kind, settings.family) and _leaves_alone(file, left_out)):
         return None
     assert outlook.sequences
     compiled = whole_program(file, replace(outlook, sequences=outlook.sequences.mean()))
     is_sound = _pays_risk(compiled) and _is_separable(compiled)
-    return Decomposition(compiled, outlook.sequences) if is_sound else None
+    return Benders(compiled, outlook.sequences) if is_sound else None
 
 
-def suits_decomposition(outlook: Outlook, method: str, solver: str) -> bool:
+def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
     network, count = outlook.basin.network, len(outlook.sequences or ())
-    is_curved = network.shortfall.first.smooth.any()
-    is_curved |= method == "adaptive" and network.transfers.curves.smooth.any()
-    if (
-        method not in BY_SEQUENCE
-        or count <= _FEW_SEQUENCES
-        or is_curved
-        or solver in NONLINEAR_SOLVERS
-    ):
+    if count <= _FEW_SEQUENCES or network.shortfall.first.smooth.any():
         return False
-    is_simulated = (
-        method == "scenario" and is_quick_to_simulate(outlook.basin) and solver == "highs"
-    )
-    return is_simulated or count * network.capacity.size > _FEW_CELLS[method]
-
-
-def is_quick_to_simulate(basin: Basin) -> bool:
-    """Whether buying only when it must is, as a rule, the best that a sequence can do."""
-    network = basin.network
-    return network.shortfall.is_one_price and not network.has_target.any()
+    if solver in NONLINEAR_SOLVERS:
+        return False
+    cells = count * network.capacity.size
+    if kind.flows_by_sequence:
+        return cells > _FEW_CELLS_WITH_FLOWS and not network.transfers.curves.smooth.any()
+    # Where buying only at need is best, the subproblems need no solver and are always quick.
+    is_simulated = network.shortfall.is_one_price and not network.has_target.any()
+    return cells > _FEW_CELLS or (is_simulated and solver == "highs")
 
 
 def _leaves_alone(file: ModelFile, names: tuple[str, ...]) -> bool:
@@ -113,7 +102,7 @@ def _pays_risk(compiled: Compiled) -> bool:
 
 def _is_separable(compiled: Compiled) -> bool:
     program = compiled.program
-    by_path = compiled.marks(*path_variables(compiled.instance.method), "excess", "value_at_risk")
+    by_path = compiled.marks(*compiled.instance.kind.path_variables, "excess", "value_at_risk")
     own = own_cost(compiled)
     is_priced = own is not None and own[0][by_path].any()
     is_limited = program.rows.touching(by_path)[compiled.own_rows].any()

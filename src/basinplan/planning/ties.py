@@ -21,7 +21,8 @@ def break_ties(equals: OptimalSet, compiled: Compiled) -> None:
             equals.minimise(np.bincount(cuts, minlength=len(equals.x)).astype(float))
     columns = compiled.columns("release")
     share_evenly(equals, columns, instance.basin.network.releases.maximum / compiled.volume)
-    if instance.method != "adaptive" or not instance.outlook.may_adjust:  # else operation routes
+    is_routed_later = instance.kind.flows_by_sequence and instance.outlook.may_adjust
+    if not is_routed_later:
         _move_least(equals, compiled)
         _steady(equals, compiled)
         _keep_evenly_full(equals, compiled)

@@ -1,81 +1,119 @@
-"""Checking a plan against the basin itself, with no help from Pyomo or the solver."""
+"""The independent check: a plan or a run against the basin itself.
 
-from typing import NamedTuple
+It has no help from Pyomo, the solver or the simulator, and states the water balance afresh.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.inflows import Distributions
-from basinplan.basin.network import Decisions, Network
-from basinplan.simulation.decision import Decision, Operated
-from basinplan.simulation.operation import Trace
+from basinplan.basin.network import Entries, Network
+from basinplan.simulation.trace import Trace
 
 
-class Paths(NamedTuple):
-    """Volumes are [period, reservoir, sequence]. Without `operated`, all follow the plan."""
+class Claim(NamedTuple):
+    """What is said to happen. Orders are [entry, run], and one column may stand for all runs."""
 
-    inflow: Array
+    promise: Array
+    delivered: Array
+    flow: Array
     trace: Trace
-    operated: Operated | None = None
 
 
 def largest_violation(
-    decision: Decision, paths: Paths, known: Distributions | None = None, is_capped: bool = True
+    network: Network,
+    claim: Claim,
+    known: Distributions | None = None,
+    is_capped: bool = True,
+    as_planned: bool = True,
 ) -> tuple[float, str]:
-    """The size and name of the worst miss. `known` gives the range of a predicted inflow."""
-    network, trace = decision.basin.network, paths.trace
-    releases, transfers, promised = network.releases, network.transfers, decision.release[:, None]
-    delivered, flow = paths.operated[:2] if paths.operated else (promised, decision.flow[:, None])
-    outflow, arrival = (
-        each.transpose(1, 0, 2)
-        for each in (network.outflow(delivered, flow), network.arrival(delivered, flow))
-    )
-    before = np.concatenate(
-        [np.zeros_like(trace.volume[:1]) + network.initial[:, None], trace.volume[:-1]]
-    )
-    end = before + trace.bought - outflow + arrival + paths.inflow - trace.spill
-    for n in np.flatnonzero(network.passes_on):
-        end[:, network.spill_to[n]] += trace.spill[:, n]
-    for t in np.flatnonzero(network.depth.any(axis=0)).tolist():
-        end[t] -= network.lake_loss(t, before[t], fitted=True)
-    above = trace.volume - network.capacity.T[:, :, None]
-    used = [
-        delivered[cap.releases].sum(axis=0) + flow[cap.flows].sum(axis=0) for cap in network.caps
-    ]
-    misses = {
-        "a release limit": np.r_[
-            _outside(promised, releases).ravel(), _outside(delivered, releases).ravel()
-        ],
-        "a promise that may not be cut": (promised - delivered)[np.isnan(network.cut_cost)],
-        "a promise that may not be raised": (delivered - promised)[np.isnan(network.late_value)],
-        "a link limit": _outside(flow, transfers),
-        "a ramp": np.abs(network.ramps.changes(flow)) - network.ramps.most[:, None],
-        "a group limit": np.array(
-            [
-                np.maximum(c.limit.minimum - u, u - c.limit.maximum)
-                for c, u in zip(network.caps, used, strict=True)
-            ]
-        ),
-        "the water balance": np.abs(end - trace.volume),
-        "a minimum volume": network.lower.T[:, :, None] - trace.volume,
-        "a capacity": np.where(is_capped | network.passes_on[:, None], above, np.abs(trace.spill)),
-        "the sign of a spill or purchase": -np.minimum(trace.spill, trace.bought),
-        "the water in store": (outflow + network.dead[:, None] - before - trace.bought)[
-            :, network.stored
-        ],
-        "a final volume": network.final[:, None] - trace.volume[-1] - trace.top_up,
-    }
-    if known is not None:
-        inflow = paths.inflow[:, :, 0].T
-        misses["the range of inflow"] = np.maximum(known.least - inflow, inflow - known.greatest)
-    sizes = {
-        name: float(np.nan_to_num(miss, nan=np.inf).max(initial=0)) for name, miss in misses.items()
-    }
+    """The size and name of the worst miss. The arguments are those of `violations`."""
+    sizes = violations(network, claim, known, is_capped, as_planned)
     return max((size, name) for name, size in sizes.items())
 
 
-def _outside(values: Array, limits: Decisions) -> Array:
+def violations(
+    network: Network,
+    claim: Claim,
+    known: Distributions | None = None,
+    is_capped: bool = True,
+    as_planned: bool = True,
+) -> dict[str, float]:
+    """The most by which each kind of limit is missed.
+
+    `known` gives the range of an inflow that is counted on. Unless `is_capped`, reservoirs hold any
+    volume and never spill. `as_planned` takes a program's view of overflow and of lakes' areas.
+    """
+    misses = _order_misses(network, claim) | _water_misses(network, claim, is_capped, as_planned)
+    if known is not None:
+        inflow = claim.trace.inflow[:, :, 0].T
+        misses["the range of inflow"] = np.maximum(known.least - inflow, inflow - known.greatest)
+    return {
+        name: float(np.nan_to_num(miss, nan=np.inf).max(initial=0)) for name, miss in misses.items()
+    }
+
+
+def _order_misses(network: Network, claim: Claim) -> dict[str, Array]:
+    promised, delivered, flow = claim.promise[:, None], claim.delivered, claim.flow
+    return {
+        "a release limit": np.c_[
+            _outside(promised, network.releases), _outside(delivered, network.releases)
+        ],
+        "a promise that may not be cut": (promised - delivered)[~network.may_cut],
+        "a promise that may not be raised": (delivered - promised)[~network.may_top_up],
+        "a link limit": _outside(flow, network.transfers),
+        "a ramp": np.abs(network.ramps.changes(flow)) - network.ramps.most[:, None],
+        "a group limit": np.array([cap.miss(delivered, flow) for cap in network.caps]),
+    }
+
+
+def _water_misses(
+    network: Network, claim: Claim, is_capped: bool, as_planned: bool
+) -> dict[str, Array]:
+    trace = claim.trace
+    outflow = network.outflow(claim.delivered, claim.flow).transpose(1, 0, 2)
+    arrival = network.arrival(claim.delivered, claim.flow).transpose(1, 0, 2)
+    opening = np.zeros_like(trace.volume[:1]) + network.initial[:, None]
+    before = np.concatenate([opening, trace.volume[:-1]])
+    end = before + trace.bought - outflow + arrival + trace.inflow - trace.spill
+    for n in np.flatnonzero(network.passes_on if as_planned else network.spill_to >= 0):
+        end[:, network.spill_to[n]] += trace.spill[:, n]
+    for t in np.flatnonzero(network.depth.any(axis=0)).tolist():
+        end[t] -= network.lake_loss(t, before[t], fitted=as_planned)
+    above = trace.volume - network.capacity.T[:, :, None]
+    overdrawn = outflow + network.dead[:, None] - before - trace.bought
+    return {
+        "the water balance": np.abs(end - trace.volume),
+        "a minimum volume": network.lower.T[:, :, None] - trace.volume,
+        "a capacity": np.where(is_capped | network.passes_on[:, None], above, np.abs(trace.spill)),
+        "the sign of a spill or purchase": -np.minimum(
+            np.minimum(trace.spill, trace.bought), trace.top_up
+        ),
+        "the water in store": overdrawn[:, network.stored],
+        "a final volume": network.final[:, None] - trace.volume[-1] - trace.top_up,
+    }
+
+
+def _outside(values: Array, limits: Entries) -> Array:
     return np.maximum(limits.minimum[:, None] - values, values - limits.maximum[:, None])
+
+
+def path_costs(network: Network, trace: Trace) -> dict[str, Array]:
+    """What each path's purchases and volumes cost and are worth, summed without the simulator."""
+    periods = range(network.periods)
+    bought = sum(network.shortfall.cost(t, trace.bought[t]) for t in periods)
+    parts: dict[str, Any] = {
+        "risk_cost": bought + network.shortfall.cost(periods[-1], trace.top_up)
+    }
+    if network.has_storage_cost:
+        parts["storage_cost"] = sum(
+            network.storage_cost(t, trace.volume[t], trace.spill[t]) for t in periods
+        )
+    if network.carryover.given.any():
+        parts["carryover_value"] = network.carryover_value(trace.volume[-1])
+    return {name: np.sum(part, axis=0) for name, part in parts.items()}
 
 
 def expected_risk(network: Network, distributions: Distributions, predicted: Array) -> float:

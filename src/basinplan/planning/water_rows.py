@@ -63,3 +63,10 @@ def opening_shift(compiled: Compiled, basin: Basin) -> Array:
         np.resize(new.ramps.before - old.ramps.before, len(ramps)) / compiled.row_scale[ramps]
     )
     return shift + supply(compiled, more, "availability")
+
+
+def can_reopen(compiled: Compiled, basin: Basin) -> bool:
+    """Whether `opening_shift` is all that it takes to open the season as this basin does."""
+    old, new = compiled.instance.basin.network, basin.network
+    has_same_lakes = np.array_equal(old.lakes.slope, new.lakes.slope)
+    return has_same_lakes and np.array_equal(old.ramps.entry, new.ramps.entry)

@@ -119,10 +119,8 @@ def _header_rows(grid: Grid, body: list[int], stamping: Stamping, top: int) -> d
             row = [*row[: at + 1], *[""] * (len(stamping.columns) - 1), *row[at + 1 :]]
         count, last = sum(map(bool, row)), max(at for at, text in enumerate(row) if text)
         is_label = cell(row, 0).endswith(":")  # as in "Unit:;m3/s"
-        fits = (
-            last < max(widest, 2) + 8 * (grid.delimiter not in ("", SPACES) and widest > 2)
-            and last >= 1
-        )
+        spare_columns = 8 if grid.delimiter not in ("", SPACES) and widest > 2 else 0
+        fits = last < max(widest, 2) + spare_columns and last >= 1
         if grid.delimiter == SPACES:
             fits = len(row) in (width, widest)
         if (

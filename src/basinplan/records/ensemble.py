@@ -50,7 +50,8 @@ def ensemble_rows(
         inside = (period >= 0) & (period < periods)
         inside[inside] = trace.after[inside] <= edges[period[inside] + 1]
         days = np.bincount(period[inside], (trace.after - trace.first)[inside], periods)
-        broken += [name] * bool((days != np.diff(edges)).any())
+        if (days != np.diff(edges)).any():
+            broken.append(name)
         sums.append(np.bincount(period[inside], trace.volume[inside], periods))
     if broken:
         message = f"these traces have gaps, or steps that straddle periods: {listing(broken)}"

@@ -88,7 +88,9 @@ def import_record(
                 f"rows with numbers outside the record were skipped: {listing(record.skipped)}",
             )
         volumes = [volumes_of(each, unit, target, path, found) for each in series]
-        shown, label = volumes[0], series[0].label + f" at {site}" * bool(site)
+        shown, label = volumes[0], series[0].label
+        if site:
+            label += f" at {site}"
         if ensemble:
             rows, shown = ensemble_rows(
                 [c.name for c in columns], volumes, reservoir, target, path, found

@@ -109,7 +109,8 @@ def _read_table(
         year = titled if year_at is None else _year(cell(row, year_at))
         day = "1" if day_at is None else cell(row, day_at)
         if not (year and day.isdecimal() and 1 <= int(day) <= 31):
-            record.skipped += [number] * any(is_number(cell(row, at)) for at in months)
+            if any(is_number(cell(row, at)) for at in months):
+                record.skipped.append(number)
             continue
         if wraps and not (year_is or year[1]):
             message = (

@@ -250,9 +250,8 @@ def _values(
     if "none" not in missing:
         coded |= missing_codes(np.where(coded, np.nan, values))
     if words := words | {f"{code:.12g}" for code in values[coded]}:
-        remedy = "If a number is a real flow, add --missing none." * bool(
-            coded.any() and not missing
-        )
+        is_guessed = coded.any() and not missing
+        remedy = "If a number is a real flow, add --missing none." if is_guessed else ""
         found.warn(
             Place(file), chosen.name, f"taken to mean no reading: {listing(sorted(words))}", remedy
         )

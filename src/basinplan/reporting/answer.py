@@ -1,13 +1,16 @@
 """The answer in plain words: what to promise, how likely it is to be kept, and what it gains."""
 
+import math
+from collections.abc import Collection
 from typing import Any
 
 from basinplan.basin.basin import Basin
 from basinplan.errors import amount, listing
 from basinplan.evaluation.backtesting import Backtest
-from basinplan.evaluation.comparison import Comparison
+from basinplan.evaluation.comparison import SAVED, Comparison
+from basinplan.evaluation.judging import best_of
+from basinplan.policies.methods import DEFAULT, is_baseline
 from basinplan.reporting.text import counted, decimals_for, method_label, number, percent
-from basinplan.simulation.monte_carlo import BASELINE
 
 Line = tuple[str, str]  # a headline and its explanation
 Figures = dict[str, Any]
@@ -53,9 +56,9 @@ def keeping(basin: Basin, simulated: Figures) -> Line:
     if not chance:
         return headline, ""
     restoring = chance - simulated["in_season_shortfall_chance"]
-    detail = f"In {percent(restoring)}, water is bought only to restore the final volumes. " * (
-        restoring > 1e-9
-    )
+    detail = ""
+    if restoring > 1e-9:
+        detail = f"In {percent(restoring)}, water is bought only to restore the final volumes. "
     return (
         headline,
         f"{detail}When any is bought, the average is "
@@ -88,13 +91,13 @@ def gain(basin: Basin, figures: Figures, basis: str, subject: str = "It") -> Lin
         f"{subject} earns {size} {'more' if mean > 0 else 'less'} a season than planning on mean "
         "inflow."
     )
-    if low != low:
+    if math.isnan(low):
         return headline, "One sequence cannot show how sure that is."
-    verdict = (
-        ", so this method is the poorer choice here"
-        if high < 0
-        else ", so the difference may be chance" * (low <= 0)
-    )
+    verdict = ""
+    if high < 0:
+        verdict = ", so this method is the poorer choice here"
+    elif low <= 0:
+        verdict = ", so the difference may be chance"
     interval = f"{number(low, places, True)} to {number(high, places, True)}"
     return headline, f"The 95% interval of the gain, {basis}, is {interval}{verdict}."
 
@@ -103,16 +106,17 @@ def sample_basis(basin: Basin) -> str:
     return "in-sample" if basin.sequences else "from sampling alone"
 
 
-def paper_only(basin: Basin, simulated: Figures) -> list[str]:
-    """A gain that an operator would not see."""
-    paper, real = simulated.get("paper"), simulated["carry_over"]
+def paper_only(basin: Basin, methods: dict[str, Figures]) -> list[str]:
+    """A gain for the paper's method that an operator would not see."""
+    simulated = methods.get(DEFAULT, {})
+    paper = simulated.get("paper")
     if not (paper and paper["difference"] and paper["difference"] > 0 and not _is_nothing(paper)):
         return []
-    if real["difference"] > 0.1 * paper["difference"]:
+    if simulated["carry_over"]["difference"] > 0.1 * paper["difference"]:
         return []
     return [
         f"The paper's accounting shows a gain of {money(basin, paper['difference'])} for the "
-        "stochastic plan, but that comes only from its letting every surplus go."
+        f"{DEFAULT} plan, but that comes only from its letting every surplus go."
     ]
 
 
@@ -128,7 +132,7 @@ def plan_answer(comparison: Comparison, method: str) -> list[str]:
         (keeping(basin, simulated)[0], ""),
         (profit(basin, figures)[0], ""),
     )
-    if method != BASELINE:
+    if not is_baseline(method):
         sentences += joined(gain(basin, figures, sample_basis(basin)))
     if basin.sequences and len(basin.sequences) > 1:
         sentences.append(
@@ -137,58 +141,39 @@ def plan_answer(comparison: Comparison, method: str) -> list[str]:
     return [*sentences, *comparison.notes]
 
 
-def best_of(methods: dict[str, Figures]) -> str:
-    """By the gain over the baseline where there is one, as methods may have met different draws."""
-
-    def merit(name: str) -> float:
-        figures = methods[name].get("carry_over", methods[name])
-        return float(
-            f"{figures['mean_profit' if figures['difference'] is None else 'difference']:.9g}"
-        )
-
-    return max(methods, key=merit)
-
-
 def comparison_answer(comparison: Comparison) -> list[str]:
     basin, methods = comparison.basin, comparison.summary()["methods"]
-    best = "plan" if "plan" in methods else best_of(methods)
+    best = SAVED if SAVED in methods else best_of(comparison.merit)
     simulated, sentences = methods[best], []
-    if best != "plan":
+    if best in comparison.plans:
+        label = method_label(best)
+        is_alone = len(methods) == 1
         sentences.append(
-            f"The {method_label(best)} plan earns most."
-            if len(methods) > 1
-            else f"This is the {method_label(best)} plan."
+            f"This is the {label} plan." if is_alone else f"The {label} plan earns most."
         )
     sentences += joined(promise(basin, simulated), (keeping(basin, simulated)[0], ""))
-    if best != BASELINE:
+    if not is_baseline(best):
         sentences += joined(gain(basin, simulated["carry_over"], sample_basis(basin)))
-    return sentences + (paper_only(basin, methods["stochastic"]) if "stochastic" in methods else [])
+    return sentences + paper_only(basin, methods)
 
 
-def evidence(tested: Backtest, methods: dict[str, Figures]) -> tuple[str, Line]:
-    """The method that did best on years left out, and how firmly the record says so."""
-    best = best_of(methods)
-    level = [
-        name
-        for name in methods
-        if name != best and not tested.gain(tested.profits(best), tested.profits(name))[1] > 0
-    ]
+def evidence(tested: Backtest, among: Collection[str]) -> tuple[str, Line]:
+    """Which of these runs did best on years left out, and how firmly the record says so."""
+    best = tested.best(among)
+    others = [name for name in among if name != best]
+    level = [n for n in others if not tested.gain(tested.profits(best), tested.profits(n))[1] > 0]
     years = counted(len(tested.years), "year")
     how = (
         "run in order and each planned from other years"
         if tested.is_continuous
         else "each planned from the others"
     )
-    headline = f"Over {years}, {how}, {method_label(best)} earned most."
-    if not level:
-        return best, (
-            headline,
-            "It beat every other method by more than chance would." * (len(methods) > 1),
-        )
-    return best, (
-        headline,
-        f"This record cannot tell it apart from {listing(map(method_label, level))}.",
-    )
+    headline, doubt = f"Over {years}, {how}, {method_label(best)} earned most.", ""
+    if level:
+        doubt = f"This record cannot tell it apart from {listing(map(method_label, level))}."
+    elif others:
+        doubt = "It beat every other method by more than chance would."
+    return best, (headline, doubt)
 
 
 def backtest_answer(tested: Backtest, methods: dict[str, Figures]) -> list[str]:
@@ -201,11 +186,11 @@ def backtest_answer(tested: Backtest, methods: dict[str, Figures]) -> list[str]:
         f"with no cut or purchase in {percent(figures['promise_kept_chance'])} of years.",
         f"Its worst year, {figures['worst_year']}, earned {money(basin, figures['worst_profit'])}.",
     ]
-    if best != BASELINE:
+    if not is_baseline(best):
         basis = (
             "allowing for runs of dry years"
             if tested.is_continuous
             else "taking years as independent"
         )
         sentences += joined(gain(basin, figures, basis))
-    return [*sentences, *[doubt] * bool(doubt)]
+    return [*sentences, doubt] if doubt else sentences

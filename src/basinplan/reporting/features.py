@@ -65,7 +65,7 @@ def _at_reservoirs(plan: Plan) -> Iterator[list[str]]:
 
 def _on_the_way(plan: Plan) -> Iterator[list[str]]:
     basin, network, unit = plan.basin, plan.basin.network, plan.basin.settings.volume_unit
-    _, _, delivered, flow = plan.whole_season()
+    _, delivered, flow = plan.whole_season()
     changes = np.abs(network.ramps.changes(flow[:, None]))[:, 0]
     for key in dict.fromkeys(link.key for link in basin.links if link.delay or link.ramp < np.inf):
         own = np.array([each[:3] == key for each in network.transfers.keys])
@@ -94,16 +94,18 @@ def _on_the_way(plan: Plan) -> Iterator[list[str]]:
 
 def _in_groups(plan: Plan) -> Iterator[list[str]]:
     basin, unit = plan.basin, plan.basin.settings.volume_unit
-    _, _, delivered, flow = plan.whole_season()
+    _, delivered, flow = plan.whole_season()
     groups: dict[tuple[str, str, object], list] = {}
     for cap in basin.network.caps:
         groups.setdefault((cap.limit.group, cap.limit.over, cap.limit.place), []).append(cap)
     for (group, over, _), caps in groups.items():
-        used = [delivered[cap.releases].sum() + flow[cap.flows].sum() for cap in caps]
+        used = [float(cap.used(delivered, flow)) for cap in caps]
         low, high = min(c.limit.minimum for c in caps), max(c.limit.maximum for c in caps)
-        bounds = [f"at least {amount(low, unit)}"] * (low > 0) + [
-            f"at most {amount(high, unit)}"
-        ] * (high < np.inf)
+        bounds = []
+        if low > 0:
+            bounds.append(f"at least {amount(low, unit)}")
+        if high < np.inf:
+            bounds.append(f"at most {amount(high, unit)}")
         span = " to ".join(
             dict.fromkeys(basin.period_names[t - 1] for t in (caps[0].first, caps[-1].last))
         )

@@ -63,12 +63,12 @@ def _season_flows(plan: Plan, drawn: Array) -> Flows:
     flows: Flows = {}
     node = {n: position for position, n in enumerate(drawn.tolist())}
     ends = zip(network.transfers.source.tolist(), network.target.tolist(), strict=True)
-    for (source, target), flow in zip(ends, plan.decision.flow.tolist(), strict=True):
+    for (source, target), flow in zip(ends, plan.schedule.flow.tolist(), strict=True):
         if source in node and (target in node or target < 0):
             pair = node[source], node.get(target, -1)
             flows[pair] = flows.get(pair, 0) + flow
     noise = 1e-6 * max(flows.values(), default=0)
-    flows = {pair: flow * (flow > noise) for pair, flow in flows.items()}
+    flows = {pair: flow if flow > noise else 0.0 for pair, flow in flows.items()}
     # One line is enough for the unused side of a two-way pair.
     return {
         (a, b): flow
@@ -87,7 +87,7 @@ def _draw_links(axes: Any, flows: Flows, points: Array, radius: Array, widest: f
             tuple(end),
             arrowstyle="-|>" if flow else "-",
             mutation_scale=9 + 1.2 * width,
-            connectionstyle=f"arc3,rad={0.15 * ((b, a) in flows)}",
+            connectionstyle=f"arc3,rad={0.15 if (b, a) in flows else 0}",
             shrinkA=radius[a],
             shrinkB=radius[b] + 1 if b >= 0 else 0,
             linewidth=width,
@@ -138,7 +138,8 @@ def _draw_side_flows(
                     **look,
                 )
             )
-        keys += [Line2D([], [], label=kind, **look)] * bool(pairs)
+        if pairs:
+            keys.append(Line2D([], [], label=kind, **look))
     return keys
 
 
@@ -146,7 +147,9 @@ def _label_links(axes: Any, plan: Plan, drawn: Array, points: Array) -> None:
     network, node = plan.basin.network, {n: position for position, n in enumerate(drawn.tolist())}
     tags: dict[tuple[int, int], dict[str, None]] = {}
     for link in plan.basin.links:
-        words = [f"delay {link.delay:.2g}"] * bool(link.delay) + ["ramp"] * (link.ramp < np.inf)
+        words = [f"delay {link.delay:.2g}"] if link.delay else []
+        if link.ramp < np.inf:
+            words.append("ramp")
         pair = node[network.index[link.source]], node.get(network.index.get(link.target, -1), -1)
         tags.setdefault(pair, {}).update(dict.fromkeys([*words, *sorted(groups_of(link))]))
     for (a, b), words_of_pair in tags.items():

@@ -90,7 +90,7 @@ def _heat_map(
 
 def release_figure(plan: Plan) -> Figure:
     releases, periods = plan.basin.network.releases, plan.basin.periods
-    users, release = by_period(releases, plan.decision.release, periods)
+    users, release = by_period(releases, plan.schedule.release, periods)
     demand = np.nan_to_num(by_period(releases, releases.maximum, periods)[1])
     figure, shown = _panels(
         plan, [user_label(*key) for key in users], demand.sum(axis=1), "Volume a period"
@@ -112,7 +112,7 @@ def release_figure(plan: Plan) -> Figure:
 def share_figure(plan: Plan) -> Figure:
     releases = plan.basin.network.releases
     demand = np.where(releases.maximum > 0, releases.maximum, np.nan)
-    unmet = 100 - 100 * plan.decision.release / demand
+    unmet = 100 - 100 * plan.schedule.release / demand
     users, grid = by_period(releases, unmet, plan.basin.periods)
     return _heat_map(
         plan, [user_label(*key) for key in users], grid, "Demand not promised (%)", 100
@@ -135,7 +135,7 @@ def volume_figure(plan: Plan, fan: Array) -> Figure:
             t, lower, higher, color=SKY, alpha=0.7, linewidth=0, label="half of seasons"
         )
         axes.plot(
-            t, planned, color="black", label="mean" if plan.decision.inflow is None else "planned"
+            t, planned, color="black", label="mean" if plan.schedule.inflow is None else "planned"
         )
         top = 1.05 * max(min(network.capacity[n].max(), 5 * high.max()), planned.max()) or 1
         axes.plot(
@@ -176,10 +176,10 @@ def inflow_figure(plan: Plan) -> Figure:
             linestyle="",
             label="mean",
         )
-        if plan.decision.inflow is not None:
+        if plan.schedule.inflow is not None:
             axes.plot(
                 t,
-                plan.decision.inflow[n],
+                plan.schedule.inflow[n],
                 color=BLUE,
                 marker="o",
                 markersize=min(4, width),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.network import Decisions
+from basinplan.basin.network import Entries
 from basinplan.basin.rows import link_label, user_label
 from basinplan.errors import amount, listing
 from basinplan.planning.plan import Plan
@@ -21,7 +21,7 @@ from basinplan.reporting.text import (
     percent,
     with_unit,
 )
-from basinplan.simulation.decision import GAINS
+from basinplan.simulation.ledger import GAINS
 
 _MOST_ROWS = 40
 _MOST_PERIODS = 13
@@ -33,21 +33,19 @@ def period_names(plan: Plan) -> list[str]:
     return [str(t + plan.first_period) for t in range(plan.basin.periods)]
 
 
-def by_period(
-    decisions: Decisions, values: Array, periods: int
-) -> tuple[list[tuple[str, ...]], Array]:
+def by_period(entries: Entries, values: Array, periods: int) -> tuple[list[tuple[str, ...]], Array]:
     """A row for each user or link; NaN in a period where it does not exist."""
     position: dict[tuple[str, ...], int] = {}
-    rows = [position.setdefault(key[:-1], len(position)) for key in decisions.keys]
+    rows = [position.setdefault(key[:-1], len(position)) for key in entries.keys]
     grid = np.full((len(position), periods), np.nan)
-    grid[rows, decisions.period] = values
+    grid[rows, entries.period] = values
     return list(position), grid
 
 
 def plan_tables(
     plan: Plan, most_rows: int | None = None, most_periods: int | None = None
 ) -> dict[str, Table]:
-    basin, decision = plan.basin, plan.decision
+    basin, schedule = plan.basin, plan.schedule
     network, unit = basin.network, basin.settings.volume_unit
     periods = period_names(plan)[:most_periods]
 
@@ -61,7 +59,7 @@ def plan_tables(
         ]
 
     tables = {}
-    users, release = by_period(network.releases, decision.release, basin.periods)
+    users, release = by_period(network.releases, schedule.release, basin.periods)
     if users:
         header, rows = table("user", [user_label(*key) for key in users], release)
         demand = np.nansum(
@@ -70,12 +68,12 @@ def plan_tables(
         shares = np.nansum(release, axis=1) / np.where(demand > 0, demand, np.nan)
         rows = [[*row, percent(share)] for row, share in zip(rows, shares, strict=False)]
         tables[with_unit("Declared releases", unit)] = [*header, "of demand"], rows
-    links, flow = by_period(network.transfers, decision.flow, basin.periods)
+    links, flow = by_period(network.transfers, schedule.flow, basin.periods)
     if (used := np.flatnonzero(np.nansum(flow, axis=1) > 0)).size:
         tables[with_unit("Mean flows in operation" if plan.operated else "Transfers", unit)] = (
             table("link", [link_label(*links[n]) for n in used], flow[used])
         )
-    mean = "Mean " if decision.inflow is None else ""
+    mean = "Mean " if schedule.inflow is None else ""
     titles = {
         "inflow": with_unit("Mean inflow" if mean else "Inflow counted on", unit),
         "chance_below": "Chance that inflow falls below that",
@@ -91,10 +89,12 @@ def plan_tables(
             continue
         grid = np.nan_to_num(plan.paths[name])
         # A junction holds nothing, and a row of zeros says nothing.
-        shown = np.flatnonzero(
-            ~network.is_junction * (name in ("volume", "water_value"))
-            | grid.any(axis=1) * (name != "volume")
-        )
+        is_shown = grid.any(axis=1)
+        if name == "volume":
+            is_shown = ~network.is_junction
+        elif name == "water_value":
+            is_shown |= ~network.is_junction
+        shown = np.flatnonzero(is_shown)
         if len(shown):
             show = percent if name == "chance_below" else None
             tables[title] = table(
@@ -135,6 +135,8 @@ def objective_lines(plan: Plan) -> list[str]:
     lines = [f"Objective: {plan.objective:.10g}"]
     if plan.is_upper_bound:
         lines.append("  an upper bound, as the program runs each sequence with foresight")
+    elif plan.has_foresight:
+        lines.append("  not a forecast, as the program runs each sequence with foresight")
     lines.append(
         f"  = {f'-({parts})' if plan.is_minimised else parts} {basin.settings.money_unit}".rstrip()
     )
@@ -144,10 +146,7 @@ def objective_lines(plan: Plan) -> list[str]:
         relative = f" ({plan.gap / abs(plan.objective):.1e} relative)" if plan.objective else ""
         cause = "Smooth curves were linearised. Error bound" if plan.linearised else "Gap"
         lines.append(f"{cause}: the optimum is at most {plan.gap:.3g}{relative} better.")
-    if (
-        plan.method != "adaptive"
-        and np.isfinite(np.r_[basin.network.cut_cost, basin.network.late_value]).any()
-    ):
+    if not plan.adapts and (basin.network.may_cut | basin.network.may_top_up).any():
         lines.append(
             "This method never cuts or tops up; --method adaptive uses cut_cost and late_value."
         )
@@ -204,11 +203,10 @@ def order_sections(plan: Plan) -> list[str]:
             "sharpens them."
         )
     assert plan.operated
+    ending = ", which also inform the orders." if basin.sequences else "."
     sentences.append(
         f"The rest of the promise, from {when} on, is kept with no cut and no water bought in "
-        f"{percent(now['keep_chance'])} of {seasons_of(basin, plan.operated['seasons'])}"
-        + ", which also inform the orders." * bool(basin.sequences)
-        + "." * (not basin.sequences)
+        f"{percent(now['keep_chance'])} of {seasons_of(basin, plan.operated['seasons'])}{ending}"
     )
     if now["keep_chance"] == 0 and now["later_keep_chance"] > 0:
         sentences.append(f"After {when}, it is kept in {percent(now['later_keep_chance'])}.")

@@ -6,10 +6,11 @@ from matplotlib.ticker import PercentFormatter
 
 from basinplan.basin.basin import Basin
 from basinplan.evaluation.backtesting import Backtest
-from basinplan.evaluation.continuous import WITH_CURVES
+from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.style import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     name_ticks,
@@ -52,7 +53,7 @@ def worst_drought(tested: Backtest) -> tuple[int, int]:
 def record_figure(tested: Backtest) -> Figure:
     """A row for each method: storage on the left, and deliveries on the right."""
     basin, network, years = tested.basin, tested.basin.network, len(tested.years)
-    methods = [name for name in tested.seasons if not name.endswith(WITH_CURVES)]
+    methods = [name for name in tested.seasons if name + WITH_CURVES in tested.seasons]
     figure, axes = panels(2 * len(methods), 1.75, columns=2)
     first, last = worst_drought(tested)
     drought = " to ".join(dict.fromkeys(tested.years.labels[n] for n in (first, last)))
@@ -64,12 +65,14 @@ def record_figure(tested: Backtest) -> Figure:
         for variant, label, colour, width in (
             ("", "aiming at the final volumes", ORANGE, 1.6),
             (WITH_CURVES, "with carry-over curves", BLUE, 0.9),
+            (WITH_OWN_CURVES, "with the basin's own curves", GREEN, 0.9),
         ):
-            seasons = tested.seasons[method + variant]
+            if (seasons := tested.seasons.get(method + variant)) is None:
+                continue
             volume = np.concatenate([season.volume.sum(axis=0) for season in seasons])
             stored.plot(time, volume, color=colour, linewidth=width * 0.8, label=label)
             own = [
-                (s.delivered.sum() - s.water_bought) / demand if demand else s.flow.sum()
+                (s.water_delivered - s.water_bought) / demand if demand else s.end.flow.sum()
                 for s in seasons
             ]
             delivered.stairs(

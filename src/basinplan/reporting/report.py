@@ -9,21 +9,26 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from basinplan import progress
 from basinplan.basin.basin import Basin
 from basinplan.errors import amount, bad_input
+from basinplan.evaluation.backtesting import Backtest
+from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
 from basinplan.evaluation.parallel import Executor
 from basinplan.files.read import PathLike
+from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.output import check_targets, write_files
 from basinplan.planning.options import prepare
+from basinplan.policies.methods import is_baseline, method_named
 from basinplan.reporting import answer, study_tables
 from basinplan.reporting.features import feature_table
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.plan_tables import plan_tables, user_table
 from basinplan.reporting.screens import allocation_notes
-from basinplan.reporting.study import Study, study
+from basinplan.reporting.study import Scope, Study, study
 from basinplan.reporting.style import check_format, render
 from basinplan.reporting.text import method_label, percent
-from basinplan.simulation.monte_carlo import BASELINE, SAMPLES
+from basinplan.simulation.monte_carlo import SAMPLES
 
 FIGURES = (
     "network",
@@ -51,11 +56,14 @@ def figures(
     *,
     samples: int = SAMPLES,
     backtest: bool = True,
+    years: int = REPORT_YEARS,
+    candidates: int = CANDIDATES,
     **options: Any,
 ) -> dict[str, Figure]:
-    """The report's figures by name, as matplotlib Figures."""
+    """The report's figures by name, as matplotlib Figures. The arguments are `write_report`'s."""
     basin, chosen = prepare(basin, options)
-    return study(basin, method, samples, backtest, chosen, Executor()).figures()
+    scope = Scope(method, samples, backtest, years, candidates)
+    return study(basin, scope, chosen, options, Executor()).figures()
 
 
 def write_report(
@@ -65,6 +73,8 @@ def write_report(
     *,
     samples: int = SAMPLES,
     backtest: bool = True,
+    years: int = REPORT_YEARS,
+    candidates: int = CANDIDATES,
     figure_folder: PathLike | None = None,
     figure_format: str = "png",
     force: bool = False,
@@ -74,7 +84,25 @@ def write_report(
     scheduler: str | None = None,
     **options: Any,
 ) -> None:
-    """Write the page, and each figure as a file too if `figure_folder` is given."""
+    """Write one self-contained page that explains the plan.
+
+    Args:
+        basin: A Basin, or the path to one.
+        out: The HTML file to write.
+        method: The plan to present. By default, the one that the evidence favours.
+        samples: How many seasons to draw from distributions. Sequences are each run once.
+        backtest: Whether to test the methods on years left out, where there is a record.
+        years: The most years that the backtest runs. They are the latest.
+        candidates: How many links, and how many reservoirs, to try at a larger size.
+        figure_folder: Where to save each figure as a file too.
+        figure_format: "png" or "svg", for those files.
+        force: Whether to replace files that exist.
+        say: Called with the name of each step.
+        warn: Called with each warning. By default, `say` is.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+        **options: The options of `plan`.
+    """
     (basin, chosen), page, warn = prepare(basin, options), Path(out), warn or say
     if page.suffix.casefold() not in (".html", ".htm"):
         raise bad_input("a report is an HTML page", "Name a .html file.", page)
@@ -85,10 +113,12 @@ def write_report(
         else {}
     )
     check_targets([page, *pictures.values()], force, basin.files)
-    found = study(basin, method, samples, backtest, chosen, Executor(workers, scheduler), say, warn)
+    scope = Scope(method, samples, backtest, years, candidates)
+    found = study(basin, scope, chosen, options, Executor(workers, scheduler), say)
     say("Drawing")
-    drawn = found.figures()
-    contents: dict[Path, bytes | None] = {page: _page(found, drawn).encode()}
+    with progress.stage("Drawing"):
+        drawn = found.figures()
+        contents: dict[Path, bytes | None] = {page: _page(found, drawn).encode()}
     complete = True
     for name, path in pictures.items():
         contents[path], has_letters = (
@@ -116,16 +146,15 @@ def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) ->
     """`judged` holds each method's figures on years left out, or else the simulated ones."""
     basin, tested, method = found.plan.basin, found.backtest, found.plan.method
     own = judged[found.run]
-    choice = (
-        f"Plan by the {method_label(method)} method"
-        + ", with carry-over curves." * bool(basin.carryover)
-        + "." * (not basin.carryover)
-    )
+    ending = ", with carry-over curves." if basin.carryover else "."
+    choice = f"Plan by the {method_label(method)} method{ending}"
     if tested:
-        best, evidence = answer.evidence(tested, judged)
+        best, evidence = answer.evidence(tested, found.rivals)
         reason = " ".join(evidence)
         if found.is_asked and best != found.run:
             reason = f"This is the method asked for. {reason}"
+        if tested.as_it_stands == WITH_OWN_CURVES:
+            reason += _own_curves_verdict(tested, judged, found.run)
     elif found.is_asked:
         reason = "This is the method asked for."
     elif basin.sequences:
@@ -159,10 +188,24 @@ def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) ->
         kept,
         expected,
     ]
-    if found.run != BASELINE:
+    if not is_baseline(found.run):
         basis = f"over {len(tested.years)} years left out" if tested else answer.sample_basis(basin)
         lines.append(answer.gain(basin, own if tested else simulated["carry_over"], basis))
     return lines
+
+
+def _own_curves_verdict(tested: Backtest, judged: dict[str, Any], run: str) -> str:
+    """The plan keeps the basin's own curves, so say if the record favours others."""
+    verdict = " That is with the basin's own curves, which the plan uses."
+    best = tested.best(name for name in judged if name.endswith(WITH_CURVES))
+    gain = judged[best]["mean_profit"] - judged[run]["mean_profit"]
+    if gain > 1e-6 * abs(judged[run]["mean_profit"]):
+        verdict += (
+            f" With curves derived from the record, {method_label(best)} earned "
+            f"{answer.money(tested.basin, gain)} more a year. To adopt those, run basinplan "
+            "carryover --force."
+        )
+    return verdict
 
 
 def _page(found: Study, drawn: dict[str, Figure]) -> str:
@@ -180,6 +223,7 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
     is_whole = basin.periods <= _MOST_PERIODS and all(
         len(rows) < _MOST_ROWS for _, rows in tables.values()
     )
+    orders = sum([bool(basin.demands), bool(plan.schedule.flow.any())])  # those tables come first
     judged = (tested or compared)["methods"]
     junctions = int(basin.network.is_junction.sum())
     return environment.get_template("report.html").render(
@@ -196,15 +240,8 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         features=feature_table(plan),
         curves=found.valued.carryover and study_tables.curve_table(found.valued),
         has_new_curves=found.has_new_curves,
-        seasons=answer.seasons_of(
-            basin,
-            compared["methods"][BASELINE if BASELINE in compared["methods"] else plan.method][
-                "seasons"
-            ],
-        ),
-        paper_only=answer.paper_only(
-            basin, compared["methods"].get("stochastic", {"carry_over": {}})
-        ),
+        seasons=answer.seasons_of(basin, max(m["seasons"] for m in compared["methods"].values())),
+        paper_only=answer.paper_only(basin, compared["methods"]),
         figures={name: _inline(name, figure) for name, figure in drawn.items()},
         most_panels=MOST_PANELS,
         compared=compared,
@@ -218,9 +255,9 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         tested=tested,
         backtest=tested and study_tables.backtest_table(tested),
         enlargements=found.enlargements,
-        plan_tables=list(tables.items())[: bool(basin.demands) + bool(plan.decision.flow.any())]
-        if is_whole
-        else [],
+        candidates=found.candidates,
+        descriptions={name: method_named(name).description for name in compared["methods"]},
+        plan_tables=list(tables.items())[:orders] if is_whole else [],
         notes=[
             *(f"{Path(w.file).name}: {w.message}." for w in basin.warnings),
             *plan.warnings,

@@ -28,17 +28,17 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
         )
         return "\n\n".join(sections + rest)
     opening = paragraph(answer.plan_answer(against_baseline(plan), plan.method))
-    closing = plan_tables.objective_lines(plan) + [
-        _MORE.format("flows, volumes and water values")
-    ] * (not details)
+    closing = plan_tables.objective_lines(plan)
+    if not details:
+        closing.append(_MORE.format("flows, volumes and water values"))
     return "\n\n".join([opening, *plan_tables.plan_sections(plan, details), "\n".join(closing)])
 
 
 def _notes(notes: tuple[str, ...], more: str, details: bool) -> list[str]:
-    lines = [note if "\n" in note else paragraph([note]) for note in notes] + [
-        _MORE.format(more)
-    ] * (not details)
-    return ["\n".join(lines)] * bool(lines)
+    lines = [note if "\n" in note else paragraph([note]) for note in notes]
+    if not details:
+        lines.append(_MORE.format(more))
+    return ["\n".join(lines)] if lines else []
 
 
 def _user_sections(methods: dict, unit: str) -> list[str]:
@@ -48,7 +48,7 @@ def _user_sections(methods: dict, unit: str) -> list[str]:
             *plan_tables.user_table(each["users"]),
         )
         for name, each in methods.items()
-        if each.get("users") and (name.startswith("adaptive") or name == "plan")
+        if each.get("users")
     ]
 
 
@@ -61,7 +61,8 @@ def comparison_screen(comparison: Comparison, details: bool = False) -> str:
     if details:
         for accounting, title in ACCOUNTING_TITLES.items():
             header, rows = study_tables.profit_table(summary, accounting)
-            sections += [layout(title, header, rows)] * bool(rows)
+            if rows:
+                sections.append(layout(title, header, rows))
         sections += _user_sections(summary["methods"], basin.settings.volume_unit)
         sections.append(study_tables.service_text(summary, basin))
     notes = [f"No {method_label(name)} plan. {why}" for name, why in summary["infeasible"].items()]
@@ -80,8 +81,8 @@ def comparison_screen(comparison: Comparison, details: bool = False) -> str:
         )
     if len({each["seasons"] for each in summary["methods"].values()}) > 1:
         notes.append(
-            "Operation is run on fewer seasons (--operated-seasons), so compare gains, which "
-            "are paired on those."
+            "Operation was run on fewer seasons, so go by the gains: for each gain, both methods "
+            "are compared on the same seasons."
         )
     notes += [note for note in comparison.notes if note not in comparison.warnings]
     return "\n\n".join(
@@ -102,7 +103,10 @@ def backtest_screen(tested: Backtest, details: bool = False) -> str:
     if any("rolling" in each for each in summary["methods"].values()):
         sections.append(layout("Re-planning every period", *study_tables.rolling_table(summary)))
     if details:
-        sections += _user_sections(summary["methods"], basin.settings.volume_unit)
+        operated = {
+            n: each for n, each in summary["methods"].items() if tested.seasons[n][0].adapts
+        }
+        sections += _user_sections(operated, basin.settings.volume_unit)
         sections.append(study_tables.service_text(summary, basin))
     return "\n\n".join(sections + _notes(tested.notes, "purchases, cuts and reliability", details))
 
@@ -125,10 +129,10 @@ def allocation_notes(rows: list[dict], basin: Basin) -> list[str]:
     return notes
 
 
-def allocation_screen(rows: list[dict], basin: Basin) -> str:
+def allocation_screen(rows: list[dict], basin: Basin, notes: list[str]) -> str:
     title = with_unit("What to promise from each opening storage", basin.settings.volume_unit)
     return (
         layout(title, *study_tables.allocation_table(rows))
         + "\n\n"
-        + paragraph(allocation_notes(rows, basin))
+        + paragraph(allocation_notes(rows, basin) + notes)
     )

@@ -1,6 +1,6 @@
 """Everything that a report shows, worked out once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,32 +9,56 @@ from matplotlib.figure import Figure
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.errors import InfeasibleError
+from basinplan.errors import InfeasibleError, bad_input
 from basinplan.evaluation.allocation import allocation_rows
-from basinplan.evaluation.backtesting import Backtest, backtest, can_backtest
-from basinplan.evaluation.comparison import Comparison, compare
+from basinplan.evaluation.backtesting import (
+    Backtest,
+    backtest_in_order,
+    backtest_left_out,
+    can_backtest,
+)
+from basinplan.evaluation.comparison import Comparison, compare_methods, with_bounded_sample
 from basinplan.evaluation.continuous import WITH_CURVES, why_not_continuous
-from basinplan.evaluation.estimates import curve_seconds, estimate, plan_seconds
-from basinplan.evaluation.methods import choose_methods
+from basinplan.evaluation.judging import best_of
 from basinplan.evaluation.parallel import Executor
-from basinplan.evaluation.sensitivity import Enlargement, Frontier, enlargements, frontier
-from basinplan.planning.options import PlanOptions, method_name
+from basinplan.evaluation.sensitivity import (
+    Enlargement,
+    Frontier,
+    enlargements,
+    frontier,
+)
+from basinplan.limits import CANDIDATES, REPORT_YEARS
+from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
+from basinplan.policies.choice import (
+    implied_methods,
+    methods_accepting,
+    methods_of_files,
+    several_methods,
+)
+from basinplan.policies.method import Method
+from basinplan.policies.methods import DEFAULT, method_named
 from basinplan.reporting import plan_figures, record_figures, study_figures
-from basinplan.reporting.answer import best_of
-from basinplan.reporting.console import LONG, duration
 from basinplan.reporting.network_figure import network_figure
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.style import house_style
-from basinplan.simulation.ledger import live_through
-from basinplan.simulation.monte_carlo import check_sampling, drawn_seasons
+from basinplan.simulation.monte_carlo import SAMPLES, check_sampling, drawn_seasons
+from basinplan.simulation.physics import Physics
+from basinplan.simulation.trace import trace_of
 
 _FAN_CELLS = 2_000_000
 _FAN_LEVELS = (0.05, 0.25, 0.75, 0.95)
 
 
-_CURVE_SECONDS = 30.0  # for each set of curves
-_EVIDENCE_SECONDS = 90.0  # that one more method may add to the backtest, by the rough estimate
+@dataclass(frozen=True)
+class Scope:
+    """What a report is to cover, and the counts that bound its work."""
+
+    method: str | None = None
+    samples: int = SAMPLES
+    with_backtest: bool = True
+    years: int = REPORT_YEARS
+    candidates: int = CANDIDATES
 
 
 @dataclass(frozen=True)
@@ -43,9 +67,11 @@ class Study:
     comparison: Comparison
     fan: Array
     enlargements: list[Enlargement]
+    candidates: int
     frontier: Frontier | None
     backtest: Backtest | None
     run: str  # the backtest's name for this plan, such as adaptive+carryover
+    rivals: list[str]  # the runs among which it was chosen, or could have been
     is_asked: bool  # the user chose the method, rather than the evidence
     has_new_curves: bool
     allocation: list[dict[str, Any]]
@@ -82,118 +108,86 @@ class Study:
 
 def study(
     basin: Basin,
-    method: str | None,
-    samples: int,
-    with_backtest: bool,
+    scope: Scope,
     options: PlanOptions,
+    given: Mapping[str, Any],
     executor: Executor,
     say: Callable[[str], None] = lambda step: None,
-    warn: Callable[[str], None] = lambda text: None,
 ) -> Study:
-    check_sampling(samples, options.seed)
-    is_asked = bool(method or options.exceedance or options.cvar_weight or len(options.model) == 1)
-    if method or options.exceedance or len(options.model) != 1:
-        implied = (
-            "exceedance"
-            if options.exceedance
-            else "scenario"
-            if options.cvar_weight
-            else "stochastic"
-        )
-        method = method_name(method or implied)
-    else:
-        method = options.model[0].method
-    kind = "backtest" if why_not_continuous(basin) else "continuous"
-    with_backtest &= can_backtest(basin)
-    is_too_slow = kind == "continuous" and curve_seconds(basin, options) > _CURVE_SECONDS
-    kind = "backtest" if is_too_slow else kind
-    methods, notes = _affordable(
-        basin, method if is_asked else None, options, kind if with_backtest else "compare"
-    )
-    if is_too_slow and with_backtest:
-        notes.append(
-            "Carry-over curves would be slow to derive here; `backtest --continuous` tests them."
-        )
-    tested, run, has_new_curves = None, method, False
-    given = {name: each for name, each in vars(options).items() if name != "operated_seasons"}
-    if with_backtest:
-        seconds, shorter = estimate(basin, methods, given, kind)
-        if seconds > LONG:
-            warn(
-                f"This may take about {duration(seconds)}. To shorten it, add --no-backtest, or "
-                f"{shorter}."
-            )
+    """`given` holds the options that the user stated, and `say` is told of each step."""
+    check_sampling(scope.samples, options.seed)
+    if scope.candidates < 0:
+        raise bad_input(f"--candidates cannot be {scope.candidates}", "Use 0 or more.")
+    asked = _asked_method(scope.method, options)
+    methods, notes = several_methods([asked.name] if asked and options.model else None, options)
+    if asked and asked not in methods:
+        methods.append(asked)
+    if not (asked or options.model):
+        options, bounds = with_bounded_sample(basin, options, given)
+        notes += bounds
+    tested = None
+    if scope.with_backtest and can_backtest(basin):
         say("Backtesting")
-        tested = backtest(
-            basin,
-            methods,
-            continuous=kind == "continuous",
-            workers=executor.workers,
-            scheduler=executor.scheduler,
-            **given,
-        )
-        figures = tested.summary()["methods"]
-        if is_asked:
-            run = method + WITH_CURVES * bool(basin.carryover and tested.curves)
-        else:
-            run = best_of(
-                {
-                    k: v
-                    for k, v in figures.items()
-                    if not (basin.carryover and tested.curves) or k.endswith(WITH_CURVES)
-                }
-            )
-            method = run.removesuffix(WITH_CURVES)
-        if has_new_curves := run.endswith(WITH_CURVES) and not basin.carryover:
-            assert tested.curves
-            basin = replace(basin, carryover=tested.curves.basin.carryover)
+        backtest = backtest_left_out if why_not_continuous(basin) else backtest_in_order
+        tested = backtest(basin, methods, options, executor, scope.years)
+
+    # The plan shown must be the very policy that the evidence is about.
+    name, variant, rivals = asked.name if asked else DEFAULT, "", []
+    if tested:
+        variant, rivals = tested.as_it_stands, list(tested.seasons)
+        if basin.carryover:
+            rivals = [method.name + variant for method in methods]
+        if not asked:
+            name, plus, curves = tested.best(rivals).partition("+")
+            variant = plus + curves
+    has_new_curves = variant == WITH_CURVES and not basin.carryover
+    if tested and tested.curves and has_new_curves:
+        basin = replace(basin, carryover=tested.curves.basin.carryover)
     say("Planning and simulating")
-    comparison = compare(basin, methods, samples=samples, **vars(options))
-    if not (is_asked or tested or basin.sequences) or (
-        not is_asked and method not in comparison.plans
-    ):
-        # Draws that no plan was made from are a fair test too. Among equals, the default stands.
-        outcomes = comparison.summary()["methods"]
-        run = method = best_of(
-            dict(sorted(outcomes.items(), key=lambda item: item[0] != "stochastic"))
-        )
-    if method in comparison.infeasible:
-        raise InfeasibleError(comparison.infeasible[method])
-    plan = comparison.plans[method]
-    say("Allocating from each opening storage")
-    has_choice = basin.demands and basin.network.capacity[:, -1].any()
-    rows = (
-        allocation_rows(basin, method, options, min(samples, _fan_samples(basin)), executor)
-        if has_choice
-        else []
-    )
+    comparison = compare_methods(basin, methods, options, scope.samples)
+    if not asked and tested and name in comparison.infeasible:
+        rivals = [each + variant for each in comparison.plans]
+        name = tested.best(rivals).removesuffix(variant)
+    elif not (asked or tested) and (not basin.sequences or name not in comparison.plans):
+        # Draws that no plan was made from are a fair test too.
+        name = best_of(comparison.merit, preferred=DEFAULT)
+    if name in comparison.infeasible:
+        raise InfeasibleError(comparison.infeasible[name])
+    plan, rows = comparison.plans[name], []
+    samples = min(scope.samples, _fan_samples(basin))
+    if basin.demands and basin.network.capacity[:, -1].any():
+        say("Allocating from each opening storage")
+        rows = allocation_rows(basin, method_named(name), options, samples, executor)
     say("Trying larger links and reservoirs")
-    larger = enlargements(plan, options, executor)
+    larger = enlargements(plan, options, executor, scope.candidates)
     say("Trying more cautious plans")
-    caution = frontier(basin, options, samples, comparison.plans, executor)
-    fan = _fan(plan, samples, options.seed)
     return Study(
-        plan, comparison, fan, larger, caution, tested, run, is_asked, has_new_curves, rows, notes
+        plan=plan,
+        comparison=comparison,
+        fan=_fan(plan, samples, options.seed),
+        enlargements=larger,
+        candidates=scope.candidates,
+        frontier=frontier(basin, options, scope.samples, comparison.plans, executor),
+        backtest=tested,
+        run=name + variant,
+        rivals=rivals,
+        is_asked=asked is not None,
+        has_new_curves=has_new_curves,
+        allocation=rows,
+        notes=notes,
     )
 
 
-def _affordable(
-    basin: Basin, asked: str | None, options: PlanOptions, kind: str
-) -> tuple[list[str], list[str]]:
-    """The usual methods, less any that would make the report slow, and the one asked for."""
-    methods, notes = choose_methods(
-        basin,
-        [asked] if asked and options.model else None,
-        replace(options, cvar_weight=None, cvar_level=None),
-        kind,
-    )
-    times = len(basin.sequences or ()) * {"continuous": 2, "backtest": 1}.get(kind, 0)
-    is_slow = plan_seconds(basin, "scenario", options) * times > _EVIDENCE_SECONDS
-    if "scenario" in methods and is_slow and not options.model:
-        methods.remove("scenario")
-        notes.append("The scenario method would be slow here; --method scenario adds it.")
-    methods = list(dict.fromkeys([*methods, *filter(None, [asked])]))
-    return methods, [note for note in notes if f"--method {asked} " not in note]
+def _asked_method(name: str | None, options: PlanOptions) -> Method | None:
+    """The method that the user has named, or has implied by an option or by one model file."""
+    if name:
+        return method_named(name)
+    implied = implied_methods(options)
+    if len(options.model) == 1:
+        implied += methods_of_files(options)
+    if options.cvar_weight:
+        implied += methods_accepting("cvar_weight")
+    return next(iter(implied), None)
 
 
 def _fan_samples(basin: Basin) -> int:
@@ -201,10 +195,10 @@ def _fan_samples(basin: Basin) -> int:
 
 
 def _fan(plan: Plan, samples: int, seed: int) -> Array:
-    basin = plan.basin
-    inflow, counts, operated = plan.operation or (
-        *drawn_seasons(basin, min(samples, _fan_samples(basin)), seed),
-        None,
-    )
-    volume = live_through(plan.decision, inflow, operated).trace.volume.T
+    if plan.operation:
+        trace, counts = plan.operation.trace, plan.operation.counts
+    else:
+        inflow, counts = drawn_seasons(plan.basin, samples, seed)
+        trace = trace_of(plan.schedule, Physics(plan.basin), inflow)
+    volume = trace.volume.T
     return np.quantile(volume, _FAN_LEVELS, axis=0, weights=counts, method="inverted_cdf")

@@ -14,8 +14,8 @@ from basinplan.evaluation.comparison import Comparison
 from basinplan.evaluation.sensitivity import Frontier
 from basinplan.reporting.style import (
     GREY,
-    METHOD_STYLES,
     house_style,
+    look_of,
     name_ticks,
     panels,
     plain_numbers,
@@ -23,7 +23,7 @@ from basinplan.reporting.style import (
     style_of,
 )
 from basinplan.reporting.text import method_label, with_unit
-from basinplan.simulation.monte_carlo import ACCOUNTINGS
+from basinplan.simulation.outcome import ACCOUNTINGS
 
 ACCOUNTING_NAMES = {"paper": "The paper's accounting", "carry_over": "Carry-over accounting"}
 _MOST_OFF_SCALE = 2
@@ -47,7 +47,7 @@ def profit_figure(comparison: Comparison) -> Figure:
                 axes.plot(
                     curve,
                     levels,
-                    **METHOD_STYLES[method],
+                    **look_of(method),
                     markevery=(20, 80),
                     label=method_label(method),
                 )
@@ -165,7 +165,7 @@ def draw_sweep(axes: Any, rows: Any, factor: str) -> None:
             x,
             mean,
             np.abs([mean - low, high - mean]),
-            **METHOD_STYLES[method],
+            **look_of(method),
             capsize=2,
             label=method_label(method),
         )

@@ -7,6 +7,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.basin.rows import user_label
 from basinplan.errors import amount
+from basinplan.policies.methods import is_baseline
 from basinplan.reporting.text import (
     Table,
     decimals_for,
@@ -16,7 +17,6 @@ from basinplan.reporting.text import (
     percent,
     with_unit,
 )
-from basinplan.simulation.monte_carlo import BASELINE
 
 Summary = dict[str, Any]
 
@@ -49,7 +49,7 @@ def _gain(figures: Summary, places: int) -> list[str]:
 
 
 def _gain_over_baseline(method: str, figures: Summary, places: int) -> list[str]:
-    return ["baseline", ""] if method == BASELINE else _gain(figures, places)
+    return ["baseline", ""] if is_baseline(method) else _gain(figures, places)
 
 
 def profit_table(summary: Summary, accounting: str) -> Table:
@@ -114,15 +114,16 @@ def comparison_table(summary: Summary) -> Table:
 
 
 def service_table(summary: Summary, most: int | None = None) -> Table:
-    """Reservoirs that ever buy water, those that buy most first."""
+    """Reservoirs that ever buy water or cut a user, those that miss most first."""
     methods = summary["methods"]
-    names = next(iter(methods.values()))["reservoirs"]
-    bought = {
-        name: max(m["reservoirs"][name]["water_bought"] for m in methods.values()) for name in names
-    }
-    shown = sorted(
-        (n for n in names if bought[n] > 1e-6 * max(bought.values())), key=lambda n: -bought[n]
-    )[:most]
+    missed: dict[str, float] = {}
+    for each in methods.values():
+        for name, figures in each["reservoirs"].items():
+            cuts = (u for u in each.get("users", ()) if u["reservoir"] == name)
+            volume = figures["water_bought"] + sum(u["cut_chance"] * u["cut_size"] for u in cuts)
+            missed[name] = max(missed.get(name, 0.0), volume)
+    short = (name for name in missed if missed[name] > 1e-6 * max(missed.values()))
+    shown = sorted(short, key=lambda name: -missed[name])[:most]
     results = [
         (name, method, each["reservoirs"][name])
         for name in shown
@@ -154,10 +155,12 @@ def service_table(summary: Summary, most: int | None = None) -> Table:
 def service_text(summary: Summary, basin: Basin) -> str:
     header, rows = service_table(summary, _MOST_RESERVOIRS)
     if not rows:
-        return "No plan ever has to buy water."
-    title = with_unit("Reliability where water is bought", basin.settings.volume_unit)
+        return "No plan ever has to buy water or cut a user."
+    title = with_unit(
+        "Reliability where water is bought or a user is cut", basin.settings.volume_unit
+    )
     if len(rows) == _MOST_RESERVOIRS * len(summary["methods"]):
-        title += f"; the {_MOST_RESERVOIRS} that buy most (--json has all)"
+        title += f"; the {_MOST_RESERVOIRS} that miss most (--json has all)"
     return layout(title, header, rows, left=2)
 
 
@@ -175,24 +178,29 @@ def backtest_table(summary: Summary, details: bool = False) -> Table:
         each["water_promised"] or each["water_bought"] for each in methods.values()
     )
     has_ceiling = summary.get("ceiling") is not None
-    rows = [
-        [
+    header = ["plan", "promise", "kept", "profit", "worst year", "gain", "95% interval"]
+    if has_ceiling:
+        header.append("to ceiling")
+    if details:
+        header += ["bought", "objective (≤: upper bound)"]
+    rows = []
+    for name, each in methods.items():
+        row = [
             method_label(name),
             number(each["water_promised"], water),
             percent(each["promise_kept_chance"]),
             *(number(each[key], places) for key in ("mean_profit", "worst_profit")),
             *_gain_over_baseline(name, each, places),
-            *[percent(each.get("share_of_ceiling_gap"))] * has_ceiling,
-            *[
-                number(each["water_bought"], water),
-                "≤ " * name.startswith("adaptive") + number(each["promised_profit"], places),
-            ]
-            * details,
         ]
-        for name, each in methods.items()
-    ]
-    header = ["plan", "promise", "kept", "profit", "worst year", "gain", "95% interval"]
-    header += ["to ceiling"] * has_ceiling + ["bought", "objective (≤: upper bound)"] * details
+        if has_ceiling:
+            row.append(percent(each.get("share_of_ceiling_gap")))
+        if details:
+            mark = "≤ " if each.get("promised_profit_is_upper_bound") else ""
+            row += [
+                number(each["water_bought"], water),
+                mark + number(each["promised_profit"], places),
+            ]
+        rows.append(row)
     best = (
         [summary["ceiling"]] if has_ceiling else list(summary.get("perfect_foresight", {}).values())
     )
@@ -209,14 +217,15 @@ def allocation_table(rows: list[Summary], most_users: int = 8) -> Table:
         by_share.setdefault(row["opening_share"], []).append(row)
     users = next(iter(by_share.values()))
     largest = sorted(sorted(range(len(users)), key=lambda n: -users[n]["demand"])[:most_users])
-    groups = [[n] for n in largest] + [[n for n in range(len(users)) if n not in largest]] * (
-        len(users) > most_users
-    )
+    groups = [[n] for n in largest]
     is_clear = len({user["user"] for user in users} - {""}) == len(users)
     names = [
         users[n]["user"] if is_clear else user_label(users[n]["reservoir"], users[n]["user"])
         for n in largest
     ]
+    if others := [n for n in range(len(users)) if n not in largest]:
+        groups.append(others)
+        names.append("all others")
     places = decimals_for(row["opening_storage"] for row in rows)
     body = [
         [
@@ -234,14 +243,7 @@ def allocation_table(rows: list[Summary], most_users: int = 8) -> Table:
         ]
         for share, each in by_share.items()
     ]
-    return [
-        "opening",
-        "storage",
-        *names,
-        *["all others"] * (len(users) > most_users),
-        "kept",
-        "storage at end",
-    ], body
+    return ["opening", "storage", *names, "kept", "storage at end"], body
 
 
 def curve_table(basin: Basin) -> Table:

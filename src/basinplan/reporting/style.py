@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from basinplan.errors import bad_input
+from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
+from basinplan.policies import methods
 
 WIDTH = 9.0
 # Okabe and Ito's colours. Each method also has its own line and marker, for grey print.
@@ -27,24 +29,32 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#56B4E9",
     "#555555",
 )
-METHOD_STYLES: dict[str, dict[str, Any]] = {
-    "deterministic": {"color": RED, "linestyle": "--", "marker": "s"},
-    "stochastic": {"color": BLUE, "linestyle": "-", "marker": "o"},
-    "scenario": {"color": GREEN, "linestyle": "-.", "marker": "^"},
-    "adaptive": {"color": "#000000", "linestyle": "-", "marker": "P"},
-    "exceedance": {"color": PURPLE, "linestyle": ":", "marker": "D"},
-    "worst_case": {"color": ORANGE, "linestyle": (0, (4, 1, 1, 1, 1, 1)), "marker": "v"},
-}
+# The methods take these in the order of their table.
+_LOOKS: list[dict[str, Any]] = [
+    {"color": RED, "linestyle": "--", "marker": "s"},
+    {"color": BLUE, "linestyle": "-", "marker": "o"},
+    {"color": GREEN, "linestyle": "-.", "marker": "^"},
+    {"color": "#000000", "linestyle": "-", "marker": "P"},
+    {"color": PURPLE, "linestyle": ":", "marker": "D"},
+    {"color": ORANGE, "linestyle": (0, (4, 1, 1, 1, 1, 1)), "marker": "v"},
+    {"color": GREY, "linestyle": "--", "marker": "X"},
+]
 _OTHER_SCRIPTS = (
     *("Noto Sans Thai", "Leelawadee UI", "Thonburi", "Tahoma", "Loma", "Garuda"),
     *("Noto Sans CJK SC", "Microsoft YaHei", "Arial Unicode MS"),
 )
 
 
+def look_of(method: str) -> dict[str, Any]:
+    """A method's colour, line and marker."""
+    return _LOOKS[methods.NAMES.index(method) % len(_LOOKS)]
+
+
 def style_of(run: str) -> dict[str, Any]:
-    """A method's look. With carry-over curves its markers are filled."""
-    method, _, curves = run.partition("+")
-    return METHOD_STYLES[method] | ({} if curves else {"markerfacecolor": "none"})
+    """Markers are filled with derived carry-over curves, and half filled with the basin's own."""
+    method, plus, curves = run.partition("+")
+    fill = {"": "none", WITH_CURVES: "full", WITH_OWN_CURVES: "left"}[plus + curves]
+    return look_of(method) | {"fillstyle": fill}
 
 
 @cache

@@ -2,9 +2,10 @@
 
 import math
 import textwrap
-import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+from rich.cells import cell_len
 
 _LINE = 100
 
@@ -14,7 +15,8 @@ Table = tuple[list[str], list[list[str]]]
 def number(value: float | None, decimals: int = 2, signed: bool = False) -> str:
     if value is None or math.isnan(value):
         return "-"
-    return f"{value:{'+' * signed}z,.{decimals}f}"
+    sign = "+" if signed else ""
+    return f"{value:{sign}z,.{decimals}f}"
 
 
 def decimals_for(values: Iterable[float | None], digits: int = 4) -> int:
@@ -37,7 +39,7 @@ def with_unit(title: str, unit: str) -> str:
 
 
 def method_label(method: str) -> str:
-    return method.replace("_", " ").replace("+carryover", " + carry-over")
+    return method.replace("_", " ").replace("+", " + ").replace("carryover", "carry-over")
 
 
 def paragraph(sentences: Iterable[str]) -> str:
@@ -45,23 +47,16 @@ def paragraph(sentences: Iterable[str]) -> str:
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    shown = (c for c in text if unicodedata.category(c) != "Mn")
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in shown)
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
 
 
 def layout(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> str:
     """The first `left` columns are aligned left, the others right."""
     grid = [[str(cell) for cell in row] for row in (header, *rows)]
-    sizes = [max(map(_width, column)) for column in zip(*grid, strict=True)]
+    sizes = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
     lines = [title]
     for row in grid:
-        padding = [" " * (size - _width(cell)) for cell, size in zip(row, sizes, strict=True)]
+        padding = [" " * (size - cell_len(cell)) for cell, size in zip(row, sizes, strict=True)]
         cells = (
             cell + pad if n < left else pad + cell
             for n, (cell, pad) in enumerate(zip(row, padding, strict=True))

@@ -1,82 +1,75 @@
-"""Carry-over accounting: the profit of some seasons, kept period by period."""
+"""The profit of each run, by its parts."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.simulation.decision import Decision, Operated, operating_parts, profit_of
-from basinplan.simulation.operation import Operation, Trace
+from basinplan.basin.network import Network
+from basinplan.simulation.physics import Step
+from basinplan.simulation.state import State
+
+GAINS = ("release_profit", "late_value", "carryover_value")  # the other parts of profit are costs
+
+
+def profit_of(parts: Mapping[str, Any]) -> Any:
+    """The gains less the costs."""
+    return sum(part if name in GAINS else -part for name, part in parts.items())
+
+
+def change_parts(network: Network, change: Array) -> dict[str, Array]:
+    """What it costs and earns to deliver more or less than promised, by `change` [entry, run]."""
+    return {
+        "cut_cost": np.nan_to_num(network.cut_cost) @ np.maximum(-change, 0),
+        "late_value": np.nan_to_num(network.late_value) @ np.maximum(change, 0),
+    }
 
 
 class Ledger:
-    """The plan is followed as it stands, unless `operated` says what was done instead."""
+    """Carry-over accounting. `parts` holds each run's figures for the last batch.
 
-    def __init__(self, decision: Decision, operated: Operated | None = None) -> None:
-        self.decision, self.operated = decision, operated
-        self.network = network = decision.basin.network
-        self.operation = Operation.of(network, *operated[:2]) if operated else decision.operation()
+    Only the periods from the run's start count. Cuts and late water are listed if it `adapts`.
+    """
 
-    def open(self, seasons: int) -> None:
-        decision, own = self.decision, self.decision.own_cost
-        self.volume = self.operation.start(seasons)
-        self.parts: dict[str, Array] = {
-            "release_profit": np.full(seasons, decision.release_profit),
-            "transfer_cost": np.full(seasons, decision.transfer_cost),
-            "risk_cost": np.zeros(seasons),
-        }
-        if self.network.has_storage_cost:
-            self.parts["storage_cost"] = np.zeros(seasons)
-        if self.operated:
-            self.parts |= operating_parts(decision, self.operated)
-            if self.operated.own_cost is not None:
-                self.parts["other_cost"] = self.operated.own_cost
-        elif own:
-            self.parts["other_cost"] = np.full(seasons, own.fixed)
-
-    def step(self, t: int, inflow: Array) -> tuple[Array, Array]:
-        """The water bought and the spill."""
-        self.volume, bought, spill = self.operation.step(t, self.volume, inflow)
-        self.parts["risk_cost"] += self.network.shortfall.cost(t, bought).sum(axis=0)
-        if self.network.has_storage_cost:
-            self.parts["storage_cost"] += self.network.storage_cost(t, self.volume, spill).sum(
-                axis=0
-            )
-        if (own := self.decision.own_cost) and not self.operated:
-            self.parts["other_cost"] += own.volume[:, t] @ self.volume + own.spill[:, t] @ spill
-        return bought, spill
-
-    def close(self) -> Array:
-        """Settle the final volumes, and return the last purchase."""
-        network, top_up = self.network, self.operation.top_up(self.volume)
-        self.parts["risk_cost"] += network.shortfall.cost(network.periods - 1, top_up).sum(axis=0)
-        if network.carryover.given.any():
-            self.parts["carryover_value"] = network.carryover_value(self.volume).sum(axis=0)
-        return top_up
-
-
-@dataclass(frozen=True)
-class Seasons:
-    """Whole seasons as they went. The last axis of each array is the season."""
-
-    parts: dict[str, Array]
-    trace: Trace
-    outflow: Array
+    def __init__(self, network: Network, adapts: bool = False) -> None:
+        self.network, self.adapts = network, adapts
 
     @property
     def profit(self) -> Array:
         return profit_of(self.parts)
 
+    def open(self, state: State, counts: Array) -> None:
+        self._first, self._opening = state.period, state.volume
+        names = ["release_profit", "transfer_cost", "risk_cost"]
+        if self.network.has_storage_cost:
+            names.append("storage_cost")
+        if self.adapts:
+            names += ["cut_cost", "late_value"]
+        self.parts: dict[str, Array] = {name: np.zeros(len(counts)) for name in names}
 
-def live_through(
-    decision: Decision, inflow: Array, operated: Operated | None = None, settle: bool = True
-) -> Seasons:
-    """`inflow` is [season, reservoir, period]. Unsettled, the final volumes count for nothing."""
-    ledger = Ledger(decision, operated)
-    ledger.open(len(inflow))
-    volume, bought, spill = np.empty((3, *inflow.T.shape))
-    for t, each in enumerate(inflow.T):
-        bought[t], spill[t] = ledger.step(t, each)
-        volume[t] = ledger.volume
-    top_up = ledger.close() if settle else np.zeros_like(ledger.volume)
-    return Seasons(ledger.parts, Trace(volume, spill, bought, top_up), ledger.operation.outflow)
+    def record(self, step: Step) -> None:
+        network, parts, t = self.network, self.parts, step.period
+        parts["risk_cost"] += network.shortfall.cost(t, step.bought).sum(axis=0)
+        if network.has_storage_cost:
+            parts["storage_cost"] += network.storage_cost(t, step.volume, step.spill).sum(axis=0)
+        if own := step.own_cost:
+            cost = own.fixed + own.volume_price @ step.volume + own.spill_price @ step.spill
+            parts["other_cost"] = parts.get("other_cost", 0) + cost
+
+    def close(self, state: State, top_up: Array | None) -> None:
+        network, parts = self.network, self.parts
+        users, links = network.releases, network.transfers
+        has_run = users.period >= self._first
+        parts["release_profit"] += users.curves.value(state.promise)[has_run].sum()
+        costs = links.curves.value(state.flow)
+        parts["transfer_cost"] += costs[links.period >= self._first].sum(axis=0)
+        if self.adapts:
+            change = state.delivered - state.promise[:, None]
+            parts |= change_parts(network, np.where(has_run[:, None], change, 0))
+        if top_up is None:
+            return
+        parts["risk_cost"] += network.shortfall.cost(network.periods - 1, top_up).sum(axis=0)
+        if network.carryover.given.any():
+            worth = network.carryover.value
+            parts["carryover_value"] = (worth(state.volume) - worth(self._opening)).sum(axis=0)

@@ -1,98 +1,171 @@
-"""How well each reservoir keeps its promises. A period fails if water has to be bought in it."""
+"""How well promises are kept. A period fails at a reservoir that buys water or cuts a user."""
 
 from typing import Any
 
 import numpy as np
 
-from basinplan.arrays import Array
+from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
+from basinplan.simulation.physics import Step
+from basinplan.simulation.state import State
 
 
 class Reliability:
-    def __init__(self, basin: Basin) -> None:
-        self.names, self.periods = basin.network.names, basin.periods
-        self.negligible = negligible_volume(basin)
-        self.seasons = 0.0
-        (
-            self.failures,
-            self.with_next,
-            self.repeats,
-            self.bought,
-            self.unmet,
-            self.promised,
-            self.top_up,
-        ) = np.zeros((7, len(self.names)))
-        self._failed = np.zeros(0, bool)
+    """Sums over all the runs that it has seen, each weighed by its count.
 
-    def add_period(self, t: int, bought: Array, outflow: Array, weight: Array) -> None:
-        """Periods come in order. Volumes are [reservoir, season]; `outflow` may be one column."""
-        failed = bought > self.negligible
-        failures = _total(failed, weight)
-        self.failures += failures
-        if t < self.periods - 1:
-            self.with_next += failures
-        if t:
-            self.repeats += _total(failed & self._failed, weight)
-        self._failed = failed
-        self.bought += _total(bought, weight)
-        self.unmet += _total(np.minimum(bought, outflow), weight)
-        self.promised += (
-            outflow[:, 0] * weight.sum() if outflow.shape[1] == 1 else _total(outflow, weight)
+    `before` measured the season that this one follows, so that a failure can be traced across.
+    """
+
+    def __init__(self, basin: Basin, before: "Reliability | None" = None) -> None:
+        network = basin.network
+        self.names, self.negligible = network.names, negligible_volume(basin)
+        self._period, self._demand = network.releases.period, network.releases.maximum
+        self._sources = [routes.user_source for routes in network.routes_by_period]
+        users: dict[tuple[str, str], int] = {}
+        keys = network.releases.keys
+        self._user = np.array([users.setdefault(key[:2], len(users)) for key in keys], int)
+        self._users = list(users)
+        self._sums: dict[str, Any] = {}
+        # Which runs failed in the period before, if there was one.
+        self._failed: Array | None = before._failed if before else None
+        self._failures: Array | None = before._failures if before else None
+
+    def _add(self, **sums: Any) -> None:
+        for name, more in sums.items():
+            self._sums[name] = self._sums.get(name, 0) + more
+
+    def include(self, other: "Reliability") -> None:
+        """Count another's runs too, as when years were run on different workers."""
+        self._add(**other._sums)
+
+    def open(self, state: State, counts: Array) -> None:
+        self._first, self._counts = state.period, counts
+        self._count = float(counts.sum())
+        self._last_failure = np.full(len(counts), -1)
+        self._has_bought = np.zeros(len(counts), bool)
+
+    def record(self, step: Step) -> None:
+        bought = self._total(step.bought)
+        missed, failed = bought, step.bought > self.negligible
+        unmet = self._total(np.minimum(step.bought, step.outflow))
+        owed = self._total(step.outflow)
+        buys = fails = failed.any(axis=0)
+        if (cuts := self._cuts(step.promised - step.delivered)).any():
+            cut = summed_by(self._sources[step.period], cuts, len(self.names))
+            size, failed = self._total(cut), failed | (cut > 0)
+            missed, unmet, owed, fails = (
+                missed + size,
+                unmet + size,
+                owed + size,
+                failed.any(axis=0),
+            )
+        self._has_bought |= buys
+        self._last_failure[fails] = step.period
+        failures = self._total(failed)
+        self._add(periods=self._count, failures=failures, missed=missed)
+        self._add(bought=bought, unmet=unmet, owed=owed)
+        if self._failed is not None:
+            self._add(followed=self._failures, repeated=self._total(failed & self._failed))
+        self._failed, self._failures = failed, failures
+
+    def close(self, state: State, top_up: Array | None) -> None:
+        counts, buys_at_all = self._counts, self._has_bought
+        if top_up is not None:
+            self._failed = None  # the next runs are other seasons, not this one going on
+            self._add(bought=self._total(top_up))
+            buys_at_all = buys_at_all | (top_up > self.negligible).any(axis=0)
+        self._add(
+            seasons=self._count,
+            kept=counts[self._last_failure < 0].sum(),
+            kept_later=counts[self._last_failure <= self._first].sum(),
+            buys_in_season=counts[self._has_bought].sum(),
+            buys_at_all=counts[buys_at_all].sum(),
+        )
+        has_run = self._period >= self._first
+
+        def by_user(volumes: Array) -> Array:
+            return summed_by(self._user[has_run], volumes[has_run], len(self._users))
+
+        change = state.delivered - state.promise[:, None]
+        cut = by_user(self._cuts(-change))
+        self._add(
+            user_demand=self._total(by_user(self._demand[:, None])),
+            user_promised=self._total(by_user(state.promise[:, None])),
+            user_delivered=self._total(by_user(state.delivered)),
+            user_cut=self._total(cut),
+            user_is_cut=self._total(cut > 0),
+            user_late=self._total(by_user(np.maximum(change, 0))),
         )
 
-    def add_end(self, top_up: Array, weight: Array) -> None:
-        self.top_up += _total(top_up, weight)
-        self.seasons += weight.sum()
+    def _cuts(self, missing: Array) -> Array:
+        return np.where(missing > self.negligible, missing, 0)
+
+    def _total(self, values: Array) -> Array:
+        """The sum over the runs of [row, run], where one column may stand for all."""
+        if values.shape[1] == 1:
+            return values[:, 0] * self._count
+        return np.einsum("ns,s->n", values, self._counts)
+
+    def _mean(self, name: str) -> Any:
+        return self._sums[name] / self._sums["seasons"]
+
+    @property
+    def promise_kept_chance(self) -> float:
+        """The share of seasons in which no period fails. A last purchase does not count."""
+        return float(self._mean("kept"))
+
+    @property
+    def later_kept_chance(self) -> float:
+        """The same, leaving out the first period."""
+        return float(self._mean("kept_later"))
+
+    @property
+    def shortfall_chance(self) -> float:
+        """The share of seasons that buy water, if only to restore the final volumes."""
+        return float(self._mean("buys_at_all"))
+
+    @property
+    def in_season_shortfall_chance(self) -> float:
+        return float(self._mean("buys_in_season"))
+
+    @property
+    def water_bought(self) -> float:
+        return float(self._mean("bought").sum())
 
     def by_reservoir(self) -> dict[str, dict[str, Any]]:
-        """NaN where there is nothing to measure: no promise, or no failure."""
+        """Each reservoir's figures. NaN where there is nothing to measure, such as no failure."""
+        sums, none = self._sums, np.zeros(len(self.names))
 
-        def ratio(part: Array, whole: Array, least: float = 0) -> Array:
-            return part / np.where(whole > least, whole, np.nan)
+        def ratio(part: str, whole: str, least: float = 0) -> Array:
+            size = sums.get(whole, none)
+            return sums.get(part, none) / np.where(size > least, size, np.nan)
 
-        metrics = {
-            "time_reliability": 1 - self.failures / (self.seasons * self.periods),
-            "volume_reliability": 1
-            - ratio(self.unmet, self.promised, self.negligible * self.seasons),
-            "resilience": 1 - ratio(self.repeats, self.with_next),
-            "vulnerability": ratio(self.bought, self.failures),
-            "water_bought": (self.bought + self.top_up) / self.seasons,
+        figures = {
+            "time_reliability": 1 - sums["failures"] / sums["periods"],
+            "volume_reliability": 1 - ratio("unmet", "owed", self.negligible * sums["seasons"]),
+            "resilience": 1 - ratio("repeated", "followed"),
+            "vulnerability": ratio("missed", "failures"),
+            "water_bought": self._mean("bought"),
         }
         return {
-            name: {key: float(each[n]) for key, each in metrics.items()}
+            name: {key: float(each[n]) for key, each in figures.items()}
             for n, name in enumerate(self.names)
         }
 
-
-def _total(values: Array, weight: Array) -> Array:
-    return np.einsum("ns,s->n", values, weight)
-
-
-def user_service(
-    basin: Basin, promised: Array, delivered: Array, share: Array
-) -> list[dict[str, Any]]:
-    """Each user's season. Volumes are [entry, season], and `share` weighs the seasons."""
-    releases, negligible = basin.network.releases, negligible_volume(basin)
-    entries: dict[tuple[str, str], list[int]] = {}
-    for n, key in enumerate(releases.keys):
-        entries.setdefault(key[:2], []).append(n)
-    promised = np.broadcast_to(promised, delivered.shape)
-    users = []
-    for (reservoir, user), own in entries.items():
-        change = delivered[own] - promised[own]
-        cut = np.where(change < -negligible, -change, 0).sum(axis=0)
-        chance = float(share[cut > 0].sum())
-        users.append(
-            {
-                "reservoir": reservoir,
-                "user": user,
-                "demand": float(releases.maximum[own].sum()),
-                "promised": float(promised[own].sum(axis=0) @ share),
-                "delivered": float(delivered[own].sum(axis=0) @ share),
-                "cut_chance": chance,
-                "cut_size": float(cut @ share / chance) if chance else 0.0,
-                "late": float(np.maximum(change, 0).sum(axis=0) @ share),
-            }
-        )
-    return users
+    def by_user(self) -> list[dict[str, Any]]:
+        """Each user's mean season."""
+        chance = self._mean("user_is_cut")
+        figures = {
+            "demand": self._mean("user_demand"),
+            "promised": self._mean("user_promised"),
+            "delivered": self._mean("user_delivered"),
+            "cut_chance": chance,
+            "cut_size": self._mean("user_cut") / np.where(chance > 0, chance, 1),
+            "late": self._mean("user_late"),
+        }
+        return [
+            {"reservoir": reservoir, "user": user}
+            | {key: float(each[n]) for key, each in figures.items()}
+            for n, (reservoir, user) in enumerate(self._users)
+        ]

@@ -26,7 +26,8 @@ def _others(instance: Any) -> list[Any]:
     for component in instance.component_objects(active=True):
         if component.ctype not in _TAKEN and component.ctype.__name__ != "Port":
             members = component.values() if component.is_indexed() else [component]
-            found += [component] * any(getattr(member, "active", True) for member in members)
+            if any(getattr(member, "active", True) for member in members):
+                found.append(component)
     return found
 
 

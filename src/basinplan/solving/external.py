@@ -104,9 +104,8 @@ class PyomoSession:
         with libraries_of(self._path):
             self._solver = pyomo_solver(settings.name, self._path, settings.solver_io)
         if self._solver is None:
-            raise missing(
-                settings.name + f" with --solver-io={settings.solver_io}" * bool(settings.solver_io)
-            )
+            interface = f" with --solver-io={settings.solver_io}" if settings.solver_io else ""
+            raise missing(settings.name + interface)
         self._log = ""
 
     def add_rows(self, rows: Rows) -> None:

@@ -1,5 +1,6 @@
 """One solver at work on one program, refining tangents and cuts until its answer is exact."""
 
+import time
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -77,6 +78,11 @@ class Solver:
         assert isinstance(self.session, HighsSession)
         self.program = replace(self.program, rows=rows)
         self.session.move_rows(rows.lower, rows.upper)
+
+    def restart_clock(self) -> None:
+        """Give the solves that follow the whole time limit again."""
+        assert isinstance(self.session, HighsSession)
+        self.settings = self.session.settings = replace(self.settings, started=time.monotonic())
 
     def solve(self) -> Solution:
         self._last = np.zeros(0)

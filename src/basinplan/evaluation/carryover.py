@@ -1,0 +1,192 @@
+"""Deriving carry-over curves: a tier is worth what its water would earn next season."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from basinplan.arrays import Array, paused_collection
+from basinplan.basin.basin import Basin
+from basinplan.basin.changes import with_volumes
+from basinplan.basin.rows import Carryover
+from basinplan.basin.schema import CARRYOVER
+from basinplan.errors import SolverError, bad_input
+from basinplan.files.read import PathLike
+from basinplan.files.table_edit import check_replaceable, replace_table
+from basinplan.planning.optimise import open_solver, optimise
+from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.programs import quickest_program
+from basinplan.planning.water_rows import opening_shift, opening_worth
+from basinplan.policies.choice import check_options
+from basinplan.policies.lookahead.effort import lookahead
+from basinplan.policies.method import Method
+from basinplan.policies.methods import all_methods
+from basinplan.progress import stage
+from basinplan.solving.solver import Solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DISCOUNT = 0.97
+TIERS = 6
+_MOST_ROUNDS = 30
+_SETTLED = 0.005  # of the highest value
+_UNDAMPED_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class CarryoverCurves:
+    """`basin` is the basin with these curves."""
+
+    basin: Basin
+    discount: float
+    rounds: int
+    change: float  # the most that a tier moved in the last round, as a share of the highest value
+    notes: tuple[str, ...] = ()
+
+    @property
+    def settled(self) -> bool:
+        return self.change <= _SETTLED
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.summary()["curves"])
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "settled": self.settled,
+            "rounds": self.rounds,
+            "last_change": self.change,
+            "discount": self.discount,
+            "curves": [
+                dict(zip(CARRYOVER.columns, row.cells(), strict=True))
+                for row in self.basin.carryover
+            ],
+            "notes": list(self.notes),
+        }
+
+
+def carryover(
+    basin: Basin | PathLike,
+    *,
+    discount: float = DISCOUNT,
+    write: bool = False,
+    force: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> CarryoverCurves:
+    """Derive what water left in store is worth.
+
+    Args:
+        basin: A Basin, or the path to one.
+        discount: What a unit of next season's profit is worth now.
+        write: Whether to put the curves in the basin's files.
+        force: Whether to replace any curves that are there.
+        progress: Called with the rounds done, and the most that there may be.
+        **options: The options of `plan` that the scenario method takes.
+    """
+    basin, chosen = prepare(basin, options)
+    check_options([curve_method(chosen)], chosen)
+    if write:
+        if not basin.files:
+            raise bad_input("this basin was not read from a file", "Use write_basin on the result.")
+        check_replaceable(basin.files[0], CARRYOVER, force)
+    with stage(f"Deriving curves, in at most {_MOST_ROUNDS} rounds", _MOST_ROUNDS) as show:
+
+        def after_round(done: int, most: int) -> None:
+            show(done)
+            if progress:
+                progress(done, most)
+
+        curves = derive_curves(basin, chosen, discount, after_round)
+    if write:
+        replace_table(
+            basin.files[0], CARRYOVER, [row.cells() for row in curves.basin.carryover], force
+        )
+    return curves
+
+
+def curve_method(options: PlanOptions) -> Method:
+    """The first method that plans on sequences, or the first such that has a user's model file."""
+    methods = [method for method in all_methods() if method.kind.volumes_by_sequence]
+    return next((m for m in methods if m.model_file(options) in options.model), methods[0])
+
+
+def derive_curves(
+    basin: Basin,
+    options: PlanOptions,
+    discount: float = DISCOUNT,
+    progress: Callable[[int, int], None] | None = None,
+) -> CarryoverCurves:
+    if not 0 < discount <= 1:
+        raise bad_input(
+            f"--discount cannot be {discount}", "Use above 0 and up to 1, such as 0.97."
+        )
+    network, notes = basin.network, []
+    least, most = network.lower[:, -1], network.capacity[:, -1]
+    stores = np.flatnonzero(most > least)
+    if not len(stores):
+        raise bad_input(
+            "no reservoir can hold water at the end of the season", "It needs no curves."
+        )
+    if not (basin.calendar and basin.calendar.is_a_year(basin.periods)):
+        notes.append(
+            "The season is not known to be a year. The curves take it that the same season "
+            "follows at once."
+        )
+    edges = least[:, None] + np.outer(most - least, np.linspace(0, 1, TIERS + 1))
+    middles = ((edges[:, 1:] + edges[:, :-1]) / 2).T
+
+    def with_curves(values: Array) -> Basin:
+        rows = (
+            Carryover(
+                network.names[n], float(f"{edges[n, k + 1]:.10g}"), float(f"{values[n, k]:.6g}")
+            )
+            for n in stores
+            for k in range(TIERS)
+        )
+        return replace(basin, carryover=tuple(rows))
+
+    values, change = np.zeros((len(least), TIERS)), np.inf
+    for done in range(1, _MOST_ROUNDS + 1):
+        worth = _opening_values(with_curves(values), middles, options)
+        falling = np.minimum.accumulate(np.maximum(discount * worth.T, 0), axis=1)
+        # Duals move in steps, so late rounds are averaged lest they swing between two.
+        step = (falling - values) / max(1, (done - _UNDAMPED_ROUNDS) / 2 + 1)
+        change = float(np.abs(falling - values)[stores].max() / (falling[stores].max() or 1))
+        values += step
+        if progress:
+            progress(_MOST_ROUNDS if change <= _SETTLED else done, _MOST_ROUNDS)
+        if change <= _SETTLED:
+            break
+    return CarryoverCurves(with_curves(values), discount, done, change, tuple(notes))
+
+
+def _opening_values(basin: Basin, openings: Array, options: PlanOptions) -> Array:
+    """The worth of a unit more in each reservoir, for each row of opening volumes."""
+    method, values = curve_method(options), []
+    file, usual = method.model_file(options), method.outlook(basin, options)
+    if method.adapts and usual.sequences:  # its program is far larger for each sequence
+        usual = replace(usual, sequences=usual.sequences.thinned(lookahead(basin, options)))
+    run: Solver | None = None
+    for volumes in openings:
+        opened = with_volumes(basin, volumes)
+        settings = replace(options.settings_for(opened), keep_ties=True)
+        if run is None or file.is_edited or settings.name != "highs":
+            outlook = replace(usual, basin=opened)
+            with paused_collection():
+                compiled, cuts = quickest_program(file, outlook, settings)
+            run = open_solver(
+                compiled, replace(options.settings_for(opened, compiled), keep_ties=True), cuts
+            )
+        else:
+            run.move(compiled.program.rows.shifted(opening_shift(compiled, opened)))
+        if (duals := optimise(compiled, run).duals) is None:
+            raise SolverError(
+                f"{settings.name} gives no duals, which the curves are made of. Use highs."
+            )
+        values.append(opening_worth(compiled, duals))
+    return np.array(values)

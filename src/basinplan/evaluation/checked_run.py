@@ -1,0 +1,41 @@
+"""Putting what operation delivered and sent through the independent check."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.scales import negligible_volume
+from basinplan.errors import SolverError, amount
+from basinplan.planning.verification import Claim, largest_violation
+from basinplan.simulation.remaining import remaining, remaining_entries
+from basinplan.simulation.state import State
+from basinplan.simulation.trace import TraceRecorder
+
+
+class CheckedRun(TraceRecorder):
+    """Keeps the trace, and refuses a run that breaks the basin's limits or its water balance.
+
+    `violation` is the worst miss. A model that may lift those limits is not `is_binding`.
+    """
+
+    def __init__(self, basin: Basin, is_binding: bool = True) -> None:
+        self.basin, self.is_binding, self.violation = basin, is_binding, 0.0
+
+    def open(self, state: State, counts: Array) -> None:
+        super().open(state, counts)
+        self._rest = remaining(self.basin, state)
+
+    def close(self, state: State, top_up: Array | None) -> None:
+        super().close(state, top_up)
+        rest, trace = self._rest, self.trace
+        if top_up is None:  # a season that runs on need not reach the final volumes
+            trace = replace(trace, top_up=rest.network.final[:, None])
+        users, links = remaining_entries(self.basin, self.basin.periods - rest.periods)
+        claim = Claim(state.promise[users], state.delivered[users], state.flow[links], trace)
+        self.violation, limit = largest_violation(rest.network, claim, as_planned=False)
+        noise = 10 * negligible_volume(rest) + 1e-12 * float(np.abs(trace.volume).max())
+        if self.is_binding and self.violation > noise:
+            size = amount(self.violation, rest.settings.volume_unit)
+            raise SolverError(f"Operation misses {limit} by {size}, so it is not shown.")

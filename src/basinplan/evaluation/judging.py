@@ -1,0 +1,62 @@
+"""Running plans on common seasons, whether they are fixed or operated."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from basinplan import progress
+from basinplan.basin.basin import Basin
+from basinplan.evaluation.operation import with_operation
+from basinplan.planning.plan import OperatedSeasons, Plan
+from basinplan.policies.methods import BASELINE
+from basinplan.simulation.monte_carlo import draws, follow_schedules
+from basinplan.simulation.outcome import Outcome
+from basinplan.simulation.schedule import Schedule
+
+
+class Judged(NamedTuple):
+    outcomes: dict[str, Outcome]
+    merit: dict[str, float]  # mean profits that are fair to rank, though seasons may differ
+
+
+def judge_plans(
+    basin: Basin, plans: Mapping[str, Plan], samples: int, seed: int
+) -> tuple[dict[str, Plan], Judged]:
+    """The plans, operated where they adapt, and how each fares."""
+    plans = {name: with_operation(plan, samples) for name, plan in plans.items()}
+    contenders = {name: plan.operation or plan.schedule for name, plan in plans.items()}
+    return plans, judge(basin, contenders, samples, seed)
+
+
+def judge(
+    basin: Basin, contenders: Mapping[str, Schedule | OperatedSeasons], samples: int, seed: int
+) -> Judged:
+    """Schedules meet every season. Operation may have met fewer, so they meet those again too,
+    and it is compared with them on the same ones."""
+    fixed = {name: each for name, each in contenders.items() if isinstance(each, Schedule)}
+    total = len(basin.sequences) if basin.sequences else samples
+    with progress.stage("Simulating", total) as show:
+        outcomes = follow_schedules(fixed, draws(basin, samples, seed), BASELINE, show)
+    merit = {name: _mean(outcome) for name, outcome in outcomes.items()}
+    best_fixed = max(merit, key=merit.__getitem__, default=None)
+    for name, seasons in contenders.items():
+        if isinstance(seasons, Schedule):
+            continue
+        outcomes[name] = outcome = seasons.outcome.without_gain()
+        beside = follow_schedules(fixed, [(seasons.trace.inflow, seasons.counts)])
+        if baseline := beside.get(BASELINE):
+            outcome.add_gain_over(baseline)
+        merit[name] = _mean(outcome)
+        if best_fixed:
+            merit[name] += merit[best_fixed] - _mean(beside[best_fixed])
+    return Judged({name: outcomes[name] for name in contenders}, {n: merit[n] for n in contenders})
+
+
+def _mean(outcome: Outcome) -> float:
+    return outcome.profit["carry_over"].mean
+
+
+def best_of(merit: Mapping[str, float], preferred: str = "") -> str:
+    """The highest. Among equals it is the preferred one, or else the first."""
+    highest = max(merit.values())
+    equals = [name for name, each in merit.items() if each >= highest - 1e-9 * abs(highest)]
+    return preferred if preferred in equals else equals[0]

@@ -1,0 +1,122 @@
+"""What a promise comes to when it is operated, which is what an adapting method is judged by."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from basinplan import progress
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.evaluation.checked_run import CheckedRun
+from basinplan.planning.oddities import spill_oddities
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.plan import OperatedSeasons, Plan
+from basinplan.policies.lookahead.effort import lookahead, seasons_to_operate
+from basinplan.policies.method import AdaptingMethod, Method
+from basinplan.policies.methods import method_named
+from basinplan.simulation.loop import Trial, simulate
+from basinplan.simulation.monte_carlo import SAMPLES, first_seasons
+from basinplan.simulation.outcome import Outcome
+from basinplan.simulation.physics import Physics, Step
+from basinplan.simulation.remaining import remaining_entries
+from basinplan.simulation.state import State
+
+
+class _ShowProgress:
+    """Later periods count for less, as less of the season is left to look ahead on."""
+
+    def __init__(self, periods: int, show: Callable[[float], None]) -> None:
+        self._periods, self._show = periods, show
+
+    def open(self, state: State, counts: Array) -> None:
+        self._to_run = self._periods - state.period
+
+    def record(self, step: Step) -> None:
+        self._show(1 - ((self._periods - step.period - 1) / self._to_run) ** 2)
+
+    def close(self, state: State, top_up: Array | None) -> None:
+        self._show(1)
+
+
+def operate(
+    method: Method,
+    basin: Basin,
+    start: State,
+    options: PlanOptions,
+    samples: int = SAMPLES,
+    first_inflow: Array | None = None,
+    sees_first_inflow: bool = True,
+) -> OperatedSeasons:
+    """Operate the promise that stands in `start`, through the rest of some of the common seasons.
+
+    `first_inflow` replaces every season's inflow in the first of those periods.
+    """
+    assert isinstance(method, AdaptingMethod)
+    inflow, counts = first_seasons(basin, samples, options.seed, seasons_to_operate(basin, options))
+    inflow = inflow[:, :, start.period :].copy()
+    if first_inflow is not None:
+        inflow[:, :, 0] = first_inflow
+    outcome = Outcome(basin, adapts=True)
+    check = CheckedRun(basin, is_binding=not method.model_file(options).is_edited)
+    with progress.stage(f"Operating {len(counts):,} seasons") as show:
+        trial = Trial(
+            method.operator(basin, options),
+            Physics(basin),
+            [check, outcome, _ShowProgress(basin.periods, show)],
+            start,
+            sees_first_inflow=sees_first_inflow,
+        )
+        (end,) = simulate([trial], inflow.T, counts)
+    users, links = remaining_entries(basin, start.period)
+    delivered, flow = end.delivered[users], end.flow[links]
+    return OperatedSeasons(counts, check.trace, delivered, flow, outcome, check.violation)
+
+
+def with_operation(plan: Plan, samples: int = SAMPLES) -> Plan:
+    """The plan after it has been operated, if it adapts and that is still to be done."""
+    if not plan.adapts or plan.operation:
+        return plan
+    basin, method = plan.whole_basin, method_named(plan.method)
+    start = replace(plan.start or State.opening(basin.network), promise=plan.whole_season().promise)
+    seasons = operate(method, basin, start, plan.choices, samples)
+    share = seasons.counts / seasons.counts.sum()
+    wasted = spill_oddities(plan.schedule, seasons.trace, share, plan.paths["water_value"], True)
+    return as_operated(replace(plan, warnings=(*plan.warnings, *wasted)), seasons)
+
+
+def as_operated(plan: Plan, seasons: OperatedSeasons) -> Plan:
+    """The plan with the means of operation in its tables, in place of the program's foresight."""
+    summary, share = seasons.outcome.summary(), seasons.counts / seasons.counts.sum()
+    figures = {k: v for k, v in summary["carry_over"].items() if not k.startswith("difference")}
+    for key in ("seasons", "promise_kept_chance", "water_bought", "users"):
+        figures[key] = summary[key]
+    figures["in_sample"] = bool(plan.basin.sequences)
+    figures["lookahead"] = lookahead(plan.whole_basin, plan.choices)
+    means = {
+        name: (getattr(seasons.trace, name) @ share).T
+        for name in ("inflow", "volume", "spill", "bought")
+    }
+    effort = effort_notes(method_named(plan.method), plan.whole_basin, plan.choices, seasons)
+    return replace(
+        plan,
+        schedule=replace(plan.schedule, flow=seasons.flow @ share),
+        paths=plan.paths | means,
+        delivered=seasons.delivered @ share,
+        operated=figures,
+        operation=seasons,
+        notes=(*plan.notes, *effort),
+    )
+
+
+def effort_notes(
+    method: Method, basin: Basin, options: PlanOptions, seasons: OperatedSeasons
+) -> list[str]:
+    """The counts that bounded this operation, where they left something out."""
+    notes, count = method.effort(basin, options), len(seasons.counts)
+    if basin.sequences is None:
+        notes.append(f"The promise was operated on {count:,} seasons (--operated-seasons).")
+    elif count < (basin.sequences.probability > 0).sum():
+        notes.append(
+            f"The promise was operated on {count:,} of the {len(basin.sequences):,} sequences, "
+            "evenly spaced by inflow (--operated-seasons)."
+        )
+    return notes

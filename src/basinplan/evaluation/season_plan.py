@@ -1,0 +1,29 @@
+"""The plan for a season, by any method."""
+
+from typing import Any
+
+from basinplan import progress
+from basinplan.basin.basin import Basin
+from basinplan.evaluation.operation import with_operation
+from basinplan.files.read import PathLike, Paths
+from basinplan.planning.options import prepare
+from basinplan.planning.plan import Plan
+from basinplan.planning.planner import make_plan
+from basinplan.policies.choice import one_method
+
+
+def plan(
+    basin: Basin | PathLike, method: str | None = None, *, model: Paths = None, **options: Any
+) -> Plan:
+    """Find the best plan.
+
+    Args:
+        basin: A Basin, or the path to one.
+        method: The name of a method. Unless an option or the model file implies one, stochastic.
+        model: An edited copy of a file in models/.
+        **options: The planning options of the command line, with underscores.
+    """
+    basin, chosen = prepare(basin, options | {"model": model})
+    with progress.stage("Planning"):
+        found = make_plan(basin, one_method(method, chosen), chosen)
+    return with_operation(found)

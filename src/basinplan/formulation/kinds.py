@@ -1,0 +1,33 @@
+"""The four models, and what each lets vary with the inflow."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ModelKind:
+    """`name` is that of the file in models/."""
+
+    name: str
+    chooses_inflow: bool = False  # the inflow to count on is a variable, at a risk
+    volumes_by_sequence: bool = False  # each inflow sequence has its own volumes and purchases
+    flows_by_sequence: bool = False  # and its own flows, cuts and late water too
+
+    @property
+    def path_variables(self) -> tuple[str, ...]:
+        """The variables that turn out differently with the inflow."""
+        return (
+            (*STORAGE_VARIABLES, *ORDER_VARIABLES) if self.flows_by_sequence else STORAGE_VARIABLES
+        )
+
+
+STORAGE_VARIABLES = (
+    *("volume", "spill", "overflow", "bought", "top_up", "below_target", "carried_over"),
+)
+ORDER_VARIABLES = ("flow", "cut", "late")
+
+DETERMINISTIC = ModelKind("deterministic")
+STOCHASTIC = ModelKind("stochastic", chooses_inflow=True)
+SCENARIO = ModelKind("scenario", volumes_by_sequence=True)
+ADAPTIVE = ModelKind("adaptive", volumes_by_sequence=True, flows_by_sequence=True)
+
+KINDS = {kind.name: kind for kind in (DETERMINISTIC, STOCHASTIC, SCENARIO, ADAPTIVE)}

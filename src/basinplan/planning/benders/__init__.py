@@ -1,0 +1,1 @@
+"""Benders decomposition (the L-shaped method), for plans on many inflow sequences."""

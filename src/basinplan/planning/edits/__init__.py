@@ -1,0 +1,1 @@
+"""Model files, and what a user has changed in them."""

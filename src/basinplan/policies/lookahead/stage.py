@@ -1,0 +1,184 @@
+"""The program for one period of operation, cut out of the adaptive model's.
+
+Earlier periods are constants, and the period's own decisions are one column for all sequences.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.network import Network
+from basinplan.basin.scales import price_range
+from basinplan.planning.ties import bands, ranks, share_evenly
+from basinplan.policies.lookahead.timeline import Timeline
+from basinplan.solving.program import Curved, Kinks, Program, Rows, Solution
+from basinplan.solving.solver import Solver
+from basinplan.solving.solver_settings import SolverSettings
+
+# Small costs settle ties in one solve. Each is too small to outweigh the one before it.
+_KEEP_PROMISES = 1e-4  # of a typical price
+_STORE_WATER = 0.25  # of what it costs to cut a period sooner
+_MOVE_LITTLE = 0.05  # of the reward for storing, so water is fetched over up to 20 links
+_NEARLY_FREE = 60  # times the cost of moving: the most that those small costs can add to a price
+_TOLERANCE = 1e-6
+
+
+class Stage:
+    """The period with index t. `is_known` says whether its inflow is known as it is decided."""
+
+    def __init__(self, timeline: Timeline, t: int, is_known: bool) -> None:
+        self.timeline, self.t, self.is_known = timeline, t, is_known
+        compiled, whole = timeline.compiled, timeline.compiled.program
+        self.is_past = past = timeline.period < t
+        shared = (timeline.period == t) & (timeline.is_order | is_known)
+        twin = np.where(shared, timeline.twin, np.arange(len(whole)))
+        kept, self.place = np.unique(twin[~past], return_inverse=True)
+        place = np.full(len(whole), -1)
+        place[~past] = self.place
+
+        # A row of ours that holds only shared columns says the same in every sequence.
+        self.live = live = whole.rows.touching(~past)
+        repeats = ~whole.rows.touching(~past & ~shared)
+        for each in compiled.known_rows.values():
+            later = each[len(each) // len(timeline.sequences) :]
+            live[later[repeats[later]]] = False
+        rows = whole.rows.subset(live)
+        old = past[rows.column]
+        self.history = Rows(
+            rows.row[old], timeline.slot[rows.column[old]], rows.value[old], rows.lower, rows.upper
+        )
+        rows = Rows.summed(
+            rows.row[~old], place[rows.column[~old]], rows.value[~old], rows.lower, rows.upper
+        )
+        balance = compiled.rows("balance")[: timeline.network.capacity.size][
+            t :: timeline.network.periods
+        ]
+        self.inflow_rows, self.inflow_scale = (
+            (np.cumsum(live) - 1)[balance],
+            compiled.row_scale[balance],
+        )
+
+        curved = None
+        if whole.curved and (left := np.isin(whole.curved.column, kept)).any():
+            columns = place[whole.curved.column[left]], place[whole.curved.argument[left]]
+            curved = Curved(*columns, whole.curved.curves[left], compiled.volume, compiled.money)
+        step = _KEEP_PROMISES * min(
+            price_range(compiled.instance.basin)[0] * compiled.volume / compiled.money * 10, 1
+        )
+        cost = np.bincount(self.place, (whole.cost + step * self._lateness())[~past], len(kept))
+        integer = np.unique(place[whole.integer[~past[whole.integer]]])
+        self.program = Program(
+            cost, whole.lower[kept], whole.upper[kept], rows, curved=curved, integer=integer
+        )
+        self.now = {
+            name: place[own[timeline.period[own] == t]] for name, own in timeline.first.items()
+        }
+        reward = _STORE_WATER * step / timeline.network.periods
+        self._stored = np.bincount(self.place, self._kept_water()[~past], len(kept))
+        self._small = _MOVE_LITTLE * reward
+        self._tidy = self._tidiness()
+        tail = compiled.rows("tail")
+        self._slack = (np.cumsum(live) - 1)[tail], place[compiled.columns("excess")]
+        self._solver = self._open(
+            replace(
+                self.program, cost=cost - reward * self._stored + self._tidy[0], kinks=self._tidy[1]
+            )
+        )
+        self._fair_solver: Solver | None = None
+
+    def _open(self, program: Program) -> Solver:
+        return Solver(program, SolverSettings(tolerance=_TOLERANCE), slack=self._slack)
+
+    def _lateness(self) -> Array:
+        """Keep the promise; if it must change or water must be bought, do so late."""
+        timeline, marks = self.timeline, self.timeline.compiled.marks
+        earliness = 2 - timeline.period / timeline.network.periods
+        return (marks("cut", "late") + 0.4 * marks("bought")) * earliness * timeline.weight
+
+    def _kept_water(self) -> Array:
+        """The share of each column that ends the period in store, or on its way to a store."""
+        timeline, network = self.timeline, self.timeline.network
+        kept = timeline.compiled.marks("volume").astype(float)
+        routes, links = network.routes, network.transfers
+        is_kept = (routes.period > links.period[routes.entry]) & _can_store(network)[
+            routes.reservoir
+        ]
+        on_the_way = np.bincount(routes.entry[is_kept], routes.share[is_kept], len(links))
+        kept[timeline.compiled.columns("flow")] = np.tile(on_the_way, len(timeline.sequences))
+        return np.where(timeline.period == self.t, kept * timeline.weight, 0)
+
+    def _tidiness(self) -> tuple[Array, Kinks | None]:
+        """Move little water, and hold it in the emptiest reservoirs. Irregularities do the rest."""
+        network, volume = self.timeline.network, self.timeline.compiled.volume
+        reservoir_rank, link_rank = ranks(network)
+        random, cost = np.random.default_rng(0), np.zeros(len(self.program))
+        irregular = 1 + 0.03 * random.random(len(link_rank))[link_rank]
+        cost[self.now["flow"]] = self._small * irregular[network.transfers.period == self.t]
+        if not self.is_known:
+            return cost, None
+        weight = 0.9 * self._small * (1 + 0.03 * random.random(len(reservoir_rank))[reservoir_rank])
+        return cost, bands(self.now["volume"], network.capacity[:, self.t] / volume, 10, weight)
+
+    def solve(self, past: Array, inflow: Array | None, shift: Array) -> Array:
+        """A value for every column of the whole program, whose rows' limits move by `shift`."""
+        timeline = self.timeline
+        shift = shift[self.live] - self.history.activity(past)
+        if inflow is not None:
+            shift[self.inflow_rows] += (
+                inflow - timeline.sequences.inflow[0, :, self.t]
+            ) / self.inflow_scale
+        rows = self.program.rows.shifted(shift)
+        if len(self._solver.session.program.rows) > 3 * len(rows) + 30 * len(self.program):
+            self._solver = self._open(self._solver.program)  # old tangents have piled up
+        self._solver.move(rows)
+        solution = self._solver.solve()
+        found = self._shared_fairly(past, rows) if self._may_be_unfair(solution) else solution.x
+        x = past.take(timeline.slot, mode="clip")
+        x[~self.is_past] = np.clip(
+            found[: len(self.program)], self.program.lower, self.program.upper
+        )[self.place]
+        return x
+
+    def _may_be_unfair(self, solution: Solution) -> bool:
+        """Whether several users are equally cheap to cut, or equally worth topping up."""
+        for name in ("cut", "late"):
+            columns = self.now[name]
+            if len(columns) > 1 and (solution.x[columns] > 1e-9).any():
+                if solution.duals is None:
+                    return True
+                price = self._solver.session.program.reduced_cost(solution.duals)[columns]
+                if (np.abs(price) < _NEARLY_FREE * self._small).sum() > 1:
+                    return True
+        return False
+
+    def _shared_fairly(self, past: Array, rows: Rows) -> Array:
+        timeline, network = self.timeline, self.timeline.network
+        self._fair_solver = self._fair_solver or self._open(self.program)
+        self._fair_solver.move(rows)
+        equals = self._fair_solver.optimal_set(self._fair_solver.solve())
+        promised = past[timeline.slot[timeline.compiled.columns("release")]]
+        is_now, demand = (
+            network.releases.period == self.t,
+            network.releases.maximum / timeline.compiled.volume,
+        )
+        users = is_now & network.may_cut
+        share_evenly(equals, self.now["cut"], promised[users], -1.0, promised[users])
+        users = is_now & network.may_top_up
+        share_evenly(equals, self.now["late"], demand[users], 1.0, promised[users])
+        equals.minimise(
+            -self._stored / _MOVE_LITTLE + self._tidy[0] / self._small,
+            self._tidy[1] and replace(self._tidy[1], slope=self._tidy[1].slope / self._small),
+        )
+        return equals.x
+
+
+def _can_store(network: Network) -> Array:
+    """Whether water at each reservoir or junction can be held there, or reach one that can."""
+    has_target = network.target >= 0
+    source = np.r_[network.transfers.source[has_target], np.flatnonzero(network.passes_on)]
+    target = np.r_[network.target[has_target], network.spill_to[network.passes_on]]
+    can_store: Array = np.logical_not(network.is_junction)
+    while (more := can_store[target] & ~can_store[source]).any():
+        can_store[source[more]] = True
+    return can_store

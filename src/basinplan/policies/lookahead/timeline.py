@@ -1,0 +1,90 @@
+"""The adaptive program's columns, sorted by period, and a season's past as values for them."""
+
+from itertools import islice
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.formulation.blocks import ours
+from basinplan.formulation.situations import PERIOD_AT
+from basinplan.simulation.state import State
+from basinplan.solving.compiler import Compiled
+
+
+class Timeline:
+    """For each column: its `period`, its sequence's `weight`, and its `twin` in the first sequence.
+
+    The past is the same in every sequence, so it needs values only for those twins. They are the
+    `tracked` columns, and `slot` gives each column's place among them.
+    """
+
+    def __init__(self, compiled: Compiled) -> None:
+        self.compiled, self.network = compiled, compiled.instance.basin.network
+        program, self.sequences = compiled.program, compiled.instance.outlook.sequences
+        count, width = len(self.sequences), len(program)
+        self.period, self.twin = np.full(width, self.network.periods), np.arange(width)
+        self.weight = np.ones(width)
+        self.period[compiled.columns("release")] = -1  # the promise is always in the past
+        self.first: dict[str, Array] = {}  # each variable's columns in the first sequence
+        for name, columns in compiled.known_columns.items():
+            if name in PERIOD_AT and name != "release":
+                self.first[name] = own = columns[: len(columns) // count]
+                keys = islice(ours(compiled.instance)[name], len(own))
+                self.period[columns] = np.tile([key[PERIOD_AT[name]] - 1 for key in keys], count)
+                self.twin[columns] = np.tile(own, count)
+                self.weight[columns] = np.repeat(self.sequences.probability, len(own))
+        self.is_order = compiled.marks("release", "flow", "cut", "late")
+        if curved := program.curved:
+            of_argument = np.zeros(width, int)
+            of_argument[curved.argument] = curved.column
+            self.period[curved.column] = self.period[curved.argument]
+            self.twin[curved.column] = of_argument[self.twin[curved.argument]]
+            self.is_order[curved.column] = self.is_order[curved.argument]
+        self.tracked = np.unique(self.twin[self.period < self.network.periods])
+        self.slot = np.searchsorted(self.tracked, self.twin)
+
+    def _slots(self, name: str) -> Array:
+        return self.slot[self.first.get(name, self.compiled.columns(name))]
+
+    def past(self, state: State) -> Array:
+        """The scaled values of the tracked columns before the state's period, as [run, slot]."""
+        network, t, runs = self.network, state.period, state.volume.shape[1]
+        assert state.past_volume is not None and state.past_spill is not None
+        has_passed = network.releases.period[:, None] < t
+        change = np.where(has_passed, state.delivered - state.promise[:, None], 0)
+        volume = np.where(np.isnan(state.past_volume), state.volume[:, None], state.past_volume)
+        known = {
+            "release": state.promise[:, None],
+            "flow": state.flow,
+            "cut": np.maximum(-change, 0)[network.may_cut],
+            "late": np.maximum(change, 0)[network.may_top_up],
+            "volume": volume.reshape(-1, runs),
+            "spill": np.nan_to_num(state.past_spill).reshape(-1, runs),
+        }
+        values = np.zeros((len(self.tracked), runs))
+        for name, water in known.items():
+            values[self._slots(name)] = water / self.compiled.volume
+        if curved := self.compiled.program.curved:
+            is_past = self.period[curved.column] < t
+            arguments = values.take(self.slot[curved.argument], axis=0, mode="clip")
+            costs = curved.value(np.where(is_past[:, None], arguments, 0))
+            values[self.slot[curved.column[is_past]]] = costs[is_past]
+        return np.ascontiguousarray(values.T)
+
+    def orders(self, state: State, values: Array) -> tuple[Array, Array]:
+        """The deliveries and flows of the state's period, from `values` [run, slot]."""
+        network, water = self.network, values.T * self.compiled.volume
+        delivered = np.repeat(state.promise[:, None], len(values), axis=1)
+        delivered[network.may_cut] -= water[self._slots("cut")]
+        delivered[network.may_top_up] += water[self._slots("late")]
+        # Rounding must not leave an order a hair outside its limits.
+        orders = []
+        for sent, entries in (
+            (delivered, network.releases),
+            (water[self._slots("flow")], network.transfers),
+        ):
+            now = entries.in_period(state.period)
+            orders.append(
+                np.clip(sent[now], entries.minimum[now, None], entries.maximum[now, None])
+            )
+        return orders[0], orders[1]

@@ -1,0 +1,87 @@
+"""What every method has to say about itself."""
+
+from abc import ABC, abstractmethod
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.formulation.data import Outlook
+from basinplan.formulation.kinds import DETERMINISTIC, ModelKind
+from basinplan.formulation.model import planning_sequences
+from basinplan.planning.edits.model_file import ModelFile
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.programs import certain_outlook
+from basinplan.policies.planned import Planned, TrainedPolicy
+from basinplan.simulation.policy import Policy
+
+
+class Method(ABC):
+    """A way to make a promise and carry it out. Commands know a method only through this."""
+
+    name: str
+    description: str  # ends the sentence "The <name> plan ..." in a report
+    kind: ModelKind  # the model that it solves
+    accepts: tuple[str, ...] = ()  # of the options that only some methods take
+    implied_by: tuple[str, ...] = ()  # the options that ask for this method without naming it
+    is_usual = False  # whether studies judge it when no method is named
+    adapts = False  # whether it decides period by period; see AdaptingMethod
+
+    def model_file(self, options: PlanOptions) -> ModelFile:
+        """The model to solve: the user's, if one was given for this method."""
+        return options.model_of(self.kind)
+
+    @abstractmethod
+    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+        """The inflow to plan on. `may_buy` lets a model for one inflow buy what is missing."""
+
+    def advice(self, basin: Basin) -> list[str]:
+        """What its user should know before relying on it in this basin."""
+        return []
+
+    def effort(self, basin: Basin, options: PlanOptions) -> list[str]:
+        """The counts that bound its work here, each with the option that sets it."""
+        return []
+
+    def train(self, basin: Basin, options: PlanOptions) -> TrainedPolicy:
+        """A policy that promises afresh for each season, knowing only this basin's inflows."""
+        return Planned(basin, self, options)
+
+
+class OneInflowMethod(Method):
+    """Plans as if one inflow were certain."""
+
+    kind = DETERMINISTIC
+    accepts: tuple[str, ...] = ("points",)  # thinning keeps the mean and the extremes
+
+    @abstractmethod
+    def inflow(self, basin: Basin, options: PlanOptions) -> Array:
+        """The inflow to count on, as [reservoir, period]."""
+
+    def model_file(self, options: PlanOptions) -> ModelFile:
+        return options.model_for_one_inflow()
+
+    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+        return certain_outlook(
+            basin, self.inflow(basin, options), self.model_file(options), may_buy
+        )
+
+
+class SequenceMethod(Method):
+    """Plans on whole inflow sequences, each of which buys what it lacks."""
+
+    accepts: tuple[str, ...] = ("cvar_weight", "cvar_level")
+
+    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+        sequences = planning_sequences(basin, options.sequences, options.seed)
+        return Outlook(
+            basin, basin.distributions, sequences, options.cvar_weight, options.cvar_level
+        )
+
+
+class AdaptingMethod(Method):
+    """Fixes only the promise. It is judged by operating that, a period at a time."""
+
+    adapts = True
+
+    @abstractmethod
+    def operator(self, basin: Basin, options: PlanOptions) -> Policy:
+        """The policy that operates whatever promise stands in the state from which it starts."""

@@ -1,0 +1,50 @@
+"""A promise made on whole sequences, and operated by looking ahead each period."""
+
+from basinplan.basin.basin import Basin
+from basinplan.formulation.kinds import ADAPTIVE
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.lookahead.effort import lookahead, sequence_count
+from basinplan.policies.lookahead.policy import LookAhead
+from basinplan.policies.lookahead.promising import PromisingLookAhead
+from basinplan.policies.method import AdaptingMethod, SequenceMethod
+
+
+class Adaptive(SequenceMethod, AdaptingMethod):
+    name = "adaptive"
+    description = (
+        "fixes only the promise; flows, cuts and late water are decided period by period as the "
+        "inflow comes."
+    )
+    kind = ADAPTIVE
+    accepts = (*SequenceMethod.accepts, "lookahead", "operated_seasons")
+    is_usual = True
+
+    def operator(self, basin: Basin, options: PlanOptions) -> LookAhead:
+        return LookAhead(basin, options)
+
+    def train(self, basin: Basin, options: PlanOptions) -> PromisingLookAhead:
+        return PromisingLookAhead(basin, self, options)
+
+    def advice(self, basin: Basin) -> list[str]:
+        network = basin.network
+        has_record = basin.sequences is not None and basin.sequences.span is not None
+        can_store = (network.capacity[:, -1] > network.lower[:, -1]).any()
+        if basin.carryover or not (has_record and can_store):
+            return []
+        return [
+            "Without carry-over curves, the adaptive method gives no value to water left above the "
+            "final volumes. Year after year it can then earn less than planning on mean inflow. "
+            "Run `basinplan carryover` first."
+        ]
+
+    def effort(self, basin: Basin, options: PlanOptions) -> list[str]:
+        count = lookahead(basin, options)
+        if count == sequence_count(basin, options):
+            return []
+        return [
+            f"Adaptive operation looks ahead on at most {count} sequences, evenly spaced by "
+            "inflow (--lookahead)."
+        ]
+
+
+METHOD = Adaptive()

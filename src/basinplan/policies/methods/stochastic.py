@@ -1,0 +1,24 @@
+"""The paper's method: choose how much inflow to count on, and pay for the risk."""
+
+from basinplan.basin.basin import Basin
+from basinplan.formulation.data import Outlook
+from basinplan.formulation.kinds import STOCHASTIC
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.method import Method
+
+
+class Stochastic(Method):
+    name = "stochastic"
+    description = "weighs the risk of each period on its own."
+    kind = STOCHASTIC
+    accepts = ("points",)
+    is_usual = True
+
+    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+        known = basin.distributions
+        if options.points:
+            known = known.thinned(options.points)
+        return Outlook(basin, known, may_buy=may_buy)
+
+
+METHOD = Stochastic()

@@ -1,0 +1,64 @@
+"""Telling whoever is watching how far a long run has come. With no watcher, nothing happens."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import Any, Protocol
+
+
+class Watcher(Protocol):
+    def begin(self, what: str, done: float, total: float) -> None:
+        """A stage starts. Some of it may have been done by an earlier run."""
+
+    def update(self, done: float) -> None:
+        """So much of the stage is done."""
+
+    def end(self) -> None:
+        """The stage has ended, or failed."""
+
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_on_step: ContextVar[Callable[[], None] | None] = ContextVar("on_step", default=None)
+
+
+@contextmanager
+def _set(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def watched_by(watcher: Watcher) -> AbstractContextManager[None]:
+    """Show the stages that run inside this context to the watcher."""
+    return _set(_watcher, watcher)
+
+
+@contextmanager
+def stage(what: str, total: float = 1, done: float = 0) -> Iterator[Callable[[float], None]]:
+    """A named piece of work. It yields a function to call with how much of `total` is done.
+
+    Stages inside it are not shown, as it already counts them.
+    """
+    watcher = _watcher.get()
+    if watcher is None:
+        yield lambda done: None
+        return
+    watcher.begin(what, done, total)
+    try:
+        with _set(_watcher, None):
+            yield watcher.update
+    finally:
+        watcher.end()
+
+
+def counting_steps(on_step: Callable[[], None]) -> AbstractContextManager[None]:
+    """Have `step_done` call this function, inside this context."""
+    return _set(_on_step, on_step)
+
+
+def step_done() -> None:
+    """For a long task to say that one of its steps, such as a year, is done."""
+    if on_step := _on_step.get():
+        on_step()

@@ -1,0 +1,1 @@
+"""Saving a plan, and reading one back that may have been edited by hand."""

@@ -1,0 +1,48 @@
+"""Holding the orders of a saved plan to the limits that span several of its rows."""
+
+import numpy as np
+
+from basinplan.basin.rows import link_label, span_label
+from basinplan.basin.scales import negligible_volume
+from basinplan.errors import Findings, Place, amount
+from basinplan.saved_plans.reading import SavedPlan
+
+
+def require_within_limits(saved: SavedPlan) -> None:
+    """Refuse fixed orders that break a ramp or a group limit, as they could not be carried out.
+
+    The periods before the plan starts have happened, so they count but are not judged.
+    """
+    basin, found = saved.schedule.basin, Findings()
+    network, unit, passed = basin.network, basin.settings.volume_unit, saved.start.period
+    release, flow, noise = (
+        saved.schedule.release,
+        saved.schedule.flow,
+        10 * negligible_volume(basin),
+    )
+
+    def place_of(key: tuple) -> Place:
+        return saved.places[(*key[:-1], key[-1] + passed)]
+
+    ramps = network.ramps
+    changes = np.abs(ramps.changes(flow[:, None])[:, 0])
+    for n in np.flatnonzero(changes > ramps.most + noise):
+        key = network.transfers.keys[ramps.entry[n]]
+        message = (
+            f"the flow in {link_label(*key[:-1])} changes by {amount(changes[n], unit)} in period "
+            f"{key[-1] + passed}, but its ramp allows {amount(ramps.most[n], unit)}"
+        )
+        found.error(place_of(key), "flow", message, "Change the flow more slowly.")
+    for cap in network.caps:
+        keys = [network.releases.keys[n] for n in cap.releases]
+        keys += [network.transfers.keys[n] for n in cap.flows]
+        if keys and (miss := float(cap.miss(release, flow))) > noise:
+            is_over = cap.used(release, flow) > cap.limit.maximum
+            side = "more than its maximum" if is_over else "less than its minimum"
+            message = (
+                f"the group {cap.limit.group} takes {amount(miss, unit)} {side} in period "
+                f"{span_label((cap.first + passed, cap.last + passed))}"
+            )
+            remedy = "Change the group's releases and flows, or the limit in limits.csv."
+            found.error(place_of(keys[0]), "", message, remedy)
+    found.raise_errors()

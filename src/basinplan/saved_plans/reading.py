@@ -1,0 +1,225 @@
+"""Reading a saved plan, which may have been edited by hand."""
+
+import json
+from dataclasses import dataclass, replace
+from itertools import compress, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.network import Entries
+from basinplan.basin.scales import negligible_volume
+from basinplan.basin.schema import Table
+from basinplan.errors import Findings, InputError, Place, bad_input
+from basinplan.files.columns import read_table_file
+from basinplan.files.read import PathLike
+from basinplan.files.sheets import Sheet, read_workbook
+from basinplan.files.source import collecting
+from basinplan.files.text import read_text
+from basinplan.files.volumes import arrange, read_entries, read_volumes
+from basinplan.planning.plan import Plan, WholeSeason
+from basinplan.policies.method import Method
+from basinplan.policies.methods import method_named
+from basinplan.saved_plans.layout import PLAN_FORMAT, RELEASES, STORAGE, SUMMARY, TABLES, TRANSFERS
+from basinplan.saved_plans.writing import saved_contents
+from basinplan.simulation.remaining import remaining, remaining_entries
+from basinplan.simulation.schedule import Schedule
+from basinplan.simulation.state import State
+from basinplan.simulation.trace import trace_of
+
+_WITHOUT_SUMMARY = "scenario"  # bare tables are fixed orders that count on no one inflow
+
+
+@dataclass(frozen=True)
+class SavedPlan:
+    method: Method
+    whole_basin: Basin
+    start: State  # where the plan starts
+    season: WholeSeason  # 0 in the earlier periods, unless `start` knows the past
+    schedule: Schedule  # for the periods from `start` on
+    options: dict[str, Any]
+    is_issued: bool  # its first period holds what operation decided, not a mean
+    notes: tuple[str, ...]
+    places: dict[tuple[Any, ...], Place]  # the row of each release and link entry
+
+    def state_at(self, period: int, volumes: Array) -> State:
+        """The start of the period with this index, if the plan has been followed until then."""
+        network = self.whole_basin.network
+        state = State.observed(network, period, volumes).with_past(network, *self.season)
+        return replace(state, knows_past=self.start.knows_past)
+
+
+def read_plan(plan: Plan | PathLike, basin: Basin) -> SavedPlan:
+    """The plan's orders, matched by name to a basin that need not be the one it was made for."""
+    found = Findings()
+    if isinstance(plan, Plan):
+        path, (tables, summary) = Path("the plan"), saved_contents(plan)
+        sheets = {name: Sheet.of_values(name, rows) for name, rows in tables.items()}
+    else:
+        path = Path(plan)
+        is_workbook = path.suffix.casefold() == ".xlsx"
+        sheets, summary = _open_workbook(path) if is_workbook else _open_folder(path, found)
+    network, first, method = (
+        basin.network,
+        _first_period(summary, basin, path),
+        _method(summary, path),
+    )
+    knows_past = first == 1 or bool(summary.get("holds_past"))
+    notes, places = [], {}
+    if summary.get("input_sha256", basin.digest) != basin.digest:
+        notes.append("The basin has changed since this plan was made.")
+
+    def column(table: Table, name: str, keys: Any, low: Array, high: Array) -> Array:
+        if table.name not in sheets:
+            if keys:
+                message = f"the {table.name} table is missing"
+                found.error(Place(str(path)), "", message, "Save the plan again.")
+            return np.zeros(len(keys))
+        sheet, entries = sheets[table.name], []
+        with collecting(found):
+            entries = read_entries(sheet, table, basin, found, name)
+        places.update({key: place for place, key, _ in entries})
+        return arrange(entries, keys, (low, high), name, sheet.file, found, basin)
+
+    def orders(table: Table, name: str, kind: Entries) -> Array:
+        listed = kind.period >= (0 if knows_past else first - 1)
+        keys, values = list(compress(kind.keys, listed)), np.zeros(len(kind))
+        values[listed] = column(table, name, keys, kind.minimum[listed], kind.maximum[listed])
+        return values
+
+    release = orders(RELEASES, "release", network.releases)
+    flow = orders(TRANSFERS, "flow", network.transfers)
+    found.raise_errors()
+    season = WholeSeason(release, orders(RELEASES, "delivered", network.releases), flow)
+    found.raise_errors()
+    volumes = _opening_volumes(summary, basin, first, path)
+    start = State.observed(network, first - 1, volumes).with_past(network, *season)
+    rest, inflow = remaining(basin, start), None
+    if STORAGE.name in sheets and not method.kind.volumes_by_sequence:
+        cells = list(product(network.names, range(first, basin.periods + 1)))
+        anything = np.full(len(cells), np.inf)
+        inflow = column(STORAGE, "inflow", cells, -anything, anything).reshape(rest.network.shape)
+    found.raise_errors()
+    users, links = remaining_entries(basin, start.period)
+    schedule = Schedule(rest, release[users], flow[links], inflow)
+    if inflow is not None and not _is_covered(schedule, inflow):
+        notes.append(
+            "The plan needs more water than the inflow in its storage table, so the paper's "
+            "accounting would overstate it and is left out."
+        )
+        schedule = replace(schedule, inflow=None)
+    return SavedPlan(
+        method=method,
+        whole_basin=basin,
+        start=replace(start, knows_past=knows_past),
+        season=season,
+        schedule=schedule,
+        options=_saved_options(summary, path),
+        is_issued=_is_issued(summary),
+        notes=(*dict.fromkeys(map(str, found.warnings)), *notes),
+        places=places,
+    )
+
+
+def _is_issued(summary: dict[str, Any]) -> bool:
+    return any(key.startswith("this_period") for key in summary)
+
+
+def _opening_volumes(summary: dict[str, Any], basin: Basin, first: int, path: Path) -> Array:
+    """A re-plan starts from the volumes that were observed, even in period 1.
+
+    Any other plan starts from the basin's, which may have been changed since.
+    """
+    is_same_basin = summary.get("input_sha256") == basin.digest and summary.get("initial_volumes")
+    if not (first > 1 or summary.get("holds_past") or _is_issued(summary) or is_same_basin):
+        return basin.network.initial
+    try:
+        volumes = {name: float(each) for name, each in summary["initial_volumes"].items()}
+    except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
+        raise _damaged(path) from None
+    return read_volumes(volumes, basin)
+
+
+def _damaged(path: Path) -> InputError:
+    return bad_input("the plan's summary is damaged", "Restore or delete it.", path)
+
+
+def _method(summary: dict[str, Any], path: Path) -> Method:
+    try:
+        return method_named(str(summary.get("method", _WITHOUT_SUMMARY)))
+    except InputError:
+        message = f"the plan's method, {summary['method']!r}, is not known"
+        raise bad_input(message, "Restore its summary, or upgrade basinplan.", path) from None
+
+
+def _saved_options(summary: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Those that say how a promise is to be operated."""
+    kinds = {
+        "cvar_weight": float,
+        "cvar_level": float,
+        "sequences": int,
+        "seed": int,
+        "lookahead": int,
+        "model": str,
+    }
+    try:
+        stated = {
+            f"options.{key}": each for key, each in summary.get("options", {}).items()
+        } | summary
+        return {
+            name: kind(stated[key])
+            for name, kind in kinds.items()
+            if (key := f"options.{name}") in stated
+        }
+    except (ValueError, TypeError, AttributeError):
+        raise _damaged(path) from None
+
+
+def _open_folder(path: Path, found: Findings) -> tuple[dict[str, Sheet], dict[str, Any]]:
+    if not path.is_dir():
+        raise bad_input(
+            "this is not a saved plan", "Name the folder or .xlsx from `plan --out`.", path
+        )
+    sheets = {
+        t.name: read_table_file(path / t.file, t, found) for t in TABLES if (path / t.file).exists()
+    }
+    if not (path / SUMMARY).exists():
+        return sheets, {}
+    try:
+        return sheets, dict(json.loads(read_text(path / SUMMARY, found)))
+    except (ValueError, TypeError, RecursionError) as error:
+        row = getattr(error, "lineno", None)
+        raise bad_input(
+            "not a valid summary", "Restore or delete it.", path / SUMMARY, row
+        ) from None
+
+
+def _open_workbook(path: Path) -> tuple[dict[str, Sheet], dict[str, Any]]:
+    sheets = {title.strip().casefold(): sheet for title, sheet in read_workbook(path).items()}
+    rows = sheets["summary"].rows if "summary" in sheets else []
+    summary: dict[str, Any] = {row[0]: row[1] for row in rows if len(row) > 1}
+    prefix = "initial_volumes."
+    volumes = {key.removeprefix(prefix): summary[key] for key in summary if key.startswith(prefix)}
+    return sheets, summary | {"initial_volumes": volumes}
+
+
+def _first_period(summary: dict[str, Any], basin: Basin, path: Path) -> int:
+    try:
+        version, first = (int(summary.get(key, 1)) for key in ("format", "first_period"))
+    except (ValueError, TypeError, OverflowError):
+        raise _damaged(path) from None
+    if not 1 <= version <= PLAN_FORMAT:
+        raise bad_input(f"plan format {version} is not known", "Upgrade basinplan.", path)
+    if not 1 <= first <= basin.periods:
+        raise bad_input(
+            f"the plan starts in period {first}", "Name the basin it was made for.", path
+        )
+    return first
+
+
+def _is_covered(schedule: Schedule, inflow: Array) -> bool:
+    trace = trace_of(schedule, schedule.planned_physics, inflow[None])
+    return max(trace.bought.max(), trace.top_up.max()) <= 10 * negligible_volume(schedule.basin)

@@ -1,0 +1,63 @@
+"""Saving a plan as a folder or a workbook."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from basinplan.errors import bad_input
+from basinplan.files.folder import SETTINGS_FILE
+from basinplan.files.read import PathLike
+from basinplan.files.sheets import csv_bytes, workbook_bytes
+from basinplan.output import without_nan, write_files
+from basinplan.planning.plan import Plan
+from basinplan.saved_plans.layout import PLAN_FORMAT, SUMMARY, TABLES
+
+
+def plan_targets(out: Path) -> list[Path]:
+    if out.suffix.casefold() == ".xlsx":
+        return [out]
+    if (out / SETTINGS_FILE).exists():
+        raise bad_input(
+            "this folder holds a basin, which has its own storage.csv", "Name another.", out
+        )
+    return [*(out / table.file for table in TABLES), out / SUMMARY]
+
+
+def saved_contents(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
+    """The rows of each table, and the summary."""
+    tables = {
+        name: [list(columns), *zip(*columns.values(), strict=True)]
+        for name, columns in plan.tables().items()
+    }
+    # Format 2 adds what was delivered, and the periods before a re-plan.
+    marks: dict[str, Any] = {"format": 1}
+    if plan.holds_past or plan.delivered is not None:
+        marks["format"] = PLAN_FORMAT
+    if plan.holds_past:
+        marks["holds_past"] = True
+    return tables, marks | plan.summary()
+
+
+def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:
+    """Write a folder of CSV files with summary.json, or one .xlsx workbook."""
+    targets = plan_targets(Path(out))
+    tables, summary = saved_contents(plan)
+    if len(targets) == 1:
+        contents = [workbook_bytes(tables | {"summary": [["key", "value"], *_flattened(summary)]})]
+    else:
+        contents = [
+            *map(csv_bytes, tables.values()),
+            json.dumps(without_nan(summary), indent=2, default=str).encode() + b"\n",
+        ]
+    write_files(dict(zip(targets, contents, strict=True)), force, plan.basin.files)
+
+
+def _flattened(summary: dict[str, Any]) -> Iterator[list[Any]]:
+    for key, value in summary.items():
+        if isinstance(value, dict):
+            yield from _flattened({f"{key}.{inner}": each for inner, each in value.items()})
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield from _flattened({f"{key}.{n}": each for n, each in enumerate(value, 1)})
+        else:
+            yield [key, " ".join(value) if isinstance(value, list) else value]

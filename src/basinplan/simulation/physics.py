@@ -1,0 +1,190 @@
+"""One step of physics: what a period's orders and inflow do to the reservoirs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basinplan.arrays import Array, summed_by
+from basinplan.basin.basin import Basin
+from basinplan.basin.physics import Routes
+from basinplan.simulation.policy import Action, OwnCost
+from basinplan.simulation.state import State
+
+_ROUNDS_OF_SHARING = 200
+_NO_DEFICIT = 1e-12  # as a share of what was ordered
+
+
+class Step(NamedTuple):
+    """What happened in a period. Water is [reservoir, run], or [entry of that period, run]."""
+
+    period: int
+    inflow: Array
+    promised: Array
+    delivered: Array
+    outflow: Array
+    volume: Array  # at the end
+    spill: Array
+    bought: Array
+    shortage: Array | None  # ordered but not sent, where missing water is not bought
+    own_cost: OwnCost | None
+
+
+class Physics:
+    """The water balance of a basin.
+
+    Missing water is bought, unless `buys` is false: then less is sent, and the shortage recorded.
+    `as_planned` sees what a program sees: only junctions pass their spill on, and a lake's area
+    follows the fitted line. Unless `is_capped`, reservoirs hold any volume, as in the paper.
+    """
+
+    def __init__(
+        self, basin: Basin, *, buys: bool = True, as_planned: bool = False, is_capped: bool = True
+    ) -> None:
+        self.network = network = basin.network
+        self.buys, self.as_planned = buys, as_planned
+        self._capacity = network.capacity
+        if not is_capped:
+            self._capacity = np.where(network.passes_on[:, None], network.capacity, np.inf)
+        spill_to = network.spill_to
+        if as_planned:
+            spill_to = np.where(network.passes_on, spill_to, -1)
+        self.spill_order = _spill_order(spill_to)
+        self._has_lakes = network.depth.any()
+        # Only stored timing limits what may leave to what is already in store.
+        self._kept_back = np.where(network.stored, network.dead, -np.inf)[:, None]
+
+    def advance(self, state: State, action: Action, inflow: Array) -> Step:
+        """Carry out the action, and move the state on to the next period."""
+        network, t = self.network, state.period
+        delivered, flow, shortage = action.delivered, action.flow, None
+        if not self.buys:
+            delivered, flow = self._what_can_be_sent(state, action, inflow)
+        outflow, arrival = self._moved(state, delivered, flow)
+        if self.buys:
+            volume, bought, spill = self.balance(t, state.volume, inflow, outflow, arrival)
+        else:
+            # Losses may take a lake below its dead storage, but never take more than is there.
+            empty = np.zeros(len(network.names))
+            volume, _, spill = self.balance(
+                t, state.volume, inflow, outflow, arrival, least=empty, kept_back=-np.inf
+            )
+            bought = np.zeros_like(volume)
+            shortage = self._moved(state, action.delivered, action.flow)[0] - outflow
+
+        users, delayed = network.releases.in_period(t), network.routes_by_period[t].delayed
+        if len(delayed.entry):
+            arriving = delayed.share[:, None] * flow[delayed.entry]
+            np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
+        if action.new_promise is not None:
+            state.promise = action.new_promise
+        state.delivered[users] = delivered
+        state.flow[network.transfers.in_period(t)] = flow
+        if state.past_volume is not None and state.past_spill is not None:
+            state.past_volume[:, t], state.past_spill[:, t] = volume, spill
+        state.volume, state.period = volume, t + 1
+        promised = state.promise[users, None]
+        return Step(
+            t,
+            inflow,
+            promised,
+            delivered,
+            outflow,
+            volume,
+            spill,
+            bought,
+            shortage,
+            action.own_cost,
+        )
+
+    def balance(
+        self,
+        t: int,
+        opening: Array,
+        inflow: Array,
+        outflow: Array,
+        arrival: Array,
+        least: Array | None = None,
+        kept_back: Array | float | None = None,
+    ) -> tuple[Array, Array, Array]:
+        """The closing volume, the water that is missing, and the spill, each [reservoir, run].
+
+        The volume counts the missing water as made good. `least` and `kept_back` replace the
+        basin's least closing volume, and what must stay of the opening one.
+        """
+        network = self.network
+        least = network.lower[:, t] if least is None else least
+        needed = outflow + (self._kept_back if kept_back is None else kept_back)
+        change = arrival - outflow
+        if self._has_lakes:
+            inflow = inflow - network.lake_loss(t, opening, self.as_planned)
+
+        def settle(rows: Array | slice) -> tuple[Array, Array, Array]:
+            # In place, as this is where a Monte Carlo run spends its time.
+            end = opening[rows] + inflow[rows]
+            end += change[rows]
+            missing = least[rows, None] - end
+            np.maximum(missing, needed[rows] - opening[rows], out=missing)
+            np.maximum(missing, 0, out=missing)
+            end += missing
+            kept = np.minimum(end, self._capacity[rows, t, None])
+            end -= kept
+            return kept, missing, end
+
+        for rows in self.spill_order:
+            spill = settle(rows)[2]
+            inflow = inflow.copy()
+            np.add.at(inflow, network.spill_to[rows], spill)
+        return settle(slice(None))
+
+    def last_purchase(self, volume: Array) -> Array:
+        """What is bought at the season's end to reach the final volumes."""
+        if not self.buys:
+            return np.zeros_like(volume)
+        return np.maximum(self.network.final[:, None] - volume, 0)
+
+    def _moved(self, state: State, delivered: Array, flow: Array) -> tuple[Array, Array]:
+        """What leaves each reservoir in this period, and what arrives less fixed evaporation."""
+        network, t = self.network, state.period
+        routes, count = network.routes_by_period[t], len(network.names)
+
+        def brought(route: Routes, sent: Array) -> Array:
+            return summed_by(route.reservoir, route.share[:, None] * sent[route.entry], count)
+
+        outflow = summed_by(routes.user_source, delivered, count)
+        outflow = outflow + summed_by(routes.link_source, flow, count)
+        arrival = state.in_transit[:, t] + brought(routes.direct, flow)
+        if len(routes.returned.entry):
+            arrival = arrival + brought(routes.returned, delivered)
+        return outflow, arrival - network.evaporation[:, t, None]
+
+    def _what_can_be_sent(self, state: State, action: Action, inflow: Array) -> tuple[Array, Array]:
+        """A reservoir that is short cuts all its orders by one share, which may leave the next
+        one short. Dead storage is never drawn."""
+        network, t = self.network, state.period
+        routes, share = network.routes_by_period[t], np.ones_like(state.volume)
+        rounds = 0
+        while True:
+            delivered = action.delivered * share[routes.user_source]
+            flow = action.flow * share[routes.link_source]
+            outflow, arrival = self._moved(state, delivered, flow)
+            missing = self.balance(t, state.volume, inflow, outflow, arrival, network.dead)[1]
+            is_short = (outflow > 0) & (missing > _NO_DEFICIT * outflow)
+            if not is_short.any():
+                return delivered, flow
+            rounds += 1
+            if rounds > _ROUNDS_OF_SHARING:  # water that only circles a loop would never settle
+                share[is_short] = 0
+            else:
+                share[is_short] *= np.maximum(1 - missing[is_short] / outflow[is_short], 0)
+
+
+def _spill_order(spill_to: Array) -> list[Array]:
+    """The reservoirs that spill into another, in groups from upstream to downstream."""
+    groups = []
+    waiting = spill_to >= 0
+    while waiting.any():
+        ready = waiting.copy()
+        ready[spill_to[waiting]] = False
+        groups.append(np.flatnonzero(ready))
+        waiting &= ~ready
+    return groups

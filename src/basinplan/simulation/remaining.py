@@ -1,0 +1,110 @@
+"""What remains of a season, as a basin of its own for a model to plan."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.changes import with_volumes
+from basinplan.basin.inflow_table import InflowTable
+from basinplan.basin.rows import Limit, groups_of
+from basinplan.simulation.state import State
+
+
+def remaining(basin: Basin, state: State) -> Basin:
+    """The periods from the state's on, renumbered from 1, for the first of its runs."""
+    opened, passed = _opened(basin, state), state.period
+    if not passed:
+        return opened
+
+    def shifted(rows: Iterable[Any]) -> tuple[Any, ...]:
+        return tuple(
+            replace(row, period=row.period - passed) if row.period else row
+            for row in rows
+            if row.period is None or row.period > passed
+        )
+
+    start = basin.calendar.start_of(passed + 1) if basin.calendar else ""
+    demands, links = (_in_order(shifted(rows), rows) for rows in (opened.demands, opened.links))
+    groups = set().union(*map(groups_of, demands + links))
+    return replace(
+        opened,
+        settings=replace(basin.settings, periods=basin.periods - passed, start=start),
+        storage=shifted(opened.storage),
+        demands=demands,
+        links=links,
+        shortfall=shifted(basin.shortfall),
+        limits=tuple(row for row in _limits_left(basin, state) if row.group in groups),
+        inflow=_inflow_to_come(basin, passed),
+    )
+
+
+def _opened(basin: Basin, state: State) -> Basin:
+    """The basin with the state's volumes, last flows and water in transit."""
+    network, volumes = basin.network, state.volume[:, 0]
+    last_flows = state.last_flows(network)
+    if state.period or not np.array_equal(volumes, network.initial):
+        basin = with_volumes(basin, volumes)
+    if last_flows is None or not network.has_memory:
+        return basin
+    to_come = state.in_transit[:, state.period :, 0]
+    return replace(
+        basin,
+        links=tuple(replace(row, initial_flow=last_flows[row.key]) for row in basin.links),
+        in_transit=tuple(
+            (network.names[n], t + 1, float(to_come[n, t]))
+            for n, t in np.argwhere(to_come).tolist()
+        ),
+    )
+
+
+def _inflow_to_come(basin: Basin, passed: int) -> InflowTable:
+    if basin.sequences:
+        rest = replace(basin.sequences, inflow=basin.sequences.inflow[:, :, passed:])
+        return InflowTable.of_sequences(rest)
+    table, kept = basin.inflow, basin.inflow.when > passed
+    return InflowTable(
+        "inflows",
+        table.reservoir[kept],
+        table.when[kept] - passed,
+        table.inflow[kept],
+        table.probability[kept],
+        table.scenario[kept],
+    )
+
+
+def _limits_left(basin: Basin, state: State) -> list[Limit]:
+    passed, left = state.period, []
+    for limit, cap in {cap.limit: cap for cap in basin.network.caps}.items():
+        start, end = limit.period or (1, basin.periods)
+        used = 0.0
+        if limit.over == "total":
+            used = state.delivered[cap.releases, 0].sum() + state.flow[cap.flows, 0].sum()
+        if end > passed:
+            span = max(start - passed, 1), end - passed
+            low, high = (max(float(bound - used), 0.0) for bound in (limit.minimum, limit.maximum))
+            left.append(replace(limit, period=span, minimum=low, maximum=high))
+    # Limits over different spans may now cover the same periods.
+    tightest: dict[tuple[Any, ...], Limit] = {}
+    for limit in left:
+        other = tightest.get(key := (limit.group, limit.period, limit.over), limit)
+        high = min(limit.maximum, other.maximum)
+        tightest[key] = replace(
+            limit, minimum=min(max(limit.minimum, other.minimum), high), maximum=high
+        )
+    return list(tightest.values())
+
+
+def _in_order(rows: tuple[Any, ...], whole: Iterable[Any]) -> tuple[Any, ...]:
+    """Users and links keep the order that they have in the whole season."""
+    rank = {key: n for n, key in enumerate(dict.fromkeys(row.key for row in whole))}
+    return tuple(sorted(rows, key=lambda row: rank[row.key]))
+
+
+def remaining_entries(whole: Basin, passed: int) -> tuple[Array, Array]:
+    """Where the releases and the transfers that remain stand among the whole season's."""
+    users, links = whole.network.releases, whole.network.transfers
+    return np.flatnonzero(users.period >= passed), np.flatnonzero(links.period >= passed)

@@ -1,0 +1,109 @@
+"""Where a season stands at the start of a period."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.network import Network
+
+
+@dataclass(eq=False)
+class State:
+    """All that the past hands on to the periods to come.
+
+    The last axis of each array is the run. Where all runs are alike, it has one column for all.
+    The last flows and the licence used are read from `delivered` and `flow`.
+    """
+
+    period: int  # counted from 0
+    volume: Array  # [reservoir, run]
+    promise: Array  # [release entry]
+    delivered: Array  # [release entry, run] in this season, and 0 in the periods to come
+    flow: Array  # [link entry, run], likewise
+    in_transit: Array  # [reservoir, period of arrival, run], which may reach past the season
+    # Each link's flow at the end of last season. None leaves it to the basin's initial_flow, and
+    # a link that is given None may open at any flow.
+    flow_before: dict[tuple[str, ...], float | None] | None = None
+    knows_past: bool = True  # whether `delivered` and `flow` hold what really happened
+    # [reservoir, period, run], kept only for a policy that adapts; NaN where it is not known.
+    past_volume: Array | None = None
+    past_spill: Array | None = None
+
+    @staticmethod
+    def opening(network: Network, promise: Array | None = None) -> "State":
+        """The start of the season, as the basin describes it, with any promise already made."""
+        return State(
+            period=0,
+            volume=network.initial[:, None],
+            promise=np.zeros(len(network.releases)) if promise is None else promise,
+            delivered=np.zeros((len(network.releases), 1)),
+            flow=np.zeros((len(network.transfers), 1)),
+            in_transit=network.in_transit[:, :, None],
+        )
+
+    @staticmethod
+    def observed(network: Network, period: int, volumes: Array) -> "State":
+        """The start of the period with this index, when only the volumes are known."""
+        return replace(
+            State.opening(network), period=period, volume=volumes[:, None], knows_past=False
+        )
+
+    def with_past(self, network: Network, promise: Array, delivered: Array, flow: Array) -> "State":
+        """This state, after the given deliveries and flows.
+
+        Each array covers the whole season. Only its earlier periods count as having happened.
+        """
+        delivered = np.where(network.releases.period < self.period, delivered, 0)[:, None]
+        flow = np.where(network.transfers.period < self.period, flow, 0)[:, None]
+        return replace(
+            self,
+            promise=promise,
+            delivered=delivered,
+            flow=flow,
+            in_transit=network.carried(delivered, flow),
+            knows_past=True,
+        )
+
+    def for_runs(self, network: Network, runs: int, each_decides: bool) -> "State":
+        """A copy for so many runs to advance. Unless `each_decides`, they share their flows."""
+
+        def widened(values: Array, width: int) -> Array:
+            return np.broadcast_to(values, (*values.shape[:-1], width)).copy()
+
+        def history(known: Array | None) -> Array | None:
+            if not each_decides:
+                return None
+            return widened(np.full((*network.shape, 1), np.nan) if known is None else known, runs)
+
+        width = runs if each_decides else 1
+        return replace(
+            self,
+            volume=widened(self.volume, runs),
+            delivered=widened(self.delivered, width),
+            flow=widened(self.flow, width),
+            in_transit=widened(self.in_transit, width),
+            past_volume=history(self.past_volume),
+            past_spill=history(self.past_spill),
+        )
+
+    def last_flows(self, network: Network) -> dict[tuple[str, ...], float | None] | None:
+        """Each link's flow in the period before this one, in the first run."""
+        if self.period == 0:
+            return self.flow_before
+        links = network.transfers
+        flows: dict[tuple[str, ...], float | None] = {row.key: 0.0 for row in links.rows}
+        for entry in links.in_period(self.period - 1).tolist():
+            flows[links.rows[entry].key] = float(self.flow[entry, 0])
+        return flows
+
+    def next_season(self, network: Network) -> "State":
+        """The start of the season that follows this finished one."""
+        on_the_way = np.zeros_like(self.in_transit)
+        on_the_way[:, : -network.periods] = self.in_transit[:, network.periods :]
+        return replace(
+            State.opening(network),
+            volume=self.volume,
+            in_transit=on_the_way,
+            flow_before=self.last_flows(network),
+        )
