@@ -179,3 +179,108 @@ def test_a_sweep_of_opening_storage_keeps_the_final_volume():
     table = bp.sweep(write(), {"initial_share": [0.05, 0.1]}, ["adaptive"], samples=20)
     assert list(table.query("method == 'deterministic'").water_promised) == approx([8, 8, 13, 13])
     assert "upper bound" in table.query("method == 'adaptive'").message.iloc[0]
+
+
+def half_years(*inflows, **tables):
+    rows = ((f"{2001 + n // 2}-{1 + 6 * (n % 2):02}-01", x) for n, x in enumerate(inflows))
+    toml = 'periods = 2\nperiod_length = "6 months"\nstart = "January"'
+    return basin(**{"toml": toml, "reservoirs": LAKE, "history": csv("date,A", rows)} | tables)
+
+
+def test_a_failure_is_followed_across_the_years_end():
+    # Second halves fail, as does early 2003. Of the 4 failures with a period after, 2 recover.
+    dry = half_years(
+        *(30, 0, 30, 0, 0, 0, 30, 0),
+        reservoirs="reservoir,capacity,initial,timing\nA,1,0,same-period",
+        demands="reservoir,demand,value,minimum\nA,10,1,10",
+    )
+    table = bp.backtest(dry, ["deterministic"], continuous=True).reliability
+    assert list(table.resilience) == approx([2 / 4] * 2)
+    assert bp.backtest(dry, ["deterministic"]).reliability.resilience[0] == 0
+
+
+@pytest.mark.parametrize("method", ["stochastic", "scenario", "adaptive"])
+def test_a_year_closes_at_a_flow_from_which_the_next_can_start(method):
+    ramped = half_years(
+        *[40] * 8, links="from,period,capacity,cost,ramp\nA,1,5,-1,10\nA,2,30,-1,20"
+    )
+    tested = bp.backtest(ramped, [method], continuous=True)
+    flows = [season.end.flow[:, 0] for season in tested.seasons[method]]
+    assert np.ravel(flows) == approx([5, 15] * 4)
+    assert "A to outside was kept within a ramp" in " ".join(tested.notes)
+
+
+def test_where_a_licence_forbids_ramping_down_the_next_year_starts_afresh_and_says_so():
+    # All 10 go in the second half. The ramp then asks for 8 in the next, where 3 is the limit.
+    licensed = half_years(
+        *[40] * 8,
+        links="from,period,cost,ramp,group\nA,1,-1,2,g\nA,2,-5,,g",
+        limits="group,period,over,maximum\ng,,total,10\ng,1,each,3",
+    )
+    tested = bp.backtest(licensed, ["deterministic"], continuous=True)
+    assert tested.seasons["deterministic"][1].end.flow[:, 0] == approx([0, 10])
+    assert "let start at any flow" in " ".join(tested.notes)
+
+
+@pytest.mark.parametrize("few_cells", [0, 12_000])
+def test_a_backtest_judges_the_promise_that_plan_would_make(few_cells, monkeypatch):
+    monkeypatch.setattr("basinplan.planning.programs._FEW_CELLS_WITH_FLOWS", few_cells)
+    inflows = np.random.default_rng(0).uniform(0, 12, 16)
+    users = "reservoir,demand,value,cut_cost\nA,20,1,1.3"
+    years = record(*inflows, demands=users)
+    alone = bp.backtest(years, ["adaptive"], lookahead=2, years=2, workers=1).seasons["adaptive"]
+    plan = bp.plan(record(*inflows[:-1], demands=users), "adaptive", lookahead=2)
+    assert alone[-1].first_promise[:2] == (approx(plan.schedule.release), approx(plan.objective))
+    run = bp.backtest(years, ["adaptive"], continuous=True, lookahead=2, workers=1).seasons[
+        "adaptive"
+    ]
+    for year in (13, 14, 15):
+        opening = {"A": run[year - 1].volume[0, -1]}
+        plan = bp.replan(record(*inflows[:12], demands=users), 1, opening, "adaptive", lookahead=2)
+        assert run[year].first_promise[:2] == (
+            approx(plan.schedule.release),
+            approx(plan.objective),
+        )
+
+
+def test_only_the_latest_years_are_tested_if_so_asked():
+    years = record(3, 6, 0, 3)
+    whole, last = (bp.backtest(years, ["deterministic"], years=n) for n in (None, 2))
+    assert last.profits("deterministic") == approx(whole.profits("deterministic")[2:])
+    assert "last 2 of the 4 years" in last.notes[0]
+    # From the initial 6, the third year promises the others' mean of 4, and the last 2 - 6 + 3.
+    in_order = bp.backtest(years, ["deterministic"], continuous=True, years=2).by_year
+    assert list(in_order.water_promised[:2]) == approx([4, 0])
+    with pytest.raises(bp.InputError, match="--years"):
+        bp.backtest(years, years=1)
+
+
+def test_the_adaptive_method_asks_for_curves_on_a_record():
+    years, remedy = record(3, 6, 0, 3), "Run `basinplan carryover` first"
+    results = [
+        bp.plan(years, "adaptive").notes,
+        bp.compare(years).notes,
+        bp.backtest(years).notes,
+        bp.allocation(years, "adaptive").attrs["notes"],
+        bp.sweep(years, {"inflow_scale": [1]}, ["adaptive"]).attrs["notes"],
+    ]
+    assert [remedy in " ".join(notes) for notes in results] == [True] * 5
+    assert remedy not in " ".join(bp.plan(bp.carryover(years).basin, "adaptive").notes)
+
+
+def test_a_reports_evidence_is_for_the_curves_that_its_plan_uses():
+    # At 2 a unit in store, nothing is released until the lake is full.
+    hoarding = record(3, 6, 0, 3, carryover="reservoir,value\nA,2")
+    tested = bp.backtest(hoarding, ["deterministic"], continuous=True)
+    own = tested.by_year.query("method == 'deterministic+own_curves'")
+    assert list(own.water_promised) == approx([0, 0, 4, 0])
+    bp.write_report(hoarding, "own.html", "deterministic", workers=1)
+    page = Path("own.html").read_text()
+    assert f"it averaged {own.profit.mean():.4g}," in page
+    assert "with the basin&#39;s own curves, which the plan uses" in page
+    # Curves that came from this record are judged by curves derived in the same way without it.
+    derived = bp.backtest(bp.carryover(hoarding).basin, ["deterministic"], continuous=True)
+    assert (list(derived.seasons), derived.as_it_stands) == (
+        ["deterministic", "deterministic+carryover"],
+        "+carryover",
+    )

@@ -293,3 +293,20 @@ def test_only_an_initial_flow_that_is_passed_over_draws_a_warning():
     assert [warning for warning in map(str, late.warnings) if "only the initial_flow" in warning]
     bp.write_basin(bp.example("highland"), "basin.dat")  # its m3/s become a volume for each month
     assert not bp.read_basin("basin.dat").warnings
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("areas", ["B,0,0\nB,5,4\nB,50,8", "B,10,1\nB,20,5"])
+def test_an_empty_lake_loses_no_water_and_gains_none(areas, method):
+    # One table bends, and the other would reach a negative area. Neither may touch A's 20.
+    ponds = basin(
+        **DRY,
+        reservoirs=f"{R},evaporation_depth\nA,100,20,0,same-period,0\nB,50,0,0,same-period,1",
+        areas=f"reservoir,volume,area\n{areas}",
+        demands="reservoir,demand,value\nA,10,1",
+        links="from,to\nA,B\nB,A",
+    )
+    compared = bp.compare(ponds, [method])
+    assert compared.plans[method].objective == approx(20)
+    assert list(compared.table.mean_profit) == approx([20] * len(compared.table))
+    assert compared.summary()["methods"][method]["final_storage"] == approx(0)

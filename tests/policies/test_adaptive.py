@@ -1,5 +1,6 @@
 """The adaptive method: its promise, its operation, and the operator's monthly command."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from support import (
     ROOT,
     SOLVERS,
     basin,
+    csv,
     expected,
     followed,
     operated,
@@ -185,3 +187,66 @@ def test_format_2_plans_and_basins_open_whole(saved):
     assert now.warnings == ()
     saved_promise = pd.read_csv(folder / "plan/releases.csv").query("period == 3").release.iloc[0]
     assert now.this_period["users"][0]["promised"] == approx(saved_promise)
+
+
+@pytest.mark.parametrize("is_known", [True, False])
+@pytest.mark.parametrize("hops", [1, 6])
+@pytest.mark.parametrize("delay", [0, 1])
+def test_water_that_would_run_past_is_stored(hops, delay, is_known):
+    # The lake could serve the town alone, but 100 go by that it has room for.
+    chain = [f"J{n}" for n in range(hops)] + ["Lake"]
+    river = basin(
+        toml="periods = 3",
+        reservoirs=csv(
+            "reservoir,capacity,initial,final,timing", [(n, 0, 0, 0, "") for n in chain[:-1]]
+        )
+        + "Lake,200,60,0,same-period",
+        links=csv(
+            "from,to,capacity,delay", [(a, b, 100, delay * (a == "J0")) for a, b in pairwise(chain)]
+        ),
+        demands="reservoir,user,demand,value,cut_cost\nLake,town,20,1,2",
+        scenarios=sequences("J0", a=[100, 25, 0], b=[100, 30, 0]),
+    )
+    plan, seen = bp.plan(river, "adaptive"), {"J0": 100} if is_known else None
+    now = bp.replan(river, 1, {"Lake": 60}, promised=plan, inflow=seen).this_period
+    assert now["flows"][0]["flow"] == approx(100)
+    assert now["users"][0]["deliver"] == approx(20)
+
+
+def test_water_is_not_moved_where_nothing_would_be_lost():
+    lakes = basin(
+        reservoirs=f"{LAKE.replace(',0,0', ',90,0')}\nB,100,5,0,same-period\nSea,0,0,0,",
+        links="from,to,delay\nA,B,0\nA,Sea,1",
+        scenarios=sequences(a=[1, 1], b=[2, 2]),
+    )
+    assert bp.plan(lakes, "adaptive").operation.flow == approx(0)
+
+
+def test_orders_for_the_first_period_follow_the_volumes_observed():
+    lake = basin(
+        reservoirs=LAKE.replace(",0,0", ",10,0"),
+        demands=f"{USERS}\nA,x,1,10,1,2,",
+        scenarios=sequences(a=[0, 0], b=[0, 1]),
+    )
+    now = bp.replan(lake, 1, {"A": 4}, promised=bp.plan(lake, "adaptive"), inflow={"A": 0})
+    assert (now.this_period["users"][0]["cut"], now.this_period["bought"]) == (approx(6), {})
+
+
+def test_the_objective_is_no_upper_bound_where_overflow_arrives_uncounted():
+    # Operation gets the 30 or 40 that overflow into B. The program has to buy B's final 20.
+    cascade = basin(
+        toml="periods = 1",
+        reservoirs="reservoir,capacity,initial,final,timing,spill_to\nA,10,10,0,same-period,B\n"
+        "B,50,0,20,same-period,",
+        demands="reservoir,demand,value\nB,10,1",
+        scenarios=sequences(a=[30], b=[40]),
+    )
+    plan = bp.plan(cascade, "adaptive")
+    assert (plan.objective, plan.operated["mean_profit"]) == approx((-50, 0))
+    assert plan.summary()["objective_is_upper_bound"] is False
+    assert "overflow from A" in plan.notes[0]
+    assert "35 from A, wanted at B" in plan.warnings[0]
+    assert "upper bound" not in repr(plan) + plan._repr_html_()
+    tested = bp.backtest(cascade, ["adaptive"]).summary()
+    assert tested["methods"]["adaptive"]["promised_profit_is_upper_bound"] is False
+    assert "more than the figure for perfect foresight" in tested["notes"][0]
