@@ -245,7 +245,7 @@ def test_the_objective_is_no_upper_bound_where_overflow_arrives_uncounted():
     assert (plan.objective, plan.operated["mean_profit"]) == approx((-50, 0))
     assert plan.summary()["objective_is_upper_bound"] is False
     assert "overflow from A" in plan.notes[0]
-    assert "35 from A, wanted at B" in plan.warnings[0]
+    assert "30 from A, wanted at B" in plan.warnings[0]
     assert "upper bound" not in repr(plan) + plan._repr_html_()
     tested = bp.backtest(cascade, ["adaptive"]).summary()
     assert tested["methods"]["adaptive"]["promised_profit_is_upper_bound"] is False

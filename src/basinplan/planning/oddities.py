@@ -122,6 +122,10 @@ def _wasted_spill(
     least = 1e-6 * np.abs(value).max()
     for n in np.flatnonzero((trace.spill > noise).any(axis=(0, 2)) & ~network.is_junction):
         spill, uses = trace.spill[:, n], {}
+        counted = spill @ share
+        if adapts:
+            # Operation routes what it can, so a wet season's overflow is no sign of a missing link.
+            counted = spill[:, spill.sum(axis=0).argmin()]
         if (below := network.spill_to[n]) >= 0:
             uses[below] = value[below] > least
         # With spare room in a link, only water that spills in every sequence is sure to be wasted.
@@ -136,6 +140,6 @@ def _wasted_spill(
                 periods = uses.setdefault(network.target[e], np.zeros(network.periods, bool))
                 periods[links.period[e]] |= gain > max(links.curves.slope[e], 0) + least
         for below, periods in uses.items():
-            if (volume := float(spill[periods].sum(axis=0) @ share)) > noise:
+            if (volume := float(counted[periods].sum())) > noise:
                 size = amount(volume, basin.settings.volume_unit)
                 yield f"{size} from {network.names[n]}, wanted at {network.names[below]}"
