@@ -288,3 +288,10 @@ def profits(schedule, inflow):
     """What a schedule earns in each of the seasons `inflow`."""
     outcome = follow_schedules({"plan": schedule}, [(inflow.T, np.ones(len(inflow)))])["plan"]
     return outcome.last_profits["carry_over"]
+
+
+def costing(terms, name="extra"):
+    return (
+        f"model.{name} = pyo.BuildAction(rule=lambda m: m.profit.set_value(m.profit.expr - "
+        f"({terms})))\n"
+    )

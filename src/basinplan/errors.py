@@ -135,3 +135,7 @@ def amount(number: float, unit: str = "") -> str:
     """A number for a sentence: four significant digits, and no exponent when large."""
     text = f"{number:,.0f}" if abs(number) >= 1000 else f"{number + 0.0:.4g}"
     return f"{text} {unit}".strip()
+
+
+def counted(count: int, thing: str) -> str:
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"

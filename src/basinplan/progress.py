@@ -16,8 +16,12 @@ class Watcher(Protocol):
     def end(self) -> None:
         """The stage has ended, or failed."""
 
+    def tell(self, message: str) -> None:
+        """Something is holding the run up."""
+
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_is_in_stage: ContextVar[bool] = ContextVar("is_in_stage", default=False)
 _on_step: ContextVar[Callable[[], None] | None] = ContextVar("on_step", default=None)
 
 
@@ -42,15 +46,21 @@ def stage(what: str, total: float = 1, done: float = 0) -> Iterator[Callable[[fl
     Stages inside it are not shown, as it already counts them.
     """
     watcher = _watcher.get()
-    if watcher is None:
+    if watcher is None or _is_in_stage.get():
         yield lambda done: None
         return
     watcher.begin(what, done, total)
     try:
-        with _set(_watcher, None):
+        with _set(_is_in_stage, True):
             yield watcher.update
     finally:
         watcher.end()
+
+
+def tell(message: str) -> None:
+    """Say why nothing seems to be happening."""
+    if watcher := _watcher.get():
+        watcher.tell(message)
 
 
 def counting_steps(on_step: Callable[[], None]) -> AbstractContextManager[None]:

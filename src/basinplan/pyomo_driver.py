@@ -18,12 +18,14 @@ from basinplan.evaluation.operation import with_operation
 from basinplan.files.read import read_files
 from basinplan.formulation.data import Outlook
 from basinplan.output import check_targets
-from basinplan.planning.edits.model_file import ModelFile, users_code
-from basinplan.planning.extraction import Extraction
+from basinplan.planning.compiling import compile_model
+from basinplan.planning.edits.comparison import describe
+from basinplan.planning.edits.model_file import ModelFile
+from basinplan.planning.extraction import Extraction, check_instance
 from basinplan.planning.optimise import Optimum, open_solver, optimise
 from basinplan.planning.options import PlanOptions, parse_solver_options
 from basinplan.planning.plan import Plan
-from basinplan.planning.programs import benders_program, compile_model
+from basinplan.planning.programs import Built, benders_program
 from basinplan.policies.methods import method_named
 from basinplan.reporting import console, plan_tables
 from basinplan.reporting.answer import money, seasons_of
@@ -152,6 +154,12 @@ class _Driver:
             on_instance=bool(interface or others),
         )
 
+    def _whole(self, file: ModelFile, instance: Any) -> Built:
+        if file.is_stock and not self.command.transform:
+            return Built(compile_model(instance))
+        edits = describe(file, instance)
+        return Built(edits.compiled, edits)
+
     def solve(self, instance: Any, **asked: Any) -> Any:
         path = Path(self.command.model.filename)
         with _exit_on_failure(self.command):
@@ -162,16 +170,18 @@ class _Driver:
                 self.command.transform or self.command.data.namespaces or settings.on_instance
             )
             is_plain &= not any(instance.component_objects(pyo.Suffix, active=True))
-            found = benders_program(file, instance.outlook, settings) if is_plain else None
-            with users_code(path):
-                compiled, cuts = (found.master, found) if found else (compile_model(instance), None)
+            built = benders_program(file, instance.outlook, settings) if is_plain else None
+            built = built or self._whole(file, instance)
+            compiled, cuts = built.compiled, built.benders
             optimum = optimise(compiled, open_solver(compiled, settings, cuts))
-            plan = Extraction(compiled, optimum, cuts).plan(
-                instance.method, settings, is_edited=True
-            )
+            check_instance(compiled, optimum.x, settings.name)
+            plan = Extraction(built, optimum).plan(instance.method, settings)
             if cuts:
                 cuts.load(instance, optimum.x)
-            if compiled.program.is_convex and not self.command.data.namespaces:
+            if plan.adapts and (self.command.transform or self.command.data.namespaces):
+                note = "The promise was not operated: that takes no --transform or --namespace."
+                plan = replace(plan, notes=(*plan.notes, note))
+            elif not plan.schedule.refusal:  # else the plan's notes say why it cannot be operated
                 plan = with_operation(replace(plan, choices=replace(choices, model=(file,))))
         advice = method_named(plan.method).advice(plan.basin)
         instance.plan = replace(plan, notes=(*plan.notes, *advice))

@@ -22,7 +22,6 @@ import basinplan as bp
 from analysis.generate import generate
 from basinplan.evaluation.continuous import Record, Run, Runs
 from basinplan.planning.options import PlanOptions
-from basinplan.policies.lookahead import policy, promising
 from basinplan.policies.methods import method_named
 from basinplan.simulation.statistics import block_interval
 
@@ -106,8 +105,7 @@ def test_reusing_the_operator_changes_nothing(monkeypatch):
     run = Run("adaptive", method_named("adaptive"), ((),) * 4)
     runs = Runs(Record(highland, years, PlanOptions(), 0.97), (run,))
     reused = [season.profit for season in runs(0)]
-    for module in (policy, promising):
-        monkeypatch.setattr(module, "can_reopen", lambda *_: False)
+    monkeypatch.setattr("basinplan.planning.programs.can_reopen", lambda *_: False)
     assert [season.profit for season in runs(0)] == approx(reused, rel=1e-6)
 
 

@@ -12,6 +12,7 @@ from support import (
     DATA,
     FAULTS,
     basin,
+    costing,
     edited_model,
     expected,
     random_basin,
@@ -25,13 +26,6 @@ import basinplan as bp
 
 LICENCE = "model.licence = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= 5)\n"
 YEARS = sequences(dry=[1, 0], usual=[3, 1], wet=[6, 2])
-
-
-def costing(terms):
-    return (
-        "model.extra = pyo.BuildAction(rule=lambda m: m.profit.set_value(m.profit.expr - "
-        f"({terms})))\n"
-    )
 
 
 @pytest.mark.parametrize("case", expected(FAULTS)["models"], ids=lambda case: case["model"])
@@ -203,9 +197,11 @@ def test_simulate_holds_plan_and_baseline_to_the_same_model():
     bp.write_plan(bp.plan(folder, model=model), "licensed")
     methods = bp.simulate(folder, "licensed", model=model).summary()["methods"]
     assert [each["water_promised"] for each in methods.values()] == approx([5, 5])
-    with pytest.raises(bp.InputError, match="--model"):
-        bp.simulate(folder, "licensed")
-    assert "licence is missed by 7" in bp.simulate(folder, bp.plan(folder), model=model).warnings[0]
+    assert bp.simulate(folder, "licensed").table.equals(
+        bp.simulate(folder, "licensed", model=model).table
+    )
+    with pytest.raises(bp.InputError, match="licence is missed by 7"):
+        bp.simulate(folder, bp.plan(folder), model=model)
 
 
 def test_a_method_without_the_additions_is_pointed_out():
@@ -239,8 +235,8 @@ def test_own_terms_count_in_simulated_profit(method):
 
 
 def test_own_terms_that_cannot_be_simulated_are_named():
-    result = bp.compare(FAULTS / "models/simple.dat", model=FAULTS / "models/head.py", samples=20)
-    assert [note for note in result.notes if "cannot be simulated" in note]
+    with pytest.raises(bp.InputError, match=r"h ties head to a volume.*`plan` still works"):
+        bp.compare(FAULTS / "models/simple.dat", model=FAULTS / "models/head.py", samples=20)
 
 
 @pytest.mark.parametrize(

@@ -24,11 +24,11 @@ def both_ways(monkeypatch):
     def plans(basin, name, options):
         method = method_named(name)
         outlook, file = method.outlook(basin, options), method.model_file(options)
-        compiled, cuts = programs.quickest_program(file, outlook, SolverSettings())
+        compiled, _, cuts = programs.quickest_program(file, outlook, SolverSettings())
         assert cuts or compiled.program.kinks
         quick = make_plan(basin, method, options)
         with monkeypatch.context() as patch:
-            patch.setattr(programs, "_leaves_alone", lambda *_: False)
+            patch.setattr(programs, "_on_stand_in", lambda *_: None)
             return quick, make_plan(basin, method, options)
 
     return plans

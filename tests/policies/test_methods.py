@@ -64,7 +64,7 @@ def test_every_usual_method_is_judged_and_the_effort_is_bounded_by_counts():
     compared = bp.compare(large, sequences=2, **options)
     assert list(compared.plans) == USUAL
     said = " ".join(compared.notes)
-    assert "at most 1 sequences" in said
+    assert "at most 1 sequence," in said
     assert "operated on 2 seasons (--operated-seasons)" in said
 
 

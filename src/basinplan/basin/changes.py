@@ -37,6 +37,19 @@ def with_volumes(basin: Basin, volumes: Array) -> Basin:
     return replace(basin, reservoirs=tuple(reservoirs), storage=tuple(storage))
 
 
+def first_periods(basin: Basin, count: int) -> Basin:
+    """The start of the season alone, on its mean inflow and without its group limits."""
+    tables: dict[str, Any] = {
+        table: tuple(row for row in getattr(basin, table) if (row.period or 1) <= count)
+        for table in ("storage", "demands", "links", "shortfall")
+    }
+    mean = Sequences.equally_likely(basin.distributions.mean[None, :, :count])
+    settings = replace(basin.settings, periods=count)
+    return replace(
+        basin, settings=settings, limits=(), inflow=InflowTable.of_sequences(mean), **tables
+    )
+
+
 def end_to_end(basin: Basin, years: Sequences) -> Basin:
     """All these years as one long season, whose inflow is known."""
     periods, starts = basin.periods, range(0, len(years) * basin.periods, basin.periods)

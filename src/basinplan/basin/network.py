@@ -64,6 +64,8 @@ class Network:
         self.final = np.array([r.initial if r.final is None else r.final for r in rows], float)
         self.dead = np.array([row.dead for row in rows], float)
         self.stored = np.array([row.timing == "stored" and row.capacity > 0 for row in rows])
+        # What must stay of the opening volume. Only stored timing limits what may leave to that.
+        self.kept_back = np.where(self.stored, self.dead, -np.inf)
         self.spill_to = np.array([self.index.get(row.spill_to, -1) for row in rows])
 
         every_period = np.ones(self.periods)

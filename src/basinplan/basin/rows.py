@@ -1,5 +1,6 @@
 """The rows of a basin's tables. Fields are in the order of the columns in `schema`."""
 
+import hashlib
 import math
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -161,6 +162,12 @@ class ModelData(NamedTuple):
 
     statements: tuple[tuple[Place, str], ...] = ()
     loaded: tuple[tuple[str, bytes], ...] = ()  # the files that they load, under new names
+    files: tuple[str, ...] = ()  # the .dat files that were named beside the basin
+
+    @property
+    def sha256(self) -> str:
+        content = [text for _, text in self.statements], self.loaded
+        return hashlib.sha256(ascii(content).encode()).hexdigest()
 
 
 ROW_TYPES: dict[str, type[Any]] = {

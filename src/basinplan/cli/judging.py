@@ -73,7 +73,8 @@ def simulate(
     if path is None or (saved and plan):
         raise bad_input("simulate takes one saved plan", "Write: basinplan simulate BASIN PLAN")
     with shown("lower --samples, --operated-seasons or --lookahead"):
-        compared = comparison.simulate(load(basin, options), path, samples=samples, **options)
+        compared = comparison.simulate(basin, path, samples=samples, **options)
+    console.warn(compared.basin.warnings)
     _show(compared, details, as_json)
 
 
@@ -136,6 +137,7 @@ def backtest(
             years=years,
             **options,
         )
+    console.warn(tested.warnings)
     if out:
         _write_rows(tested.rows(), out, force, read.files)
     if as_json:
@@ -168,9 +170,10 @@ def allocation(
             read, method, samples=samples, workers=workers, scheduler=scheduler, **options
         )
     rows, notes = found.to_dict("records"), found.attrs["notes"]
+    console.warn(found.attrs["warnings"])
     if out:
         _write_rows(rows, out, force, read.files)
-    console.finish(allocation_screen(rows, read, notes), {"rows": rows, "notes": notes}, as_json)
+    console.finish(allocation_screen(rows, read, notes), {"rows": rows, **found.attrs}, as_json)
 
 
 @with_plan_options()
@@ -223,6 +226,7 @@ def sweep(
             scheduler=scheduler,
             **options,
         )
+    console.warn(table.attrs["warnings"])
     picture = render(sweep_figure(table, read.settings.money_unit), figure_format)[0]
     write_files(
         {data: csv_bytes([list(table), *table.to_numpy().tolist()]), plot: picture},
@@ -230,7 +234,7 @@ def sweep(
         read.files,
     )
     if as_json:
-        console.print_json({"rows": table.to_dict("records"), "notes": table.attrs["notes"]})
+        console.print_json({"rows": table.to_dict("records"), **table.attrs})
     else:
         lines = [sweep_text(table.to_dict("records"), read), *table.attrs["notes"]]
         console.show("\n".join([*lines, f"Wrote {data} and {plot}"]))

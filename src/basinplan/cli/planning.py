@@ -78,7 +78,7 @@ def replan(
     _check_out(out, force, volumes, *filter(None, [inflow]), *saved)
     with shown(LESS_OPERATION):
         found = replanning.replan(
-            load(basin, options),
+            basin,
             from_period,
             volumes,
             method,
@@ -87,6 +87,7 @@ def replan(
             so_far=so_far,
             **options,
         )
+        console.warn(found.whole_basin.warnings)
         _deliver(found, out, force, details, as_json)
 
 

@@ -10,6 +10,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_volumes
 from basinplan.errors import bad_input
 from basinplan.evaluation.judging import judge_plans
+from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
@@ -32,15 +33,15 @@ class _Opening:
     options: PlanOptions
     samples: int
 
-    def __call__(self, number: int) -> list[dict[str, Any]]:
+    def __call__(self, number: int) -> tuple[list[dict[str, Any]], tuple[str, ...]]:
         network, share = self.basin.network, self.shares[number]
         full = np.maximum(network.capacity[:, -1], network.dead)
         basin = with_volumes(self.basin, network.dead + share * (full - network.dead))
         plan, forced = plan_or_buy(basin, self.method, self.options)
-        judged = judge_plans(basin, {plan.method: plan}, self.samples, self.options.seed)[1]
+        plans, judged = judge_plans(basin, {plan.method: plan}, self.samples, self.options.seed)
         outcome = judged.outcomes[plan.method]
         seen, users = outcome.summary(), outcome.reliability.by_user()
-        return [
+        rows = [
             {
                 "opening_share": share,
                 "opening_storage": float(basin.network.initial.sum()),
@@ -58,6 +59,7 @@ class _Opening:
             }
             for user in users
         ]
+        return rows, plans[plan.method].warnings
 
 
 def allocation_rows(
@@ -67,7 +69,8 @@ def allocation_rows(
     samples: int,
     executor: Executor,
     shares: Iterable[float] = SHARES,
-) -> list[dict[str, Any]]:
+) -> tuple[list[dict[str, Any]], tuple[str, ...]]:
+    """The table's rows, and the warnings of its plans."""
     task = _Opening(basin, tuple(map(float, shares)), method, options, samples)
     if not task.shares or not all(0 <= share <= 1 for share in task.shares):
         raise bad_input("an opening share is missing or out of range", "Give shares from 0 to 1.")
@@ -82,13 +85,12 @@ def allocation_rows(
         options,
         samples,
     )
-    return [
-        row
-        for rows in executor.run(
-            task, len(task.shares), identity, "Allocating from each opening storage"
-        )
-        for row in rows
-    ]
+    results = executor.run(task, len(task.shares), identity, "Allocating from each opening storage")
+    warnings = gathered(
+        (method.name, f"opening at {share:.0%}", said)
+        for share, (_, said) in zip(task.shares, results, strict=True)
+    )
+    return [row for rows, _ in results for row in rows], warnings
 
 
 def allocation(
@@ -120,6 +122,8 @@ def allocation(
     check_sampling(samples, chosen.seed)
     executor = Executor(workers, scheduler, progress)
     planner = one_method(method, chosen)
-    table = pd.DataFrame(allocation_rows(basin, planner, chosen, samples, executor, shares))
+    rows, warnings = allocation_rows(basin, planner, chosen, samples, executor, shares)
+    table = pd.DataFrame(rows)
+    table.attrs["warnings"] = list(warnings)
     table.attrs["notes"] = planner.advice(basin) + planner.effort(basin, chosen)
     return table

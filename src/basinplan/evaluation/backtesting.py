@@ -15,12 +15,12 @@ from basinplan.errors import bad_input
 from basinplan.evaluation.carryover import DISCOUNT, CarryoverCurves
 from basinplan.evaluation.comparison import reliability_table
 from basinplan.evaluation.continuous import run_continuously, why_not_continuous
-from basinplan.evaluation.foresight import foresight_profits
+from basinplan.evaluation.foresight import foresight_or_why_not
 from basinplan.evaluation.judging import best_of
+from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.evaluation.years import LeftOutYears, Season
 from basinplan.files.read import PathLike
-from basinplan.planning.oddities import bound_notes
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.policies.choice import several_methods
 from basinplan.policies.method import Method
@@ -49,6 +49,15 @@ class Backtest(Displayed):
     @property
     def is_continuous(self) -> bool:
         return self.curves is not None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of its plans, each kind once."""
+        return gathered(
+            (name, label, (season.rolling or season).first_promise.warnings)
+            for name, seasons in self.seasons.items()
+            for label, season in zip(self.years.labels, seasons, strict=True)
+        )
 
     def profits(self, method: str) -> Array:
         return np.array([season.profit for season in self.seasons[method]])
@@ -91,7 +100,11 @@ class Backtest(Displayed):
                 "mean_profit": self._mean(self.foresight),
                 "worst_profit": float(self.foresight.min()),
             }
-        return summary | {"by_year": self.rows(), "notes": list(self.notes)}
+        return summary | {
+            "by_year": self.rows(),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
 
     def _mean(self, values: Any) -> float:
         return float(self.years.probability @ np.array(values))
@@ -243,8 +256,8 @@ def backtest_left_out(
     identity = ("backtest", basin.digest, basin.model_data, names, options, rolling, len(years))
     results = executor.run(task, len(years), identity, f"Backtesting {len(years):,} years")
     seasons = {name: [result[name] for result in results] for name in names}
-    foresight = foresight_profits(basin, years.inflow, options)
-    notes += bound_notes(basin, "the figure for perfect foresight")
+    foresight, caveats = foresight_or_why_not(basin, years.inflow, options)
+    notes += caveats
     if basin.carryover:
         notes.append(
             "The basin's carry-over curves may have been derived from the years on trial; "
@@ -258,7 +271,9 @@ def backtest_left_out(
             )
         notes += method.advice(basin)
     notes += _run_notes(seasons, methods, basin, options)
-    return Backtest(basin, years, seasons, foresight, tuple(notes), seed=options.seed)
+    return Backtest(
+        basin, years, seasons, foresight, tuple(dict.fromkeys(notes)), seed=options.seed
+    )
 
 
 def backtest_in_order(
@@ -284,7 +299,7 @@ def backtest_in_order(
         years,
         run.seasons,
         np.full(len(years), np.nan),
-        tuple(notes),
+        tuple(dict.fromkeys(notes)),
         run.curves,
         run.ceiling,
         options.seed,
@@ -316,4 +331,4 @@ def _run_notes(
                 f"{name}: in {forced} of its plans the limits could be met only by buying water."
             )
     promises = (season.first_promise for run in seasons.values() for season in run)
-    return notes + list(dict.fromkeys(note for promise in promises for note in promise.notes))
+    return notes + [note for promise in promises for note in promise.notes]

@@ -14,9 +14,11 @@ from basinplan.basin.schema import CARRYOVER
 from basinplan.errors import SolverError, bad_input
 from basinplan.files.read import PathLike
 from basinplan.files.table_edit import check_replaceable, replace_table
+from basinplan.planning.edits.columns import Role
+from basinplan.planning.edits.description import ADDED, Edits
 from basinplan.planning.optimise import open_solver, optimise
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.planning.programs import quickest_program
+from basinplan.planning.programs import Built, quickest_program
 from basinplan.planning.water_rows import opening_shift, opening_worth
 from basinplan.policies.choice import check_options
 from basinplan.policies.lookahead.effort import lookahead
@@ -112,7 +114,7 @@ def carryover(
 def curve_method(options: PlanOptions) -> Method:
     """The first method that plans on sequences, or the first such that has a user's model file."""
     methods = [method for method in all_methods() if method.kind.volumes_by_sequence]
-    return next((m for m in methods if m.model_file(options) in options.model), methods[0])
+    return next((m for m in methods if m.is_modelled_in(options)), methods[0])
 
 
 def derive_curves(
@@ -172,13 +174,17 @@ def _opening_values(basin: Basin, openings: Array, options: PlanOptions) -> Arra
     if method.adapts and usual.sequences:  # its program is far larger for each sequence
         usual = replace(usual, sequences=usual.sequences.thinned(lookahead(basin, options)))
     run: Solver | None = None
+    built: Built | None = None
     for volumes in openings:
         opened = with_volumes(basin, volumes)
         settings = replace(options.settings_for(opened), keep_ties=True)
-        if run is None or file.is_edited or settings.name != "highs":
+        if run is None or built is None or not built.can_reopen(opened) or settings.name != "highs":
             outlook = replace(usual, basin=opened)
             with paused_collection():
-                compiled, cuts = quickest_program(file, outlook, settings)
+                built = quickest_program(file, outlook, settings)
+            compiled, edits, cuts = built
+            if edits:
+                _require_opening_priced(edits)
             run = open_solver(
                 compiled, replace(options.settings_for(opened, compiled), keep_ties=True), cuts
             )
@@ -190,3 +196,16 @@ def _opening_values(basin: Basin, openings: Array, options: PlanOptions) -> Arra
             )
         values.append(opening_worth(compiled, duals))
     return np.array(values)
+
+
+def _require_opening_priced(edits: Edits) -> None:
+    """The curves are read from the duals of our own rows for the first period."""
+    faults = [(name, "removed or replaced") for name in edits.removed_variables]
+    for row in edits.rows:
+        is_reshaped = (edits.columns.role[row.columns] >= Role.VOLUME).any() or row.source is None
+        if row.name == "balance" and row.change != ADDED and is_reshaped:
+            faults.append((row.name, row.change))
+    for name, change in faults:
+        raise edits.refusal(
+            name, f"has been {change}", "no curves can be derived", "`plan` still works."
+        )

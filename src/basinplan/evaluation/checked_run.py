@@ -17,17 +17,19 @@ from basinplan.simulation.trace import TraceRecorder
 class CheckedRun(TraceRecorder):
     """Keeps the trace, and refuses a run that breaks the basin's limits or its water balance.
 
-    `violation` is the worst miss. A model that may lift those limits is not `is_binding`.
+    `violation` is the worst miss. It is allowed where a user's model has itself lifted a limit.
     """
 
-    def __init__(self, basin: Basin, is_binding: bool = True) -> None:
-        self.basin, self.is_binding, self.violation = basin, is_binding, 0.0
+    def __init__(self, basin: Basin) -> None:
+        self.basin, self.violation = basin, 0.0
 
     def open(self, state: State, counts: Array) -> None:
         super().open(state, counts)
         self._rest = remaining(self.basin, state)
 
     def close(self, state: State, top_up: Array | None) -> None:
+        self.first_step = self._steps[0]
+        is_binding = not any(step.own and step.own.lifts_limits for step in self._steps)
         super().close(state, top_up)
         rest, trace = self._rest, self.trace
         if top_up is None:  # a season that runs on need not reach the final volumes
@@ -36,6 +38,6 @@ class CheckedRun(TraceRecorder):
         claim = Claim(state.promise[users], state.delivered[users], state.flow[links], trace)
         self.violation, limit = largest_violation(rest.network, claim, as_planned=False)
         noise = 10 * negligible_volume(rest) + 1e-12 * float(np.abs(trace.volume).max())
-        if self.is_binding and self.violation > noise:
+        if is_binding and self.violation > noise:
             size = amount(self.violation, rest.settings.volume_unit)
             raise SolverError(f"Operation misses {limit} by {size}, so it is not shown.")

@@ -1,7 +1,6 @@
 """Planning by each method and running the plans on common draws."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,19 +10,18 @@ from basinplan.display import Displayed
 from basinplan.errors import BasinplanError, InfeasibleError
 from basinplan.evaluation.foresight import mean_foresight
 from basinplan.evaluation.judging import judge, judge_plans
-from basinplan.evaluation.operation import effort_notes, operate
-from basinplan.evaluation.replanning import adopt
+from basinplan.evaluation.many_warnings import gathered
+from basinplan.evaluation.operation import effort_notes, operate, require_operable
 from basinplan.files.read import PathLike
-from basinplan.planning.oddities import bound_notes
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import OperatedSeasons, Plan
 from basinplan.planning.planner import make_plan
 from basinplan.policies.choice import several_methods
 from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, is_baseline, method_named
-from basinplan.saved_plans.limits import require_within_limits
-from basinplan.saved_plans.own_terms import price_saved
-from basinplan.saved_plans.reading import read_plan
+from basinplan.saved_plans.limits import with_honest_inflow
+from basinplan.saved_plans.own_terms import with_own_terms, with_own_values
+from basinplan.saved_plans.remembered import reopen, with_saved_options
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
 from basinplan.simulation.schedule import Schedule
@@ -159,14 +157,15 @@ def compare_methods(
     if not any(is_asked or plan.schedule.inflow is not None for plan in plans.values()):
         raise InfeasibleError(infeasible[BASELINE])
     plans, judged = judge_plans(basin, plans, samples, options.seed)
-    warnings, notes = plan_warnings(plans), list(notes)
-    notes += dict.fromkeys(
-        note for plan in plans.values() for note in (*plan.notes, *plan.simulation_notes)
+    warnings, notes = (
+        gathered((name, "", plan.warnings) for name, plan in plans.items()),
+        list(notes),
     )
+    notes += dict.fromkeys(note for plan in plans.values() for note in plan.notes)
     if basin.sequences:
         notes.append(IN_SAMPLE)
-    if foresight := mean_foresight(basin, samples, options):
-        notes += bound_notes(basin, "the figure for perfect foresight")
+    foresight, caveats = mean_foresight(basin, samples, options)
+    notes += caveats
     return Comparison(
         basin,
         plans,
@@ -180,25 +179,24 @@ def compare_methods(
     )
 
 
-def plan_warnings(plans: Mapping[str, Plan]) -> tuple[str, ...]:
-    """Each once, with the methods that it is about."""
-    whose: dict[str, list[str]] = {}
-    for name, plan in plans.items():
-        for warning in plan.warnings:
-            whose.setdefault(warning, []).append(name)
-    return tuple(f"{', '.join(names)}: {warning}" for warning, names in whose.items())
-
-
 def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
     """A plan beside the deterministic one for the same season, for its opening sentences."""
-    options, basin = replace(plan.choices, time_limit=None), plan.basin
+    options, basin = plan.choices, plan.basin
     samples = min(samples, max(_BRIEF_CELLS // basin.network.capacity.size, 100))
     plans: dict[str, Plan] = {}
-    if not is_baseline(plan.method):
-        with suppress(BasinplanError):  # the plan stands even if the baseline cannot be had
-            plans = plan_each(plan.whole_basin, [method_named(BASELINE)], options, plan.start)[0]
+    infeasible: dict[str, str] = {}
+    notes: tuple[str, ...] = ()
+    try:
+        if not is_baseline(plan.method):
+            baseline = [method_named(BASELINE)]
+            plans, infeasible = plan_each(plan.whole_basin, baseline, options, plan.start)
+        for each in plans.values():
+            if each.schedule.refusal:
+                raise each.schedule.refusal
+    except BasinplanError as error:  # the plan stands even if the baseline cannot be had
+        plans, notes = {}, (f"It could not be compared with planning on mean inflow: {error}",)
     plans, judged = judge_plans(basin, plans | {plan.method: plan}, samples, options.seed)
-    return Comparison(basin, plans, *judged, samples, options.seed, {}, None, plan.simulation_notes)
+    return Comparison(basin, plans, *judged, samples, options.seed, infeasible, None, notes)
 
 
 def simulate(
@@ -212,33 +210,26 @@ def simulate(
         samples: How many seasons to draw from distributions. Sequences are each run once.
         **options: The options of `plan`. An adaptive plan keeps its own, unless others are given.
     """
-    whole, chosen = prepare(basin, options)
+    saved, chosen, memory = reopen(plan, basin, options)
     check_sampling(samples, chosen.seed)
-    if isinstance(plan, Plan) and not whole.model_data.statements:
-        whole = replace(whole, model_data=plan.basin.model_data)
-    saved = read_plan(plan, whole)
-    chosen, warnings, rest = (
-        adopt(saved, plan, chosen, options),
-        list(saved.notes),
-        saved.schedule.basin,
-    )
+    whole, rest = saved.whole_basin, saved.schedule.basin
+    as_planned = with_saved_options(saved, chosen, options)
+    notes: list[str] = []
+    warnings: list[str] = []
     contender: Schedule | OperatedSeasons
     if saved.method.adapts:
+        chosen = as_planned
+        require_operable(saved.method, whole, chosen)
+        saved = with_own_values(saved, saved.method, chosen, memory)
         contender = operate(saved.method, whole, saved.start, chosen, samples)
         notes = effort_notes(saved.method, whole, chosen, contender)
-        if chosen.model and saved.method.model_file(chosen).is_shipped:
-            warnings.append(
-                f"No {saved.method.name} model file was given, so operation does not obey your "
-                "additions."
-            )
     else:
-        require_within_limits(saved)
-        contender, doubts, notes = price_saved(saved, chosen)
-        warnings += doubts
+        contender, warnings = with_honest_inflow(with_own_terms(saved, as_planned))
     start = None if rest is whole else saved.start
     plans, infeasible = plan_each(whole, [method_named(BASELINE)], chosen, start)
     contenders: dict[str, Schedule | OperatedSeasons] = {n: p.schedule for n, p in plans.items()}
     judged = judge(rest, contenders | {SAVED: contender}, samples, chosen.seed)
+    warnings = [*saved.notes, *memory.changes(chosen), *warnings]
     said = tuple(dict.fromkeys(warnings + notes))
     return Comparison(
         rest, plans, *judged, samples, chosen.seed, infeasible, None, said, tuple(warnings)

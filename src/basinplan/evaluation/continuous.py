@@ -13,12 +13,13 @@ from basinplan.basin.inflows import Sequences
 from basinplan.basin.rows import Carryover, link_label
 from basinplan.errors import InfeasibleError, listing
 from basinplan.evaluation.carryover import CarryoverCurves, curve_method, derive_curves
-from basinplan.evaluation.foresight import foresight_profits
+from basinplan.evaluation.foresight import foresight_or_why_not
 from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.year_end import with_closing_flows
 from basinplan.evaluation.years import Contender, Season
-from basinplan.planning.oddities import bound_notes
 from basinplan.planning.options import PlanOptions
+from basinplan.planning.outlooks import certain_outlook
+from basinplan.planning.programs import whole_program
 from basinplan.policies.method import Method
 
 BLOCKS = 4
@@ -187,7 +188,7 @@ def run_continuously(
             )
             seasons |= zip(names, done, strict=True)
     credited = {run.name: _credited(seasons[run.name], valued) for run in runs}
-    ceiling, caveats = _ceiling(valued, tested, options)
+    ceiling, caveats = _ceiling(valued, tested, methods, options)
     return InOrder(credited, ceiling, derived[-1], as_it_stands, notes + caveats)
 
 
@@ -228,7 +229,7 @@ def _curve_notes(derived: list[CarryoverCurves], options: PlanOptions) -> list[s
             f"{len(unsettled)} of the {len(derived)} sets of curves did not settle: a tier still "
             f"moved by {worst:.1%} of the highest value."
         )
-    if options.model and curve_method(options).model_file(options).is_shipped:
+    if options.model and not curve_method(options).is_modelled_in(options):
         notes.append(
             "The curves come from the shipped scenario model. Repeat --model with your own to "
             "have them obey it."
@@ -237,17 +238,25 @@ def _curve_notes(derived: list[CarryoverCurves], options: PlanOptions) -> list[s
 
 
 def _ceiling(
-    valued: Basin, years: Sequences, options: PlanOptions
+    valued: Basin, years: Sequences, methods: list[Method], options: PlanOptions
 ) -> tuple[float | None, list[str]]:
     """The mean yearly profit of all these years as one program, and notes on it."""
     if len(years) * valued.periods > limits.PERIODS:
         return None, ["The record is too long to solve as one program, so there is no ceiling."]
-    whole = end_to_end(valued, years)
-    try:
-        (profit,) = foresight_profits(whole, whole.distributions.mean[None], PlanOptions())
-    except InfeasibleError:
-        return None, ["No flows meet every ramp across the years' ends, so there is no ceiling."]
-    notes = bound_notes(valued, "the ceiling")
-    if options.model:
-        notes.append("The ceiling is that of the shipped model, without your additions.")
+    # A user's rules are written for one season, so the long program is the shipped one.
+    files = dict.fromkeys(method.model_file(options) for method in methods)
+    outlooks = {
+        file: certain_outlook(valued, valued.distributions.mean, file, True) for file in files
+    }
+    edited = [edits for file in files if (edits := whole_program(file, outlooks[file]).edits)]
+    if any(edits.has_costs or edits.lifts_limits for edits in edited):
+        return None, ["There is no ceiling, as your model changes the profit or lifts a limit."]
+    whole, plain = end_to_end(valued, years), replace(options, model=())
+    if any(not file.is_stock for file in plain.shipped):
+        return None, ["There is no ceiling, as the files in models/ have been edited."]
+    (profit,), notes = foresight_or_why_not(whole, whole.distributions.mean[None], plain)
+    if np.isnan(profit):
+        return None, notes
+    if any(not edits.is_empty for edits in edited):
+        notes.append("The ceiling is that of the shipped model, without the limits that you added.")
     return float(profit) / len(years), notes

@@ -8,44 +8,61 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
-from basinplan.errors import InfeasibleError
+from basinplan.errors import InfeasibleError, SolverError
 from basinplan.formulation.kinds import ADAPTIVE
-from basinplan.planning.edits.model_file import shipped_model
+from basinplan.planning.oddities import bound_notes
 from basinplan.planning.optimise import open_solver, optimise
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.programs import certain_outlook, whole_program
+from basinplan.planning.outlooks import certain_outlook
+from basinplan.planning.programs import whole_program
 from basinplan.planning.water_rows import supply
 from basinplan.simulation.monte_carlo import first_seasons
 from basinplan.simulation.statistics import Moments
+from basinplan.solving.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings
 
 _MOST_CELLS = 100_000  # seasons × reservoirs × periods, as each season needs a solve
-_SEASONS, _SMOOTH_SEASONS, _EDITED_SEASONS = 500, 100, 20
+_SEASONS, _SMOOTH_SEASONS, _SLOW_SEASONS = 500, 100, 20
 _SMOOTH_BATCH = 8
+_TOLERANCE = 1e-5
 
 
-def mean_foresight(basin: Basin, samples: int, options: PlanOptions) -> dict[str, float] | None:
-    """The mean over some of the common seasons, or None if the basin is too large for enough."""
+def mean_foresight(
+    basin: Basin, samples: int, options: PlanOptions
+) -> tuple[dict[str, float] | None, list[str]]:
+    """The mean over some of the common seasons, and notes. A very large basin gets none."""
     allowed = _MOST_CELLS // basin.network.capacity.size
     if basin.sequences and len(basin.sequences) <= allowed:
         count = len(basin.sequences)
     elif allowed < _SMOOTH_SEASONS:
-        return None
-    elif options.model:
-        count = min(samples, _EDITED_SEASONS)
+        return None, []
+    elif options.model or options.solver not in (None, "highs"):  # each season starts from cold
+        count = min(samples, _SLOW_SEASONS)
     else:
         count = min(samples, allowed, _SMOOTH_SEASONS if basin.network.is_smooth else _SEASONS)
     inflow, counts = first_seasons(basin, count, options.seed, count)
+    profits, notes = foresight_or_why_not(basin, inflow, options)
+    if np.isnan(profits).any():
+        return None, notes
     profit = Moments()
+    profit.add(profits, counts)
+    figures = {"mean_profit": profit.mean, "standard_error": profit.standard_error}
+    return figures | {"samples": len(inflow)}, notes
+
+
+def foresight_or_why_not(
+    basin: Basin, inflow: Array, options: PlanOptions
+) -> tuple[Array, list[str]]:
+    """The profits and notes on them. They are NaN if they cannot be had, as plans still stand."""
     try:
-        profit.add(foresight_profits(basin, inflow, options), counts)
-    except InfeasibleError:  # a user's own limits may rule out some inflows altogether
-        return None
-    return {
-        "mean_profit": profit.mean,
-        "standard_error": profit.standard_error,
-        "samples": len(inflow),
-    }
+        profits = foresight_profits(basin, inflow, options)
+    except InfeasibleError:
+        reason = "the limits cannot all be met in some of these seasons"
+    except SolverError as error:
+        reason = str(error).partition(",")[0]
+    else:
+        return profits, bound_notes(basin, "the figure for perfect foresight")
+    return np.full(len(inflow), np.nan), [f"There is no figure for perfect foresight, as {reason}."]
 
 
 def foresight_profits(basin: Basin, inflow: Array, options: PlanOptions) -> Array:
@@ -61,22 +78,37 @@ def foresight_profits(basin: Basin, inflow: Array, options: PlanOptions) -> Arra
 def _profits(basin: Basin, inflow: Array, options: PlanOptions) -> Iterator[float]:
     file = options.model_for_one_inflow()
     # On a concave G, late water can earn more than promising it would.
-    tops_up = basin.network.releases.curves.smooth[basin.network.may_top_up].any()
-    if tops_up and not file.is_edited:
-        file = shipped_model(ADAPTIVE)
-    # Tangents found for one sequence help the next, until there are too many.
-    batch = _SMOOTH_BATCH if basin.network.is_smooth else len(inflow)
-    if file.is_edited:
-        batch = 1
-    for first in range(0, len(inflow), batch):
-        outlook = certain_outlook(basin, inflow[first], file, may_buy=True)
-        with paused_collection():
-            compiled = whole_program(file, replace(outlook, may_adjust=tops_up))
-        settings = SolverSettings(tolerance=1e-5, keep_ties=True)
-        if compiled.program.opaque or len(compiled.program.ordered):
-            settings = replace(options.settings_for(basin, compiled), keep_ties=True)
-        run = open_solver(compiled, settings)
-        for number, sequence in enumerate(inflow[first : first + batch]):
-            if number:
-                run.move(compiled.program.rows.shifted(supply(compiled, sequence - inflow[first])))
-            yield -compiled.money * run.program.objective(optimise(compiled, run).x)
+    if basin.network.releases.curves.smooth[basin.network.may_top_up].any() and not options.model:
+        file = options.model_of(ADAPTIVE)
+    built, solver = None, None
+    for number, sequence in enumerate(inflow):
+        # Tangents found for one sequence help the next, until there are too many.
+        is_crowded = basin.network.is_smooth and number % _SMOOTH_BATCH == 0
+        if built is None or not built.is_reusable or is_crowded:
+            outlook = certain_outlook(basin, sequence, file, may_buy=True)
+            with paused_collection():
+                built = whole_program(
+                    file, replace(outlook, may_adjust=file.kind.flows_by_sequence)
+                )
+            first, solver = sequence, None
+        compiled = built.compiled
+        rows = compiled.program.rows.shifted(supply(compiled, sequence - first))
+        if solver and solver.settings.name == "highs":
+            solver.move(rows)
+        else:
+            compiled = replace(compiled, program=replace(compiled.program, rows=rows))
+            solver = open_solver(compiled, _settings(basin, compiled, options))
+        optimum = optimise(compiled, solver)
+        # A search that stopped short has not found the most, but it has proved a bound on it.
+        least_cost = solver.program.objective(optimum.x)
+        if optimum.status == "feasible" and optimum.bound is not None:
+            least_cost = optimum.bound
+        yield -compiled.money * least_cost
+
+
+def _settings(basin: Basin, compiled: Compiled, options: PlanOptions) -> SolverSettings:
+    """Unless the user has chosen otherwise, HiGHS is quickest here, even for smooth curves."""
+    program = compiled.program
+    if options.solver or options.solver_options or program.opaque or len(program.ordered):
+        return replace(options.settings_for(basin, compiled), keep_ties=True)
+    return SolverSettings(time_limit=options.time_limit, tolerance=_TOLERANCE, keep_ties=True)

@@ -6,10 +6,13 @@ from dataclasses import replace
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.errors import listing
 from basinplan.evaluation.checked_run import CheckedRun
 from basinplan.planning.oddities import spill_oddities
 from basinplan.planning.options import PlanOptions
+from basinplan.planning.outlooks import certain_outlook
 from basinplan.planning.plan import OperatedSeasons, Plan
+from basinplan.planning.programs import whole_program
 from basinplan.policies.lookahead.effort import lookahead, seasons_to_operate
 from basinplan.policies.method import AdaptingMethod, Method
 from basinplan.policies.methods import method_named
@@ -56,7 +59,7 @@ def operate(
     if first_inflow is not None:
         inflow[:, :, 0] = first_inflow
     outcome = Outcome(basin, adapts=True)
-    check = CheckedRun(basin, is_binding=not method.model_file(options).is_edited)
+    check = CheckedRun(basin)
     with progress.stage(f"Operating {len(counts):,} seasons") as show:
         trial = Trial(
             method.operator(basin, options),
@@ -68,15 +71,22 @@ def operate(
         (end,) = simulate([trial], inflow.T, counts)
     users, links = remaining_entries(basin, start.period)
     delivered, flow = end.delivered[users], end.flow[links]
-    return OperatedSeasons(counts, check.trace, delivered, flow, outcome, check.violation)
+    own = check.first_step.own.orders if check.first_step.own else {}
+    return OperatedSeasons(counts, check.trace, delivered, flow, outcome, check.violation, own)
 
 
 def with_operation(plan: Plan, samples: int = SAMPLES) -> Plan:
     """The plan after it has been operated, if it adapts and that is still to be done."""
     if not plan.adapts or plan.operation:
         return plan
+    if plan.schedule.refusal:
+        raise plan.schedule.refusal
     basin, method = plan.whole_basin, method_named(plan.method)
-    start = replace(plan.start or State.opening(basin.network), promise=plan.whole_season().promise)
+    start = replace(
+        plan.start or State.opening(basin.network),
+        promise=plan.whole_season().promise,
+        own_values=plan.own_values,
+    )
     seasons = operate(method, basin, start, plan.choices, samples)
     share = seasons.counts / seasons.counts.sum()
     wasted = spill_oddities(plan.schedule, seasons.trace, share, plan.paths["water_value"], True)
@@ -120,3 +130,19 @@ def effort_notes(
             "evenly spaced by inflow (--operated-seasons)."
         )
     return notes
+
+
+def require_operable(method: Method, basin: Basin, options: PlanOptions) -> None:
+    """Operation solves only this method's model, so edits made in another would be lost."""
+    if method.is_modelled_in(options):
+        return
+    for file in options.model:
+        outlook = certain_outlook(basin, basin.distributions.mean, file, may_buy=True)
+        if (edits := whole_program(file, outlook).edits) and not edits.is_empty:
+            names = listing(dict.fromkeys(edit["component"] for edit in edits.summary()))
+            raise edits.refusal(
+                f"the edits to {names}",
+                f"are in a {file.kind.name} model, but operation solves the {method.kind.name} one",
+                "the promise cannot be operated",
+                f"Make the same edits in models/{method.kind.name}.py, and name that with --model.",
+            )

@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from basinplan import progress
-from basinplan.errors import InputError, SolverError, bad_input
+from basinplan.errors import InputError, SolverError, bad_input, listing
 from basinplan.output import write_files
+from basinplan.planning.edits import side_files
 from basinplan.version import __version__
 
 Task = Callable[[int], Any]
@@ -61,13 +62,15 @@ class Executor:
                 taken = min(taken + 1, count * steps)
                 show(taken)
 
+            task = _Watched(task)
             if self.scheduler:
                 finishing = self._on_dask(task, waiting)
             else:
                 finishing = self._locally(task, waiting, on_step)
             with closing(finishing):
-                for number, result in finishing:
-                    saved.keep(number, result)
+                for number, (result, read) in finishing:
+                    _require_unchanged(read)
+                    saved.keep(number, (result, read))
                     results[number] = result
                     taken = max(taken, len(results) * steps)
                     show(taken)
@@ -113,6 +116,10 @@ class Executor:
                 f"no Dask scheduler answers at {self.scheduler}", "Check the address."
             ) from None
         with client:
+            if not client.nthreads():
+                progress.tell(
+                    f"The cluster at {self.scheduler} has no workers yet. Waiting for one."
+                )
             # As a task's result, the basin is made again if the worker that holds it dies.
             packed = client.submit(bytes, pickle.dumps(task), pure=False)
             futures = {
@@ -125,6 +132,27 @@ class Executor:
                 raise SolverError(
                     f"The cluster lost the work ({type(error).__name__}). {_RESUME}"
                 ) from None
+
+
+@dataclass(frozen=True)
+class _Watched:
+    """A task whose result comes with the files that a user's model read for it."""
+
+    task: Task
+
+    def __call__(self, number: int) -> tuple[Any, side_files.SideFiles]:
+        with side_files.collecting() as read:
+            return self.task(number), read
+
+
+def _require_unchanged(read: side_files.SideFiles) -> None:
+    if paths := side_files.changed(read):
+        raise bad_input(
+            f"the model reads {listing(paths)}, and part of this run had another copy than the one "
+            "here now",
+            "Leave it unchanged during a run, and give every worker the same copy at the same "
+            "path. Or put those values in a .dat file for --data, which workers are sent.",
+        )
 
 
 def _run_packed(packed: bytes, number: int, version: str) -> Any:
@@ -195,7 +223,9 @@ class _Checkpoints:
         results = {}
         for number in range(count):
             with suppress(OSError, EOFError, pickle.UnpicklingError):
-                results[number] = pickle.loads((self.folder / str(number)).read_bytes())
+                result, read = pickle.loads((self.folder / str(number)).read_bytes())
+                if not side_files.changed(read):
+                    results[number] = result
         return results
 
     def keep(self, number: int, result: Any) -> None:

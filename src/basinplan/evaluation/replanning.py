@@ -9,16 +9,19 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import bad_input
-from basinplan.evaluation.operation import as_operated, operate, with_operation
+from basinplan.evaluation.operation import as_operated, operate, require_operable, with_operation
 from basinplan.files.read import PathLike
 from basinplan.files.volumes import Observed, read_inflow, read_volumes
+from basinplan.planning.edits.provenance import made_with
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import OperatedSeasons, Plan
-from basinplan.planning.planner import make_plan
+from basinplan.planning.planner import make_plan, sees_whole_season
 from basinplan.policies.choice import check_options, one_method
 from basinplan.policies.method import Method
 from basinplan.policies.methods import OPERATING, method_named
-from basinplan.saved_plans.reading import SavedPlan, read_plan
+from basinplan.saved_plans.own_terms import with_own_values
+from basinplan.saved_plans.reading import SavedPlan
+from basinplan.saved_plans.remembered import reopen, with_saved_options
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
@@ -47,48 +50,50 @@ def replan(
         so_far: For a new promise, the plan that has been followed until now.
         **options: The options of `plan`.
     """
-    basin, chosen = prepare(basin, options)
+    if promised is None and inflow is not None:
+        raise bad_input("--inflow is for operating a promise", "Add --promised PLAN, or drop it.")
+    if promised is not None and so_far is not None:
+        raise bad_input("the promised plan holds the season so far", "Drop --so-far.")
+    followed = so_far if promised is None else promised
+    if followed is None:
+        basin, chosen = prepare(basin, options)
+        return _new_promise(
+            basin, _observed(basin, from_period, volumes), one_method(method, chosen), chosen
+        )
+
+    saved, chosen, memory = reopen(followed, basin, options)
+    basin = saved.whole_basin
+    observed = _observed(basin, from_period, volumes)
+    if promised is None:
+        planner = one_method(method, chosen)
+        _require_past(saved)
+        saved = with_own_values(saved, planner, chosen, memory)
+        start = saved.state_at(observed.period, observed.volume[:, 0])
+        found = _new_promise(basin, start, planner, chosen)
+    else:
+        operating = method_named(method or OPERATING)
+        if not operating.adapts:
+            raise bad_input(f"a promise is operated by the {OPERATING} method", "Drop --method.")
+        if saved.method.adapts:
+            chosen = with_saved_options(saved, chosen, options)
+        require_operable(operating, basin, chosen)
+        # The plan's own model, if it holds no edit, has no part in operation.
+        check_options([operating], chosen if memory.is_model_named else replace(chosen, model=()))
+        seen = None if inflow is None else read_inflow(inflow, basin, observed.period)
+        saved = with_own_values(saved, operating, chosen, memory)
+        found = _keep_promise(saved, observed, seen, operating, chosen)
+    return replace(found, warnings=(*saved.notes, *memory.changes(chosen), *found.warnings))
+
+
+def _observed(basin: Basin, from_period: int, volumes: Observed) -> State:
     if not 1 <= from_period <= basin.periods:
         raise bad_input(f"there is no period {from_period}", f"Use 1 to {basin.periods}.")
-    start = State.observed(basin.network, from_period - 1, read_volumes(volumes, basin))
-    if promised is None:
-        if inflow is not None:
-            raise bad_input(
-                "--inflow is for operating a promise", "Add --promised PLAN, or drop it."
-            )
-        return _new_promise(basin, start, one_method(method, chosen), chosen, so_far)
-    if so_far is not None:
-        raise bad_input("the promised plan holds the season so far", "Drop --so-far.")
-    operating = method_named(method or OPERATING)
-    if not operating.adapts:
-        raise bad_input(f"a promise is operated by the {OPERATING} method", "Drop --method.")
-    saved = read_plan(promised, basin)
-    seen = None if inflow is None else read_inflow(inflow, basin, start.period)
-    return _keep_promise(saved, start, seen, operating, adopt(saved, promised, chosen, options))
-
-
-def adopt(
-    saved: SavedPlan, plan: Plan | PathLike, chosen: PlanOptions, given: dict[str, Any]
-) -> PlanOptions:
-    """The options that a promise was made with, unless others are given."""
-    stated = dict(saved.options)
-    if (model := stated.pop("model", None)) and not chosen.model:
-        if not isinstance(plan, Plan):
-            raise bad_input(
-                f"this plan was made with its own model ({model.split()[0]}), and must be judged "
-                "by it",
-                "Name that file with --model.",
-                plan,
-            )
-        chosen = replace(chosen, model=plan.choices.model)
-    if not saved.method.adapts:
-        return chosen
-    return replace(chosen, **{name: each for name, each in stated.items() if name not in given})
+    return State.observed(basin.network, from_period - 1, read_volumes(volumes, basin))
 
 
 def _past_matters(basin: Basin, method: Method, options: PlanOptions) -> bool:
     """Whether earlier releases and flows bear on later ones other than through the volumes."""
-    return basin.network.has_memory or method.model_file(options).is_edited
+    return basin.network.has_memory or sees_whole_season(method.model_file(options))
 
 
 def _require_past(saved: SavedPlan) -> None:
@@ -100,19 +105,11 @@ def _require_past(saved: SavedPlan) -> None:
         )
 
 
-def _new_promise(
-    basin: Basin, start: State, method: Method, options: PlanOptions, so_far: Plan | PathLike | None
-) -> Plan:
+def _new_promise(basin: Basin, start: State, method: Method, options: PlanOptions) -> Plan:
     notes = []
     with progress.stage("Planning"):
-        if so_far is not None:
-            saved = read_plan(so_far, basin)
-            _require_past(saved)
-            start = saved.state_at(start.period, start.volume[:, 0])
-        elif start.period and _past_matters(basin, method, options):
-            start = start.with_past(
-                basin.network, *make_plan(basin, method, options).whole_season()
-            )
+        if start.period and not start.knows_past and _past_matters(basin, method, options):
+            start = make_plan(basin, method, options).state_at(start.period, start.volume[:, 0])
             notes.append(
                 "Earlier releases and flows bear on the rest of this season, and were taken to be "
                 f"those of the {method.name} plan. Give the real ones with --so-far PLAN."
@@ -125,12 +122,11 @@ def _keep_promise(
     saved: SavedPlan, observed: State, seen: Array | None, method: Method, options: PlanOptions
 ) -> Plan:
     started, basin = time.monotonic(), saved.whole_basin
-    check_options([method], options)
     if saved.start.period > observed.period:
         raise bad_input(
             f"the promised plan starts in period {saved.start.period + 1}", "Name an earlier plan."
         )
-    warnings = list(saved.notes)
+    warnings = []
     if options.solver not in (None, "highs"):
         warnings.append(f"Operation always runs on HiGHS, so {options.solver} was not used.")
     if _past_matters(basin, method, options):
@@ -161,6 +157,8 @@ def _keep_promise(
         options=options.stated(),
         status="operated",
         adapts=True,
+        own_values=start.own_values,
+        made_with=made_with(method.model_file(options), basin),
         choices=options,
     )
     plan = as_operated(plan, seasons)
@@ -192,7 +190,8 @@ def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> dict[str, A
             {"from": source, "to": target, "name": name, "flow": float(seasons.flow[n, 0])}
         )
     bought = zip(network.names, plan.paths["bought"][:, 0].tolist(), strict=True)
-    return {
+    own = {"own_variables": seasons.own_orders} if seasons.own_orders else {}
+    return own | {
         "period": plan.first_period,
         "inflow_known": is_known,
         "flows": flows,

@@ -1,11 +1,13 @@
 """The plan for a season, by any method."""
 
+from dataclasses import replace
 from typing import Any
 
 from basinplan import progress
 from basinplan.basin.basin import Basin
 from basinplan.evaluation.operation import with_operation
 from basinplan.files.read import PathLike, Paths
+from basinplan.planning.edits.description import REMOVED
 from basinplan.planning.options import prepare
 from basinplan.planning.plan import Plan
 from basinplan.planning.planner import make_plan
@@ -26,4 +28,11 @@ def plan(
     basin, chosen = prepare(basin, options | {"model": model})
     with progress.stage("Planning"):
         found = make_plan(basin, one_method(method, chosen), chosen)
+    refusal = found.schedule.refusal
+    if found.adapts and refusal and any(edit["change"] == REMOVED for edit in found.edits):
+        # A model without one of our blocks is the user's own, and its optimum is all that is asked.
+        unoperated = (
+            "The plan was not operated, so its flows are the program's means, with foresight."
+        )
+        return replace(found, warnings=(*found.warnings, unoperated))
     return with_operation(found)

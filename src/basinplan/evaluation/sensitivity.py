@@ -11,6 +11,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.basin.rows import link_label
 from basinplan.basin.scales import negligible_volume
+from basinplan.errors import InputError
 from basinplan.evaluation.parallel import Executor
 from basinplan.limits import CANDIDATES
 from basinplan.planning.options import PlanOptions
@@ -20,7 +21,7 @@ from basinplan.policies.choice import methods_accepting
 from basinplan.policies.method import Method
 from basinplan.policies.methods import DEFAULT, method_named
 from basinplan.simulation.monte_carlo import draws, follow_schedules
-from basinplan.simulation.policy import OwnCost
+from basinplan.simulation.own_terms import OwnTerms
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.statistics import TAIL
 
@@ -43,9 +44,12 @@ class _Replans:
 
     jobs: list[tuple[Basin, Method, PlanOptions]]
 
-    def __call__(self, number: int) -> tuple[float, Array, Array, OwnCost | None]:
+    def __call__(
+        self, number: int
+    ) -> tuple[float, Array, Array, OwnTerms | None, InputError | None]:
         plan = make_plan(*self.jobs[number])
-        return plan.profit, plan.schedule.release, plan.schedule.flow, plan.schedule.own_cost
+        schedule = plan.schedule
+        return plan.profit, schedule.release, schedule.flow, schedule.own, schedule.refusal
 
     def run(self, executor: Executor, what: str) -> list[Any]:
         identity = [
@@ -155,7 +159,7 @@ def frontier(
     """
     cautious, default = methods_accepting("cvar_weight")[0], method_named(DEFAULT)
     usual: float | None  # the setting at which the plan is one of those already made
-    if not options.model or cautious.model_file(options) in options.model:
+    if not options.model or cautious.is_modelled_in(options):
         dial, settings = "weight on the worst 5% of seasons", _CVAR_WEIGHTS
         method, usual = cautious, None if options.cvar_weight else 0
         # Breaking ties doubles the time of a CVaR plan, and only its profits are shown.
@@ -163,7 +167,7 @@ def frontier(
             (basin, method, replace(options, cvar_weight=w, cvar_level=1 - TAIL, keep_ties=w > 0))
             for w in settings
         ]
-    elif default.model_file(options) in options.model:
+    elif default.is_modelled_in(options):
         dial, settings = "multiple of the shortfall price used in planning", _PRICE_FACTORS
         method, usual = default, 1
         jobs = [(FACTORS["shortfall_cost"](basin, each), method, options) for each in settings]
@@ -174,8 +178,10 @@ def frontier(
         schedules[usual] = replace(plan.schedule, inflow=None)
     waiting = {each: job for each, job in zip(settings, jobs, strict=True) if each not in schedules}
     results = _Replans(list(waiting.values())).run(executor, "Trying more cautious plans")
-    for each, (_, release, flow, own) in zip(waiting, results, strict=True):
-        schedules[each] = Schedule(basin, release, flow, own_cost=own)
+    for each, (_, release, flow, own, refusal) in zip(waiting, results, strict=True):
+        if refusal:  # the dial has reached into the user's edits
+            return None
+        schedules[each] = Schedule(basin, release, flow, own=own)
     in_order = {str(each): schedules[each] for each in settings}
     outcomes = follow_schedules(in_order, draws(basin, samples, options.seed))
     profits = [outcome.profit["carry_over"] for outcome in outcomes.values()]

@@ -14,6 +14,7 @@ from basinplan.basin.changes import FACTORS
 from basinplan.errors import InputError, NoPlanError, bad_input, suggest
 from basinplan.evaluation.comparison import IN_SAMPLE
 from basinplan.evaluation.judging import judge_plans
+from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
@@ -52,7 +53,8 @@ class _Point:
     options: PlanOptions
     samples: int
 
-    def __call__(self, number: int) -> list[dict[str, Any]]:
+    def __call__(self, number: int) -> tuple[list[dict[str, Any]], dict[str, tuple[str, ...]]]:
+        """The point's rows, and the warnings of each of its plans."""
         point, basin = self.points[number], self.basin
         plans, failures = {}, {}
         try:
@@ -76,12 +78,12 @@ class _Point:
             else:
                 row |= _figures(plans[method.name], judged.outcomes[method.name], accounting)
             rows.append(point | {name: row.get(name) for name in _COLUMNS})
-        return rows
+        return rows, {name: plan.warnings for name, plan in plans.items()}
 
 
 def _figures(plan: Plan, outcome: Outcome, accounting: str) -> dict[str, Any]:
     summary, (low, high) = outcome.summary(), outcome.profit[accounting].interval
-    said = list(plan.simulation_notes)
+    said = list(plan.warnings)
     if plan.is_upper_bound:
         said.insert(0, "the objective is an upper bound")
     elif plan.status != "optimal":
@@ -180,7 +182,14 @@ def sweep(
     identity = ("sweep", basin.digest, basin.model_data, points, names, chosen, samples)
     task = _Point(basin, points, judged, chosen, samples)
     results = Executor(workers, scheduler, progress).run(task, len(points), identity, "Sweeping")
-    table = pd.DataFrame(row for rows in results for row in rows)
+    table = pd.DataFrame(row for rows, _ in results for row in rows)
+    cases = (", ".join(f"{name} {value:g}" for name, value in point.items()) for point in points)
+    warnings = gathered(
+        (name, case, said)
+        for case, (_, by_method) in zip(cases, results, strict=True)
+        for name, said in by_method.items()
+    )
+    table.attrs["warnings"] = list(warnings)
     for method in judged:
         notes += method.advice(basin) + method.effort(basin, chosen)
     if basin.sequences:

@@ -59,9 +59,7 @@ class Contender:
     ) -> None:
         self.basin, self.policy = basin, policy or method.train(basin, options)
         # A fixed plan has been through the independent check already.
-        self._tracer = TraceRecorder()
-        if self.policy.adapts:
-            self._tracer = CheckedRun(basin, is_binding=not method.model_file(options).is_edited)
+        self._tracer = CheckedRun(basin) if self.policy.adapts else TraceRecorder()
 
     def year_alone(self, inflow: Array, count: float) -> Season:
         """A year [reservoir, period] from the initial volumes, which stands for `count` years."""

@@ -43,9 +43,16 @@ def read_basin(path: PathLike) -> Basin:
 def as_basin(basin: Basin | PathLike, data: Paths = None, declared: Collection[str] = ()) -> Basin:
     """`data` names .dat files that fill the sets and parameters `declared` by a user's models."""
     if not isinstance(basin, Basin):
-        return read_files([basin, *listed(data)], declared)
+        basin = read_files([basin, *listed(data)], declared)
+    elif data:
+        basin = _joined(basin, data, declared)
     if not data:
         return basin
+    named = tuple(str(path.absolute()) for path in listed(data))
+    return replace(basin, model_data=basin.model_data._replace(files=named))
+
+
+def _joined(basin: Basin, data: Paths, declared: Collection[str]) -> Basin:
     found, source = Findings(), Source("")
     with collecting(found):
         join_dat(source, listed(data), found, declared)

@@ -27,8 +27,9 @@ class Outlook:
     sequences: Sequences | None = None
     cvar_weight: float | None = None  # None leaves the model's own
     cvar_level: float | None = None
-    # One segment stands for each risk curve, for a solver that is handed the curves as arrays.
-    outline: bool = False
+    # So many stand-in segments for each risk curve, for a solver that is handed the curves as
+    # arrays. Their slopes are only marks, which show where the risk is used.
+    outline: int = 0
     may_buy: bool | None = None  # None leaves it to the method
     may_adjust: bool = True  # whether an adaptive model may cut and top up
 
@@ -207,8 +208,9 @@ def _keys(network: Network, present: Array) -> list[tuple[str, int, int]]:
 def _risk_data(outlook: Outlook) -> Data:
     network, inflow = outlook.basin.network, outlook.distributions
     if outlook.outline:
-        width = (inflow.greatest - inflow.least)[:, :, None]
-        slope = np.zeros_like(width)
+        span = (inflow.greatest - inflow.least)[:, :, None]
+        width = np.repeat(span / outlook.outline, outlook.outline, axis=2)
+        slope = np.ones_like(width).cumsum(axis=2)
     else:
         breaks, slope = risk_segments(network, inflow)
         width = np.diff(breaks, axis=2)

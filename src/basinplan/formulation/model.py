@@ -33,6 +33,7 @@ class BasinModel(AbstractModel):
         self.method, self.kind = method, kind
         self.basin_components: dict[str, Any] = {}
         self.basin_blocks: set[str] = set()
+        self.takes_own_data = True
 
     def open_names(self) -> list[str]:
         """Sets and parameters that a basin does not fill, so a .dat file may."""
@@ -58,13 +59,18 @@ class BasinModel(AbstractModel):
         def build(data: Any) -> Any:
             return AbstractModel.create_instance(self, data=data, **options)
 
-        has_own = source.basin.model_data.statements
+        has_own = self.takes_own_data and source.basin.model_data.statements
         instance = (
             with_own_data(self, source.basin, given, build) if has_own else build({None: given})
         )
         instance.outlook, instance.basin = source, source.basin
         if self.kind.volumes_by_sequence:
-            check_cvar(instance.cvar_weight.value, instance.cvar_level.value)
+            check_cvar(*cvar_of(instance))
+            if source.cvar_weight and "cvar_weight" not in ours(instance):
+                raise bad_input(
+                    "this model has no cvar_weight to set",
+                    "Keep add_tail_risk, or drop the option.",
+                )
             if source.may_buy is False:
                 forbid(instance, "bought", "top_up")
             if not source.may_adjust:
@@ -97,6 +103,14 @@ def planning_sequences(basin: Basin, count: int = SEQUENCES, seed: int = 0) -> S
     """The basin's own sequences, or else a seeded sample of its distributions."""
     random = np.random.default_rng([seed, _PLANNING_STREAM])
     return basin.sequences or basin.distributions.sample(count, random)
+
+
+def cvar_of(instance: Any) -> tuple[float, float]:
+    """The weight and the level. A model without the block for them weighs only the mean."""
+    own = ours(instance)
+    if "cvar_weight" in own and "cvar_level" in own:
+        return own["cvar_weight"].value, own["cvar_level"].value
+    return 0.0, 0.0
 
 
 def check_cvar(weight: float, level: float) -> None:

@@ -33,7 +33,10 @@ def add_tail_risk(model: Any, weight: float = 0.0, level: float = 0.9) -> None:
     model.cvar_weight = Param(default=weight, doc="w: 0 weighs only the mean, 1 only the tail")
     model.cvar_level = Param(default=level, doc="the tail is the dearest 1 - level of sequences")
     model.TAIL = Set(dimen=1, initialize=lambda m: list(m.S) if m.cvar_weight.value else [])
-    model.value_at_risk = Var(bounds=lambda m: (None, None) if m.cvar_weight.value else (0, 0))
+    model.value_at_risk = Var(
+        bounds=lambda m: (None, None) if m.cvar_weight.value else (0, 0),
+        initialize=0,  # with no weight it is in no row, so a solver may never give it a value
+    )
     model.excess = Var(model.TAIL, bounds=(0, None))
     model.tail = Constraint(model.TAIL, rule=tail)
     model.risk_cost = Expression(rule=risk_cost)

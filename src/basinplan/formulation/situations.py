@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, Constraint, Expression, Objective, Var, maximize, quicksum
 
@@ -51,30 +52,35 @@ def forbid(instance: Any, *names: str) -> None:
             variable.setub(0)
 
 
-def hold(instance: Any, release: Array, flow: Array, before: int) -> None:
-    """Fix the releases and flows of the periods before this one."""
+def hold(instance: Any, periods: range, **orders: Array) -> None:
+    """Fix the named variables in these periods, at values for each entry."""
     network = instance.basin.network
-    for variable, keys, values in (
-        (instance.release, network.releases.keys, release),
-        (instance.flow, network.transfers.keys, flow),
-    ):
+    for name, values in orders.items():
+        keys = network.transfers.keys if name == "flow" else network.releases.keys
         given = dict(zip(keys, values.tolist(), strict=True))
-        for index, each in variable.items():
-            if index[-1] < before:
+        for index, each in ours(instance).get(name, {}).items():
+            if index[-1] in periods:
                 each.fix(given[index[-len(keys[0]) :]], skip_validation=True)
 
 
 def start_from(instance: Any, state: State) -> None:
-    """Make the earlier periods history, so that a user's own limits count what they used."""
+    """Make the periods before the state's history. Only the latest volumes are known."""
     index, first, volumes = instance.basin.network.index, state.period + 1, state.volume[:, 0]
     for name, component in ours(instance).items():
         for key, each in component.items() if name in PERIOD_AT else ():
-            if key[PERIOD_AT[name]] < first:
-                if component.ctype is Constraint:
-                    each.deactivate()
-                else:
-                    each.fix(
-                        float(volumes[index[key[-2]]]) if name == "volume" else 0,
-                        skip_validation=True,
-                    )
-    hold(instance, state.delivered[:, 0], state.flow[:, 0], first)
+            if key[PERIOD_AT[name]] >= first:
+                continue
+            if component.ctype is Constraint:
+                each.deactivate()
+            else:
+                each.fix(
+                    float(volumes[index[key[-2]]]) if name == "volume" else 0, skip_validation=True
+                )
+    for key, each in ours(instance).get("group_total", {}).items():
+        if key[-2] < first:  # its last period has passed
+            each.deactivate()
+    promise, delivered = state.promise, state.delivered[:, 0]
+    if not (instance.kind.flows_by_sequence and instance.outlook.may_adjust):
+        promise = delivered
+    cut, late = np.maximum(promise - delivered, 0), np.maximum(delivered - promise, 0)
+    hold(instance, range(1, first), release=promise, cut=cut, late=late, flow=state.flow[:, 0])

@@ -18,6 +18,7 @@ from basinplan.planning.water_rows import cells_of
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.program import NoOptimum, Program, Rows
+from basinplan.solving.solver_settings import SolverSettings
 
 # The cost of breaking each kind of limit. The softest gives way first; the water balance last.
 _ROW_WEIGHTS = {
@@ -36,23 +37,25 @@ _BROKEN = 1e-8
 _MOST_NAMED = 20
 
 
-def explain(compiled: Compiled, solver: str, ending: str) -> BasinplanError:
+def explain(compiled: Compiled, settings: SolverSettings, ending: str) -> BasinplanError:
     """Solvers disagree on what they call a failure, so the verdict is reached here."""
     program = replace(compiled.program, kinks=None, curved=None, opaque=())
     try:
-        if broken := _broken_limits(compiled, program):
+        if broken := _broken_limits(compiled, program, settings):
             lines = [
                 f"The basin is infeasible: no plan meets every limit{_premise(compiled)}. The "
                 "nearest plan breaks these:"
             ]
             lines += _indented(broken)
             if works := [
-                line for line in _broken_limits(compiled, program, True) if line not in broken
+                line
+                for line in _broken_limits(compiled, program, settings, True)
+                if line not in broken
             ]:
                 lines += ["Or it could break these instead:", *_indented(works)]
             lines += _evaporated(compiled)
             return InfeasibleError("\n".join([*lines, "Ease these limits, or add water or links."]))
-        if links := _endless_links(compiled, program):
+        if links := _endless_links(compiled, program, settings):
             return UnboundedError(
                 "The basin is unbounded: profit grows without limit through "
                 f"{listing(links, _MOST_NAMED)}. "
@@ -61,7 +64,8 @@ def explain(compiled: Compiled, solver: str, ending: str) -> BasinplanError:
     except NoOptimum:
         pass
     return SolverError(
-        f"{solver} found no optimum ({ending}), and no limit explains it. Try another solver."
+        f"{settings.name} found no optimum ({ending}), and no limit explains it. "
+        "Try another solver."
     )
 
 
@@ -81,7 +85,9 @@ def _premise(compiled: Compiled) -> str:
     return " on the planned inflow"
 
 
-def _broken_limits(compiled: Compiled, program: Program, blame_works: bool = False) -> list[str]:
+def _broken_limits(
+    compiled: Compiled, program: Program, settings: SolverSettings, blame_works: bool = False
+) -> list[str]:
     """With `blame_works`, only the pipes, ramps and group limits that would have to give way."""
     count = len(compiled.constraints)
     weight = np.full(len(program.rows), np.nan)
@@ -110,7 +116,7 @@ def _broken_limits(compiled: Compiled, program: Program, blame_works: bool = Fal
     pipes = pipes[np.isfinite(program.upper[pipes])]
     elastic = elastic.with_copies(pipes, np.full(len(pipes), _WORKS_WEIGHT), 0, np.inf)
 
-    x = HighsSession(elastic).solve().x[len(program) :]
+    x = HighsSession(elastic, settings.for_follow_up()).solve().x[len(program) :]
     up, down, below, above = np.split(x, np.cumsum([len(soft), len(soft), len(floors)]))
     named = (up + down > _BROKEN) & ((weight[soft] == _WORKS_WEIGHT) | (not blame_works))
     lines = [
@@ -221,7 +227,7 @@ def _floor_sentence(compiled: Compiled, column: int, size: float) -> str:
     )
 
 
-def _endless_links(compiled: Compiled, program: Program) -> list[str]:
+def _endless_links(compiled: Compiled, program: Program, settings: SolverSettings) -> list[str]:
     """Find a direction in which one can go on for ever and gain."""
 
     def direction(side: Array, open_value: float) -> Array:
@@ -244,7 +250,7 @@ def _endless_links(compiled: Compiled, program: Program) -> list[str]:
     flows = compiled.columns("flow")
     cost = program.cost.copy()
     cost[flows] += 1e-8  # keeps idle links out of the answer
-    ray = HighsSession(Program(cost, lower, upper, rows)).solve().x
+    ray = HighsSession(Program(cost, lower, upper, rows), settings.for_follow_up()).solve().x
     if program.cost @ ray > -1e-9:
         return []
     moving = (compiled.nodes[column].index() for column in flows[ray[flows] > _BROKEN])

@@ -12,13 +12,17 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.scales import NEGLIGIBLE
-from basinplan.errors import SolverError, amount
+from basinplan.errors import InputError, SolverError, amount, listing
 from basinplan.formulation.blocks import ours
-from basinplan.planning.benders.master import Benders
-from basinplan.planning.edits.own_terms import for_simulation, own_cost
+from basinplan.formulation.model import cvar_of
+from basinplan.planning.edits.columns import Role
+from basinplan.planning.edits.description import CHANGED, Edits
+from basinplan.planning.edits.midseason import cost_of_no_period, own_cost, own_values
+from basinplan.planning.edits.simulated import SimulatedEdits
 from basinplan.planning.oddities import area_notes, basin_oddities, bound_notes, plan_oddities
 from basinplan.planning.optimise import Optimum
 from basinplan.planning.plan import Plan
+from basinplan.planning.programs import Built
 from basinplan.planning.verification import Claim, expected_risk, largest_violation, path_costs
 from basinplan.planning.water_rows import worth
 from basinplan.simulation.ledger import change_parts, profit_of
@@ -32,16 +36,22 @@ from basinplan.solving.solver import FEASIBLE
 from basinplan.solving.solver_settings import SolverSettings
 
 
+def check_instance(compiled: Compiled, x: Array, solver: str) -> None:
+    """Give the instance its values, and have Pyomo itself confirm each constraint."""
+    compiled.load(x)
+    relative, miss, name = compiled.worst_miss(np.arange(len(compiled.constraints)))
+    if relative > 10 * FEASIBLE:
+        raise SolverError(
+            f"The answer from {solver} misses the constraint {name} by {amount(miss)}, so it is "
+            "not shown. Use a smaller big-M if it has one, or another solver."
+        )
+
+
 class Extraction:
     """`rest` is the basin to plan for, where the instance holds earlier periods as history."""
 
-    def __init__(
-        self,
-        compiled: Compiled,
-        optimum: Optimum,
-        benders: Benders | None = None,
-        rest: Basin | None = None,
-    ) -> None:
+    def __init__(self, built: Built, optimum: Optimum, rest: Basin | None = None) -> None:
+        compiled, self.edits, benders = built
         self.compiled, self.optimum, self.benders = compiled, optimum, benders
         self.instance, self.outlook = compiled.instance, compiled.instance.outlook
         self.whole = self.outlook.basin.network
@@ -52,48 +62,27 @@ class Extraction:
         self.kind = self.instance.kind
         self.adapts = self.kind.flows_by_sequence and self.outlook.may_adjust
 
-    def plan(self, method: str, settings: SolverSettings, is_edited: bool) -> Plan:
-        compiled, optimum, basin = self.compiled, self.optimum, self.basin
-        own, own_notes = for_simulation(compiled, optimum.x, self.skip + 1)
+    def plan(self, method: str, settings: SolverSettings) -> Plan:
+        compiled, optimum, basin, edits = self.compiled, self.optimum, self.basin, self.edits
         schedule, claim = self._read()
-        schedule = replace(schedule, own_cost=own)
         warnings = [*optimum.warnings, *basin_oddities(basin, self.kind, self.adapts)]
-        violation = self._check(claim, settings.name, is_edited, warnings)
-
-        parts = self._parts(claim)
-        profit, solved = profit_of(parts), compiled.sense * -compiled.objective(optimum.x)
-        gap = None
-        if optimum.bound is not None:
-            gap = max(compiled.program.objective(optimum.x) - optimum.bound, 0) * compiled.money
-        allowed = 1e-6 * (sum(map(abs, parts.values())) + compiled.money)
-        if gap and optimum.status == "optimal":
-            allowed += 1.001 * gap
-        if own and (cost := own_cost(compiled)):
-            parts["other_cost"] = float(cost[0] @ optimum.x + cost[1]) * compiled.money
-            profit -= parts["other_cost"]
-        if self.skip:  # the program's objective also counts the periods that have passed
-            solved = profit
-        if abs(profit - solved) <= allowed:
-            gap = gap and max(gap - (profit - solved), 0.0)
-        elif is_edited:
-            parts["other_cost"] = parts.get("other_cost", 0) + profit - solved
-            profit = solved
-        else:
-            raise SolverError(
-                f"{settings.name} reports a profit of {solved:.10g}, but its plan earns "
-                f"{profit:.10g}, so it is not shown. Try another solver."
-            )
-
-        value = np.full(basin.network.shape, np.nan)
-        if optimum.duals is not None:
-            value = worth(compiled, optimum.duals)[:, self.skip :]
-        shown = claim.trace
-        if self.sequences and not self.adapts:
-            shown = trace_of(schedule, Physics(basin, as_planned=True), claim.trace.inflow.T)
         notes = [note for note in area_notes(basin) if note not in warnings]
-        if self.adapts:
+        if edits:
+            check_instance(compiled, optimum.x, settings.name)
+        violation = self._check(claim, settings.name, warnings)
+        parts = self._parts(claim)
+        if edits and not edits.is_empty:
+            schedule = self._with_edits(edits, schedule, claim, parts)
+        profit, gap = self._reconciled(parts, settings.name)
+
+        value, shown = self._water_values(), claim.trace
+        if schedule.refusal:
+            notes.append(str(schedule.refusal))
+        elif self.adapts:
             notes += bound_notes(basin, "the adaptive objective")
         else:
+            if self.sequences:
+                shown = trace_of(schedule, Physics(basin, as_planned=True), claim.trace.inflow.T)
             warnings += plan_oddities(schedule, shown, self.share, value)
         means = {"inflow": shown.inflow, "volume": shown.volume, "spill": shown.spill}
         table = {name: (each @ self.share).T for name, each in means.items()} | {
@@ -119,37 +108,89 @@ class Extraction:
             status=optimum.status,
             is_minimised=compiled.sense > 0,
             notes=tuple(notes),
-            simulation_notes=() if self.adapts else tuple(own_notes),
+            edits=tuple(edits.summary()) if edits else (),
+            own_values=own_values(edits) if edits else {},
             adapts=self.adapts,
         )
 
-    def _check(self, claim: Claim, solver: str, is_edited: bool, warnings: list[str]) -> float:
+    def _with_edits(
+        self, edits: Edits, schedule: Schedule, claim: Claim, parts: dict[str, float]
+    ) -> Schedule:
+        """Add the user's costs to `parts`, and give the schedule what a simulation needs."""
+        levels = edits.levels()
+        once = cost_of_no_period(edits, levels, self.skip)
+        if edits.has_costs:
+            parts["other_cost"] = once + own_cost(edits, levels, self.skip)
+        try:
+            simulated = SimulatedEdits(edits, is_operated=self.adapts)
+            simulated.require_replayable(claim.trace)
+        except InputError as refusal:
+            return replace(schedule, refusal=refusal)
+        if self.adapts:
+            return schedule
+        return replace(schedule, own=simulated.for_schedule(levels, self.skip, once))
+
+    def _reconciled(self, parts: dict[str, float], solver: str) -> tuple[float, float | None]:
+        """The profit, which must be what the solver says, and how far the optimum may lie above."""
+        compiled, optimum = self.compiled, self.optimum
+        profit, solved = profit_of(parts), compiled.sense * -compiled.objective(optimum.x)
+        gap = None
+        if optimum.bound is not None:
+            gap = max(compiled.program.objective(optimum.x) - optimum.bound, 0) * compiled.money
+        allowed = 1e-6 * (sum(map(abs, parts.values())) + compiled.money)
+        if gap and optimum.status == "optimal":
+            allowed += 1.001 * gap
+        if self.skip:  # the program's objective also counts the periods that have passed
+            return profit, gap
+        if abs(profit - solved) <= allowed:
+            return profit, gap and max(gap - (profit - solved), 0.0)
+        if self.edits and not self.edits.is_empty:  # they have changed how our own parts add up
+            parts["other_cost"] = parts.get("other_cost", 0) + profit - solved
+            return solved, gap
+        raise SolverError(
+            f"{solver} reports a profit of {solved:.10g}, but its plan earns {profit:.10g}, so it "
+            "is not shown. Try another solver."
+        )
+
+    def _water_values(self) -> Array:
+        if self.optimum.duals is None:
+            return np.full(self.basin.network.shape, np.nan)
+        value = worth(self.compiled, self.optimum.duals)
+        for row in self.edits.rows if self.edits else ():
+            assert self.edits
+            if row.name == "balance" and row.change == CHANGED:
+                # A balance with another factor on its closing volume no longer prices a unit.
+                n, t, columns = self.whole.index[row.key[0]], row.key[1] - 1, self.edits.columns
+                if (
+                    (columns.role[row.columns] == Role.VOLUME) & (columns.period[row.columns] == t)
+                ).any():
+                    value[n, t] = np.nan
+        return value[:, self.skip :]
+
+    def _check(self, claim: Claim, solver: str, warnings: list[str]) -> float:
         """The basin is the judge, unless an edited model has itself lifted one of its limits."""
-        compiled, outlook, x = self.compiled, self.outlook, self.optimum.x
+        if self.edits and self.edits.removed_variables:
+            names = listing(self.edits.removed_variables)
+            warnings.append(
+                f"The model has no {names}, so the plan was not checked against the basin."
+            )
+            return np.nan
         known = None if self.sequences else self._known()
         is_capped = (
-            bool(self.sequences or outlook.may_buy) or self.basin.settings.overflow_penalty is None
+            bool(self.sequences or self.outlook.may_buy)
+            or self.basin.settings.overflow_penalty is None
         )
         violation, limit = largest_violation(self.basin.network, claim, known, is_capped)
-        noise = NEGLIGIBLE * compiled.volume + 1e-12 * float(np.abs(claim.trace.volume).max())
+        noise = NEGLIGIBLE * self.compiled.volume + 1e-12 * float(np.abs(claim.trace.volume).max())
+        if violation <= noise:
+            return violation
         size = amount(violation, self.basin.settings.volume_unit)
-        if violation > noise and not is_edited:
+        if not (self.edits and self.edits.lifts_limits):
             raise SolverError(
                 f"The answer from {solver} misses {limit} by {size}, so it is not shown. Try "
                 "another solver."
             )
-        if is_edited:
-            compiled.load(x)
-            relative, miss, name = compiled.worst_miss(np.arange(len(compiled.constraints)))
-            if relative > 10 * FEASIBLE:
-                raise SolverError(
-                    f"The answer from {solver} misses the constraint {name} by {amount(miss)}, "
-                    "so it is not shown. Use a smaller big-M if it has one, or another solver."
-                )
-            if violation > noise:
-                warnings.append(
-                    f"The model file lets the plan miss {limit} of the basin by {size}."
-                )
+        warnings.append(f"The model file lets the plan miss {limit} of the basin by {size}.")
         return violation
 
     def _known(self) -> Distributions:
@@ -171,8 +212,9 @@ class Extraction:
         release = compiled.values("release", x)
         if self.kind.flows_by_sequence:
             delivered, flow = np.repeat(release[:, None], count, axis=1), by_path("flow")
-            delivered[whole.may_cut] -= by_path("cut")
-            delivered[whole.may_top_up] += by_path("late")
+            for name, sign, users in (("cut", -1, whole.may_cut), ("late", 1, whole.may_top_up)):
+                if name in compiled.known_columns:
+                    delivered[users] += sign * by_path(name)
             mean_flow = flow @ self.share
         else:
             mean_flow = compiled.values("flow", x)
@@ -198,12 +240,18 @@ class Extraction:
         known = self.outlook.distributions
         if not self.kind.chooses_inflow:
             return known.mean
+        if self.edits and "segment" in self.edits.removed_variables:
+            return known.mean + np.nan
         segments = self.compiled.values("segment", self.optimum.x)
         return known.least + self.whole.total(*self._cells("segment", len(segments)), segments)
 
     def _trace(self, inflow: Array, by_path: Callable[[str], Array]) -> Trace:
         whole = self.whole
-        volume, spill = (by_path(name).reshape(*whole.shape, -1) for name in ("volume", "spill"))
+        unknown = np.full((*whole.shape, len(self.share)), np.nan)
+        volume, spill = (
+            by_path(name).reshape(unknown.shape) if name in self.compiled.known_columns else unknown
+            for name in ("volume", "spill")
+        )
         bought, top_up = by_path("bought"), by_path("top_up")
         bought = whole.total(*self._cells("bought", len(bought)), bought)
         keys: Any = islice(ours(self.instance).get("top_up", ()), len(top_up))
@@ -221,6 +269,12 @@ class Extraction:
             "transfer_cost": float(transfer_cost[0]),
             "risk_cost": 0.0,
         }
+        if self.edits and self.edits.removed_variables:  # the rest is then one sum, other_cost
+            return parts | {
+                "transfer_cost": float(
+                    np.average(transfer_cost + 0 * self.share, weights=self.share)
+                )
+            }
         each = path_costs(network, trace)
         if self.adapts:
             changes = change_parts(network, claim.delivered - claim.promise[:, None])
@@ -228,12 +282,15 @@ class Extraction:
         parts |= {name: float(part @ self.share) for name, part in each.items()}
         if self.sequences:
             cost = -profit_of(each)
-            tail = tail_weights(cost, self.share, instance.cvar_level.value)
-            parts["risk_cost"] += instance.cvar_weight.value * float((tail - self.share) @ cost)
+            weight, level = cvar_of(instance)
+            tail = tail_weights(cost, self.share, level)
+            parts["risk_cost"] += weight * float((tail - self.share) @ cost)
             return parts
         if self.kind.chooses_inflow:
             parts["risk_cost"] += expected_risk(network, self._known(), trace.inflow[:, :, 0].T)
-        if (penalty := instance.overflow_penalty.value) is not None:
+        if (
+            penalty := self.basin.settings.overflow_penalty
+        ) is not None and not self.outlook.may_buy:
             above = np.maximum(trace.volume[:, :, 0].T - network.capacity, 0)
             parts["overflow_cost"] = penalty * float(above.sum())
         return parts

@@ -85,7 +85,7 @@ def plan_oddities(
     basin, network = schedule.basin, schedule.basin.network
     noise, unit = negligible_volume(basin), basin.settings.volume_unit
     above = (trace.volume - network.capacity.T[:, :, None]).max(axis=(0, 2))
-    if (above > noise).any():
+    if (above > noise).any() and basin.settings.overflow_penalty is not None:
         where = listing(
             f"{network.names[n]} by {amount(above[n], unit)}" for n in np.flatnonzero(above > noise)
         )

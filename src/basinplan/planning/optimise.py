@@ -48,7 +48,7 @@ def optimise(compiled: Compiled, run: Solver, price_water: bool = True) -> Optim
     try:
         run, solution = _solved(compiled, run)
     except NoOptimum as ending:
-        raise explain(replace(compiled, program=program), settings.name, str(ending)) from None
+        raise explain(replace(compiled, program=program), settings, str(ending)) from None
     optimum = Optimum(
         run.settled(solution.x), solution.duals, run.bound(solution), bool(run.tangents)
     )
@@ -87,7 +87,7 @@ def _with_whole_numbers(
     """Round the integers and solve for the rest, so that no plan leans on a tolerance."""
     program, name = search.program, search.settings.name
     rounded = compiled.program.with_fixed(program.integer, found.x[program.integer].round())
-    settings = SolverSettings(tolerance=search.settings.tolerance)
+    settings = search.settings.for_follow_up()
     run = open_solver(
         replace(compiled, program=replace(rounded, integer=program.integer[:0])), settings
     )
@@ -131,12 +131,13 @@ def _choose(
         if loss > 1e-7 * max(abs(program.objective(x)), 1) or run.violation(x) > FEASIBLE:
             raise NoOptimum("the result was worse")
         optimum.x = x
-    except NoOptimum as ending:
+    except (NoOptimum, SolverError) as ending:
+        reason = str(ending).partition(",")[0]
         optimum.warnings.append(
-            f"Ties between equally good plans may be as {run.settings.name} left them ({ending})."
+            f"Ties between equally good plans may be as {run.settings.name} left them ({reason})."
         )
     if price_water and program.is_convex:
-        with suppress(NoOptimum):
+        with suppress(NoOptimum, SolverError):
             optimum.duals = _marginal_duals(compiled, run, solution)
 
 
@@ -148,9 +149,9 @@ def _marginal_duals(compiled: Compiled, run: Solver, solution: Solution) -> Arra
     """
     session = run.session
     if run.program.curved:
-        session = HighsSession(_at_true_slopes(run, solution.x))
+        session = HighsSession(_at_true_slopes(run, solution.x), run.settings.for_follow_up())
     elif not isinstance(session, HighsSession):
-        session = HighsSession(session.program)
+        session = HighsSession(session.program, run.settings.for_follow_up())
     drop = supply(
         compiled, np.full(compiled.instance.basin.network.shape, _NUDGE * compiled.volume)
     )
@@ -164,8 +165,12 @@ def _at_true_slopes(run: Solver, x: Array) -> Program:
     program, curved = run.session.program, run.program.curved
     assert curved
     if run.tangents and len(curved.column) <= _MOST_REFINED:
-        exact = Solver(run.program, SolverSettings(tolerance=_EXACT), run.cuts, run.slack)
-        exact.session, exact.tangents = HighsSession(program), Tangents(run.program, _SHARPNESS)
+        settings = replace(run.settings.for_follow_up(), tolerance=_EXACT)
+        exact = Solver(run.program, settings, run.cuts, run.slack)
+        exact.session, exact.tangents = (
+            HighsSession(program, settings),
+            Tangents(run.program, _SHARPNESS),
+        )
         with suppress(SolverError):
             exact.solve()
         return exact.session.program

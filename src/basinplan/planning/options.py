@@ -13,7 +13,7 @@ from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, as_basin
 from basinplan.formulation.kinds import DETERMINISTIC, KINDS, ModelKind
 from basinplan.formulation.model import SEQUENCES, check_cvar
-from basinplan.planning.edits.model_file import ModelFile, shipped_model
+from basinplan.planning.edits.model_file import ModelFile, shipped_models
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings
 
@@ -34,6 +34,8 @@ class PlanOptions:
     lookahead: int | None = None
     operated_seasons: int | None = None
     model: tuple[ModelFile, ...] = ()
+    # These travel too, so that every worker solves what this process has read.
+    shipped: tuple[ModelFile, ...] = field(default_factory=shipped_models)
 
     def __post_init__(self) -> None:
         by_kind: dict[ModelKind, ModelFile] = {}
@@ -58,11 +60,13 @@ class PlanOptions:
 
     def stated(self) -> dict[str, Any]:
         stated = {name: given for name, given in vars(self).items() if given not in (None, {}, ())}
+        del stated["shipped"]
         return stated | ({"model": ", ".join(map(repr, self.model))} if self.model else {})
 
     def model_of(self, kind: ModelKind) -> ModelFile:
         """The user's file of this kind, or else the shipped one."""
-        return next((file for file in self.model if file.kind == kind), None) or shipped_model(kind)
+        shipped = self.shipped[list(KINDS).index(kind.name)]
+        return next((file for file in self.model if file.kind == kind), shipped)
 
     def model_for_one_inflow(self) -> ModelFile:
         """Any of the user's files can plan on one inflow, which then obeys the same additions."""

@@ -1,6 +1,6 @@
 """The Plan type."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -32,6 +32,7 @@ class OperatedSeasons(NamedTuple):
     flow: Array
     outcome: Outcome
     violation: float
+    own_orders: dict[str, float]  # a user's own variables in the first period
 
 
 class WholeSeason(NamedTuple):
@@ -63,12 +64,14 @@ class Plan(Displayed):
     status: str = "optimal"  # or "locally_optimal", or "feasible" within `gap`
     is_minimised: bool = False  # the model file's objective is the profit with its sign turned
     notes: tuple[str, ...] = ()
-    simulation_notes: tuple[str, ...] = ()
     adapts: bool = False  # only the promise is fixed; the rest is decided period by period
     operated: dict[str, Any] | None = None  # how such a plan fares when it is operated
     operation: OperatedSeasons | None = None
     delivered: Array | None = None  # the mean of that, or what to deliver now
     this_period: dict[str, Any] | None = None  # what a re-plan of a promise says to do now
+    edits: tuple[dict[str, Any], ...] = ()  # how its model differs from the shipped one
+    own_values: dict[str, float] = field(default_factory=dict)  # of the user's own variables
+    made_with: tuple[dict[str, str], ...] = ()  # the user's model file, its data, what it read
     choices: Any = None  # the PlanOptions that it was made with
 
     def __repr__(self) -> str:
@@ -139,6 +142,12 @@ class Plan(Displayed):
         season.delivered[users] = schedule.release if self.delivered is None else self.delivered
         return season
 
+    def state_at(self, period: int, volumes: Array) -> State:
+        """The start of the period with this index, if the plan has been followed until then."""
+        network = self.whole_basin.network
+        state = State.observed(network, period, volumes).with_past(network, *self.whole_season())
+        return replace(state, own_values=self.own_values)
+
     def tables(self) -> dict[str, Columns]:
         """The three tables as plain lists, by column."""
         network, season = self.whole_basin.network, self.whole_season()
@@ -187,6 +196,9 @@ class Plan(Displayed):
             "notes": list(self.notes),
             "operated": self.operated,
             "this_period": self.this_period,
+            "edits": list(self.edits),
+            "own_variables": self.own_values,
+            "made_with": list(self.made_with),
         }
         return self.bound_field() | {key: each for key, each in more.items() if each}
 

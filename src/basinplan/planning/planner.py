@@ -9,17 +9,18 @@ from basinplan.basin.basin import Basin
 from basinplan.errors import InfeasibleError
 from basinplan.formulation.data import Outlook
 from basinplan.formulation.kinds import ModelKind
-from basinplan.formulation.situations import start_from
+from basinplan.planning.compiling import compile_model
+from basinplan.planning.edits.held_orders import Held, hold_orders
+from basinplan.planning.edits.midseason import resume
 from basinplan.planning.edits.model_file import ModelFile, users_code
-from basinplan.planning.edits.own_terms import own_cost
+from basinplan.planning.edits.provenance import made_with
 from basinplan.planning.extraction import Extraction
 from basinplan.planning.optimise import open_solver, optimise
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
-from basinplan.planning.programs import compile_model, quickest_program
+from basinplan.planning.programs import Built, quickest_program, whole_program
 from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
-from basinplan.solving.compiler import Compiled
 
 
 class Recipe(Protocol):
@@ -40,29 +41,27 @@ def make_plan(
     start: State | None = None,
     may_buy: bool = False,
     price_water: bool = True,
+    held: Held | None = None,
 ) -> Plan:
     """The plan for the season, or for what remains of it from `start`.
 
     An adaptive plan's flows are still those of its program, until it has been operated.
+    `held` fixes the orders of an edited model, which then chooses only its own variables.
     """
     file, settings = method.model_file(options), options.settings_for(basin)
     rest = remaining(basin, start) if start else basin
+    first = start.period if start and sees_whole_season(file) else 0
     with paused_collection():
-        # A user's own limits are written for the whole season, so they must see its past.
-        if start and start.period and start.knows_past and file.is_edited:
-            with users_code(Path(file.path)):
-                instance = file.instance(method.outlook(basin, options, may_buy))
-                start_from(instance, start)
-                compiled, benders = compile_model(instance), None
+        if first or held:
+            built = whole_program(file, method.outlook(basin if first else rest, options, may_buy))
+            built = _constrained(built, start if first else None, held)
         else:
-            outlook = method.outlook(rest, options, may_buy)
-            compiled, benders = quickest_program(file, outlook, settings)
-            compiled.instance.first_period = start.period + 1 if start else 1
+            built = quickest_program(file, method.outlook(rest, options, may_buy), settings)
+            built.compiled.instance.first_period = start.period + 1 if start else 1
+        compiled = built.compiled
         settings = options.settings_for(basin, compiled, settings.started)
-        optimum = optimise(compiled, open_solver(compiled, settings, benders), price_water)
-        found = Extraction(compiled, optimum, benders, rest).plan(
-            method.name, settings, is_edited(file, compiled)
-        )
+        optimum = optimise(compiled, open_solver(compiled, settings, built.benders), price_water)
+        found = Extraction(built, optimum, rest).plan(method.name, settings)
     return replace(
         found,
         notes=(*found.notes, *method.advice(basin)),
@@ -70,23 +69,43 @@ def make_plan(
         choices=options,
         start=start,
         whole_basin=basin,
+        made_with=made_with(file, basin),
     )
 
 
+def sees_whole_season(file: ModelFile) -> bool:
+    """A user's rules are written for the whole season, so a re-plan must show them its past."""
+    return not file.is_stock
+
+
+def _constrained(built: Built, start: State | None, held: Held | None) -> Built:
+    """An edited model's program, with its past and any held orders fixed."""
+    edits = built.edits
+    assert edits
+    if start:
+        resume(edits, start)
+    if held:
+        hold_orders(edits, held, start.period if start else 0)
+    with users_code(Path(edits.file.path)):
+        return Built(compile_model(edits.compiled.instance), edits)
+
+
 def plan_or_buy(
-    basin: Basin, method: Recipe, options: PlanOptions, start: State | None = None
+    basin: Basin,
+    method: Recipe,
+    options: PlanOptions,
+    start: State | None = None,
+    held: Held | None = None,
 ) -> tuple[Plan, bool]:
     """The plan, and whether it had to count on buying water.
 
     An authority cannot sit a season out, so where there is no plan it buys what is missing.
     """
     try:
-        return make_plan(basin, method, options, start, price_water=False), False
+        return make_plan(basin, method, options, start, price_water=False, held=held), False
     except InfeasibleError:
         if method.kind.volumes_by_sequence:  # such a model could buy already
             raise
-    return make_plan(basin, method, options, start, may_buy=True, price_water=False), True
-
-
-def is_edited(file: ModelFile, compiled: Compiled) -> bool:
-    return file.is_edited or own_cost(compiled) is not None
+    return make_plan(
+        basin, method, options, start, may_buy=True, price_water=False, held=held
+    ), True

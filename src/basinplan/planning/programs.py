@@ -1,80 +1,106 @@
-"""From a model file and a basin to a program, by any shortcut that keeps the optimum."""
+"""From a model file and a basin to a program, by any shortcut that keeps the optimum.
+
+Each shortcut builds the model on a small stand-in for part of the data. An edited model may take
+one only if its edits leave that part alone, and are the same on a second, different stand-in.
+"""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.inflows import Distributions, Sequences
-from basinplan.basin.scales import typical_scales
-from basinplan.formulation.blocks import ours
+from basinplan.basin.inflows import Sequences
+from basinplan.errors import InputError
 from basinplan.formulation.data import Outlook, risk_segments
 from basinplan.formulation.kinds import ModelKind
 from basinplan.planning.benders.master import Benders
+from basinplan.planning.compiling import compile_model
+from basinplan.planning.edits.comparison import edits_of, unscaled
+from basinplan.planning.edits.description import Edits
 from basinplan.planning.edits.model_file import ModelFile, users_code
-from basinplan.planning.edits.own_terms import objective_weights, own_cost
-from basinplan.solving.compiler import Compiled, Guide, compile_instance
+from basinplan.planning.water_rows import can_reopen
+from basinplan.solving.compiler import Compiled
 from basinplan.solving.program import Kinks
 from basinplan.solving.solver_settings import NONLINEAR_SOLVERS, SolverSettings
 
 _FEW_SEQUENCES = 8
 # Up to so many sequences × reservoirs × periods, the whole program is quicker than Benders.
 _FEW_CELLS, _FEW_CELLS_WITH_FLOWS = 4000, 12_000
-# What a shortcut's instance holds only a stand-in for.
-_SEGMENTS = ("SEGMENTS", "segment", "segment_width", "segment_slope", "segments_of")
-_SEQUENCES = (
-    *("S", "TAIL", "inflow", "probability", "sequence_cost", "tail", "excess", "value_at_risk"),
-    *("balance", "availability", "end", "storage_cost", "carryover_value"),
-)
-_OPERATED = ("outflow", "arrival", "delivery", "leaving", "arriving", "sequence_transfer_cost")
 
 
-def compile_model(instance: Any) -> Compiled:
-    smooth = [(instance.smooth_cost[c.number], c.argument, c.terms) for c in instance.smooth_costs]
-    scales = typical_scales(instance.basin)
-    return compile_instance(
-        instance, Guide(ours(instance), ("excess", "value_at_risk"), smooth, *scales)
+class Built(NamedTuple):
+    """A program to solve. `edits` is None for a stock file, which needs no comparing."""
+
+    compiled: Compiled
+    edits: Edits | None = None
+    benders: Benders | None = None
+
+    @property
+    def is_reusable(self) -> bool:
+        """Whether other data only move its rows. A user's rules might make anything of them."""
+        return self.edits is None
+
+    def can_reopen(self, basin: Basin) -> bool:
+        """Whether it can serve for a season that opens as this basin does."""
+        return self.is_reusable and can_reopen(self.compiled, basin)
+
+
+def whole_program(file: ModelFile, outlook: Outlook) -> Built:
+    if file.is_stock:
+        return Built(compile_model(file.instance(outlook)))
+    edits = edits_of(file, outlook)
+    return Built(edits.compiled, edits)
+
+
+def quickest_program(file: ModelFile, outlook: Outlook, settings: SolverSettings) -> Built:
+    return (
+        _with_risk_curves(file, outlook)
+        or benders_program(file, outlook, settings)
+        or whole_program(file, outlook)
     )
 
 
-def certain_outlook(basin: Basin, inflow: Array, file: ModelFile, may_buy: bool) -> Outlook:
-    """Any of the models, on one inflow that is taken to be certain."""
-    sequences = Sequences.equally_likely(inflow[None]) if file.kind.volumes_by_sequence else None
-    return Outlook(
-        basin, Distributions.certain(inflow), sequences, 0.0, may_buy=may_buy, may_adjust=False
-    )
-
-
-def whole_program(file: ModelFile, outlook: Outlook) -> Compiled:
-    with users_code(Path(file.path)):
-        return compile_model(file.instance(outlook))
-
-
-def quickest_program(
-    file: ModelFile, outlook: Outlook, settings: SolverSettings
-) -> tuple[Compiled, Benders | None]:
-    """A shortcut is taken if neither the file's text nor its instance uses what that leaves out."""
-    if file.kind.chooses_inflow and _leaves_alone(file, _SEGMENTS):
-        compiled = whole_program(file, replace(outlook, outline=True))
-        program = compiled.program
-        if _pays_risk(compiled) and not (program.opaque or len(program.ordered)):
-            return _with_risk_curves(compiled, outlook), None
-    if found := benders_program(file, outlook, settings):
-        return found.master, found
-    return whole_program(file, outlook), None
-
-
-def benders_program(file: ModelFile, outlook: Outlook, settings: SolverSettings) -> Benders | None:
-    left_out = (*_SEQUENCES, *file.kind.path_variables)
-    if file.kind.flows_by_sequence:
-        left_out += _OPERATED
-    if not (_suits_benders(outlook, file.kind, settings.family) and _leaves_alone(file, left_out)):
+def _with_risk_curves(file: ModelFile, outlook: Outlook) -> Built | None:
+    """One column stands for each risk curve, whose segments go to the solver as arrays."""
+    if not file.kind.chooses_inflow:
         return None
-    assert outlook.sequences
-    compiled = whole_program(file, replace(outlook, sequences=outlook.sequences.mean()))
-    is_sound = _pays_risk(compiled) and _is_separable(compiled)
-    return Benders(compiled, outlook.sequences) if is_sound else None
+    built = _on_stand_in(
+        file, replace(outlook, outline=1), replace(outlook, outline=2), ("segment",)
+    )
+    if built is None or built.compiled.program.opaque or len(built.compiled.program.ordered):
+        return None
+    compiled = built.compiled
+    breaks, slope = risk_segments(outlook.basin.network, outlook.distributions)
+    uncertain, price = breaks[:, :, -1] > 0, compiled.money / compiled.volume
+    kinks = Kinks(
+        compiled.columns("segment"), breaks[uncertain] / compiled.volume, slope[uncertain] / price
+    )
+    cost = np.where(compiled.marks("segment"), 0, compiled.program.cost)
+    program = replace(compiled.program, cost=cost, kinks=kinks)
+    return built._replace(compiled=replace(compiled, program=program))
+
+
+def benders_program(file: ModelFile, outlook: Outlook, settings: SolverSettings) -> Built | None:
+    """The mean sequence stands for all, and Benders decomposition brings in the rest."""
+    if not _suits_benders(outlook, file.kind, settings.family):
+        return None
+    sequences = outlook.sequences
+    assert sequences
+    extremes = np.array([sequences.inflow.min(axis=0), sequences.inflow.max(axis=0)])
+    second = Sequences(extremes, np.array([0.25, 0.75]), ("driest", "wettest"))
+    built = _on_stand_in(
+        file,
+        replace(outlook, sequences=sequences.mean()),
+        replace(outlook, sequences=second),
+        (*file.kind.path_variables, "excess", "value_at_risk"),
+    )
+    if built is None or not built.compiled.program.is_convex:
+        return None
+    benders = Benders(built.compiled, sequences)
+    return Built(benders.master, built.edits, benders)
 
 
 def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
@@ -91,29 +117,34 @@ def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
     return cells > _FEW_CELLS or (is_simulated and solver == "highs")
 
 
-def _leaves_alone(file: ModelFile, names: tuple[str, ...]) -> bool:
-    return not file.mentions(names) and file.mentions(["risk_cost"]) <= 1
-
-
-def _pays_risk(compiled: Compiled) -> bool:
-    """Whether the one mention of risk_cost is the usual one in the objective."""
-    return objective_weights(compiled.instance)[0].get("risk_cost") == 1
-
-
-def _is_separable(compiled: Compiled) -> bool:
-    program = compiled.program
-    by_path = compiled.marks(*compiled.instance.kind.path_variables, "excess", "value_at_risk")
-    own = own_cost(compiled)
-    is_priced = own is not None and own[0][by_path].any()
-    is_limited = program.rows.touching(by_path)[compiled.own_rows].any()
-    return program.is_convex and not (is_priced or is_limited)
-
-
-def _with_risk_curves(compiled: Compiled, outlook: Outlook) -> Compiled:
-    breaks, slope = risk_segments(outlook.basin.network, outlook.distributions)
-    uncertain = breaks[:, :, -1] > 0
-    price = compiled.money / compiled.volume
-    kinks = Kinks(
-        compiled.columns("segment"), breaks[uncertain] / compiled.volume, slope[uncertain] / price
+def _on_stand_in(
+    file: ModelFile, first: Outlook, second: Outlook, left_out: tuple[str, ...]
+) -> Built | None:
+    """The program on the first stand-in, unless the file's edits need what those leave out."""
+    if file.is_stock:
+        return whole_program(file, first)
+    try:
+        edits = edits_of(file, first)
+        if edits.touch(edits.compiled.marks(*left_out)):
+            return None
+        instance = file.instance(second)
+        with users_code(Path(file.path)):
+            other = compile_model(instance)
+    except InputError:  # a rule may name a real sequence; the whole program shows any other fault
+        return None
+    figures = (_shared_part(each, left_out) for each in (edits.compiled, other))
+    is_same = all(
+        a.shape == b.shape and np.allclose(a, b, rtol=1e-11, atol=0)
+        for a, b in zip(*figures, strict=True)
     )
-    return replace(compiled, program=replace(compiled.program, kinks=kinks))
+    return Built(edits.compiled, edits) if is_same else None
+
+
+def _shared_part(compiled: Compiled, left_out: tuple[str, ...]) -> list[Array]:
+    """The numbers of a program that do not belong to the variables that are left out."""
+    program, is_out = unscaled(compiled), compiled.marks(*left_out)
+    rows = program.rows.subset(~program.rows.touching(is_out))
+    columns = np.cumsum(~is_out)[rows.column]
+    counts = np.array([len(compiled.own_rows), program.offset])
+    shared = (each[~is_out] for each in (program.cost, program.lower, program.upper))
+    return [counts, *shared, rows.row, columns, rows.value, rows.lower, rows.upper]

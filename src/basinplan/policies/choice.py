@@ -58,7 +58,7 @@ def several_methods(
     methods = methods or usual or [method for method in all_methods() if method.is_usual]
     methods = list(dict.fromkeys([method_named(BASELINE), *methods, *implied_methods(options)]))
     check_options(methods, options)
-    plain = [method.name for method in methods if method.model_file(options).is_shipped]
+    plain = [method.name for method in methods if not method.is_modelled_in(options)]
     if not (options.model and plain):
         return methods, []
     return methods, [

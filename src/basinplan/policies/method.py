@@ -9,7 +9,7 @@ from basinplan.formulation.kinds import DETERMINISTIC, ModelKind
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.programs import certain_outlook
+from basinplan.planning.outlooks import certain_outlook
 from basinplan.policies.planned import Planned, TrainedPolicy
 from basinplan.simulation.policy import Policy
 
@@ -28,6 +28,10 @@ class Method(ABC):
     def model_file(self, options: PlanOptions) -> ModelFile:
         """The model to solve: the user's, if one was given for this method."""
         return options.model_of(self.kind)
+
+    def is_modelled_in(self, options: PlanOptions) -> bool:
+        """Whether the user has named a model file that it solves."""
+        return self.model_file(options) in options.model
 
     @abstractmethod
     def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:

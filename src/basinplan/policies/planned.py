@@ -1,10 +1,12 @@
 """Policies that make a fixed plan: once a season, or afresh in every period."""
 
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.planning.options import PlanOptions
+from basinplan.planning.plan import Plan
 from basinplan.planning.planner import Recipe, plan_or_buy
 from basinplan.simulation.policy import Action, Policy
 from basinplan.simulation.state import State
@@ -18,6 +20,13 @@ class Promise(NamedTuple):
     is_upper_bound: bool | None = None  # None unless that profit rests on foresight
     forced: int = 0  # of the season's plans, those that met the limits only by buying water
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(plan: Plan, forced: int = 0) -> "Promise":
+        is_bound = plan.is_upper_bound if plan.has_foresight else None
+        release = plan.whole_season().promise
+        return Promise(release, plan.profit, is_bound, forced, plan.notes, plan.warnings)
 
 
 class TrainedPolicy(Policy, Protocol):
@@ -37,13 +46,12 @@ class Planned:
 
     def promise(self, state: State) -> Array:
         plan, is_forced = plan_or_buy(self.basin, self.method, self.options, state)
-        self._schedule, self._first = plan.schedule, state.period
-        release, notes = plan.whole_season().promise, (*plan.notes, *plan.simulation_notes)
-        self.last_promise = Promise(release, plan.profit, forced=int(is_forced), notes=notes)
-        return release
+        self._plan, self._first = plan, state.period
+        self.last_promise = Promise.of(plan, forced=int(is_forced))
+        return self.last_promise.release
 
     def decide(self, state: State, inflow: Array | None) -> Action:
-        return self._schedule.action(state.period - self._first)
+        return self._plan.schedule.action(state.period - self._first, state.period == self._first)
 
 
 class Rolling(Planned):
@@ -55,7 +63,11 @@ class Rolling(Planned):
     def decide(self, state: State, inflow: Array | None) -> Action:
         if state.period == self._first:
             return super().decide(state, inflow)
-        plan, is_forced = plan_or_buy(self.basin, self.method, self.options, state)
-        if is_forced:
-            self.last_promise = self.last_promise._replace(forced=self.last_promise.forced + 1)
-        return plan.schedule.action(0)._replace(new_promise=plan.whole_season().promise)
+        start = replace(state, own_values=self._plan.own_values)
+        self._plan, is_forced = plan_or_buy(self.basin, self.method, self.options, start)
+        made = self.last_promise
+        self.last_promise = made._replace(
+            forced=made.forced + int(is_forced), warnings=(*made.warnings, *self._plan.warnings)
+        )
+        action = self._plan.schedule.action(0, is_first=False)
+        return action._replace(new_promise=self._plan.whole_season().promise)

@@ -5,12 +5,12 @@ from collections.abc import Collection
 from typing import Any
 
 from basinplan.basin.basin import Basin
-from basinplan.errors import amount, listing
+from basinplan.errors import amount, counted, listing
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import SAVED, Comparison
 from basinplan.evaluation.judging import best_of
 from basinplan.policies.methods import DEFAULT, is_baseline
-from basinplan.reporting.text import counted, decimals_for, method_label, number, percent
+from basinplan.reporting.text import decimals_for, method_label, number, percent
 
 Line = tuple[str, str]  # a headline and its explanation
 Figures = dict[str, Any]
@@ -132,7 +132,8 @@ def plan_answer(comparison: Comparison, method: str) -> list[str]:
         (keeping(basin, simulated)[0], ""),
         (profit(basin, figures)[0], ""),
     )
-    if not is_baseline(method):
+    is_compared = figures["difference"] is not None or comparison.infeasible
+    if is_compared and not is_baseline(method):
         sentences += joined(gain(basin, figures, sample_basis(basin)))
     if basin.sequences and len(basin.sequences) > 1:
         sentences.append(

@@ -10,7 +10,7 @@ from basinplan.reporting import screens
 
 def as_text(result: Plan | Comparison | Backtest) -> str:
     if isinstance(result, Backtest):
-        text, warnings = screens.backtest_screen(result), []
+        text, warnings = screens.backtest_screen(result), list(result.warnings)
     elif isinstance(result, Comparison):
         text, warnings = screens.comparison_screen(result), list(result.warnings)
     else:

@@ -150,7 +150,28 @@ def objective_lines(plan: Plan) -> list[str]:
         lines.append(
             "This method never cuts or tops up; --method adaptive uses cut_cost and late_value."
         )
+    if plan.edits:
+        lines.append(paragraph([f"Your model {listing(map(_edit_words, plan.edits))}."]))
     return lines + [paragraph([note]) for note in plan.notes]
+
+
+def _edit_words(edit: dict[str, Any]) -> str:
+    verb = {"added": "adds", "changed": "changes", "removed": "removes"}[edit["change"]]
+    thing = {"bounds": "the bounds of", "objective term": "the objective's term in"}
+    return f"{verb} {thing.get(edit['kind'], 'the ' + edit['kind'])} {edit['component']}"
+
+
+def _own_variables(title: str, values: dict[str, float]) -> list[str]:
+    """Those that are not 0, as a user's model may have very many."""
+    used = {name: level for name, level in values.items() if abs(level) > 1e-9}
+    if not values:
+        return []
+    rows = [[name, amount(level)] for name, level in list(used.items())[:_MOST_ROWS]]
+    if len(used) > _MOST_ROWS:
+        rows.append([f"and {len(used) - _MOST_ROWS:,} more; --json has all", ""])
+    elif len(used) < len(values):
+        rows.append(["the others" if used else "all", "0"])
+    return [layout(title, ["variable", "value"], rows)]
 
 
 def plan_sections(plan: Plan, details: bool) -> list[str]:
@@ -159,6 +180,7 @@ def plan_sections(plan: Plan, details: bool) -> list[str]:
     if not details:
         tables = dict(list(tables.items())[:1])
     sections = [layout(title, *table) for title, table in tables.items()]
+    sections += _own_variables("Your model's own variables", plan.own_values)
     if plan.operated and plan.operated["users"]:
         title = with_unit("Each user's season in operation", plan.basin.settings.volume_unit)
         sections.insert(1, layout(title, *user_table(plan.operated["users"])))
@@ -229,4 +251,6 @@ def order_sections(plan: Plan) -> list[str]:
         sections.append(layout(with_unit(f"Deliver in {when}", unit), header, deliveries))
     if flows:
         sections.append(layout(with_unit(f"Send in {when}", unit), ["link", "flow"], flows))
-    return sections
+    return sections + _own_variables(
+        f"Your model's own variables in {when}", now.get("own_variables", {})
+    )

@@ -57,6 +57,9 @@ class ProgressBar:
             self._bar.stop()
             self._bar = None
 
+    def tell(self, message: str) -> None:
+        say(message)
+
     def _time_left(self) -> str:
         """At the pace of the work done so far. Until some is done, there is nothing to go by."""
         done, when = self._latest

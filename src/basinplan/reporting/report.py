@@ -266,7 +266,7 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
                 for name, why in compared["infeasible"].items()
             ),
             *plan.notes,
-            *plan.simulation_notes,
+            *(found.backtest.warnings if found.backtest else ()),
             *found.notes,
         ],
     )

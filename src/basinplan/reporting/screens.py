@@ -27,7 +27,11 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
             else [_MORE.format("the rest of the season")]
         )
         return "\n\n".join(sections + rest)
-    opening = paragraph(answer.plan_answer(against_baseline(plan), plan.method))
+    if plan.schedule.refusal:  # the notes below say why
+        promised = answer.water(plan.basin, plan.schedule.release.sum())
+        opening = f"Promise {promised}. This plan was not simulated."
+    else:
+        opening = paragraph(answer.plan_answer(against_baseline(plan), plan.method))
     closing = plan_tables.objective_lines(plan)
     if not details:
         closing.append(_MORE.format("flows, volumes and water values"))

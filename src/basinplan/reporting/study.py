@@ -153,11 +153,13 @@ def study(
         name = best_of(comparison.merit, preferred=DEFAULT)
     if name in comparison.infeasible:
         raise InfeasibleError(comparison.infeasible[name])
-    plan, rows = comparison.plans[name], []
+    plan = comparison.plans[name]
+    rows: list[dict[str, Any]] = []
     samples = min(scope.samples, _fan_samples(basin))
     if basin.demands and basin.network.capacity[:, -1].any():
         say("Allocating from each opening storage")
-        rows = allocation_rows(basin, method_named(name), options, samples, executor)
+        rows, warnings = allocation_rows(basin, method_named(name), options, samples, executor)
+        notes += (each for each in warnings if not each.endswith(plan.warnings))
     say("Trying larger links and reservoirs")
     larger = enlargements(plan, options, executor, scope.candidates)
     say("Trying more cautious plans")

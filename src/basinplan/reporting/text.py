@@ -46,10 +46,6 @@ def paragraph(sentences: Iterable[str]) -> str:
     return textwrap.fill(" ".join(sentences), _LINE, break_long_words=False, break_on_hyphens=False)
 
 
-def counted(count: int, thing: str) -> str:
-    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
-
-
 def layout(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> str:
     """The first `left` columns are aligned left, the others right."""
     grid = [[str(cell) for cell in row] for row in (header, *rows)]

@@ -1,4 +1,6 @@
-"""Holding the orders of a saved plan to the limits that span several of its rows."""
+"""Holding the orders of a saved plan to the limits that span several rows, and to its inflow."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,6 +8,8 @@ from basinplan.basin.rows import link_label, span_label
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import Findings, Place, amount
 from basinplan.saved_plans.reading import SavedPlan
+from basinplan.simulation.schedule import Schedule
+from basinplan.simulation.trace import trace_of
 
 
 def require_within_limits(saved: SavedPlan) -> None:
@@ -46,3 +50,16 @@ def require_within_limits(saved: SavedPlan) -> None:
             remedy = "Change the group's releases and flows, or the limit in limits.csv."
             found.error(place_of(keys[0]), "", message, remedy)
     found.raise_errors()
+
+
+def with_honest_inflow(schedule: Schedule) -> tuple[Schedule, list[str]]:
+    """The schedule counts on no inflow, with a warning, if that inflow no longer covers it."""
+    if schedule.inflow is None:
+        return schedule, []
+    trace = trace_of(schedule, schedule.planned_physics, schedule.inflow[None])
+    if max(trace.bought.max(), trace.top_up.max()) <= 10 * negligible_volume(schedule.basin):
+        return schedule, []
+    return replace(schedule, inflow=None), [
+        "The plan needs more water than the inflow in its storage table, so the paper's "
+        "accounting would overstate it and is left out."
+    ]

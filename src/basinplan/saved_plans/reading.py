@@ -4,14 +4,13 @@ import json
 from dataclasses import dataclass, replace
 from itertools import compress, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.network import Entries
-from basinplan.basin.scales import negligible_volume
 from basinplan.basin.schema import Table
 from basinplan.errors import Findings, InputError, Place, bad_input
 from basinplan.files.columns import read_table_file
@@ -28,7 +27,6 @@ from basinplan.saved_plans.writing import saved_contents
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
-from basinplan.simulation.trace import trace_of
 
 _WITHOUT_SUMMARY = "scenario"  # bare tables are fixed orders that count on no one inflow
 
@@ -49,19 +47,72 @@ class SavedPlan:
         """The start of the period with this index, if the plan has been followed until then."""
         network = self.whole_basin.network
         state = State.observed(network, period, volumes).with_past(network, *self.season)
-        return replace(state, knows_past=self.start.knows_past)
+        return replace(state, knows_past=self.start.knows_past, own_values=self.start.own_values)
 
 
-def read_plan(plan: Plan | PathLike, basin: Basin) -> SavedPlan:
-    """The plan's orders, matched by name to a basin that need not be the one it was made for."""
+class OpenedPlan(NamedTuple):
+    """A saved plan as text, before it is matched to a basin."""
+
+    path: Path
+    sheets: dict[str, Sheet]
+    summary: dict[str, Any]
+    found: Findings
+
+
+def open_plan(plan: Plan | PathLike) -> OpenedPlan:
     found = Findings()
     if isinstance(plan, Plan):
-        path, (tables, summary) = Path("the plan"), saved_contents(plan)
+        tables, summary = saved_contents(plan)
         sheets = {name: Sheet.of_values(name, rows) for name, rows in tables.items()}
-    else:
-        path = Path(plan)
-        is_workbook = path.suffix.casefold() == ".xlsx"
-        sheets, summary = _open_workbook(path) if is_workbook else _open_folder(path, found)
+        return OpenedPlan(Path("the plan"), sheets, summary, found)
+    path = Path(plan)
+    is_workbook = path.suffix.casefold() == ".xlsx"
+    return OpenedPlan(
+        path, *(_open_workbook(path) if is_workbook else _open_folder(path, found)), found
+    )
+
+
+def _section(summary: dict[str, Any], name: str) -> Any:
+    """A workbook has a row for each figure, such as `name.key`, where JSON has one object."""
+    flat = {
+        key.removeprefix(f"{name}."): each
+        for key, each in summary.items()
+        if key.startswith(f"{name}.")
+    }
+    return flat or summary.get(name) or {}
+
+
+def summary_entries(opened: OpenedPlan, name: str, keys: tuple[str, ...]) -> list[dict[str, str]]:
+    """A list in the summary whose entries each have at least these keys."""
+    section = _section(opened.summary, name)
+    try:
+        if isinstance(section, dict):
+            numbers = dict.fromkeys(key.partition(".")[0] for key in section)
+            section = [_section(section, number) for number in numbers]
+        return [
+            dict.fromkeys(keys, "") | {key: str(each) for key, each in entry.items()}
+            for entry in section
+        ]
+    except (TypeError, AttributeError):
+        raise _damaged(opened.path) from None
+
+
+def _figures(summary: dict[str, Any], name: str, path: Path) -> dict[str, float]:
+    try:
+        figures = {key: float(each) for key, each in _section(summary, name).items()}
+    except (ValueError, TypeError, AttributeError, OverflowError):
+        raise _damaged(path) from None
+    if not np.isfinite(list(figures.values())).all():
+        raise _damaged(path)
+    return figures
+
+
+def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> SavedPlan:
+    """The plan's orders, matched by name to a basin that need not be the one it was made for.
+
+    Unless `is_bounded`, they may lie outside the basin's bounds.
+    """
+    path, sheets, summary, found = opened
     network, first, method = (
         basin.network,
         _first_period(summary, basin, path),
@@ -87,7 +138,10 @@ def read_plan(plan: Plan | PathLike, basin: Basin) -> SavedPlan:
     def orders(table: Table, name: str, kind: Entries) -> Array:
         listed = kind.period >= (0 if knows_past else first - 1)
         keys, values = list(compress(kind.keys, listed)), np.zeros(len(kind))
-        values[listed] = column(table, name, keys, kind.minimum[listed], kind.maximum[listed])
+        low, high = kind.minimum[listed], kind.maximum[listed]
+        if not is_bounded:
+            low, high = low - np.inf, high + np.inf
+        values[listed] = column(table, name, keys, low, high)
         return values
 
     release = orders(RELEASES, "release", network.releases)
@@ -105,16 +159,12 @@ def read_plan(plan: Plan | PathLike, basin: Basin) -> SavedPlan:
     found.raise_errors()
     users, links = remaining_entries(basin, start.period)
     schedule = Schedule(rest, release[users], flow[links], inflow)
-    if inflow is not None and not _is_covered(schedule, inflow):
-        notes.append(
-            "The plan needs more water than the inflow in its storage table, so the paper's "
-            "accounting would overstate it and is left out."
-        )
-        schedule = replace(schedule, inflow=None)
     return SavedPlan(
         method=method,
         whole_basin=basin,
-        start=replace(start, knows_past=knows_past),
+        start=replace(
+            start, knows_past=knows_past, own_values=_figures(summary, "own_variables", path)
+        ),
         season=season,
         schedule=schedule,
         options=_saved_options(summary, path),
@@ -133,13 +183,12 @@ def _opening_volumes(summary: dict[str, Any], basin: Basin, first: int, path: Pa
 
     Any other plan starts from the basin's, which may have been changed since.
     """
-    is_same_basin = summary.get("input_sha256") == basin.digest and summary.get("initial_volumes")
+    volumes = _figures(summary, "initial_volumes", path)
+    is_same_basin = summary.get("input_sha256") == basin.digest and volumes
     if not (first > 1 or summary.get("holds_past") or _is_issued(summary) or is_same_basin):
         return basin.network.initial
-    try:
-        volumes = {name: float(each) for name, each in summary["initial_volumes"].items()}
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
-        raise _damaged(path) from None
+    if not volumes:
+        raise _damaged(path)
     return read_volumes(volumes, basin)
 
 
@@ -156,24 +205,20 @@ def _method(summary: dict[str, Any], path: Path) -> Method:
 
 
 def _saved_options(summary: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Those that say how a promise is to be operated."""
+    """Those that say on what inflow the plan was made, and how a promise is to be operated."""
     kinds = {
         "cvar_weight": float,
         "cvar_level": float,
         "sequences": int,
         "seed": int,
         "lookahead": int,
+        "points": int,
+        "exceedance": float,
         "model": str,
     }
     try:
-        stated = {
-            f"options.{key}": each for key, each in summary.get("options", {}).items()
-        } | summary
-        return {
-            name: kind(stated[key])
-            for name, kind in kinds.items()
-            if (key := f"options.{name}") in stated
-        }
+        stated = _section(summary, "options")
+        return {name: kind(stated[name]) for name, kind in kinds.items() if name in stated}
     except (ValueError, TypeError, AttributeError):
         raise _damaged(path) from None
 
@@ -200,10 +245,7 @@ def _open_folder(path: Path, found: Findings) -> tuple[dict[str, Sheet], dict[st
 def _open_workbook(path: Path) -> tuple[dict[str, Sheet], dict[str, Any]]:
     sheets = {title.strip().casefold(): sheet for title, sheet in read_workbook(path).items()}
     rows = sheets["summary"].rows if "summary" in sheets else []
-    summary: dict[str, Any] = {row[0]: row[1] for row in rows if len(row) > 1}
-    prefix = "initial_volumes."
-    volumes = {key.removeprefix(prefix): summary[key] for key in summary if key.startswith(prefix)}
-    return sheets, summary | {"initial_volumes": volumes}
+    return sheets, {row[0]: row[1] for row in rows if len(row) > 1}
 
 
 def _first_period(summary: dict[str, Any], basin: Basin, path: Path) -> int:
@@ -218,8 +260,3 @@ def _first_period(summary: dict[str, Any], basin: Basin, path: Path) -> int:
             f"the plan starts in period {first}", "Name the basin it was made for.", path
         )
     return first
-
-
-def _is_covered(schedule: Schedule, inflow: Array) -> bool:
-    trace = trace_of(schedule, schedule.planned_physics, inflow[None])
-    return max(trace.bought.max(), trace.top_up.max()) <= 10 * negligible_volume(schedule.basin)

@@ -1,6 +1,7 @@
 """Saving a plan as a folder or a workbook."""
 
 import json
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,10 @@ def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:
     """Write a folder of CSV files with summary.json, or one .xlsx workbook."""
     targets = plan_targets(Path(out))
     tables, summary = saved_contents(plan)
+    if plan.made_with:
+        summary["made_with"] = [
+            file | _from_plan(file["path"], Path(out)) for file in plan.made_with
+        ]
     if len(targets) == 1:
         contents = [workbook_bytes(tables | {"summary": [["key", "value"], *_flattened(summary)]})]
     else:
@@ -50,7 +55,19 @@ def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:
             *map(csv_bytes, tables.values()),
             json.dumps(without_nan(summary), indent=2, default=str).encode() + b"\n",
         ]
-    write_files(dict(zip(targets, contents, strict=True)), force, plan.basin.files)
+    write_files(
+        dict(zip(targets, contents, strict=True)),
+        force,
+        (*plan.basin.files, *(Path(file["path"]) for file in plan.made_with if file["path"])),
+    )
+
+
+def _from_plan(path: str, out: Path) -> dict[str, str]:
+    """The way to a file from the folder that holds the plan, so that they can be moved together."""
+    try:
+        return {"from_plan": Path(os.path.relpath(path, out.absolute().parent)).as_posix()}
+    except ValueError:  # it is on another drive, or has no path of its own
+        return {}
 
 
 def _flattened(summary: dict[str, Any]) -> Iterator[list[Any]]:
@@ -60,4 +77,4 @@ def _flattened(summary: dict[str, Any]) -> Iterator[list[Any]]:
         elif isinstance(value, list) and value and isinstance(value[0], dict):
             yield from _flattened({f"{key}.{n}": each for n, each in enumerate(value, 1)})
         else:
-            yield [key, " ".join(value) if isinstance(value, list) else value]
+            yield [key, " ".join(map(str, value)) if isinstance(value, list) else value]

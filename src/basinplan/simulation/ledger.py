@@ -53,8 +53,8 @@ class Ledger:
         parts["risk_cost"] += network.shortfall.cost(t, step.bought).sum(axis=0)
         if network.has_storage_cost:
             parts["storage_cost"] += network.storage_cost(t, step.volume, step.spill).sum(axis=0)
-        if own := step.own_cost:
-            cost = own.fixed + own.volume_price @ step.volume + own.spill_price @ step.spill
+        if (own := step.own) and own.cost is not None:
+            cost = own.cost + own.volume_price @ step.volume + own.spill_price @ step.spill
             parts["other_cost"] = parts.get("other_cost", 0) + cost
 
     def close(self, state: State, top_up: Array | None) -> None:

@@ -40,15 +40,16 @@ def simulate(trials: Sequence[Trial], inflows: Iterable[Array], counts: Array) -
     The trials advance together, so that drawn inflows need never be held whole.
     """
     states = [_opened(trial, counts) for trial in trials]
+    last: dict[int, Step] = {}
     for elapsed, inflow in enumerate(inflows):
-        for trial, state in zip(trials, states, strict=True):
+        for number, (trial, state) in enumerate(zip(trials, states, strict=True)):
             is_seen = elapsed > 0 or trial.sees_first_inflow
             action = trial.policy.decide(state, inflow if is_seen else None)
-            step = trial.physics.advance(state, action, inflow)
+            last[number] = step = trial.physics.advance(state, action, inflow)
             for recorder in trial.recorders:
                 recorder.record(step)
-    for trial, state in zip(trials, states, strict=True):
-        top_up = None if trial.runs_on else trial.physics.last_purchase(state.volume)
+    for trial, state, step in zip(trials, states, last.values(), strict=True):
+        top_up = None if trial.runs_on else trial.physics.last_purchase(step.volume, step.own)
         for recorder in trial.recorders:
             recorder.close(state, top_up)
     return states

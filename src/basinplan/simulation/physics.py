@@ -6,8 +6,10 @@ import numpy as np
 
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
+from basinplan.basin.network import Network
 from basinplan.basin.physics import Routes
-from basinplan.simulation.policy import Action, OwnCost
+from basinplan.simulation.own_terms import PeriodTerms, StorageLimits
+from basinplan.simulation.policy import Action
 from basinplan.simulation.state import State
 
 _ROUNDS_OF_SHARING = 200
@@ -26,7 +28,7 @@ class Step(NamedTuple):
     spill: Array
     bought: Array
     shortage: Array | None  # ordered but not sent, where missing water is not bought
-    own_cost: OwnCost | None
+    own: PeriodTerms | None
 
 
 class Physics:
@@ -41,33 +43,27 @@ class Physics:
         self, basin: Basin, *, buys: bool = True, as_planned: bool = False, is_capped: bool = True
     ) -> None:
         self.network = network = basin.network
-        self.buys, self.as_planned = buys, as_planned
-        self._capacity = network.capacity
-        if not is_capped:
-            self._capacity = np.where(network.passes_on[:, None], network.capacity, np.inf)
+        self.buys, self.as_planned, self.is_capped = buys, as_planned, is_capped
         spill_to = network.spill_to
         if as_planned:
             spill_to = np.where(network.passes_on, spill_to, -1)
         self.spill_order = _spill_order(spill_to)
         self._has_lakes = network.depth.any()
-        # Only stored timing limits what may leave to what is already in store.
-        self._kept_back = np.where(network.stored, network.dead, -np.inf)[:, None]
 
     def advance(self, state: State, action: Action, inflow: Array) -> Step:
         """Carry out the action, and move the state on to the next period."""
         network, t = self.network, state.period
         delivered, flow, shortage = action.delivered, action.flow, None
+        limits = action.own.limits if action.own else basin_limits(network, t)
+        water = inflow + action.own.supply if action.own else inflow
         if not self.buys:
-            delivered, flow = self._what_can_be_sent(state, action, inflow)
-        outflow, arrival = self._moved(state, delivered, flow)
-        if self.buys:
-            volume, bought, spill = self.balance(t, state.volume, inflow, outflow, arrival)
-        else:
+            delivered, flow = self._what_can_be_sent(state, action, water, limits)
             # Losses may take a lake below its dead storage, but never take more than is there.
-            empty = np.zeros(len(network.names))
-            volume, _, spill = self.balance(
-                t, state.volume, inflow, outflow, arrival, least=empty, kept_back=-np.inf
-            )
+            empty = np.zeros_like(limits.least)
+            limits = limits._replace(least=empty, kept_back=empty - np.inf)
+        outflow, arrival = self._moved(state, delivered, flow)
+        volume, bought, spill = self.balance(t, state.volume, water, outflow, arrival, limits)
+        if not self.buys:
             bought = np.zeros_like(volume)
             shortage = self._moved(state, action.delivered, action.flow)[0] - outflow
 
@@ -75,6 +71,7 @@ class Physics:
         if len(delayed.entry):
             arriving = delayed.share[:, None] * flow[delayed.entry]
             np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
+        state.past_own = action.past_own
         if action.new_promise is not None:
             state.promise = action.new_promise
         state.delivered[users] = delivered
@@ -93,7 +90,7 @@ class Physics:
             spill,
             bought,
             shortage,
-            action.own_cost,
+            action.own,
         )
 
     def balance(
@@ -103,17 +100,16 @@ class Physics:
         inflow: Array,
         outflow: Array,
         arrival: Array,
-        least: Array | None = None,
-        kept_back: Array | float | None = None,
+        limits: StorageLimits,
     ) -> tuple[Array, Array, Array]:
         """The closing volume, the water that is missing, and the spill, each [reservoir, run].
 
-        The volume counts the missing water as made good. `least` and `kept_back` replace the
-        basin's least closing volume, and what must stay of the opening one.
+        The volume counts the missing water as made good.
         """
-        network = self.network
-        least = network.lower[:, t] if least is None else least
-        needed = outflow + (self._kept_back if kept_back is None else kept_back)
+        network, (least, capacity, kept_back) = self.network, limits
+        if not self.is_capped:
+            capacity = np.where(network.passes_on[:, None], capacity, np.inf)
+        needed = outflow + kept_back
         change = arrival - outflow
         if self._has_lakes:
             inflow = inflow - network.lake_loss(t, opening, self.as_planned)
@@ -122,11 +118,11 @@ class Physics:
             # In place, as this is where a Monte Carlo run spends its time.
             end = opening[rows] + inflow[rows]
             end += change[rows]
-            missing = least[rows, None] - end
+            missing = least[rows] - end
             np.maximum(missing, needed[rows] - opening[rows], out=missing)
             np.maximum(missing, 0, out=missing)
             end += missing
-            kept = np.minimum(end, self._capacity[rows, t, None])
+            kept = np.minimum(end, capacity[rows])
             end -= kept
             return kept, missing, end
 
@@ -136,11 +132,11 @@ class Physics:
             np.add.at(inflow, network.spill_to[rows], spill)
         return settle(slice(None))
 
-    def last_purchase(self, volume: Array) -> Array:
+    def last_purchase(self, volume: Array, own: PeriodTerms | None = None) -> Array:
         """What is bought at the season's end to reach the final volumes."""
         if not self.buys:
             return np.zeros_like(volume)
-        return np.maximum(self.network.final[:, None] - volume, 0)
+        return np.maximum((own.final if own else self.network.final[:, None]) - volume, 0)
 
     def _moved(self, state: State, delivered: Array, flow: Array) -> tuple[Array, Array]:
         """What leaves each reservoir in this period, and what arrives less fixed evaporation."""
@@ -157,17 +153,19 @@ class Physics:
             arrival = arrival + brought(routes.returned, delivered)
         return outflow, arrival - network.evaporation[:, t, None]
 
-    def _what_can_be_sent(self, state: State, action: Action, inflow: Array) -> tuple[Array, Array]:
+    def _what_can_be_sent(
+        self, state: State, action: Action, inflow: Array, limits: StorageLimits
+    ) -> tuple[Array, Array]:
         """A reservoir that is short cuts all its orders by one share, which may leave the next
         one short. Dead storage is never drawn."""
         network, t = self.network, state.period
         routes, share = network.routes_by_period[t], np.ones_like(state.volume)
-        rounds = 0
+        limits, rounds = limits._replace(least=network.dead[:, None]), 0
         while True:
             delivered = action.delivered * share[routes.user_source]
             flow = action.flow * share[routes.link_source]
             outflow, arrival = self._moved(state, delivered, flow)
-            missing = self.balance(t, state.volume, inflow, outflow, arrival, network.dead)[1]
+            missing = self.balance(t, state.volume, inflow, outflow, arrival, limits)[1]
             is_short = (outflow > 0) & (missing > _NO_DEFICIT * outflow)
             if not is_short.any():
                 return delivered, flow
@@ -176,6 +174,13 @@ class Physics:
                 share[is_short] = 0
             else:
                 share[is_short] *= np.maximum(1 - missing[is_short] / outflow[is_short], 0)
+
+
+def basin_limits(network: Network, t: int) -> StorageLimits:
+    """The basin's own limits in the period with index t."""
+    return StorageLimits(
+        network.lower[:, t, None], network.capacity[:, t, None], network.kept_back[:, None]
+    )
 
 
 def _spill_order(spill_to: Array) -> list[Array]:

@@ -3,18 +3,8 @@
 from typing import NamedTuple, Protocol
 
 from basinplan.arrays import Array
+from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.state import State
-
-
-class OwnCost(NamedTuple):
-    """What the terms that a user has added to the objective cost.
-
-    The prices are by [reservoir, period] for a season, and by [reservoir] for one period.
-    """
-
-    fixed: float | Array  # one figure, or one for each run
-    volume_price: Array
-    spill_price: Array
 
 
 class Action(NamedTuple):
@@ -22,8 +12,9 @@ class Action(NamedTuple):
 
     delivered: Array
     flow: Array
-    own_cost: OwnCost | None = None
+    own: PeriodTerms | None = None  # what a user's edits to the model make of this period
     new_promise: Array | None = None  # for the whole season, from a policy that may revise it
+    past_own: Array | None = None  # for the State to keep
 
 
 class Policy(Protocol):

@@ -7,10 +7,12 @@ import numpy as np
 
 from basinplan.arrays import Array, freeze
 from basinplan.basin.basin import Basin
+from basinplan.errors import InputError
 from basinplan.simulation.ledger import Ledger
 from basinplan.simulation.loop import Trial, simulate
+from basinplan.simulation.own_terms import OwnTerms
 from basinplan.simulation.physics import Physics
-from basinplan.simulation.policy import Action, OwnCost
+from basinplan.simulation.policy import Action
 from basinplan.simulation.state import State
 
 
@@ -22,7 +24,8 @@ class Schedule:
     release: Array
     flow: Array
     inflow: Array | None = None  # counted on, as [reservoir, period]; a plan for sequences has none
-    own_cost: OwnCost | None = None
+    own: OwnTerms | None = None  # from a model that a user has edited
+    refusal: InputError | None = None  # if those edits cannot be simulated
 
     adapts = False
 
@@ -33,14 +36,13 @@ class Schedule:
         return self.release
 
     def decide(self, state: State, inflow: Array | None) -> Action:
-        return self.action(state.period)
+        return self.action(state.period, state.period == 0)
 
-    def action(self, t: int) -> Action:
-        """The orders for the period with index t."""
-        network, own = self.basin.network, self.own_cost
-        if own:
-            fixed = own.fixed if t == network.periods - 1 else 0.0
-            own = OwnCost(fixed, own.volume_price[:, t], own.spill_price[:, t])
+    def action(self, t: int, is_first: bool) -> Action:
+        """The orders for the period with index t. `is_first` says that a run starts with it."""
+        if self.refusal:
+            raise self.refusal
+        network, own = self.basin.network, self.own and self.own.in_period(t, is_first)
         return Action(
             self.release[network.releases.in_period(t), None],
             self.flow[network.transfers.in_period(t), None],

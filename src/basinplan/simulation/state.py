@@ -1,6 +1,6 @@
 """Where a season stands at the start of a period."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class State:
     # [reservoir, period, run], kept only for a policy that adapts; NaN where it is not known.
     past_volume: Array | None = None
     past_spill: Array | None = None
+    # A user's own variables: those chosen before the season by name, and the rest as [column, run].
+    own_values: dict[str, float] = field(default_factory=dict)
+    past_own: Array | None = None
 
     @staticmethod
     def opening(network: Network, promise: Array | None = None) -> "State":

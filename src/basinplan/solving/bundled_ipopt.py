@@ -19,6 +19,7 @@ _RESULTS = {
     "Maximum_WallTime_Exceeded": 402,
 }
 _HEADER_LINES = 10
+UNREADABLE = "cannot read an expression"
 
 
 def main() -> None:
@@ -75,6 +76,8 @@ def _solve(casadi: Any, problem: Path, options: dict[str, Any]) -> str:
     scratch.write_text(_plain(nl))
     try:
         builder.import_nl(str(scratch))
+    except RuntimeError as error:
+        raise RuntimeError(f"{UNREADABLE}: {' '.join(str(error).split())}") from None
     finally:
         scratch.unlink()
     nlp = {"x": casadi.vertcat(*builder.x), "f": builder.f, "g": casadi.vertcat(*builder.g)}

@@ -19,6 +19,7 @@ from pyomo.opt.solver import SystemCallSolver
 
 from basinplan.arrays import Array
 from basinplan.errors import SolverError
+from basinplan.solving.bundled_ipopt import UNREADABLE
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.discovery import PROGRAMS, find_executable, libraries_of, missing
 from basinplan.solving.flat_model import flat_model
@@ -48,6 +49,11 @@ _LIMITS = (
     TerminationCondition.maxEvaluations,
 )
 _UNPROVEN = (*_LIMITS, TerminationCondition.feasible, TerminationCondition.other)
+_USE_ANOTHER_IPOPT = (
+    "The Ipopt that comes with basinplan cannot read an expression in this model. It lacks a few "
+    "of Pyomo's functions, such as Expr_if and asinh. Write the expression without them, or use "
+    "another Ipopt: run `conda install -c conda-forge ipopt`, or set BASINPLAN_IPOPT to its path."
+)
 _CBC_BOUND = re.compile(r"Lower bound:\s+(\S+)")
 _GLPK_BOUND = re.compile(r"mip =\s+\S+ >=\s+(\S+)")
 
@@ -209,6 +215,8 @@ class PyomoSession:
             except subprocess.TimeoutExpired:
                 raise settings.stopped("time limit reached") from None
             except Exception as error:  # a crashed solver surfaces as any kind of error
+                if UNREADABLE in " ".join(logged.getvalue().split()):
+                    raise SolverError(_USE_ANOTHER_IPOPT) from None
                 said = (logged.getvalue() or str(error)).strip().splitlines()[-4:]
                 remedy = "Check the solver options, or try another solver."
                 raise SolverError(

@@ -146,7 +146,9 @@ class HighsSession:
                 self._configure(_CAREFUL)
                 highs.clearSolver()
             if (seconds := self.settings.seconds_left()) is not None:
-                highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+                # HiGHS's clock runs on from one LP to the next, but starts afresh for a search.
+                spent = 0 if len(self.program.integer) else highs.getRunTime()
+                highs.setOptionValue("time_limit", spent + seconds)
             (_run_interruptibly if self._is_slow else highspy.Highs.run)(highs)
             status = highs.getModelStatus()
             if status == _STATUS.kOptimal:

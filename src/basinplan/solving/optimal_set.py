@@ -11,6 +11,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.program import Cuts, Kinks, Program, Rows, Solution
+from basinplan.solving.solver_settings import SolverSettings
 
 PRICED = 2e-8  # a smaller scaled price counts as a tie
 _NO_ROOM = 1e-10
@@ -20,7 +21,14 @@ _REAL_MISS = 1e-6
 class OptimalSet:
     """Holds a point x, and bounds within which every feasible point is as good."""
 
-    def __init__(self, program: Program, x: Array, cuts: Cuts | None = None) -> None:
+    def __init__(
+        self,
+        program: Program,
+        x: Array,
+        cuts: Cuts | None = None,
+        settings: SolverSettings | None = None,
+    ) -> None:
+        self.settings = settings
         self.x = np.clip(x, program.lower, program.upper)
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.rows = replace(
@@ -96,7 +104,7 @@ class OptimalSet:
         origin = np.r_[self.x, np.zeros(extra)]
         lower, upper = np.r_[self.lower, [-np.inf] * extra], np.r_[self.upper, [np.inf] * extra]
         step = _Step(
-            Program(cost, lower, upper, rows, kinks=kinks), origin, is_near=bool(self.cuts)
+            Program(cost, lower, upper, rows, kinks=kinks), origin, bool(self.cuts), self.settings
         )
         x, duals = step.solve()
         if self.cuts:
@@ -116,7 +124,9 @@ class OptimalSet:
 class _Step:
     """A program in its free columns only, as a move from a point, so that staying is feasible."""
 
-    def __init__(self, whole: Program, origin: Array, is_near: bool) -> None:
+    def __init__(
+        self, whole: Program, origin: Array, is_near: bool, settings: SolverSettings | None
+    ) -> None:
         self.whole, self.origin = whole, origin
         self.free = whole.upper - whole.lower > _NO_ROOM
         self.position = np.cumsum(self.free) - 1
@@ -126,7 +136,9 @@ class _Step:
             breaks = kinks.breaks - origin[kinks.column, None]
             kinks = Kinks(self.position[kinks.column], breaks, kinks.slope)
         lower, upper = ((side - origin)[self.free] for side in (whole.lower, whole.upper))
-        self.session = HighsSession(Program(whole.cost[self.free], lower, upper, rows, kinks=kinks))
+        self.session = HighsSession(
+            Program(whole.cost[self.free], lower, upper, rows, kinks=kinks), settings
+        )
         if len(lower):
             self.session.start_from(np.zeros(len(lower)), is_near)
 

@@ -74,15 +74,12 @@ class Solver:
             self.session = PyomoSession(linear, settings)
 
     def move(self, rows: Rows) -> None:
-        """The same rows with other limits, for the solves that follow."""
+        """The same rows with other limits. It is a new program, so it has the time limit afresh."""
         assert isinstance(self.session, HighsSession)
         self.program = replace(self.program, rows=rows)
         self.session.move_rows(rows.lower, rows.upper)
-
-    def restart_clock(self) -> None:
-        """Give the solves that follow the whole time limit again."""
-        assert isinstance(self.session, HighsSession)
-        self.settings = self.session.settings = replace(self.settings, started=time.monotonic())
+        if self.settings.time_limit:
+            self.settings = self.session.settings = replace(self.settings, started=time.monotonic())
 
     def solve(self) -> Solution:
         self._last = np.zeros(0)
@@ -162,12 +159,15 @@ class Solver:
             # GLPK may stop while a very small price still favours another vertex.
             is_vertex = solved.duality_gap(solution.x, duals) < PRICED
         if is_vertex and duals is not None and not program.curved:
-            equals = OptimalSet(solved, solution.x, self.cuts)
+            equals = OptimalSet(solved, solution.x, self.cuts, self.settings.for_follow_up())
             equals.narrow(solved.reduced_cost(duals), duals, solved.kinks)
             return equals
         # What is not linear stays; the rest moves to a vertex, which has exact prices.
         equals = OptimalSet(
-            solved if self.cuts else program, self.on_true_curves(solution.x), self.cuts
+            solved if self.cuts else program,
+            self.on_true_curves(solution.x),
+            self.cuts,
+            self.settings.for_follow_up(),
         )
         if curved := program.curved:
             equals.fix(curved.column)

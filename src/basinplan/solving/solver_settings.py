@@ -39,6 +39,10 @@ class SolverSettings:
     def is_out_of_time(self) -> bool:
         return self.time_limit is not None and time.monotonic() - self.started >= self.time_limit
 
+    def for_follow_up(self) -> "SolverSettings":
+        """For a solve on HiGHS that works on this one's answer. It has the time limit afresh."""
+        return SolverSettings(time_limit=self.time_limit, tolerance=self.tolerance)
+
     def seconds_left(self) -> float | None:
         if self.time_limit is None:
             return None

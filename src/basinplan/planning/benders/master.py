@@ -12,6 +12,7 @@ import numpy as np
 from basinplan.arrays import Array, ranks_within
 from basinplan.basin.inflows import Sequences
 from basinplan.formulation.blocks import ours
+from basinplan.formulation.model import cvar_of
 from basinplan.planning.benders.subproblems import Costs, Subproblems
 from basinplan.simulation.statistics import tail_weights
 from basinplan.solving.compiler import Compiled
@@ -24,7 +25,7 @@ _LEAST_GROUPS = 4
 class Benders:
     def __init__(self, compiled: Compiled, sequences: Sequences) -> None:
         instance, self.sequences = compiled.instance, sequences
-        self.weight, self.level = instance.cvar_weight.value, instance.cvar_level.value
+        self.weight, self.level = cvar_of(instance)
         by_path = compiled.marks(*instance.kind.path_variables)
         path_cost, constant = compiled.as_cost(instance.sequence_cost[instance.S.first()])
         self.subproblems = subproblems = Subproblems(compiled, sequences, by_path, path_cost)

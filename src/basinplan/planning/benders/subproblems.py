@@ -10,7 +10,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.inflows import Sequences
 from basinplan.planning.water_rows import cells_of
-from basinplan.simulation.physics import Physics
+from basinplan.simulation.physics import Physics, basin_limits
 from basinplan.simulation.trace import Trace
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.highs import HighsSession
@@ -121,7 +121,12 @@ class Subproblems:
         opening = network.initial[:, None]
         for t, inflow in enumerate(self._inflow):
             volume[t], bought[t], spill[t] = self._physics.balance(
-                t, opening, inflow, outflow[:, t, None], arrival[:, t, None]
+                t,
+                opening,
+                inflow,
+                outflow[:, t, None],
+                arrival[:, t, None],
+                basin_limits(network, t),
             )
             opening = volume[t]
         top_up = self._physics.last_purchase(opening)
@@ -135,7 +140,7 @@ class Subproblems:
         """
         network, (trace, outflow) = self.network, self._followed(supplied)
         shortfall, last = network.shortfall, network.periods - 1
-        needed = np.where(network.stored[:, None], outflow + network.dead[:, None], -np.inf)
+        needed = outflow + network.kept_back[:, None]
         cost = shortfall.cost(last, trace.top_up) - network.carryover.value(trace.volume[-1])
         value = (trace.top_up > 0) * shortfall.price(last, trace.top_up)
         value += network.carryover.slope(trace.volume[-1])

@@ -1,115 +1,147 @@
 """The model files, shipped or edited, with their faults reported by line."""
 
-import ast
 import hashlib
 import logging
-import sys
 import traceback
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import lru_cache
 from importlib.util import decode_source
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.common.collections import Bunch
-from pyomo.core import Objective
 
-from basinplan.errors import BasinplanError, InputError, bad_input
+from basinplan.errors import BasinplanError, InputError, bad_input, listing
 from basinplan.files.examples import WORKBENCH
 from basinplan.files.text import read_bytes
-from basinplan.formulation.blocks import ours
 from basinplan.formulation.data import Outlook
-from basinplan.formulation.kinds import ModelKind
+from basinplan.formulation.kinds import KINDS, ModelKind
 from basinplan.formulation.model import BasinModel
+from basinplan.planning.edits import side_files
+from basinplan.planning.edits.side_files import SideFiles
 
 _START = "Start from a file in models/; `basinplan init` copies them."
-# Ways to reach a component without naming it, and modules that cannot do so for the user.
-_INDIRECT = ("getattr", "vars", "eval", "exec", "outlook", "basin", "find_component", "__dict__")
-_HARMLESS = {"pyomo", "basinplan", "numpy", "pandas", "scipy", *sys.stdlib_module_names}
+# How the SHA-256 of each file in models/ starts. Such a file is known to hold no edit, so it is
+# spared the comparison with the blocks. A test keeps these up to date.
+STOCK = {
+    "8a7d93059d7a4c97": "deterministic",
+    "3cabec89aa1997ae": "stochastic",
+    "4c18d7a90d264c6c": "scenario",
+    "0246038837d8e296": "adaptive",
+}
 
 
 @dataclass(frozen=True)
 class ModelFile:
     """It holds the text, so that a worker needs no copy of the file."""
 
-    path: str
+    path: str  # as the user named it
+    location: str = field(repr=False)  # the same, from the root
     source: str = field(repr=False)
-    is_shipped: bool = False
+    reading: str = ""  # differs each time that a user's file is read, so its code is run afresh
+    side_files: SideFiles | None = field(default=None, compare=False)  # what that code then read
 
     @staticmethod
-    def read(path: Path, is_shipped: bool = False) -> "ModelFile":
+    def read(path: Path) -> "ModelFile":
         if not path.is_file():
             raise bad_input("there is no such model file", _START, path)
         with users_code(path):
-            return ModelFile(str(path), decode_source(read_bytes(path)), is_shipped)
+            file = ModelFile(str(path), str(path.absolute()), decode_source(read_bytes(path)))
+        if file.is_stock:
+            return file
+        file = replace(file, reading=uuid.uuid4().hex)
+        return replace(file, side_files=dict(_loaded(file).side_files))
 
     def __repr__(self) -> str:
-        return f"{Path(self.path).name} {hashlib.sha256(self.source.encode()).hexdigest()[:12]}"
+        return f"{Path(self.path).name} {self.sha256[:12]}"
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.source.encode()).hexdigest()
+
+    @property
+    def is_stock(self) -> bool:
+        """Whether it is, to the letter, one of the files that basinplan ships."""
+        return self.sha256[:16] in STOCK
 
     @property
     def model(self) -> BasinModel:
-        return _run(self)["model"]
+        return _loaded(self).names["model"]
 
     @property
     def kind(self) -> ModelKind:
-        return self.model.kind
+        return KINDS[STOCK[self.sha256[:16]]] if self.is_stock else self.model.kind
 
-    @property
-    def is_edited(self) -> bool:
-        """A shipped file may have been edited where it stands."""
-        own = ours(self.model)
-        added = [c for name, c in self.model.component_map().items() if name not in own]
-        return (
-            not self.is_shipped
-            or [component.ctype for component in added] != [Objective]
-            or len(own) < len(self.model.basin_components)
-            or "pyomo_modify_instance" in _run(self)
-        )
-
-    def mentions(self, names: Collection[str]) -> int:
-        """How often the file's own code may read these components."""
-        count = 0
-        for node in ast.walk(ast.parse(self.source)):
-            word = getattr(node, "attr", getattr(node, "id", ""))
-            count += isinstance(node, ast.Attribute) and word in names
-            count += 2 * (word in _INDIRECT or str(word).startswith("component"))
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                modules = (
-                    [node.module or ""]
-                    if isinstance(node, ast.ImportFrom)
-                    else [n.name for n in node.names]
-                )
-                count += 2 * any(name.partition(".")[0] not in _HARMLESS for name in modules)
-        return count
+    def files_read(self) -> SideFiles:
+        """All that its code has imported or read so far, in its rules too."""
+        return dict(_loaded(self).side_files)
 
     def instance(self, outlook: Outlook) -> Any:
-        with users_code(Path(self.path)):
+        loaded = _loaded(self)
+        with _running(self, loaded.side_files):
             instance = self.model.create_instance(outlook)
-            if modify := _run(self).get("pyomo_modify_instance"):
+            if modify := loaded.names.get("pyomo_modify_instance"):
                 modify(options=Bunch(), model=self.model, instance=instance)
         return instance
 
 
-@cache
-def shipped_model(kind: ModelKind) -> ModelFile:
-    return ModelFile.read(WORKBENCH / "models" / f"{kind.name}.py", is_shipped=True)
+def source_digest(path: Path) -> str:
+    """The SHA-256 that the file would have, without running it."""
+    with users_code(path):
+        return ModelFile("", "", decode_source(read_bytes(path))).sha256
+
+
+def shipped_models() -> tuple[ModelFile, ...]:
+    """The files in models/ as they now are, edited or not, in the order of the kinds."""
+    return tuple(ModelFile.read(WORKBENCH / "models" / f"{name}.py") for name in KINDS)
+
+
+class _Loaded(NamedTuple):
+    names: dict[str, Any]
+    side_files: SideFiles
 
 
 @lru_cache(maxsize=16)
-def _run(file: ModelFile) -> dict[str, Any]:
-    path = Path(file.path)
-    names: dict[str, Any] = {"__name__": "basinplan_model", "__file__": file.path}
-    sys.path.insert(0, folder := str(path.absolute().parent))  # as under `pyomo solve`
+def _loaded(file: ModelFile) -> _Loaded:
+    loaded = _Loaded({"__name__": "basinplan_model", "__file__": file.location}, {})
+    if not file.is_stock:
+        loaded.names["__builtins__"] = side_files.watching_builtins()
     try:
-        with users_code(path):
-            exec(compile(file.source, file.path, "exec"), names)
-    finally:
-        sys.path.remove(folder)
-    if not isinstance(names.get("model"), BasinModel):
-        raise bad_input("the file defines no BasinModel named `model`", _START, path)
-    return names
+        with _running(file, loaded.side_files):
+            exec(compile(file.source, file.path, "exec"), loaded.names)
+    except InputError:
+        _require_same_files(file, side_files.changed(file.side_files or {}))
+        raise
+    if file.side_files is not None:
+        hashes = [
+            {k: f.sha256 for k, f in each.items()} for each in (file.side_files, loaded.side_files)
+        ]
+        _require_same_files(file, sorted({key for key, _ in hashes[0].items() ^ hashes[1].items()}))
+    if not isinstance(loaded.names.get("model"), BasinModel):
+        raise bad_input("the file defines no BasinModel named `model`", _START, file.path)
+    return loaded
+
+
+def _require_same_files(file: ModelFile, different: list[str]) -> None:
+    """A worker runs the file's code again, and must find what the caller found."""
+    if different:
+        raise bad_input(
+            f"the model reads {listing(different)}, which is missing or different where it "
+            "now runs",
+            "Give every worker the same copy at the same path, or put those values in a .dat "
+            "file for --data, which is sent to the workers.",
+            file.path,
+        )
+
+
+@contextmanager
+def _running(file: ModelFile, read: SideFiles) -> Iterator[None]:
+    watch = nullcontext() if file.is_stock else side_files.watched(Path(file.location).parent, read)
+    with users_code(Path(file.path)), watch:
+        yield
 
 
 @contextmanager

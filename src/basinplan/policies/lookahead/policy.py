@@ -6,22 +6,23 @@ import numpy as np
 
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
-from basinplan.errors import SolverError
 from basinplan.formulation.data import Outlook
 from basinplan.formulation.kinds import ADAPTIVE
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.diagnosis import explain
-from basinplan.planning.edits.own_terms import own_cost
+from basinplan.planning.edits.held_orders import planned_levels
+from basinplan.planning.edits.midseason import cost_of_no_period, require_known_past
+from basinplan.planning.edits.simulated import SimulatedEdits
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.programs import whole_program
-from basinplan.planning.water_rows import can_reopen, opening_shift
+from basinplan.planning.programs import Built, whole_program
+from basinplan.planning.water_rows import opening_shift
 from basinplan.policies.lookahead.effort import lookahead
 from basinplan.policies.lookahead.stage import Stage
 from basinplan.policies.lookahead.timeline import Timeline
-from basinplan.simulation.policy import Action, OwnCost
+from basinplan.simulation.own_terms import PeriodTerms
+from basinplan.simulation.policy import Action
 from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
-from basinplan.solving.compiler import Compiled
 from basinplan.solving.program import NoOptimum
 
 _MOST_KEPT = 1_000_000  # columns of all the stages that are kept for the next season
@@ -36,66 +37,79 @@ class LookAhead:
         self.basin, self.options, self.file = basin, options, options.model_of(ADAPTIVE)
         known = planning_sequences(basin, options.sequences, options.seed)
         self.sequences = known.thinned(lookahead(basin, options))
-        self.compiled: Compiled | None = None
+        self.built: Built | None = None
 
     def promise(self, state: State) -> Array:
         """The promise that stands."""
         # Later in the season, the past stands in for the opening, which then plays no part.
         self._open(self.basin if state.period else remaining(self.basin, state))
+        self._take_up(state, state.promise, state.own_values)
         return state.promise
 
     def _open(self, opened: Basin) -> None:
         """Make ready for a season that opens as this basin does, with the last one's programs."""
-        if self.compiled and not self.file.is_edited and can_reopen(self.compiled, opened):
-            self._shift = opening_shift(self.compiled, opened)
+        if self.built and self.built.can_reopen(opened):
+            self._shift = opening_shift(self.built.compiled, opened)
             return
         tail = self.options.cvar_weight, self.options.cvar_level
         outlook = Outlook(opened, opened.distributions, self.sequences, *tail)
         with paused_collection():
-            self.compiled = compiled = whole_program(self.file, outlook)
-        if compiled.program.opaque or len(compiled.program.ordered):
-            raise SolverError(
-                f"{self.file.path} has nonlinear terms or SOS constraints of its own, so its "
-                "promise cannot be operated. Write them as linear or integer constraints."
-            )
-        self._timeline, self._own = Timeline(compiled), own_cost(compiled)
+            self.built = compiled, edits, _ = whole_program(self.file, outlook)
+        self._edits = SimulatedEdits(edits, is_operated=True) if edits else None
+        self._timeline = Timeline(compiled, edits)
         self._shift = np.zeros(len(compiled.program.rows))
         self._stages: dict[tuple[int, bool], Stage] = {}
 
+    def _take_up(self, state: State, promise: Array, own_values: dict[str, float]) -> None:
+        """Fix what a user's model settled before the season."""
+        self._first, self._planned = state.period, None
+        if self._edits:
+            edits = self._edits.edits
+            if state.period:
+                require_known_past(edits, state)
+            self._planned = planned_levels(edits, promise, own_values)
+            self._once = cost_of_no_period(edits, self._planned, state.period)
+
     def decide(self, state: State, inflow: Array | None) -> Action:
         timeline, stage = self._timeline, self._stage(state.period, inflow is not None)
-        solved: dict[bytes, tuple[Array, float]] = {}
-        choices = []
-        for run, past in enumerate(timeline.past(state)):
+        solved: dict[bytes, Array] = {}
+        solutions = []
+        for run, past in enumerate(timeline.past(state, self._planned)):
             seen = None if inflow is None else inflow[:, run]
             # Runs that have gone alike so far get the same orders.
             key = past.tobytes() + (b"" if seen is None else seen.tobytes())
             if key not in solved:
-                solved[key] = self._solve(stage, past, seen)
-            choices.append(solved[key])
-        values, own = map(np.array, zip(*choices, strict=True))
-        action = Action(*timeline.orders(state, values))
-        if self._own and state.period == self.basin.periods - 1:
-            unpriced = np.zeros(len(state.volume))
-            return action._replace(own_cost=OwnCost(own, unpriced, unpriced))
-        return action
+                x = self._solve(stage, past, seen)
+                solved[key] = x if self._edits else x[timeline.tracked]
+            solutions.append(solved[key])
+        values = np.array(solutions)
+        if not self._edits:
+            return Action(*timeline.orders(state, values))
+        terms = self._own_terms(self._edits, state.period, values.T)
+        values = values[:, timeline.tracked]
+        return Action(*timeline.orders(state, values), terms, past_own=timeline.own_orders(values))
+
+    def _own_terms(self, edits: SimulatedEdits, t: int, x: Array) -> PeriodTerms:
+        """What a user's edits make of the period, from each run's solution [column, run]."""
+        compiled, x = self._timeline.compiled, x.copy()
+        if curved := compiled.program.curved:  # tangents understate these a little
+            x[curved.column] = curved.value(x[curved.argument])
+        terms = edits.in_period(t, x * compiled.column_scale[:, None])
+        return terms.with_cost(self._once) if t == self._first else terms
 
     def _stage(self, t: int, is_known: bool) -> Stage:
         if (stage := self._stages.get((t, is_known))) is None:
-            stage = Stage(self._timeline, t, is_known)
+            stage = Stage(self._timeline, t, is_known, self.options.time_limit)
             if len(self._timeline.compiled.program) * (len(self._stages) + 1) < _MOST_KEPT:
                 self._stages[t, is_known] = stage
         return stage
 
-    def _solve(self, stage: Stage, past: Array, inflow: Array | None) -> tuple[Array, float]:
-        """The timeline's values with this period decided, and what the user's own terms come to."""
+    def _solve(self, stage: Stage, past: Array, inflow: Array | None) -> Array:
         timeline, compiled = self._timeline, self._timeline.compiled
         try:
-            x = stage.solve(past, inflow, self._shift)
+            return stage.solve(past, inflow, self._shift)
         except NoOptimum as ending:
             done = np.flatnonzero((timeline.period < stage.t) & timeline.is_order)
             program = compiled.program.with_fixed(done, past[timeline.slot[done]])
             program = replace(program, rows=program.rows.shifted(self._shift))
-            raise explain(replace(compiled, program=program), "highs", str(ending)) from None
-        own = float(self._own[0] @ x + self._own[1]) * compiled.money if self._own else 0.0
-        return x[timeline.tracked], own
+            raise explain(replace(compiled, program=program), stage.settings, str(ending)) from None

@@ -2,17 +2,16 @@
 
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
-from basinplan.planning.oddities import why_not_a_bound
+from basinplan.planning.oddities import basin_oddities, why_not_a_bound
 from basinplan.planning.optimise import open_solver, optimise
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.planner import Recipe
-from basinplan.planning.programs import quickest_program
-from basinplan.planning.water_rows import can_reopen, opening_shift
+from basinplan.planning.planner import Recipe, make_plan
+from basinplan.planning.programs import Built, quickest_program
+from basinplan.planning.water_rows import opening_shift
 from basinplan.policies.lookahead.policy import LookAhead
 from basinplan.policies.planned import Promise
 from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
-from basinplan.solving.compiler import Compiled
 from basinplan.solving.solver import Solver
 
 _MOST_GROWTH = 8  # a program whose cuts have made it this many times taller is built afresh
@@ -29,47 +28,60 @@ class PromisingLookAhead(LookAhead):
     def __init__(self, basin: Basin, method: Recipe, options: PlanOptions) -> None:
         super().__init__(basin, options)
         self.method = method
-        self._last: tuple[Compiled, Solver] | None = None
+        self._last: tuple[Built, Solver] | None = None
 
     def promise(self, state: State) -> Array:
         opened = remaining(self.basin, state)
         self._open(opened)
-        compiled, solver = self._last = self._reopened(opened) or self._built(opened)
-        x = optimise(compiled, solver, price_water=False).x
-        # The program's objective counts from the worth of the volumes that it was built with.
-        worth = float(opened.network.carryover.value(opened.network.initial[:, None]).sum())
-        profit = -compiled.money * compiled.program.objective(x)
-        profit += compiled.instance.opening_value.value - worth
-        is_bound = not why_not_a_bound(opened)
-        self.last_promise = Promise(compiled.values("release", x), profit, is_bound)
+        assert self.built
+        if self.built.is_reusable:
+            self.last_promise = self._from_last_program(opened)
+            self._take_up(state, self.last_promise.release, {})
+        else:
+            plan = make_plan(opened, self.method, self.options, price_water=False)
+            if plan.schedule.refusal:
+                raise plan.schedule.refusal
+            self.last_promise = Promise.of(plan)
+            self._take_up(state, plan.schedule.release, plan.own_values)
         return self.last_promise.release
 
-    def _built(self, opened: Basin) -> tuple[Compiled, Solver]:
-        outlook, benders = self.method.outlook(opened, self.options), None
-        assert outlook.sequences and self.compiled
-        is_same = len(outlook.sequences) == len(self.sequences)
-        if is_same and self.compiled.instance.basin is opened:
-            compiled = self.compiled
-        else:
-            with paused_collection():
-                compiled, benders = quickest_program(
-                    self.file, outlook, self.options.settings_for(opened)
-                )
-        return compiled, open_solver(compiled, self.options.settings_for(opened, compiled), benders)
+    def _from_last_program(self, opened: Basin) -> Promise:
+        built, solver = self._last = self._reopened(opened) or self._built(opened)
+        compiled = built.compiled
+        optimum = optimise(compiled, solver, price_water=False)
+        # The program's objective counts from the worth of the volumes that it was built with.
+        worth = float(opened.network.carryover.value(opened.network.initial[:, None]).sum())
+        profit = -compiled.money * compiled.program.objective(optimum.x)
+        profit += compiled.instance.opening_value.value - worth
+        warnings = (*optimum.warnings, *basin_oddities(opened, self.method.kind, adapts=True))
+        release = compiled.values("release", optimum.x)
+        return Promise(release, profit, not why_not_a_bound(opened), warnings=warnings)
 
-    def _reopened(self, opened: Basin) -> tuple[Compiled, Solver] | None:
+    def _built(self, opened: Basin) -> tuple[Built, Solver]:
+        outlook, built = self.method.outlook(opened, self.options), self.built
+        assert outlook.sequences and built
+        is_same = len(outlook.sequences) == len(self.sequences)
+        if not (is_same and built.compiled.instance.basin is opened):
+            with paused_collection():
+                built = quickest_program(self.file, outlook, self.options.settings_for(opened))
+        settings = self.options.settings_for(opened, built.compiled)
+        return built, open_solver(built.compiled, settings, built.benders)
+
+    def _reopened(self, opened: Basin) -> tuple[Built, Solver] | None:
         """Last season's program, moved to this opening, where that is all that differs."""
-        if self._last is None or self.file.is_edited:
+        if self._last is None:
             return None
-        compiled, solver = self._last
-        rows = compiled.program.rows
+        built, solver = self._last
+        rows = built.compiled.program.rows
         # Benders subproblems see a change only in the water that enters, not in a ramp's start.
-        has_ramps = solver.cuts is not None and len(compiled.rows("flow_change")) > 0
+        has_ramps = built.benders is not None and len(built.compiled.rows("flow_change")) > 0
         is_overgrown = len(solver.session.program.rows) > _MOST_GROWTH * len(rows)
-        if has_ramps or is_overgrown or not can_reopen(compiled, opened):
+        if (
+            has_ramps
+            or is_overgrown
+            or solver.settings.name != "highs"
+            or not built.can_reopen(opened)
+        ):
             return None
-        if solver.settings.name != "highs":
-            return None
-        solver.restart_clock()
-        solver.move(rows.shifted(opening_shift(compiled, opened)))
-        return compiled, solver
+        solver.move(rows.shifted(opening_shift(built.compiled, opened)))
+        return built, solver

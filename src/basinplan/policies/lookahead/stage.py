@@ -27,7 +27,10 @@ _TOLERANCE = 1e-6
 class Stage:
     """The period with index t. `is_known` says whether its inflow is known as it is decided."""
 
-    def __init__(self, timeline: Timeline, t: int, is_known: bool) -> None:
+    def __init__(
+        self, timeline: Timeline, t: int, is_known: bool, time_limit: float | None
+    ) -> None:
+        self.settings = SolverSettings(time_limit=time_limit, tolerance=_TOLERANCE)
         self.timeline, self.t, self.is_known = timeline, t, is_known
         compiled, whole = timeline.compiled, timeline.compiled.program
         self.is_past = past = timeline.period < t
@@ -88,7 +91,7 @@ class Stage:
         self._fair_solver: Solver | None = None
 
     def _open(self, program: Program) -> Solver:
-        return Solver(program, SolverSettings(tolerance=_TOLERANCE), slack=self._slack)
+        return Solver(program, self.settings, slack=self._slack)
 
     def _lateness(self) -> Array:
         """Keep the promise; if it must change or water must be bought, do so late."""

@@ -5,10 +5,15 @@ from itertools import islice
 import numpy as np
 
 from basinplan.arrays import Array
+from basinplan.basin.network import Entries
 from basinplan.formulation.blocks import ours
 from basinplan.formulation.situations import PERIOD_AT
+from basinplan.planning.edits.columns import Role
+from basinplan.planning.edits.description import Edits
 from basinplan.simulation.state import State
 from basinplan.solving.compiler import Compiled
+
+_ROUNDING = 1e-7
 
 
 class Timeline:
@@ -18,7 +23,7 @@ class Timeline:
     `tracked` columns, and `slot` gives each column's place among them.
     """
 
-    def __init__(self, compiled: Compiled) -> None:
+    def __init__(self, compiled: Compiled, edits: Edits | None = None) -> None:
         self.compiled, self.network = compiled, compiled.instance.basin.network
         program, self.sequences = compiled.program, compiled.instance.outlook.sequences
         count, width = len(self.sequences), len(program)
@@ -34,6 +39,18 @@ class Timeline:
                 self.twin[columns] = np.tile(own, count)
                 self.weight[columns] = np.repeat(self.sequences.probability, len(own))
         self.is_order = compiled.marks("release", "flow", "cut", "late")
+        # Of a user's own columns, some are settled before the season, and some ordered in a period.
+        self._planned = self._ordered = np.zeros(0, int)
+        if edits:
+            own, described = compiled.own_columns, edits.columns
+            self._planned = own[described.role[own] == Role.PLANNED]
+            ordered = own[described.role[own] == Role.ORDER]
+            self.period[self._planned], self.period[ordered] = -1, described.period[ordered]
+            self.twin[ordered], self.is_order[np.r_[self._planned, ordered]] = (
+                described.twin[ordered],
+                True,
+            )
+            self._ordered = np.unique(self.twin[ordered])
         if curved := program.curved:
             of_argument = np.zeros(width, int)
             of_argument[curved.argument] = curved.column
@@ -46,8 +63,11 @@ class Timeline:
     def _slots(self, name: str) -> Array:
         return self.slot[self.first.get(name, self.compiled.columns(name))]
 
-    def past(self, state: State) -> Array:
-        """The scaled values of the tracked columns before the state's period, as [run, slot]."""
+    def past(self, state: State, planned: Array | None) -> Array:
+        """The scaled values of the tracked columns before the state's period, as [run, slot].
+
+        `planned` holds the values of a user's columns that were settled before the season.
+        """
         network, t, runs = self.network, state.period, state.volume.shape[1]
         assert state.past_volume is not None and state.past_spill is not None
         has_passed = network.releases.period[:, None] < t
@@ -64,6 +84,11 @@ class Timeline:
         values = np.zeros((len(self.tracked), runs))
         for name, water in known.items():
             values[self._slots(name)] = water / self.compiled.volume
+        if planned is not None:
+            scaled = planned / self.compiled.column_scale
+            values[self.slot[self._planned]] = scaled[self._planned, None]
+        if state.past_own is not None:
+            values[self.slot[self._ordered]] = state.past_own
         if curved := self.compiled.program.curved:
             is_past = self.period[curved.column] < t
             arguments = values.take(self.slot[curved.argument], axis=0, mode="clip")
@@ -71,20 +96,25 @@ class Timeline:
             values[self.slot[curved.column[is_past]]] = costs[is_past]
         return np.ascontiguousarray(values.T)
 
+    def own_orders(self, values: Array) -> Array | None:
+        """The user's own orders, as a State keeps them, from `values` [run, slot]."""
+        return values[:, self.slot[self._ordered]].T if len(self._ordered) else None
+
     def orders(self, state: State, values: Array) -> tuple[Array, Array]:
         """The deliveries and flows of the state's period, from `values` [run, slot]."""
         network, water = self.network, values.T * self.compiled.volume
         delivered = np.repeat(state.promise[:, None], len(values), axis=1)
         delivered[network.may_cut] -= water[self._slots("cut")]
         delivered[network.may_top_up] += water[self._slots("late")]
-        # Rounding must not leave an order a hair outside its limits.
-        orders = []
-        for sent, entries in (
-            (delivered, network.releases),
-            (water[self._slots("flow")], network.transfers),
-        ):
-            now = entries.in_period(state.period)
-            orders.append(
-                np.clip(sent[now], entries.minimum[now, None], entries.maximum[now, None])
-            )
-        return orders[0], orders[1]
+        return (
+            self._of_period(delivered, network.releases, state.period),
+            self._of_period(water[self._slots("flow")], network.transfers, state.period),
+        )
+
+    def _of_period(self, orders: Array, entries: Entries, t: int) -> Array:
+        """Rounding must not leave an order a hair outside its limits."""
+        now = entries.in_period(t)
+        inside = np.clip(orders[now], entries.minimum[now, None], entries.maximum[now, None])
+        return np.where(
+            np.abs(inside - orders[now]) < _ROUNDING * self.compiled.volume, inside, orders[now]
+        )

@@ -1,6 +1,7 @@
 """A promise made on whole sequences, and operated by looking ahead each period."""
 
 from basinplan.basin.basin import Basin
+from basinplan.errors import counted
 from basinplan.formulation.kinds import ADAPTIVE
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.lookahead.effort import lookahead, sequence_count
@@ -38,13 +39,17 @@ class Adaptive(SequenceMethod, AdaptingMethod):
         ]
 
     def effort(self, basin: Basin, options: PlanOptions) -> list[str]:
-        count = lookahead(basin, options)
-        if count == sequence_count(basin, options):
-            return []
-        return [
-            f"Adaptive operation looks ahead on at most {count} sequences, evenly spaced by "
-            "inflow (--lookahead)."
-        ]
+        count, notes = lookahead(basin, options), []
+        if count < sequence_count(basin, options):
+            notes.append(
+                f"Adaptive operation looks ahead on at most {counted(count, 'sequence')}, evenly "
+                "spaced by inflow (--lookahead)."
+            )
+        if options.settings_for(basin).name != "highs" and options.solver:
+            notes.append(
+                f"Operation always runs on HiGHS, so {options.solver} was not used for it."
+            )
+        return notes
 
 
 METHOD = Adaptive()

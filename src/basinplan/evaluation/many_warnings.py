@@ -1,0 +1,29 @@
+"""The warnings of many plans, each kind said once."""
+
+import re
+from collections.abc import Iterable
+
+_FIGURE = re.compile(r"(?<![\w.])\d[\d,]*(\.\d+)?(e[-+]?\d+)?")
+
+
+def gathered(warnings: Iterable[tuple[str, str, Iterable[str]]]) -> tuple[str, ...]:
+    """From the method, the case and the warnings of each plan. A case is a year, for example.
+
+    Warnings that differ only in their figures are of one kind, and the first stands for the rest.
+    """
+    kinds: dict[tuple[str, str], dict[str, str]] = {}
+    cases: dict[str, set[str]] = {}
+    for method, case, texts in warnings:
+        cases.setdefault(method, set()).add(case)
+        for text in texts:
+            kinds.setdefault((method, _FIGURE.sub("", text)), {}).setdefault(case, text)
+    whose: dict[tuple[str, str], list[str]] = {}
+    for (method, _), texts_by_case in kinds.items():
+        case, text = next(iter(texts_by_case.items()))
+        where, more = f" ({case})", len(texts_by_case) - 1
+        if len(texts_by_case) == len(cases[method]) and len(set(texts_by_case.values())) == 1:
+            where = ""
+        elif more:
+            where = f" ({case}, and likewise {more:,} more)"
+        whose.setdefault((where, text), []).append(method)
+    return tuple(f"{', '.join(names)}{where}: {text}" for (where, text), names in whose.items())
