@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from basinplan.cli.arguments import MODELLING, AsJson, BasinPath, Force, load, with_plan_options
-from basinplan.errors import bad_input
+from basinplan.errors import InputError, Problem, bad_input
 from basinplan.reporting import console
 
 
@@ -36,16 +36,23 @@ def init(
 def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any]) -> None:
     """Report every fault in a basin's files or its model, and what is probably not meant."""
     read = load(basin, options)
+    refusals: list[Problem] = []
     if options:
+        from basinplan.planning.edits.simulated import SimulatedEdits
         from basinplan.planning.options import prepare
         from basinplan.planning.programs import whole_program
         from basinplan.policies.choice import methods_of_files
 
         chosen = prepare(read, options)[1]
         for method in methods_of_files(chosen):
-            whole_program(method.model_file(chosen), method.outlook(read, chosen))
-    console.warn(read.reminders)
-    warnings = (*read.warnings, *read.reminders)
+            built = whole_program(method.model_file(chosen), method.outlook(read, chosen))
+            try:
+                if built.edits:
+                    SimulatedEdits(built.edits, is_operated=method.adapts)
+            except InputError as refusal:  # the model can still be solved
+                refusals += refusal.problems
+    console.warn((*read.reminders, *refusals))
+    warnings = (*read.warnings, *read.reminders, *refusals)
     junctions = int(read.network.is_junction.sum())
     counts = {
         "reservoirs": len(read.reservoirs) - junctions,

@@ -109,11 +109,13 @@ def _broken_limits(
     costs = np.concatenate(
         [np.full(len(compiled.columns(n)), w) for n, w in _COLUMN_WEIGHTS.items()]
     )
-    raised = program.lower[floors] > 0
+    # What has been fixed, such as the season's past, cannot give way.
+    is_free = np.array([not getattr(node, "fixed", False) for node in compiled.nodes])
+    raised = (program.lower[floors] > 0) & is_free[floors]
     floors = floors[raised]
     elastic = elastic.with_copies(floors, -costs[raised], -program.lower[floors], 0)
     pipes = compiled.columns("flow")[: None if blame_works else 0]
-    pipes = pipes[np.isfinite(program.upper[pipes])]
+    pipes = pipes[np.isfinite(program.upper[pipes]) & is_free[pipes]]
     elastic = elastic.with_copies(pipes, np.full(len(pipes), _WORKS_WEIGHT), 0, np.inf)
 
     x = HighsSession(elastic, settings.for_follow_up()).solve().x[len(program) :]

@@ -70,7 +70,8 @@ class PlanOptions:
 
     def model_for_one_inflow(self) -> ModelFile:
         """Any of the user's files can plan on one inflow, which then obeys the same additions."""
-        given = {file.kind for file in self.model}
+        edited = [file for file in self.shipped if not file.is_stock]
+        given = {file.kind for file in self.model or edited}
         return self.model_of(
             next((kind for kind in KINDS.values() if kind in given), DETERMINISTIC)
         )

@@ -59,7 +59,7 @@ def several_methods(
     methods = list(dict.fromkeys([method_named(BASELINE), *methods, *implied_methods(options)]))
     check_options(methods, options)
     plain = [method.name for method in methods if not method.is_modelled_in(options)]
-    if not (options.model and plain):
+    if len(plain) in (0, len(methods)):
         return methods, []
     return methods, [
         f"No model file was given for {listing(plain)}, so it does not obey your additions "

@@ -30,8 +30,9 @@ class Method(ABC):
         return options.model_of(self.kind)
 
     def is_modelled_in(self, options: PlanOptions) -> bool:
-        """Whether the user has named a model file that it solves."""
-        return self.model_file(options) in options.model
+        """Whether it solves a model file that the user has named, or has edited in models/."""
+        file = self.model_file(options)
+        return file in options.model or not file.is_stock
 
     @abstractmethod
     def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:

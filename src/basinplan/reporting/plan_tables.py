@@ -151,14 +151,22 @@ def objective_lines(plan: Plan) -> list[str]:
             "This method never cuts or tops up; --method adaptive uses cut_cost and late_value."
         )
     if plan.edits:
-        lines.append(paragraph([f"Your model {listing(map(_edit_words, plan.edits))}."]))
+        lines.append(paragraph([edit_sentence(plan.edits)]))
     return lines + [paragraph([note]) for note in plan.notes]
 
 
-def _edit_words(edit: dict[str, Any]) -> str:
-    verb = {"added": "adds", "changed": "changes", "removed": "removes"}[edit["change"]]
-    thing = {"bounds": "the bounds of", "objective term": "the objective's term in"}
-    return f"{verb} {thing.get(edit['kind'], 'the ' + edit['kind'])} {edit['component']}"
+def edit_sentence(edits: Sequence[dict[str, Any]]) -> str:
+    """How a user's model differs from the shipped one."""
+    verbs = {"added": "adds", "changed": "changes", "removed": "removes"}
+    names: dict[tuple[str, str], list[str]] = {}
+    for edit in edits:
+        names.setdefault((edit["change"], edit["kind"]), []).append(edit["component"])
+    clauses = []
+    for (change, kind), components in names.items():
+        usual = f"the {kind}" if len(components) == 1 else f"the {kind}s"
+        what = {"bounds": "the bounds of", "objective term": "the objective in"}.get(kind, usual)
+        clauses.append(f"{verbs[change]} {what} {listing(components)}")
+    return f"Your model {'; '.join(clauses)}."
 
 
 def _own_variables(title: str, values: dict[str, float]) -> list[str]:

@@ -23,7 +23,7 @@ from basinplan.policies.methods import is_baseline, method_named
 from basinplan.reporting import answer, study_tables
 from basinplan.reporting.features import feature_table
 from basinplan.reporting.plan_figures import MOST_PANELS
-from basinplan.reporting.plan_tables import plan_tables, user_table
+from basinplan.reporting.plan_tables import edit_sentence, plan_tables, user_table
 from basinplan.reporting.screens import allocation_notes
 from basinplan.reporting.study import Scope, Study, study
 from basinplan.reporting.style import check_format, render
@@ -265,6 +265,7 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
                 f"No {method_label(name)} plan. {why}"
                 for name, why in compared["infeasible"].items()
             ),
+            *([edit_sentence(plan.edits)] if plan.edits else []),
             *plan.notes,
             *(found.backtest.warnings if found.backtest else ()),
             *found.notes,

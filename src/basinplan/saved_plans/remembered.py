@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from basinplan import progress
 from basinplan.basin.basin import Basin
 from basinplan.errors import InputError, bad_input, listing
 from basinplan.files.read import PathLike
@@ -111,6 +112,7 @@ def _model(memory: Memory) -> list[Path]:
         paths.append(path := _found(each, memory, "--model"))
         if source_digest(path) != each["sha256"]:
             raise _changed(f"the model file {path}", "name it with --model", memory.plan)
+        progress.tell(f"Using the model that this plan was made with: {path}")
     return paths
 
 

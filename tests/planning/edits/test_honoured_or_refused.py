@@ -2,7 +2,10 @@
 
 import hashlib
 import runpy
+from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -11,6 +14,7 @@ from support import (
     DATA,
     MODELS,
     basin,
+    copy,
     costing,
     edited_model,
     random_basin,
@@ -254,6 +258,9 @@ def test_a_plan_that_cannot_be_simulated_is_still_shown_and_says_so():
     assert shown.startswith("Promise 40 units. This plan was not simulated.")
     assert "Your model adds the constraint budget." in shown
     assert (
+        "budget limits what follows" in run("check", write(**WET_OR_DRY), "--model", model).stderr
+    )
+    assert (
         "budget limits what follows"
         in run("compare", write(**WET_OR_DRY), "--model", model, code=2).stderr
     )
@@ -377,3 +384,29 @@ def test_what_the_bundled_ipopt_cannot_read_is_said(term):
     )
     with pytest.raises(bp.SolverError, match=r"cannot read an expression.*BASINPLAN_IPOPT"):
         bp.plan(CASES / "newsvendor", model=model)
+
+
+def test_a_shipped_file_that_is_edited_where_it_stands_binds_the_baseline_too(monkeypatch):
+    copy(MODELS, "models")
+    monkeypatch.setattr("basinplan.planning.edits.model_file.WORKBENCH", Path())
+    assert bp.plan(basin()).objective > 5
+    edited_model(
+        "model.cap = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= 5)",
+        name="models/stochastic.py",
+    )
+    compared = bp.compare(basin(), ["stochastic", "scenario"], samples=10)
+    assert [plan.schedule.release.sum() for plan in compared.plans.values()][:2] == approx([5, 5])
+    assert "No model file was given for scenario" in compared.notes[0]
+
+
+def test_an_infeasible_replan_is_not_blamed_on_the_past():
+    lakes = basin(
+        reservoirs=f"{LAKE}\nA,100,50,0,same-period\nB,50,0,20,same-period",
+        links="from,to,capacity,delay\nA,B,30,1",
+        demands=None,
+    )
+    held = bp.plan(lakes, model=edited_model("# no edit"))
+    idle = replace(held, schedule=replace(held.schedule, flow=np.zeros(2)))
+    with pytest.raises(bp.InfeasibleError, match="B ends 20 below") as caught:
+        bp.replan(lakes, 2, {"A": 50, "B": 0}, so_far=idle)
+    assert "period 1" not in str(caught.value)

@@ -124,7 +124,7 @@ class Edits:
         for name in self.removed_variables:
             groups[name, "variable", REMOVED] = []
         if self.constant:
-            groups["constant", "objective term", CHANGED] = [np.zeros(0, int)]
+            groups["its constant", "objective term", CHANGED] = [np.zeros(0, int)]
         entries = []
         for (name, what, change), members in groups.items():
             touched = np.concatenate([np.zeros(0, int), *members])
