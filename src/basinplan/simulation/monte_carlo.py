@@ -83,6 +83,7 @@ def follow_schedules(
     ]
     if not trials:
         return {}
+    _keep_freed_memory()
     reference, done = outcomes.get(baseline), 0
     for inflows, counts in batches:
         simulate(trials, inflows, counts)
@@ -93,3 +94,12 @@ def follow_schedules(
         if show:
             show(done)
     return outcomes
+
+
+def _keep_freed_memory() -> None:
+    """Let each period reuse the memory of the one before, which halves the time on Linux.
+
+    Its allocator hands freed memory back to the system, and must then fetch it again, unless it
+    has seen a larger block freed. See M_MMAP_THRESHOLD in `man mallopt`.
+    """
+    np.empty(32 * _BATCH_CELLS)
