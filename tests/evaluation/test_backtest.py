@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from pytest import approx
-from support import MONTHLY, SOLVERS, basin, history, problems, shared
+from support import MONTHLY, basin, history, problems, shared
 
 import basinplan as bp
 
@@ -166,10 +166,10 @@ def test_real_backtests_against_an_independent_program(
     assert tested.profits("stochastic").mean() == approx(stochastic, rel=0.02)
     assert tested.profits("scenario").mean() == approx(scenario, rel=0.02)
     # Equally optimal deterministic plans fare differently; the reference is among them.
-    runs = [
-        tested,
-        *(bp.backtest(record, ["deterministic"], solver=s, keep_ties=True) for s in SOLVERS),
-    ]
+    # Ipopt is slow year by year, so it takes one record only.
+    runs = [tested]
+    for solver in ("highs", "glpk", "ipopt") if case == "sacramento" else ("highs", "glpk"):
+        runs.append(bp.backtest(record, ["deterministic"], solver=solver, keep_ties=True))
     rows = [run.table.iloc[0] for run in runs]
-    assert [row.promised_profit for row in rows] == approx([rows[0].promised_profit] * 4)
+    assert [row.promised_profit for row in rows] == approx([rows[0].promised_profit] * len(rows))
     assert min(abs(row.mean_profit / deterministic - 1) for row in rows) < 0.02

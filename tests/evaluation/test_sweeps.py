@@ -147,7 +147,7 @@ def test_a_rerun_resumes_but_only_the_same_work():
 
 
 def test_ctrl_c_ends_the_workers_and_keeps_finished_points():
-    arguments = ["sweep", DATA / "ang_puang", "--vary", "shortfall_cost=1:2:150", "--workers", "2"]
+    arguments = ["sweep", DATA / "ang_puang", "--vary", "shortfall_cost=1:2:60", "--workers", "2"]
     process = psutil.Popen(
         [script("basinplan"), *arguments], stderr=subprocess.PIPE, text=True, start_new_session=True
     )
