@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 from support import edited_model, random_basin, rich_basin
 
+from analysis.generate import generate
+from basinplan import read_basin
 from basinplan.planning import programs
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.planning.options import PlanOptions
@@ -69,3 +71,15 @@ def test_a_limit_on_volumes_takes_the_full_program():
     basin, file = rich_basin(0), ModelFile.read(edited_model(rule, "scenario"))
     outlook = method_named("scenario").outlook(basin, PlanOptions())
     assert programs.benders_program(file, outlook, SolverSettings()) is None
+
+
+@pytest.mark.parametrize(("sequences", "is_decomposed"), [(12, False), (13, True)])
+def test_an_adaptive_plan_is_decomposed_only_if_sequences_outnumber_reservoirs(
+    sequences, is_decomposed, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(programs, "_FEW_CELLS_WITH_FLOWS", 0)
+    generate(tmp_path / "wide", reservoirs=12, periods=3, sequences=sequences)
+    method, options = method_named("adaptive"), PlanOptions()
+    outlook = method.outlook(read_basin(tmp_path / "wide"), options)
+    built = programs.quickest_program(method.model_file(options), outlook, SolverSettings())
+    assert (built.benders is not None) == is_decomposed

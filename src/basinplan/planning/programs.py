@@ -111,7 +111,9 @@ def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
         return False
     cells = count * network.capacity.size
     if kind.flows_by_sequence:
-        return cells > _FEW_CELLS_WITH_FLOWS and not network.transfers.curves.smooth.any()
+        # A round adds a cut for each sequence, and a promise over many reservoirs needs many cuts.
+        is_worth_it = cells > _FEW_CELLS_WITH_FLOWS and count > len(network.names)
+        return is_worth_it and not network.transfers.curves.smooth.any()
     # Where buying only at need is best, the subproblems need no solver and are always quick.
     is_simulated = network.shortfall.is_one_price and not network.has_target.any()
     return cells > _FEW_CELLS or (is_simulated and solver == "highs")
