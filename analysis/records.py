@@ -24,7 +24,9 @@ def _study(basin: basinplan.Basin, left_out: bool, ties: bool) -> None:
     tested = basinplan.backtest(basin, ["stochastic", "scenario", "adaptive"], continuous=True)
     print(backtest_screen(tested), end="\n\n")
     demands = (
-        replace(row, cut_cost=CUT * row.value, late_value=LATE * row.value) for row in basin.demands
+        replace(row, cut_cost=CUT * row.value, late_value=LATE * row.value)
+        for row in basin.demands
+        if row.value is not None
     )
     priced = replace(basin, demands=tuple(demands))
     print(f"With cuts at {CUT} and late water at {LATE} times each value:")

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from basinplan.evaluation.backtesting import Backtest, backtest
     from basinplan.evaluation.carryover import CarryoverCurves, carryover
     from basinplan.evaluation.comparison import Comparison, compare, simulate
+    from basinplan.evaluation.inflow_years import synthetic_years
     from basinplan.evaluation.replanning import replan
+    from basinplan.evaluation.running import Run, run
     from basinplan.evaluation.season_plan import plan
     from basinplan.evaluation.sweeps import sweep
     from basinplan.files.examples import example
@@ -38,6 +40,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Plan",
+    "Run",
     "SolverError",
     "UnboundedError",
     "allocation",
@@ -50,8 +53,10 @@ __all__ = [
     "plan",
     "read_basin",
     "replan",
+    "run",
     "simulate",
     "sweep",
+    "synthetic_years",
     "write_basin",
     "write_plan",
     "write_report",
@@ -75,6 +80,8 @@ _HOMES = {
     "saved_plans.writing": "write_plan",
     "evaluation.season_plan": "plan",
     "evaluation.replanning": "replan",
+    "evaluation.running": "Run run",
+    "evaluation.inflow_years": "synthetic_years",
 }
 
 

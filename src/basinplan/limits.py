@@ -10,6 +10,7 @@ PROGRAM_TERMS = 10_000_000  # risk segments or sequence-periods written out in o
 FILE_BYTES = 250_000_000  # for a workbook, after unpacking
 TABLE_CELLS = 50_000_000
 SAMPLES = 1_000_000_000
+SYNTHETIC_YEARS = 10_000_000
 SWEEP_POINTS = 10_000
 
 # What a report does, unless it is told otherwise.

@@ -41,6 +41,8 @@ Advice = Iterator[tuple[Place, str, str, str]]
 
 
 def _cheap_shortfall(basin: Reading) -> Advice:
+    if not basin.rows.is_priced:
+        return
     releases, shortfall = basin.network.releases, basin.network.shortfall
     price = shortfall.first.slope[releases.source, releases.period]
     rises = shortfall.first.smooth[releases.source, releases.period]
@@ -176,7 +178,7 @@ def _carryover(basin: Reading) -> Advice:
         yield replaced[0].place, "final", message, remedy
     price = network.shortfall.first.slope.min(axis=1)
     dear = [row for row in basin.rows.carryover if row.value > price[network.index[row.reservoir]]]
-    if dear:
+    if dear and basin.rows.is_priced:
         message = (
             f"at {listing(dict.fromkeys(row.reservoir for row in dear))} stored water is worth "
             f"more ({dear[0].value:g}) than it costs to buy "
@@ -199,11 +201,11 @@ def _idle_cells(basin: Reading) -> Advice:
     for demand in rows.demands:
         if demand.return_to and not demand.return_share:
             yield demand.place, "return_share", "no share is given, so nothing returns", "Give one."
-    limited = {limit.group for limit in rows.limits}
+    limited = {limit.group for limit in rows.limits} | {row.group for row in rows.restrictions}
     members: list[Any] = [row for row in (*rows.demands, *rows.links) if row.group]  # type: ignore[attr-defined]
     for group, member in {g: row for row in members for g in sorted(groups_of(row))}.items():
         if group not in limited:
-            remedy = "Add a row to limits.csv, or check its spelling."
+            remedy = "Add a row to limits.csv or restrictions.csv, or check its spelling."
             yield member.place, "group", f"group {group!r} has no limit", remedy
     opening = {link.key: link for link in rows.links if link.period is None}
     opening |= {link.key: link for link in rows.links if link.period == 1}

@@ -14,8 +14,10 @@ from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.network import Network
 from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import ROW_TYPES, Description, ModelData, Settings
-from basinplan.basin.schema import FORMAT, NETWORK_TABLES
-from basinplan.errors import Findings, Problem
+from basinplan.basin.rule_advice import advise_on_rules
+from basinplan.basin.schema import NETWORK_TABLES, PRICES_OPTIONAL_SINCE
+from basinplan.basin.stages import DroughtStages
+from basinplan.errors import Findings, Problem, bad_input
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +64,10 @@ class Basin(Description):
     def network(self) -> Network:
         return Network(self)
 
+    @cached_property
+    def drought_stages(self) -> DroughtStages:
+        return DroughtStages(self, self.network)
+
     @property
     def calendar(self) -> Calendar | None:
         return Calendar.of(self.settings.period_length, self.settings.start)
@@ -75,7 +81,8 @@ class Basin(Description):
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
         """What was assumed in reading, and what is legal but probably not meant."""
-        return (*self.notes, *self._inflow_notes, *advise(self._reading))
+        doubts = (*advise(self._reading), *advise_on_rules(self))
+        return (*self.notes, *self._inflow_notes, *doubts)
 
     @property
     def reminders(self) -> tuple[Problem, ...]:
@@ -88,13 +95,28 @@ class Basin(Description):
     @cached_property
     def format(self) -> int:
         """The lowest format that holds this basin."""
+        lowest = 1 if self.is_priced else PRICES_OPTIONAL_SINCE
         for table in NETWORK_TABLES:
             rows = getattr(self, table.name)
             for column, name in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
-                is_new = max(table.since, column.since) > 1
-                if is_new and any(getattr(row, name) != column.default for row in rows):
-                    return FORMAT
-        return 1
+                since = max(table.since, column.since)
+                if since > lowest and any(getattr(row, name) != column.default for row in rows):
+                    lowest = since
+        return lowest
+
+    def require_prices(self) -> None:
+        """Refuse a basin that lacks what the optimising methods weigh."""
+        lacking = []
+        if not self.has_values:
+            lacking.append("a value for each user in demands.csv")
+        if not self.shortfall:
+            lacking.append("the cost of missing water in shortfall.csv")
+        if lacking:
+            raise bad_input(
+                f"this needs prices, and the basin lacks {' and '.join(lacking)}",
+                "Add them, or use `basinplan run` or `basinplan report`, which need none.",
+                self.settings.place.file,
+            )
 
     @cached_property
     def digest(self) -> str:

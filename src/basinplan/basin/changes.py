@@ -10,7 +10,8 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.inflows import Sequences
-from basinplan.basin.rows import Storage
+from basinplan.basin.network import outside_drought
+from basinplan.basin.rows import BY_PERIOD, Storage
 
 
 def with_sequences(basin: Basin, sequences: Sequences) -> Basin:
@@ -37,11 +38,20 @@ def with_volumes(basin: Basin, volumes: Array) -> Basin:
     return replace(basin, reservoirs=tuple(reservoirs), storage=tuple(storage))
 
 
+def without_stages(basin: Basin) -> Basin:
+    """The basin as the optimising methods see it: no drought stages, and their sources closed."""
+    if not basin.stages:
+        return basin
+    links = tuple(replace(outside_drought(row), only_in="") for row in basin.links)
+    return replace(basin, links=links, stages=(), restrictions=())
+
+
 def first_periods(basin: Basin, count: int) -> Basin:
     """The start of the season alone, on its mean inflow and without its group limits."""
+    basin = without_stages(basin)
     tables: dict[str, Any] = {
         table: tuple(row for row in getattr(basin, table) if (row.period or 1) <= count)
-        for table in ("storage", "demands", "links", "shortfall")
+        for table in BY_PERIOD
     }
     mean = Sequences.equally_likely(basin.distributions.mean[None, :, :count])
     settings = replace(basin.settings, periods=count)
@@ -66,12 +76,44 @@ def end_to_end(basin: Basin, years: Sequences) -> Basin:
     return replace(
         basin,
         settings=replace(basin.settings, periods=inflow.shape[1]),
-        **{
-            table: yearly(getattr(basin, table))
-            for table in ("storage", "demands", "links", "shortfall")
-        },  # type: ignore[arg-type]
+        **{table: yearly(getattr(basin, table)) for table in BY_PERIOD},  # type: ignore[arg-type]
         limits=tuple(replace(row, period=(a + s, b + s)) for row, (a, b) in spans for s in starts),
         inflow=InflowTable.of_sequences(Sequences.equally_likely(inflow[None])),
+    )
+
+
+def with_sources_open(basin: Basin) -> Basin:
+    """The basin without its drought stages, and with the links that need one always open."""
+    links = tuple(replace(row, only_in="") for row in basin.links)
+    return replace(basin, links=links, stages=(), restrictions=())
+
+
+def wrapped_round(basin: Basin, after: int) -> Basin:
+    """The season on its mean inflow, led by its own last period and followed by its first ones.
+
+    Group limits cover the season itself only. Nothing is in transit at the start.
+    """
+    order = (np.arange(-1, basin.periods + after) % basin.periods).tolist()
+    places: dict[int | None, list[int | None]] = {None: [None]}
+    for place, t in enumerate(order, 1):
+        places.setdefault(t + 1, []).append(place)
+    tables: dict[str, Any] = {
+        table: tuple(
+            replace(row, period=place)
+            for row in getattr(basin, table)
+            for place in places[row.period]
+        )
+        for table in BY_PERIOD
+    }
+    spans = ((row, row.period or (1, basin.periods)) for row in basin.limits)
+    mean = Sequences.equally_likely(basin.distributions.mean[None, :, order])
+    return replace(
+        basin,
+        settings=replace(basin.settings, periods=len(order), overflow_penalty=None),
+        limits=tuple(replace(row, period=(first + 1, last + 1)) for row, (first, last) in spans),
+        inflow=InflowTable.of_sequences(mean),
+        in_transit=(),
+        **tables,
     )
 
 

@@ -22,7 +22,8 @@ from basinplan.basin.rows import (
     groups_of,
     span_label,
 )
-from basinplan.basin.schema import NETWORK_TABLES, RESERVOIRS, SHORTFALL
+from basinplan.basin.rule_checks import check_rules
+from basinplan.basin.schema import NETWORK_TABLES, RESERVOIRS
 from basinplan.errors import Findings, Place, listing, suggest
 
 
@@ -55,7 +56,7 @@ def check_cells(basin: Description, found: Findings) -> None:
     """The readers check each cell as they go. This is for rows that were made in Python."""
     for table in NETWORK_TABLES:
         rows = getattr(basin, table.name)
-        if not rows and table in (RESERVOIRS, SHORTFALL):
+        if not rows and table is RESERVOIRS:
             found.error(Place(), "", f"the {table.name} table has no rows", "Add one.")
         for column, attribute in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
             for cell in set(map(attrgetter(attribute), rows)):
@@ -73,7 +74,7 @@ def check_cells(basin: Description, found: Findings) -> None:
 def check_rows(basin: Description, found: Findings) -> None:
     for check in (_reservoirs, _spill_routes, _storage, _demands, _links, _shortfall, _references):
         check(basin, found)
-    for check in (_carryover, _areas, _limits):
+    for check in (_carryover, _areas, _limits, _stages, check_rules):
         check(basin, found)
 
 
@@ -110,7 +111,7 @@ def _reservoirs(basin: Description, found: Findings) -> None:
     _unique(rows, (row.name for row in rows), "reservoir", "Delete or rename one.", found)
     for row in rows:
         _not_negative(row, found, "capacity", "initial", "final", "dead")
-        _not_negative(row, found, "spill_cost", "target", "target_cost")
+        _not_negative(row, found, "spill_cost", "target", "target_cost", "hold_value")
         for column in ("initial", "final", "dead", "target"):
             _at_most(row, found, column, row.capacity, "capacity")
 
@@ -154,6 +155,11 @@ def _demands(basin: Description, found: Findings) -> None:
         _not_negative(row, found, "demand", "minimum")
         _at_most(row, found, "minimum", row.demand, "demand")
         _curve(row, found)
+        if row.return_share > 0 and not row.return_to:
+            message = "the returned water has nowhere to go"
+            found.error(row.place, "return_to", message, "Name a reservoir, or clear return_share.")
+        if row.value is None:
+            continue
         if row.cut_cost is not None and row.cut_cost < row.value:
             message = (
                 f"cut_cost ({row.cut_cost:g}) is below value ({row.value:g}), so a false promise "
@@ -163,9 +169,6 @@ def _demands(basin: Description, found: Findings) -> None:
         if row.late_value is not None and row.late_value > row.value:
             message = f"late_value ({row.late_value:g}) is above value ({row.value:g})"
             found.error(row.place, "late_value", message, "Lower it, or raise value.")
-        if row.return_share > 0 and not row.return_to:
-            message = "the returned water has nowhere to go"
-            found.error(row.place, "return_to", message, "Name a reservoir, or clear return_share.")
         if row.shape != "linear" and row.value < 0:
             message = f"a {row.shape} profit with a negative value is not concave"
             found.error(row.place, "value", message, "Use a value of 0 or more, or shape linear.")
@@ -306,6 +309,15 @@ def _limits(basin: Description, found: Findings) -> None:
             found.error(row.place, "period", message, remedy)
 
 
+def _stages(basin: Description, found: Findings) -> None:
+    tables: tuple[tuple[Any, str], ...] = (
+        (basin.stages, "stage, reservoir and period"),
+        (basin.restrictions, "stage, group and period"),
+    )
+    for rows, what in tables:
+        _unique(rows, ((row.key, row.period) for row in rows), what, "Delete one.", found)
+
+
 def _references(basin: Description, found: Findings) -> None:
     names = {row.name for row in basin.reservoirs}
     at_reservoir: list[Any] = [*basin.storage, *basin.demands, *basin.shortfall]
@@ -322,7 +334,7 @@ def _references(basin: Description, found: Findings) -> None:
             if name not in unknown:
                 unknown[name] = unknown_reservoir(name, names if len(unknown) < 100 else ())
             found.error(row.place, column, *unknown[name])
-    for row in (*at_reservoir, *basin.links):
+    for row in (*at_reservoir, *basin.links, *basin.stages, *basin.restrictions):
         if row.period is not None and not 1 <= row.period <= basin.settings.periods:
             found.error(
                 row.place, "period", *period_out_of_range(row.period, basin.settings.periods)

@@ -1,7 +1,7 @@
 """A basin's rows resolved into arrays, with a value for every period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +10,9 @@ import numpy as np
 from basinplan.arrays import Array, freeze, positions_by, summed_by
 from basinplan.basin import physics
 from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
-from basinplan.basin.rows import Demand, Description, Link, Shortfall
+from basinplan.basin.rows import Demand, Description, Link, Shortfall, rows_in_force
+
+_NO_PRICE = Shortfall("", None, np.inf, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,17 @@ class Entries:
     def in_period(self, t: int) -> Array:
         """The entries of the period with index t."""
         return self._by_period[t]
+
+    @cached_property
+    def names(self) -> tuple[tuple[str, ...], ...]:
+        """Each user or link once, as its key without the period."""
+        return tuple(dict.fromkeys(key[:-1] for key in self.keys))
+
+    @cached_property
+    def owner(self) -> Array:
+        """For each entry, the position of its user or link in `names`."""
+        position = {name: n for n, name in enumerate(self.names)}
+        return np.array([position[key[:-1]] for key in self.keys], int)
 
     @cached_property
     def _by_period(self) -> list[Array]:
@@ -90,17 +103,20 @@ class Network:
                     values[cell] = getattr(row, column)
             self.lower[cell] = max(self.lower[cell], row.minimum or 0)
         self.has_target = np.count_nonzero(self.rule_curve * self.target_cost, axis=1) > 0
-        self.is_junction = ~self.capacity.any(axis=1)
+        self.is_junction: Array = ~self.capacity.any(axis=1)
         self.passes_on = self.is_junction & (self.spill_to >= 0)
         least = np.minimum(self.lower.min(axis=1), self.initial)
         self.lakes = physics.Lakes(basin.areas, self.index, least, self.capacity.max(axis=1))
         self.carryover = physics.CarryoverTiers(basin.carryover, self.index)
         self.final[self.carryover.given] = 0
 
-        profits = [profit_terms(r.shape, r.value, r.curvature, r.demand) for r in basin.demands]
+        profits = [
+            profit_terms(r.shape, r.value or 0.0, r.curvature, r.demand) for r in basin.demands
+        ]
         costs = [cost_terms(r.shape, r.cost, r.curvature) for r in basin.links]
         self.releases = self._entries(basin.demands, [r.demand for r in basin.demands], profits)
-        self.transfers = self._entries(basin.links, [r.capacity for r in basin.links], costs)
+        usual = [outside_drought(row) for row in basin.links]
+        self.transfers = self._entries(usual, [r.capacity for r in usual], costs)
         links = self.transfers.rows
         self.target = np.array([self.index.get(link.target, -1) for link in links], int)
         self.loss = np.array([link.loss for link in links], float)
@@ -116,7 +132,7 @@ class Network:
         self.cut_cost = np.array([row.cut_cost for row in users], float)  # NaN: never cut
         self.late_value = np.array([row.late_value for row in users], float)  # NaN: none offered
         self.may_cut, self.may_top_up = ~np.isnan(self.cut_cost), ~np.isnan(self.late_value)
-        self.shortfall = self._shortfall_cost(basin.shortfall)
+        self.shortfall = self._shortfall_cost(basin.shortfall or [_NO_PRICE])
         freeze(self)
 
     def _entries(
@@ -125,17 +141,8 @@ class Network:
         maxima: list[float],
         terms: list[tuple[str, float, float]],
     ) -> Entries:
-        chosen: dict[tuple[str, ...], dict[int | None, int]] = {}
-        for number, row in enumerate(rows):
-            chosen.setdefault(row.key, {})[row.period] = number
-        keys: list[tuple[Any, ...]] = []
-        picks = []
-        for key, by_period in chosen.items():
-            for period in range(1, self.periods + 1):
-                pick = by_period.get(period, by_period.get(None))
-                if pick is not None:
-                    keys.append((*key, period))
-                    picks.append(pick)
+        in_force = rows_in_force(rows, self.periods)
+        keys, picks = list(in_force), list(in_force.values())
         return Entries(
             keys=tuple(keys),
             rows=tuple(rows[pick] for pick in picks),
@@ -262,6 +269,13 @@ class Network:
     def carryover_value(self, volume: Array) -> Array:
         """W(v[T]) − W(v[0]) for final volumes [reservoir, season]."""
         return self.carryover.value(volume) - self.carryover.value(self.initial[:, None])
+
+
+def outside_drought(link: Link) -> Link:
+    """A link that needs a drought stage is closed. Only the rules open it."""
+    if not link.only_in:
+        return link
+    return replace(link, capacity=0.0, minimum=0.0, ramp=np.inf)
 
 
 def along(values: Array, like: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, NamedTuple
@@ -47,6 +48,7 @@ class Reservoir(Row):
     target: float | None = None
     target_cost: float = 0.0
     evaporation_depth: float = 0.0
+    hold_value: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Demand(Row):
     user: str
     period: int | None
     demand: float
-    value: float
+    value: float | None = None
     minimum: float = 0.0
     shape: str = "linear"
     curvature: float | None = None
@@ -76,6 +78,7 @@ class Demand(Row):
     return_to: str = ""
     return_share: float = 0.0
     group: str = ""
+    priority: float | None = None
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -98,6 +101,7 @@ class Link(Row):
     initial_flow: float | None = None
     ramp: float = math.inf
     group: str = ""
+    only_in: str = ""
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -138,6 +142,42 @@ class Limit(Row):
 
 
 @dataclass(frozen=True)
+class Percentage:
+    """A level that is given as a share of capacity."""
+
+    share: float
+
+    def __str__(self) -> str:
+        return f"{100 * self.share:.15g}%"
+
+
+@dataclass(frozen=True)
+class Stage(Row):
+    stage: str
+    reservoir: str  # or several, joined by +
+    period: int | None
+    below: float | Percentage
+    until: float | Percentage | None = None
+    once_in: float | None = None
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.stage, self.reservoir
+
+
+@dataclass(frozen=True)
+class Restriction(Row):
+    stage: str
+    group: str
+    period: int | None
+    share: float
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.stage, self.group
+
+
+@dataclass(frozen=True)
 class Description:
     """Everything about a basin but its inflow, as the user wrote it."""
 
@@ -150,8 +190,24 @@ class Description:
     carryover: tuple[Carryover, ...] = field(default=(), kw_only=True)
     areas: tuple[Area, ...] = field(default=(), kw_only=True)
     limits: tuple[Limit, ...] = field(default=(), kw_only=True)
+    stages: tuple[Stage, ...] = field(default=(), kw_only=True)
+    restrictions: tuple[Restriction, ...] = field(default=(), kw_only=True)
     # (reservoir, period, volume) of water sent earlier, where that is known. No file holds it.
     in_transit: tuple[tuple[str, int, float], ...] | None = field(default=None, kw_only=True)
+
+    @property
+    def has_priorities(self) -> bool:
+        return any(row.priority is not None for row in self.demands)
+
+    @property
+    def has_values(self) -> bool:
+        """Whether its users have values. A basin with no users has only its links' prices."""
+        return all(row.value is not None for row in self.demands)
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether it has all that a profit needs."""
+        return self.has_values and bool(self.shortfall)
 
 
 LOADED_FOLDER = "<loaded>"  # in a statement, wherever the loaded files have been put
@@ -179,7 +235,25 @@ ROW_TYPES: dict[str, type[Any]] = {
     "carryover": Carryover,
     "areas": Area,
     "limits": Limit,
+    "stages": Stage,
+    "restrictions": Restriction,
 }
+# The tables in which a row is for one period, or with none for all.
+BY_PERIOD = ("storage", "demands", "links", "shortfall", "stages", "restrictions")
+
+
+def rows_in_force(rows: Sequence[Any], periods: int) -> dict[tuple[Any, ...], int]:
+    """For each key and period, the position of its row. One for the period replaces one for all."""
+    chosen: dict[tuple[str, ...], dict[int | None, int]] = {}
+    for number, row in enumerate(rows):
+        chosen.setdefault(row.key, {})[row.period] = number
+    in_force = {}
+    for key, by_period in chosen.items():
+        for period in range(1, periods + 1):
+            pick = by_period.get(period, by_period.get(None))
+            if pick is not None:
+                in_force[*key, period] = pick
+    return in_force
 
 
 def groups_of(row: Demand | Link) -> set[str]:

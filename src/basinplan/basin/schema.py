@@ -4,11 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
-FORMAT = 2
+FORMAT = 3
+PRICES_OPTIONAL_SINCE = 3
 
 # A "limit" may be unlimited, a "fraction" may be a percentage, a "reading" may be missing.
 # A "period" may be a range, which stands for a row in each; a "span" keeps its range whole.
-Kind = Literal["name", "choice", "number", "limit", "fraction", "reading", "period", "span", "date"]
+# A "level" is a volume, or a percentage of a capacity.
+Kind = Literal[
+    "name", "choice", "number", "limit", "fraction", "reading", "level", "period", "span", "date"
+]
 # What a unit in the heading may be. A "flow" is a volume in a period, so it may be a rate.
 Measure = Literal["", "volume", "flow", "price", "area", "depth", "time"]
 
@@ -89,6 +93,7 @@ RESERVOIRS = Table(
         _added("target", "number", None, "target", "volume"),
         _added("target_cost", "number", 0.0, "target_cost", "price"),
         _added("evaporation_depth", "number", 0.0, "evaporation_depth", "depth"),
+        Field("hold_value", "number", 0.0, param="storage_hold_value", measure="price", since=3),
     ),
     "N",
     "Reservoirs. The final volume defaults to the initial one; capacity 0 makes a junction.",
@@ -116,7 +121,7 @@ DEMANDS = Table(
         USER,
         ANY_PERIOD,
         Field("demand", "number", required=True, param="demand", measure="flow"),
-        Field("value", "number", required=True, param="release_value", measure="price"),
+        Field("value", "number", param="release_value", measure="price"),
         Field("minimum", "number", 0.0, param="release_minimum", measure="flow"),
         *_curve("release", PROFIT_SHAPES),
         _added("cut_cost", "number", None, "cut_cost", "price"),
@@ -124,9 +129,10 @@ DEMANDS = Table(
         _added("return_to", "name", "", "return_to"),
         _added("return_share", "fraction", 0.0, "return_share"),
         _added("group", "name", "", "release_group"),
+        Field("priority", "number", param="release_priority", since=3),
     ),
     "DEMANDS",
-    "What users ask for, and the profit on a unit released to them.",
+    "What users ask for, with the profit on a unit released to them or their priority.",
     by_month="demand",
 )
 LINKS = Table(
@@ -143,6 +149,7 @@ LINKS = Table(
         _added("initial_flow", "number", None, "link_initial_flow", "flow"),
         _added("ramp", "limit", math.inf, "link_ramp", "flow"),
         _added("group", "name", "", "link_group"),
+        Field("only_in", "name", "", param="link_only_in", since=3),
     ),
     "LINKS",
     'Pipes and rivers. A link to "" leaves the basin; a negative cost is a benefit.',
@@ -200,6 +207,35 @@ LIMITS = Table(
     by_month="maximum",
     since=2,
 )
+STAGE = Field("stage", "name", required=True)
+STAGES = Table(
+    "stages",
+    (
+        STAGE,
+        RESERVOIR,
+        ANY_PERIOD,
+        Field("below", "level", required=True, param="stage_below", measure="volume"),
+        Field("until", "level", param="stage_until", measure="volume"),
+        Field("once_in", "number", param="stage_once_in"),
+    ),
+    "DROUGHT_STAGES",
+    "The storage below which each drought stage comes into force.",
+    by_month="below",
+    since=3,
+)
+RESTRICTIONS = Table(
+    "restrictions",
+    (
+        STAGE,
+        Field("group", "name", required=True),
+        ANY_PERIOD,
+        Field("share", "fraction", required=True, param="restriction_share"),
+    ),
+    "STAGE_RESTRICTIONS",
+    "The share of a demand, or of a link's minimum, that holds while a stage is in force.",
+    by_month="share",
+    since=3,
+)
 INFLOWS = Table(
     "inflows",
     (
@@ -237,7 +273,10 @@ SCENARIOS = Table(
     by_month="inflow",
 )
 
-NETWORK_TABLES = (RESERVOIRS, STORAGE, DEMANDS, LINKS, SHORTFALL, CARRYOVER, AREAS, LIMITS)
+NETWORK_TABLES = (
+    *(RESERVOIRS, STORAGE, DEMANDS, LINKS, SHORTFALL),
+    *(CARRYOVER, AREAS, LIMITS, STAGES, RESTRICTIONS),
+)
 INFLOW_TABLES = (INFLOWS, HISTORY, SCENARIOS)
 TABLES = {table.name: table for table in NETWORK_TABLES + INFLOW_TABLES}
 

@@ -266,7 +266,7 @@ def report(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Write one self-contained page that explains the plan."""
+    """Write one self-contained page that explains the plan, or with no prices the rules."""
     from basinplan.reporting.report import write_report
 
     read = load(basin, options)

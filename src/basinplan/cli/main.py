@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from basinplan.cli import files, judging, planning
+from basinplan.cli import files, judging, planning, running
 from basinplan.errors import BasinplanError, bad_input
 from basinplan.reporting import console
 from basinplan.version import __version__
@@ -18,6 +18,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     files.init,
     files.check,
+    running.run,
     planning.plan,
     judging.compare,
     judging.simulate,

@@ -14,7 +14,6 @@ from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.planning.planner import plan_or_buy
 from basinplan.policies.choice import one_method
 from basinplan.policies.method import Method
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
@@ -37,7 +36,7 @@ class _Opening:
         network, share = self.basin.network, self.shares[number]
         full = np.maximum(network.capacity[:, -1], network.dead)
         basin = with_volumes(self.basin, network.dead + share * (full - network.dead))
-        plan, forced = plan_or_buy(basin, self.method, self.options)
+        plan, forced = self.method.plan_or_buy(basin, self.options)
         plans, judged = judge_plans(basin, {plan.method: plan}, self.samples, self.options.seed)
         outcome = judged.outcomes[plan.method]
         seen, users = outcome.summary(), outcome.reliability.by_user()

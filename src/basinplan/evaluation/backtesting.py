@@ -16,15 +16,16 @@ from basinplan.evaluation.carryover import DISCOUNT, CarryoverCurves
 from basinplan.evaluation.comparison import reliability_table
 from basinplan.evaluation.continuous import run_continuously, why_not_continuous
 from basinplan.evaluation.foresight import foresight_or_why_not
-from basinplan.evaluation.judging import best_of
+from basinplan.evaluation.judging import HEADLINE, best_of
 from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.evaluation.years import LeftOutYears, Season
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.policies.choice import several_methods
+from basinplan.policies.choice import several_methods, with_rules
 from basinplan.policies.method import Method
-from basinplan.policies.methods import BASELINE
+from basinplan.policies.methods import BASELINE, RULES
+from basinplan.simulation.outcome import gain_fields
 from basinplan.simulation.reliability import Reliability
 from basinplan.simulation.statistics import Moments, as_counts, block_interval
 
@@ -79,6 +80,8 @@ class Backtest(Displayed):
         methods, baseline = {}, self.profits(BASELINE)
         for method, seasons in self.seasons.items():
             methods[method] = figures = self._figures(seasons, baseline)
+            if over_rules := self._over_rules(seasons):
+                figures["over_rules"] = over_rules
             if (is_bound := seasons[0].first_promise.is_upper_bound) is not None:
                 figures["promised_profit_is_upper_bound"] = is_bound
             if self.ceiling is not None:
@@ -106,6 +109,13 @@ class Backtest(Displayed):
             "warnings": list(self.warnings),
         }
 
+    def _over_rules(self, seasons: list[Season]) -> dict[str, Any] | None:
+        if self.seasons.get(RULES, seasons) is seasons:
+            return None
+        rules, profit = self.profits(RULES), np.array([season.profit for season in seasons])
+        is_harder = self.best([BASELINE, RULES]) != BASELINE
+        return gain_fields(*self.gain(profit, rules)) | {HEADLINE: is_harder}
+
     def _mean(self, values: Any) -> float:
         return float(self.years.probability @ np.array(values))
 
@@ -114,12 +124,11 @@ class Backtest(Displayed):
         reliability = Reliability(self.basin)
         for season in seasons:
             reliability.include(season.reliability)
-        gain = self.gain(profit, reference)
         return {
             "mean_profit": self._mean(profit),
             "worst_profit": float(profit.min()),
             "worst_year": self.years.labels[profit.argmin()],
-            **dict(zip(("difference", "difference_low", "difference_high"), gain, strict=True)),
+            **gain_fields(*self.gain(profit, reference)),
             "promised_profit": self._mean([season.first_promise.profit for season in seasons]),
             "water_promised": self._mean([season.water_promised for season in seasons]),
             "water_delivered": self._mean([season.water_delivered for season in seasons]),
@@ -198,7 +207,8 @@ def backtest(
 
     Args:
         basin: A Basin with a history or scenarios, or the path to one.
-        methods: The methods to set beside the deterministic one. By default, all the usual ones.
+        methods: The methods to set beside the deterministic one and the rules. By default, all
+            the usual ones.
         rolling: Whether each fixed plan is also made afresh in every period.
         continuous: Whether to run the years in order, each from where the last ended. Each method
             then runs both aiming at the final volumes and with carry-over curves.
@@ -224,6 +234,8 @@ def backtest(
             "Use --years in place of --operated-seasons.",
         )
     judged, notes = several_methods(methods, chosen)
+    judged, left_out = with_rules(basin, judged, chosen, continuous)
+    notes += left_out
     if continuous:
         rate = DISCOUNT if discount is None else discount
         tested = backtest_in_order(basin, judged, chosen, executor, years, rate)
@@ -264,7 +276,7 @@ def backtest_left_out(
             "--continuous derives them without."
         )
     for method in methods:
-        if rolling and method.adapts:
+        if rolling and method.adapts and method.buys:
             notes.append(
                 f"--rolling does not apply to the {method.name} method, which re-plans every "
                 "period as it is."

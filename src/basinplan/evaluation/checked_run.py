@@ -8,7 +8,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import SolverError, amount
-from basinplan.planning.verification import Claim, largest_violation
+from basinplan.planning.verification import Claim, largest_rule_violation, largest_violation
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.state import State
 from basinplan.simulation.trace import TraceRecorder
@@ -20,8 +20,8 @@ class CheckedRun(TraceRecorder):
     `violation` is the worst miss. It is allowed where a user's model has itself lifted a limit.
     """
 
-    def __init__(self, basin: Basin) -> None:
-        self.basin, self.violation = basin, 0.0
+    def __init__(self, basin: Basin, buys: bool = True) -> None:
+        self.basin, self.buys, self.violation = basin, buys, 0.0
 
     def open(self, state: State, counts: Array) -> None:
         super().open(state, counts)
@@ -36,8 +36,19 @@ class CheckedRun(TraceRecorder):
             trace = replace(trace, top_up=rest.network.final[:, None])
         users, links = remaining_entries(self.basin, self.basin.periods - rest.periods)
         claim = Claim(state.promise[users], state.delivered[users], state.flow[links], trace)
-        self.violation, limit = largest_violation(rest.network, claim, as_planned=False)
-        noise = 10 * negligible_volume(rest) + 1e-12 * float(np.abs(trace.volume).max())
-        if is_binding and self.violation > noise:
-            size = amount(self.violation, rest.settings.volume_unit)
-            raise SolverError(f"Operation misses {limit} by {size}, so it is not shown.")
+        if self.buys:
+            self.violation, limit = largest_violation(rest.network, claim, as_planned=False)
+        else:
+            capacity = self.basin.drought_stages.open_capacity[links]
+            self.violation, limit = largest_rule_violation(rest.network, claim, capacity)
+        if is_binding:
+            require_negligible(self.violation, limit, negligible_volume(rest), rest, trace.volume)
+
+
+def require_negligible(
+    violation: float, limit: str, negligible: float, basin: Basin, volume: Array
+) -> None:
+    """Refuse a run whose worst miss is more than rounding beside these volumes."""
+    if violation > 10 * negligible + 1e-12 * float(np.abs(volume).max()):
+        size = amount(violation, basin.settings.volume_unit)
+        raise SolverError(f"Operation misses {limit} by {size}, so it is not shown.")

@@ -9,14 +9,13 @@ from basinplan.basin.basin import Basin
 from basinplan.display import Displayed
 from basinplan.errors import BasinplanError, InfeasibleError
 from basinplan.evaluation.foresight import mean_foresight
-from basinplan.evaluation.judging import judge, judge_plans
+from basinplan.evaluation.judging import Contender, judge_plans
 from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.operation import effort_notes, operate, require_operable
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.planning.plan import OperatedSeasons, Plan
-from basinplan.planning.planner import make_plan
-from basinplan.policies.choice import several_methods
+from basinplan.planning.plan import OPERATED, Plan
+from basinplan.policies.choice import several_methods, with_rules
 from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, is_baseline, method_named
 from basinplan.saved_plans.limits import with_honest_inflow
@@ -24,7 +23,6 @@ from basinplan.saved_plans.own_terms import with_own_terms, with_own_values
 from basinplan.saved_plans.remembered import reopen, with_saved_options
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
-from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
 
 if TYPE_CHECKING:
@@ -100,7 +98,7 @@ def plan_each(
     for method in methods:
         try:
             with progress.stage(f"Making the {method.name} plan"):
-                plans[method.name] = make_plan(basin, method, options, start)
+                plans[method.name] = method.plan(basin, options, start)
         except InfeasibleError as error:
             infeasible[method.name] = str(error)
     return plans, infeasible
@@ -117,13 +115,16 @@ def compare(
 
     Args:
         basin: A Basin, or the path to one.
-        methods: The methods to set beside the deterministic one. By default, all the usual ones.
+        methods: The methods to set beside the deterministic one and the rules. By default, all
+            the usual ones.
         samples: How many seasons to draw from distributions. Sequences are each run once.
         **options: The options of `plan`.
     """
     basin, chosen = prepare(basin, options)
     check_sampling(samples, chosen.seed)
     judged, notes = several_methods(methods, chosen)
+    judged, left_out = with_rules(basin, judged, chosen)
+    notes += left_out
     is_asked = bool(methods or chosen.model)
     if not is_asked:
         chosen, bounds = with_bounded_sample(basin, chosen, options)
@@ -154,7 +155,8 @@ def compare_methods(
     plans, infeasible = plan_each(basin, methods, options)
     # A plan on sequences can buy its way out of nearly anything, so it does not show that the
     # basin is sound. It stands in for the others only if the user asked for it.
-    if not any(is_asked or plan.schedule.inflow is not None for plan in plans.values()):
+    solved = [plan for plan in plans.values() if plan.status != OPERATED]
+    if not any(is_asked or plan.schedule.inflow is not None for plan in solved):
         raise InfeasibleError(infeasible[BASELINE])
     plans, judged = judge_plans(basin, plans, samples, options.seed)
     warnings, notes = (
@@ -179,8 +181,16 @@ def compare_methods(
     )
 
 
+def _baselines(basin: Basin, options: PlanOptions, start: State | None) -> list[Method]:
+    """The deterministic method, and the rules where they can follow the model."""
+    baseline = method_named(BASELINE)
+    if start and not baseline.model_file(options).is_stock:
+        return [baseline]  # a user's limits may need earlier volumes, which are not known
+    return with_rules(basin, [baseline], options)[0]
+
+
 def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
-    """A plan beside the deterministic one for the same season, for its opening sentences."""
+    """A plan beside the baselines for the same season, for its opening sentences."""
     options, basin = plan.choices, plan.basin
     samples = min(samples, max(_BRIEF_CELLS // basin.network.capacity.size, 100))
     plans: dict[str, Plan] = {}
@@ -188,8 +198,8 @@ def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
     notes: tuple[str, ...] = ()
     try:
         if not is_baseline(plan.method):
-            baseline = [method_named(BASELINE)]
-            plans, infeasible = plan_each(plan.whole_basin, baseline, options, plan.start)
+            methods = _baselines(plan.whole_basin, options, plan.start)
+            plans, infeasible = plan_each(plan.whole_basin, methods, options, plan.start)
         for each in plans.values():
             if each.schedule.refusal:
                 raise each.schedule.refusal
@@ -202,7 +212,7 @@ def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
 def simulate(
     basin: Basin | PathLike, plan: Plan | PathLike, *, samples: int = SAMPLES, **options: Any
 ) -> Comparison:
-    """Judge a plan, under the name "plan", beside the deterministic baseline.
+    """Judge a plan, under the name "plan", beside the deterministic plan and the rules.
 
     Args:
         basin: A Basin, or the path to one.
@@ -216,7 +226,7 @@ def simulate(
     as_planned = with_saved_options(saved, chosen, options)
     notes: list[str] = []
     warnings: list[str] = []
-    contender: Schedule | OperatedSeasons
+    contender: Contender
     if saved.method.adapts:
         chosen = as_planned
         require_operable(saved.method, whole, chosen)
@@ -226,9 +236,8 @@ def simulate(
     else:
         contender, warnings = with_honest_inflow(with_own_terms(saved, as_planned))
     start = None if rest is whole else saved.start
-    plans, infeasible = plan_each(whole, [method_named(BASELINE)], chosen, start)
-    contenders: dict[str, Schedule | OperatedSeasons] = {n: p.schedule for n, p in plans.items()}
-    judged = judge(rest, contenders | {SAVED: contender}, samples, chosen.seed)
+    plans, infeasible = plan_each(whole, _baselines(whole, chosen, start), chosen, start)
+    plans, judged = judge_plans(rest, plans, samples, chosen.seed, {SAVED: contender})
     warnings = [*saved.notes, *memory.changes(chosen), *warnings]
     said = tuple(dict.fromkeys(warnings + notes))
     return Comparison(

@@ -11,6 +11,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import end_to_end, with_sequences
 from basinplan.basin.inflows import Sequences
 from basinplan.basin.rows import Carryover, link_label
+from basinplan.basin.synthetic import follows_on
 from basinplan.errors import InfeasibleError, listing
 from basinplan.evaluation.carryover import CarryoverCurves, curve_method, derive_curves
 from basinplan.evaluation.foresight import foresight_or_why_not
@@ -103,7 +104,7 @@ class Runs:
         seasons: list[Season] = []
         for block, years in enumerate(record.blocks):
             basin = replace(record.training(block), carryover=run.curves[block])
-            contender = Contender(basin, run.method, record.options)
+            contender = Contender(basin, run.method, record.options, runs_on=True)
             for inflow in record.years.inflow[years[years >= self.first]]:
                 seasons.append(_next_year(contender, inflow, seasons[-1] if seasons else None))
                 progress.step_done()
@@ -146,7 +147,7 @@ def run_continuously(
     """Run each method through the `tested` years, which end the record, with each set of curves."""
     years = basin.sequences
     assert years is not None and years.span is not None
-    notes = _gap_notes(years)
+    notes = gap_notes(years)
     plain = with_sequences(replace(basin, carryover=()), years)
     record = Record(plain, years, options, discount)
     identity: tuple[Any, ...] = ("continuous", basin.digest, basin.model_data, options, discount)
@@ -175,7 +176,12 @@ def run_continuously(
             "kept within a ramp of what the next year allows."
         )
 
-    runs = [Run(m.name + name, m, curves) for m in methods for name, curves in variants.items()]
+    runs = [
+        Run(method.name + name, method, curves)
+        for method in methods
+        for name, curves in variants.items()
+        if method.buys or not name  # curves play no part in the rules
+    ]
     seasons: dict[str, list[Season]] = {}
     # Operated years take far longer, so they go apart, and the time left can be measured.
     for adapts, what in ((False, "Planning"), (True, "Operating")):
@@ -212,9 +218,8 @@ def _credited(seasons: list[Season], valued: Basin) -> list[Season]:
     return [replace(season, profit=season.profit + credit) for season in seasons]
 
 
-def _gap_notes(years: Sequences) -> list[str]:
-    assert years.span is not None
-    gaps = np.flatnonzero(years.span[1:, 0] - years.span[:-1, 1] > 31)
+def gap_notes(years: Sequences) -> list[str]:
+    gaps = np.flatnonzero(~follows_on(years))
     if not len(gaps):
         return []
     between = listing(f"{years.labels[n]} and {years.labels[n + 1]}" for n in gaps)

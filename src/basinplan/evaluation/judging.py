@@ -3,14 +3,20 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from basinplan import progress
 from basinplan.basin.basin import Basin
-from basinplan.evaluation.operation import with_operation
+from basinplan.evaluation.operation import operate_again, with_operation
 from basinplan.planning.plan import OperatedSeasons, Plan
-from basinplan.policies.methods import BASELINE
+from basinplan.policies.methods import BASELINE, RULES
 from basinplan.simulation.monte_carlo import draws, follow_schedules
-from basinplan.simulation.outcome import Outcome
+from basinplan.simulation.outcome import Outcome, gain_fields
 from basinplan.simulation.schedule import Schedule
+from basinplan.simulation.statistics import Moments
+
+Contender = Schedule | OperatedSeasons
+HEADLINE = "is_headline"  # marks a gain over the rules where they beat planning on mean inflow
 
 
 class Judged(NamedTuple):
@@ -19,25 +25,34 @@ class Judged(NamedTuple):
 
 
 def judge_plans(
-    basin: Basin, plans: Mapping[str, Plan], samples: int, seed: int
+    basin: Basin,
+    plans: Mapping[str, Plan],
+    samples: int,
+    seed: int,
+    others: Mapping[str, Contender] | None = None,
 ) -> tuple[dict[str, Plan], Judged]:
-    """The plans, operated where they adapt, and how each fares."""
+    """The plans, operated where they adapt, and how each of them and of the `others` fares."""
     plans = {name: with_operation(plan, samples) for name, plan in plans.items()}
     contenders = {name: plan.operation or plan.schedule for name, plan in plans.items()}
-    return plans, judge(basin, contenders, samples, seed)
+    return plans, judge(basin, contenders | dict(others or {}), samples, seed, plans.get(RULES))
 
 
 def judge(
-    basin: Basin, contenders: Mapping[str, Schedule | OperatedSeasons], samples: int, seed: int
+    basin: Basin,
+    contenders: Mapping[str, Contender],
+    samples: int,
+    seed: int,
+    rules: Plan | None = None,
 ) -> Judged:
     """Schedules meet every season. Operation may have met fewer, so they meet those again too,
-    and it is compared with them on the same ones."""
+    and it is compared with them on the same ones. `rules` is the plan of one of the contenders."""
     fixed = {name: each for name, each in contenders.items() if isinstance(each, Schedule)}
     total = len(basin.sequences) if basin.sequences else samples
     with progress.stage("Simulating", total) as show:
         outcomes = follow_schedules(fixed, draws(basin, samples, seed), BASELINE, show)
     merit = {name: _mean(outcome) for name, outcome in outcomes.items()}
     best_fixed = max(merit, key=merit.__getitem__, default=None)
+    over_rules: dict[str, Moments] = {}
     for name, seasons in contenders.items():
         if isinstance(seasons, Schedule):
             continue
@@ -48,7 +63,24 @@ def judge(
         merit[name] = _mean(outcome)
         if best_fixed:
             merit[name] += merit[best_fixed] - _mean(beside[best_fixed])
+        if rules and rules.operation:
+            # The schedules have just met the rules' seasons. Other operation has met its own.
+            is_rules = seasons is rules.operation
+            rivals = beside if is_rules else {name: outcome}
+            theirs = outcome if is_rules else _on_the_same_seasons(rules, seasons)
+            over_rules |= {each: rival.gain_over(theirs) for each, rival in rivals.items()}
+    for name, gain in over_rules.items():
+        lead = outcomes[RULES].gain.get("carry_over")
+        is_harder = lead is None or lead.mean > 1e-9 * abs(merit[RULES])
+        outcomes[name].over_rules = gain_fields(gain.mean, *gain.interval) | {HEADLINE: is_harder}
     return Judged({name: outcomes[name] for name in contenders}, {n: merit[n] for n in contenders})
+
+
+def _on_the_same_seasons(rules: Plan, seasons: OperatedSeasons) -> Outcome:
+    own = rules.operation
+    if own and np.array_equal(own.trace.inflow, seasons.trace.inflow):
+        return own.outcome
+    return operate_again(rules, seasons).outcome
 
 
 def _mean(outcome: Outcome) -> float:

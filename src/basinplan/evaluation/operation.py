@@ -11,9 +11,9 @@ from basinplan.evaluation.checked_run import CheckedRun
 from basinplan.planning.oddities import spill_oddities
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.outlooks import certain_outlook
-from basinplan.planning.plan import OperatedSeasons, Plan
+from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
 from basinplan.planning.programs import whole_program
-from basinplan.policies.lookahead.effort import lookahead, seasons_to_operate
+from basinplan.policies.lookahead.effort import lookahead
 from basinplan.policies.method import AdaptingMethod, Method
 from basinplan.policies.methods import method_named
 from basinplan.simulation.loop import Trial, simulate
@@ -54,16 +54,37 @@ def operate(
     `first_inflow` replaces every season's inflow in the first of those periods.
     """
     assert isinstance(method, AdaptingMethod)
-    inflow, counts = first_seasons(basin, samples, options.seed, seasons_to_operate(basin, options))
+    inflow, counts = first_seasons(
+        basin, samples, options.seed, method.seasons_to_operate(basin, options)
+    )
     inflow = inflow[:, :, start.period :].copy()
     if first_inflow is not None:
         inflow[:, :, 0] = first_inflow
+    return _operate_on(method, basin, start, options, inflow, counts, sees_first_inflow)
+
+
+def operate_again(plan: Plan, like: OperatedSeasons) -> OperatedSeasons:
+    """Operate the plan's promise through the seasons that another has met."""
+    method, inflow = method_named(plan.method), like.trace.inflow.T
+    assert isinstance(method, AdaptingMethod)
+    return _operate_on(method, plan.whole_basin, _start(plan), plan.choices, inflow, like.counts)
+
+
+def _operate_on(
+    method: AdaptingMethod,
+    basin: Basin,
+    start: State,
+    options: PlanOptions,
+    inflow: Array,
+    counts: Array,
+    sees_first_inflow: bool = True,
+) -> OperatedSeasons:
     outcome = Outcome(basin, adapts=True)
-    check = CheckedRun(basin)
+    check = CheckedRun(basin, method.buys)
     with progress.stage(f"Operating {len(counts):,} seasons") as show:
         trial = Trial(
             method.operator(basin, options),
-            Physics(basin),
+            Physics(basin, buys=method.buys),
             [check, outcome, _ShowProgress(basin.periods, show)],
             start,
             sees_first_inflow=sees_first_inflow,
@@ -81,31 +102,41 @@ def with_operation(plan: Plan, samples: int = SAMPLES) -> Plan:
         return plan
     if plan.schedule.refusal:
         raise plan.schedule.refusal
-    basin, method = plan.whole_basin, method_named(plan.method)
-    start = replace(
-        plan.start or State.opening(basin.network),
-        promise=plan.whole_season().promise,
-        own_values=plan.own_values,
-    )
-    seasons = operate(method, basin, start, plan.choices, samples)
+    method = method_named(plan.method)
+    seasons = operate(method, plan.whole_basin, _start(plan), plan.choices, samples)
+    if plan.status == OPERATED:  # no program has given it an objective or water values
+        return as_operated(plan, seasons)
     share = seasons.counts / seasons.counts.sum()
     wasted = spill_oddities(plan.schedule, seasons.trace, share, plan.paths["water_value"], True)
     return as_operated(replace(plan, warnings=(*plan.warnings, *wasted)), seasons)
 
 
+def _start(plan: Plan) -> State:
+    return replace(
+        plan.start or State.opening(plan.whole_basin.network),
+        promise=plan.whole_season().promise,
+        own_values=plan.own_values,
+    )
+
+
 def as_operated(plan: Plan, seasons: OperatedSeasons) -> Plan:
     """The plan with the means of operation in its tables, in place of the program's foresight."""
+    method, outcome = method_named(plan.method), seasons.outcome
+    if plan.status == OPERATED:
+        objective, parts = outcome.profit["carry_over"].mean, outcome.mean_parts()
+        plan = replace(plan, objective=objective, parts=parts, violation=seasons.violation)
     summary, share = seasons.outcome.summary(), seasons.counts / seasons.counts.sum()
     figures = {k: v for k, v in summary["carry_over"].items() if not k.startswith("difference")}
     for key in ("seasons", "promise_kept_chance", "water_bought", "users"):
         figures[key] = summary[key]
     figures["in_sample"] = bool(plan.basin.sequences)
-    figures["lookahead"] = lookahead(plan.whole_basin, plan.choices)
+    if "lookahead" in method.accepts:
+        figures["lookahead"] = lookahead(plan.whole_basin, plan.choices)
     means = {
         name: (getattr(seasons.trace, name) @ share).T
         for name in ("inflow", "volume", "spill", "bought")
     }
-    effort = effort_notes(method_named(plan.method), plan.whole_basin, plan.choices, seasons)
+    effort = effort_notes(method, plan.whole_basin, plan.choices, seasons)
     return replace(
         plan,
         schedule=replace(plan.schedule, flow=seasons.flow @ share),
@@ -123,11 +154,13 @@ def effort_notes(
     """The counts that bounded this operation, where they left something out."""
     notes, count = method.effort(basin, options), len(seasons.counts)
     if basin.sequences is None:
-        notes.append(f"The promise was operated on {count:,} seasons (--operated-seasons).")
+        notes.append(
+            f"The {method.name} promise was operated on {count:,} seasons (--operated-seasons)."
+        )
     elif count < (basin.sequences.probability > 0).sum():
         notes.append(
-            f"The promise was operated on {count:,} of the {len(basin.sequences):,} sequences, "
-            "evenly spaced by inflow (--operated-seasons)."
+            f"The {method.name} promise was operated on {count:,} of the "
+            f"{len(basin.sequences):,} sequences, evenly spaced by inflow (--operated-seasons)."
         )
     return notes
 

@@ -14,7 +14,7 @@ from basinplan.files.read import PathLike
 from basinplan.files.volumes import Observed, read_inflow, read_volumes
 from basinplan.planning.edits.provenance import made_with
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.planning.plan import OperatedSeasons, Plan
+from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
 from basinplan.planning.planner import make_plan, sees_whole_season
 from basinplan.policies.choice import check_options, one_method
 from basinplan.policies.method import Method
@@ -72,7 +72,7 @@ def replan(
         found = _new_promise(basin, start, planner, chosen)
     else:
         operating = method_named(method or OPERATING)
-        if not operating.adapts:
+        if not (operating.adapts and operating.buys):
             raise bad_input(f"a promise is operated by the {OPERATING} method", "Drop --method.")
         if saved.method.adapts:
             chosen = with_saved_options(saved, chosen, options)
@@ -145,17 +145,17 @@ def _keep_promise(
     plan = Plan(
         method=method.name,
         solver="highs",
-        objective=seasons.outcome.profit["carry_over"].mean,
-        parts=seasons.outcome.mean_parts(),
+        objective=0.0,  # `as_operated` fills in these three
+        parts={},
+        violation=0.0,
         gap=None,
-        violation=seasons.violation,
         seconds=time.monotonic() - started,
         warnings=tuple(warnings),
         schedule=Schedule(remaining(basin, start), promise, seasons.flow[:, 0]),
         whole_basin=basin,
         start=start,
         options=options.stated(),
-        status="operated",
+        status=OPERATED,
         adapts=True,
         own_values=start.own_values,
         made_with=made_with(method.model_file(options), basin),

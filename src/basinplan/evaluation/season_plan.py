@@ -10,7 +10,6 @@ from basinplan.files.read import PathLike, Paths
 from basinplan.planning.edits.description import REMOVED
 from basinplan.planning.options import prepare
 from basinplan.planning.plan import Plan
-from basinplan.planning.planner import make_plan
 from basinplan.policies.choice import one_method
 
 
@@ -27,7 +26,7 @@ def plan(
     """
     basin, chosen = prepare(basin, options | {"model": model})
     with progress.stage("Planning"):
-        found = make_plan(basin, one_method(method, chosen), chosen)
+        found = one_method(method, chosen).plan(basin, chosen)
     refusal = found.schedule.refusal
     if found.adapts and refusal and any(edit["change"] == REMOVED for edit in found.edits):
         # A model without one of our blocks is the user's own, and its optimum is all that is asked.

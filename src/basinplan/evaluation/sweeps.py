@@ -19,7 +19,6 @@ from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import Plan
-from basinplan.planning.planner import make_plan
 from basinplan.policies.choice import methods_for_options, several_methods
 from basinplan.policies.method import Method
 from basinplan.policies.methods import DEFAULT, method_named
@@ -64,14 +63,14 @@ class _Point:
             failures = dict.fromkeys(self.methods, ("infeasible", error.problems[0].message))
         for method in [] if failures else self.methods:
             try:
-                plans[method.name] = make_plan(basin, method, self.options)
+                plans[method.name] = method.plan(basin, self.options)
             except NoPlanError as error:
                 failures[method] = error.status, " ".join(str(error).split())
         plans, judged = judge_plans(basin, plans, self.samples, self.options.seed)
         rows = []
         for method, accounting in product(self.methods, ACCOUNTINGS):
             row: dict[str, Any] = {"method": method.name, "accounting": accounting}
-            if method.kind.volumes_by_sequence and accounting == "paper":
+            if (method.adapts or method.kind.volumes_by_sequence) and accounting == "paper":
                 continue
             if method in failures:
                 row["status"], row["message"] = failures[method]

@@ -56,10 +56,12 @@ class Contender:
         method: Method,
         options: PlanOptions,
         policy: TrainedPolicy | None = None,
+        runs_on: bool = False,
     ) -> None:
-        self.basin, self.policy = basin, policy or method.train(basin, options)
+        self.basin, self.policy = basin, policy or method.train(basin, options, runs_on)
+        self._physics = Physics(basin, buys=method.buys)
         # A fixed plan has been through the independent check already.
-        self._tracer = CheckedRun(basin) if self.policy.adapts else TraceRecorder()
+        self._tracer = CheckedRun(basin, method.buys) if self.policy.adapts else TraceRecorder()
 
     def year_alone(self, inflow: Array, count: float) -> Season:
         """A year [reservoir, period] from the initial volumes, which stands for `count` years."""
@@ -80,7 +82,7 @@ class Contender:
     ) -> Season:
         ledger = Ledger(self.basin.network, self.policy.adapts)
         recorders = (self._tracer, ledger, reliability)
-        trial = Trial(self.policy, Physics(self.basin), recorders, start, runs_on)
+        trial = Trial(self.policy, self._physics, recorders, start, runs_on)
         (end,) = simulate([trial], inflow[None].T, np.array([count]))
         trace, profit = self._tracer.trace, float(ledger.profit[0])
         volume, bought = trace.volume[:, :, 0].T, float(trace.bought.sum() + trace.top_up.sum())

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from basinplan.basin.rows import Settings
+from basinplan.basin.rows import Percentage, Settings
 from basinplan.basin.schema import HISTORY, Field, Table
 from basinplan.errors import Findings, Place, suggest
-from basinplan.files.conversion import Conversion, conversion, dated
+from basinplan.files.conversion import conversion, dated
 from basinplan.files.dates import read_dates
 from basinplan.files.layout import (
     clean_name,
@@ -28,7 +28,7 @@ from basinplan.files.typed_columns import Columns, resolve
 from basinplan.files.units import parse_unit, units_in
 from basinplan.files.wide_tables import lengthen
 
-NUMERIC = ("number", "limit", "fraction", "reading")
+NUMERIC = ("number", "limit", "fraction", "reading", "level")
 LONGEST_NAME = 200
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffd-\uffff]")
 
@@ -93,7 +93,9 @@ class TableReader:
             if each.name not in cells:
                 columns.values[each.name] = [each.default], np.zeros(len(layout.numbers), int)
                 continue
-            if each.kind == "fraction" and columns.units.pop(each.name, Conversion(1)).factor < 1:
+            if (unit := columns.units.get(each.name)) and unit.is_share:
+                del columns.units[each.name]
+            if unit and unit.is_share and unit.factor < 1:
                 cells[each.name] = [_as_percent(cell) for cell in cells[each.name]]
             plain = numerals.column(cells[each.name], each.kind) if each in numeric else None
             if plain is not None:
@@ -175,6 +177,8 @@ class TableReader:
             return lambda cell: read_span(cell, self.settings)
         if column.kind == "fraction":
             return lambda cell: _fraction(numerals.read(cell, "fraction"))
+        if column.kind == "level":
+            return lambda cell: _level(cell, numerals)
         if column.kind != "date":
             return lambda cell: numerals.read(cell, column.kind)
         setting = 'date_order = "dmy" or "mdy" in basin.toml'
@@ -245,6 +249,11 @@ def _fraction(value: float) -> float:
             f"{value:g} is not between 0 and 1", "Write a fraction (0.05) or a percentage (5%)."
         )
     return value
+
+
+def _level(cell: str, numerals: Numerals) -> float | Percentage:
+    number = numerals.read(cell, "fraction")
+    return Percentage(number) if clean_name(cell).endswith("%") else number
 
 
 def _choice(cell: str, choices: tuple[str, ...]) -> str:

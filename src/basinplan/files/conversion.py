@@ -26,12 +26,17 @@ class Conversion(NamedTuple):
 
     factor: float
     per: str = ""
+    is_share: bool = False  # the column holds fractions, or with a factor below 1 percentages
 
 
 def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
     text = plain_unit(unit)
-    if column.kind == "fraction" and text in ("%", "percent", "per cent", "fraction", "-"):
-        return Conversion(1.0 if text in ("fraction", "-") else 0.01)
+    if column.kind in ("fraction", "level") and text in ("%", "percent", "per cent"):
+        return Conversion(0.01, is_share=True)
+    if column.kind == "fraction" and text in ("fraction", "-"):
+        return Conversion(1.0, is_share=True)
+    if column.name == "once_in" and text.removesuffix("s") in ("year", "yr"):
+        return Conversion(1.0)
     if column.measure == "price":
         return Conversion(_price(text, settings))
     if column.measure == "area":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from basinplan.basin.schema import INFLOW_TABLES, SETTINGS, TABLES
+from basinplan.basin.schema import INFLOW_TABLES, SETTINGS, STAGES, TABLES
 from basinplan.errors import Findings, Place, bad_input, closest
 from basinplan.files.basin_settings import add_setting, read_spelling, read_toml
 from basinplan.files.columns import read_table_file
@@ -59,8 +59,11 @@ def _unread(stem: str, file: str, ending: str, source: Source, found: Findings, 
         for name, table in TABLES.items()
         if name not in source.sheets and not (has_inflow and table in INFLOW_TABLES)
     ]
-    words = [stem, *re.split(r"[^a-z]+", stem)]
-    if meant := next(filter(None, (closest(word, absent, 0.8) for word in words)), None):
+    # A river's level is called its stage too, so a name such as stage_gauge is no near miss.
+    by_word = [name for name in absent if TABLES[name].since < STAGES.since]
+    guesses = [closest(stem, absent, 0.8)]
+    guesses += [closest(word, by_word, 0.8) for word in re.split(r"[^a-z]+", stem)]
+    if meant := next(filter(None, guesses), None):
         remedy = f"Did you mean {meant}{ending}? Rename it so, or move it away."
         found.error(Place(file), "", "this name is not one of the basin's tables", remedy)
     elif warn:

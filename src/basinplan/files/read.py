@@ -13,7 +13,7 @@ from basinplan.basin import checks
 from basinplan.basin.basin import Basin, interpret_inflow
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.rows import ROW_TYPES, Description, Settings
-from basinplan.basin.schema import INFLOW_TABLES, TABLES
+from basinplan.basin.schema import HISTORY, INFLOW_TABLES, RESERVOIRS, SCENARIOS, TABLES
 from basinplan.errors import Findings, Place, bad_input
 from basinplan.files.basin_settings import read_settings, read_spelling
 from basinplan.files.columns import TableReader
@@ -167,24 +167,18 @@ def _check_surface_units(tables: dict[str, Columns], found: Findings) -> None:
 
 def _check_presence(source: Source, tables: dict[str, Columns], found: Findings) -> None:
     home = Place(source.home)
-    for name in ("reservoirs", "shortfall"):
-        table = TABLES[name]
-        needed = ", ".join(each.name for each in table.fields if each.required)
-        if name not in source.sheets:
-            remedy = (
-                f"Add {table.file}, a sheet {name} or a .dat table {table.dat_set}, with: {needed}."
-            )
-            found.error(home, "", f"the {name} table is missing", remedy)
-        elif name in tables and not tables[name].layout.numbers:
-            found.error(
-                Place(tables[name].layout.file),
-                "",
-                "the table has no rows",
-                f"Add one with: {needed}.",
-            )
-    for name in ("storage", "demands", "links", "carryover", "areas", "limits", "inflows"):
-        if name in tables and not tables[name].layout.numbers:
-            found.warn(Place(tables[name].layout.file), "", f"the {name} table has no rows")
+    needed = ", ".join(each.name for each in RESERVOIRS.fields if each.required)
+    if RESERVOIRS.name not in source.sheets:
+        remedy = f"Add reservoirs.csv, a sheet reservoirs or a .dat table N, with: {needed}."
+        found.error(home, "", "the reservoirs table is missing", remedy)
+    for name, columns in tables.items():
+        if columns.layout.numbers or TABLES[name] in (HISTORY, SCENARIOS):
+            continue  # sequences with no rows are refused as they are interpreted
+        place = Place(columns.layout.file)
+        if TABLES[name] is RESERVOIRS:
+            found.error(place, "", "the table has no rows", f"Add one with: {needed}.")
+        else:
+            found.warn(place, "", f"the {name} table has no rows")
     given = [table.file for table in INFLOW_TABLES if table.name in source.sheets]
     if len(given) != 1:
         message = (

@@ -8,7 +8,7 @@ import numpy as np
 from basinplan import limits
 from basinplan.arrays import Array, ranks_within
 from basinplan.basin.history import month_numbers, usual_step
-from basinplan.basin.rows import Settings
+from basinplan.basin.rows import Percentage, Settings
 from basinplan.basin.schema import HISTORY, LIMITS, Table
 from basinplan.errors import Place
 from basinplan.files.conversion import Conversion, dated
@@ -63,6 +63,8 @@ def resolve(columns: Columns, table: Table, settings: Settings | None) -> None:
     for name, unit in columns.units.items():
         cells = columns.array(name, object)
         given = np.not_equal(cells, None)  # type: ignore[call-overload]
+        if table.fields[table.columns.index(name)].kind == "level":  # a percentage has no unit
+            given &= np.array([not isinstance(cell, Percentage) for cell in cells], bool)
         amounts = np.where(given, cells, 0).astype(float) * unit.factor
         if unit.per and table is HISTORY:
             amounts *= _history_lengths(columns, unit.per)

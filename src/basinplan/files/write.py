@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.rows import span_label
+from basinplan.basin.rows import Percentage, span_label
 from basinplan.basin.schema import NETWORK_TABLES, SETTINGS, TABLES, Field, Table
 from basinplan.errors import bad_input
 from basinplan.files.dat_reader import NAME_PARAM
@@ -69,10 +69,7 @@ def table_rows(basin: Basin) -> dict[Table, Rows]:
     """Each table's rows, with None where a cell has its default."""
     tables = {
         table: [
-            [
-                None if cell == each.default else span_label(cell) if each.kind == "span" else cell
-                for cell, each in zip(row.cells(), table.fields, strict=True)
-            ]
+            [_written(cell, each) for cell, each in zip(row.cells(), table.fields, strict=True)]
             for row in getattr(basin, table.name)
         ]
         for table in NETWORK_TABLES
@@ -93,6 +90,14 @@ def table_rows(basin: Basin) -> dict[Table, Rows]:
         map(list, zip(*(columns[name].tolist() for name in table.columns), strict=True))
     )
     return tables
+
+
+def _written(cell: Any, column: Field) -> Any:
+    if cell == column.default:
+        return None
+    if column.kind == "span":
+        return span_label(cell)
+    return str(cell) if isinstance(cell, Percentage) else cell
 
 
 def _used(table: Table, rows: Rows) -> list[int]:

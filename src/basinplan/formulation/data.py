@@ -32,6 +32,7 @@ class Outlook:
     outline: int = 0
     may_buy: bool | None = None  # None leaves it to the method
     may_adjust: bool = True  # whether an adaptive model may cut and top up
+    needs_prices: bool = True  # the rules take only the constraints from a basin that has none
 
     def __deepcopy__(self, memo: Any) -> "Outlook":
         return self

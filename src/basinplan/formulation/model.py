@@ -52,6 +52,8 @@ class BasinModel(AbstractModel):
             raise bad_input(
                 "the model needs a basin", "Name its folder, basin.toml, .dat or .xlsx."
             )
+        if source.needs_prices:
+            source.basin.require_prices()
         self.require_blocks(source.basin)
         filled = ours(self)
         given = {k: v for k, v in model_data(source, self.kind).items() if k in filled}

@@ -45,6 +45,18 @@ def allow_purchases(instance: Any) -> None:
     )
 
 
+def pass_on_overflow(instance: Any) -> None:
+    """Let a reservoir's spill reach its spill_to, as a junction's does.
+
+    Whoever solves this must see to it that only a full reservoir spills.
+    """
+    network = instance.basin.network
+    for n in np.flatnonzero((network.spill_to >= 0) & ~network.is_junction):
+        name, below = network.names[n], network.names[network.spill_to[n]]
+        for t in instance.T:
+            add_water(instance.balance[below, t], instance.spill[name, t])
+
+
 def forbid(instance: Any, *names: str) -> None:
     own = ours(instance)
     for name in names:

@@ -32,6 +32,15 @@ def basin_oddities(basin: Basin, kind: ModelKind, adapts: bool) -> Iterator[str]
             f"The {kind.name} method ignores overflow_penalty, and lets reservoirs spill. "
             "To charge for that, give spill_cost."
         )
+    ignored = {
+        "the drought stages": bool(basin.stages),
+        "priorities": basin.has_priorities,
+        "hold_value": any(row.hold_value for row in basin.reservoirs),
+    }
+    if names := [name for name, is_given in ignored.items() if is_given]:
+        has_sources = any(row.only_in for row in basin.links)
+        closed = ", and keeps a link with only_in closed" if has_sources else ""
+        yield f"An optimised plan ignores {listing(names)}{closed}. The rules do not."
     uncertain = (known.greatest > known.least).any(axis=1)
     lost = network.is_junction & uncertain & ~network.passes_on
     if lost.any() and not adapts:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns = dict[str, list[Any]]
+OPERATED = "operated"  # the status of a promise whose objective is what operating it earned
 
 
 class OperatedSeasons(NamedTuple):
@@ -85,7 +86,7 @@ class Plan(Displayed):
     @property
     def has_foresight(self) -> bool:
         """Whether the objective comes from running each sequence with all its inflow known."""
-        return self.adapts and self.this_period is None
+        return self.adapts and self.status != OPERATED
 
     @property
     def is_upper_bound(self) -> bool:
@@ -212,7 +213,7 @@ def _table(names: tuple[str, ...], keys: Any, first: int, values: dict[str, Arra
     is_shown = np.array([key[-1] >= first for key in keys], bool)
     keys = list(compress(keys, is_shown))
     columns = {name: [key[n] for key in keys] for n, name in enumerate((*names, "period"))}
-    return columns | {name: _tidy(each.ravel()[is_shown]).tolist() for name, each in values.items()}
+    return columns | {name: tidy(each.ravel()[is_shown]).tolist() for name, each in values.items()}
 
 
 def versions() -> dict[str, str]:
@@ -223,7 +224,7 @@ def versions() -> dict[str, str]:
     return {"basinplan": __version__, "pyomo": version, "highs": highs, "numpy": np.__version__}
 
 
-def _tidy(values: Array) -> Array:
+def tidy(values: Array) -> Array:
     """Twelve significant digits, so that 2.9999999999999996 reads 3."""
     size = np.floor(np.log10(np.abs(np.where(np.isfinite(values) & (values != 0), values, 1))))
     shift = 10.0 ** np.clip(11 - size, 0, 22)

@@ -20,6 +20,9 @@ class Claim(NamedTuple):
     delivered: Array
     flow: Array
     trace: Trace
+    # For runs that do not open as the basin does: [reservoir, run] and [reservoir, period, run].
+    opening: Array | None = None
+    in_transit: Array | None = None
 
 
 def largest_violation(
@@ -50,9 +53,7 @@ def violations(
     if known is not None:
         inflow = claim.trace.inflow[:, :, 0].T
         misses["the range of inflow"] = np.maximum(known.least - inflow, inflow - known.greatest)
-    return {
-        name: float(np.nan_to_num(miss, nan=np.inf).max(initial=0)) for name, miss in misses.items()
-    }
+    return {name: _largest(miss) for name, miss in misses.items()}
 
 
 def _order_misses(network: Network, claim: Claim) -> dict[str, Array]:
@@ -69,19 +70,29 @@ def _order_misses(network: Network, claim: Claim) -> dict[str, Array]:
     }
 
 
-def _water_misses(
-    network: Network, claim: Claim, is_capped: bool, as_planned: bool
-) -> dict[str, Array]:
+def _balance(network: Network, claim: Claim, as_planned: bool) -> tuple[Array, Array, Array]:
+    """The opening volume, the outflow, and the closing volume that follows from all that moved."""
     trace = claim.trace
     outflow = network.outflow(claim.delivered, claim.flow).transpose(1, 0, 2)
     arrival = network.arrival(claim.delivered, claim.flow).transpose(1, 0, 2)
-    opening = np.zeros_like(trace.volume[:1]) + network.initial[:, None]
-    before = np.concatenate([opening, trace.volume[:-1]])
+    if claim.in_transit is not None:
+        more = claim.in_transit - network.in_transit[:, :, None]
+        arrival = arrival + more[:, : network.periods].transpose(1, 0, 2)
+    opening = network.initial[:, None] if claim.opening is None else claim.opening
+    before = np.concatenate([np.zeros_like(trace.volume[:1]) + opening, trace.volume[:-1]])
     end = before + trace.bought - outflow + arrival + trace.inflow - trace.spill
     for n in np.flatnonzero(network.passes_on if as_planned else network.spill_to >= 0):
         end[:, network.spill_to[n]] += trace.spill[:, n]
     for t in np.flatnonzero(network.depth.any(axis=0)).tolist():
         end[t] -= network.lake_loss(t, before[t], fitted=as_planned)
+    return before, outflow, end
+
+
+def _water_misses(
+    network: Network, claim: Claim, is_capped: bool, as_planned: bool
+) -> dict[str, Array]:
+    trace = claim.trace
+    before, outflow, end = _balance(network, claim, as_planned)
     above = trace.volume - network.capacity.T[:, :, None]
     overdrawn = outflow + network.dead[:, None] - before - trace.bought
     return {
@@ -94,6 +105,37 @@ def _water_misses(
         "the water in store": overdrawn[:, network.stored],
         "a final volume": network.final[:, None] - trace.volume[-1] - trace.top_up,
     }
+
+
+def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> tuple[float, str]:
+    """The size and name of the worst miss in a run that buys nothing, so that minimums may give.
+
+    `capacity` is that of each link entry while its drought stage, if it needs one, is in force.
+    """
+    trace, dead = claim.trace, network.dead[:, None]
+    before, outflow, end = _balance(network, claim, as_planned=False)
+    room = network.capacity.T[:, :, None] - trace.volume
+    used = [cap.used(claim.delivered, claim.flow) - cap.limit.maximum for cap in network.caps]
+    misses = {
+        # A loss takes no more than is there, so an empty lake need not account for all of it.
+        "the water balance": np.abs(np.where(outflow > 0, end, np.maximum(end, 0)) - trace.volume),
+        "a capacity": -room,
+        "the rule that only a full reservoir spills": np.minimum(trace.spill, room),
+        "the sign of a spill": -trace.spill,
+        "the dead storage": np.minimum(outflow, dead - trace.volume),
+        "the water in store": (outflow - np.maximum(before - dead, 0))[:, network.stored],
+        "a demand": np.maximum(
+            claim.delivered - network.releases.maximum[:, None], -claim.delivered
+        ),
+        "a link limit": np.maximum(claim.flow - capacity[:, None], -claim.flow),
+        "a group limit": np.array(used),
+    }
+    return max((_largest(miss), name) for name, miss in misses.items())
+
+
+def _largest(miss: Array) -> float:
+    size = float(miss.max(initial=0))
+    return np.inf if np.isnan(size) else size
 
 
 def _outside(values: Array, limits: Entries) -> Array:

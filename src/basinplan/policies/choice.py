@@ -2,10 +2,20 @@
 
 from collections.abc import Iterable
 
-from basinplan.errors import bad_input, listing
+from basinplan.basin.basin import Basin
+from basinplan.errors import InputError, bad_input, listing
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.method import Method
-from basinplan.policies.methods import BASELINE, DEFAULT, all_methods, is_baseline, method_named
+from basinplan.policies.methods import (
+    BASELINE,
+    DEFAULT,
+    RULES,
+    all_methods,
+    is_baseline,
+    method_named,
+)
+from basinplan.policies.rules.own_limits import own_limits
+from basinplan.policies.rules.slots import Slots
 
 
 def implied_methods(options: PlanOptions) -> list[Method]:
@@ -65,6 +75,24 @@ def several_methods(
         f"No model file was given for {listing(plain)}, so it does not obey your additions "
         "while the baseline does. Repeat --model with one for it."
     ]
+
+
+def with_rules(
+    basin: Basin, methods: list[Method], options: PlanOptions, runs_on: bool = False
+) -> tuple[list[Method], list[str]]:
+    """The methods and the authority's own rules, or else a note on why those are left out.
+
+    `runs_on` says that each season will start where the last ended.
+    """
+    basin.require_prices()
+    rules = method_named(RULES)
+    if rules in methods:
+        return methods, []
+    try:
+        own_limits(basin, rules.model_file(options), Slots(basin), runs_on)
+    except InputError as refusal:
+        return methods, [f"There is no row for the rules: {refusal.problems[0].message}."]
+    return [*methods, rules], []
 
 
 def check_options(methods: list[Method], options: PlanOptions) -> None:

@@ -10,8 +10,11 @@ from basinplan.formulation.model import planning_sequences
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.outlooks import certain_outlook
+from basinplan.planning.plan import Plan
+from basinplan.planning.planner import make_plan, plan_or_buy
 from basinplan.policies.planned import Planned, TrainedPolicy
 from basinplan.simulation.policy import Policy
+from basinplan.simulation.state import State
 
 
 class Method(ABC):
@@ -24,6 +27,15 @@ class Method(ABC):
     implied_by: tuple[str, ...] = ()  # the options that ask for this method without naming it
     is_usual = False  # whether studies judge it when no method is named
     adapts = False  # whether it decides period by period; see AdaptingMethod
+    buys = True  # whether it buys missing water, or else lets users go short
+
+    def plan(self, basin: Basin, options: PlanOptions, start: State | None = None) -> Plan:
+        """Its plan for the season, or for what remains of it from `start`."""
+        return make_plan(basin, self, options, start)
+
+    def plan_or_buy(self, basin: Basin, options: PlanOptions) -> tuple[Plan, bool]:
+        """Its plan, and whether that had to count on buying water to meet the limits."""
+        return plan_or_buy(basin, self, options)
 
     def model_file(self, options: PlanOptions) -> ModelFile:
         """The model to solve: the user's, if one was given for this method."""
@@ -46,8 +58,11 @@ class Method(ABC):
         """The counts that bound its work here, each with the option that sets it."""
         return []
 
-    def train(self, basin: Basin, options: PlanOptions) -> TrainedPolicy:
-        """A policy that promises afresh for each season, knowing only this basin's inflows."""
+    def train(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> TrainedPolicy:
+        """A policy that promises afresh for each season, knowing only this basin's inflows.
+
+        `runs_on` says that each season will start where the last ended.
+        """
         return Planned(basin, self, options)
 
 
@@ -90,3 +105,7 @@ class AdaptingMethod(Method):
     @abstractmethod
     def operator(self, basin: Basin, options: PlanOptions) -> Policy:
         """The policy that operates whatever promise stands in the state from which it starts."""
+
+    @abstractmethod
+    def seasons_to_operate(self, basin: Basin, options: PlanOptions) -> int:
+        """The most seasons through which a promise is operated to judge it."""

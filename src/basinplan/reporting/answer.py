@@ -8,8 +8,8 @@ from basinplan.basin.basin import Basin
 from basinplan.errors import amount, counted, listing
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import SAVED, Comparison
-from basinplan.evaluation.judging import best_of
-from basinplan.policies.methods import DEFAULT, is_baseline
+from basinplan.evaluation.judging import HEADLINE, best_of
+from basinplan.policies.methods import DEFAULT, is_baseline, method_named
 from basinplan.reporting.text import decimals_for, method_label, number, percent
 
 Line = tuple[str, str]  # a headline and its explanation
@@ -79,18 +79,21 @@ def _is_nothing(figures: Figures) -> bool:
 
 
 def gain(basin: Basin, figures: Figures, basis: str, subject: str = "It") -> Line:
-    """`basis` says what the interval rests on."""
+    """Over the better of the rules and planning on mean inflow.
+
+    `basis` says what the interval rests on.
+    """
+    rival = "planning on mean inflow"
+    if figures.get("over_rules", {}).get(HEADLINE):
+        rival, figures = "running by the rules", figures | figures["over_rules"]
     if figures["difference"] is None:
         return "Planning on mean inflow gives no plan.", "It cannot meet the basin's limits."
     if _is_nothing(figures):
-        return f"{subject} earns the same as planning on mean inflow.", ""
+        return f"{subject} earns the same as {rival}.", ""
     mean, low, high = (figures[key] for key in ("difference", "difference_low", "difference_high"))
     places = decimals_for([low, high, mean], 2)
     size = f"{number(abs(mean), places)} {basin.settings.money_unit}".strip()
-    headline = (
-        f"{subject} earns {size} {'more' if mean > 0 else 'less'} a season than planning on mean "
-        "inflow."
-    )
+    headline = f"{subject} earns {size} {'more' if mean > 0 else 'less'} a season than {rival}."
     if math.isnan(low):
         return headline, "One sequence cannot show how sure that is."
     verdict = ""
@@ -149,9 +152,12 @@ def comparison_answer(comparison: Comparison) -> list[str]:
     if best in comparison.plans:
         label = method_label(best)
         is_alone = len(methods) == 1
-        sentences.append(
-            f"This is the {label} plan." if is_alone else f"The {label} plan earns most."
-        )
+        if is_alone:
+            sentences.append(f"This is the {label} plan.")
+        elif method_named(best).buys:
+            sentences.append(f"The {label} plan earns most.")
+        else:
+            sentences.append("Running by the rules earns most.")
     sentences += joined(promise(basin, simulated), (keeping(basin, simulated)[0], ""))
     if not is_baseline(best):
         sentences += joined(gain(basin, simulated["carry_over"], sample_basis(basin)))

@@ -4,12 +4,16 @@ from html import escape
 
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison
+from basinplan.evaluation.running import Run
 from basinplan.planning.plan import Plan
 from basinplan.reporting import screens
+from basinplan.reporting.run_text import run_screen
 
 
-def as_text(result: Plan | Comparison | Backtest) -> str:
-    if isinstance(result, Backtest):
+def as_text(result: Plan | Comparison | Backtest | Run) -> str:
+    if isinstance(result, Run):
+        text, warnings = run_screen(result), list(result.warnings)
+    elif isinstance(result, Backtest):
         text, warnings = screens.backtest_screen(result), list(result.warnings)
     elif isinstance(result, Comparison):
         text, warnings = screens.comparison_screen(result), list(result.warnings)
@@ -19,6 +23,6 @@ def as_text(result: Plan | Comparison | Backtest) -> str:
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in warnings)]).rstrip()
 
 
-def as_html(result: Plan | Comparison | Backtest) -> str:
+def as_html(result: Plan | Comparison | Backtest | Run) -> str:
     opening, _, rest = as_text(result).partition("\n\n")
     return f"<p>{escape(opening)}</p>\n<pre>{escape(rest)}</pre>"

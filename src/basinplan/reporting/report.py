@@ -1,20 +1,20 @@
 """The report: one HTML page that needs nothing else to open."""
 
-import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import jinja2
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from basinplan import progress
 from basinplan.basin.basin import Basin
-from basinplan.errors import amount, bad_input
+from basinplan.errors import bad_input
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
+from basinplan.evaluation.judging import HEADLINE
 from basinplan.evaluation.parallel import Executor
+from basinplan.evaluation.running import run_rules
 from basinplan.files.read import PathLike
 from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.output import check_targets, write_files
@@ -22,11 +22,14 @@ from basinplan.planning.options import prepare
 from basinplan.policies.methods import is_baseline, method_named
 from basinplan.reporting import answer, study_tables
 from basinplan.reporting.features import feature_table
+from basinplan.reporting.page import filled_page, input_notes
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.plan_tables import edit_sentence, plan_tables, user_table
+from basinplan.reporting.run_figures import RUN_FIGURES, run_figures
+from basinplan.reporting.run_report import run_page
 from basinplan.reporting.screens import allocation_notes
 from basinplan.reporting.study import Scope, Study, study
-from basinplan.reporting.style import check_format, render
+from basinplan.reporting.style import check_format, picture_files
 from basinplan.reporting.text import method_label, percent
 from basinplan.simulation.monte_carlo import SAMPLES
 
@@ -42,10 +45,7 @@ FIGURES = (
     "carryover",
     "water_values",
     "caution",
-)
-NO_FONT = (
-    "No font here has all the letters in the names, so the PNG shows boxes. Use SVG, or "
-    "install one."
+    *RUN_FIGURES,
 )
 _MOST_ROWS, _MOST_PERIODS = 40, 13
 
@@ -63,7 +63,22 @@ def figures(
     """The report's figures by name, as matplotlib Figures. The arguments are `write_report`'s."""
     basin, chosen = prepare(basin, options)
     scope = Scope(method, samples, backtest, years, candidates)
+    if _is_of_the_rules(basin, scope, options):
+        return run_figures(run_rules(basin, chosen, Executor()))
     return study(basin, scope, chosen, options, Executor()).figures()
+
+
+def _is_of_the_rules(basin: Basin, scope: Scope, options: dict[str, Any]) -> bool:
+    """Whether the report is on a run of the rules, as it must be for a basin without prices."""
+    if method_named(scope.method).buys if scope.method else basin.is_priced:
+        return False
+    usual = Scope(scope.method)
+    unused = [name for name, given in vars(scope).items() if given != getattr(usual, name)]
+    unused += [name for name in options if name not in ("seed", "model", "data")]
+    if unused:
+        flag = unused[0].replace("with_", "no_").replace("_", "-")
+        raise bad_input(f"--{flag} is for a report on a plan, and this is on the rules", "Drop it.")
+    return True
 
 
 def write_report(
@@ -85,6 +100,8 @@ def write_report(
     **options: Any,
 ) -> None:
     """Write one self-contained page that explains the plan.
+
+    For a basin without prices, or with the method "rules", it is on a run of the rules.
 
     Args:
         basin: A Basin, or the path to one.
@@ -114,32 +131,19 @@ def write_report(
     )
     check_targets([page, *pictures.values()], force, basin.files)
     scope = Scope(method, samples, backtest, years, candidates)
-    found = study(basin, scope, chosen, options, Executor(workers, scheduler), say)
+    executor = Executor(workers, scheduler)
+    if _is_of_the_rules(basin, scope, options):
+        say("Running the rules")
+        run = run_rules(basin, chosen, executor)
+        draw, fill = partial(run_figures, run), partial(run_page, run)
+    else:
+        found = study(basin, scope, chosen, options, executor, say)
+        draw, fill = partial(Study.figures, found), partial(_page, found)
     say("Drawing")
     with progress.stage("Drawing"):
-        drawn = found.figures()
-        contents: dict[Path, bytes | None] = {page: _page(found, drawn).encode()}
-    complete = True
-    for name, path in pictures.items():
-        contents[path], has_letters = (
-            render(drawn[name], figure_format) if name in drawn else (None, True)
-        )
-        complete &= has_letters
-    if not complete:
-        warn(NO_FONT)
-    write_files(contents, force, basin.files)
-
-
-def _inline(name: str, figure: Figure) -> Markup:
-    """matplotlib has escaped the text. Ids get a prefix, as all the figures share one page."""
-    svg = render(figure, "svg")[0].decode()
-    return Markup(
-        re.sub(
-            r"<[^<>]*>",
-            lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]),
-            svg[svg.index("<svg") :],
-        )
-    )
+        drawn = draw()
+        text = fill(drawn)
+    write_files({page: text.encode()} | picture_files(pictures, drawn, warn), force, basin.files)
 
 
 def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) -> list[answer.Line]:
@@ -188,9 +192,10 @@ def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) ->
         kept,
         expected,
     ]
-    if not is_baseline(found.run):
+    figures = own if tested else simulated["carry_over"]
+    if not is_baseline(found.run) or figures.get("over_rules", {}).get(HEADLINE):
         basis = f"over {len(tested.years)} years left out" if tested else answer.sample_basis(basin)
-        lines.append(answer.gain(basin, own if tested else simulated["carry_over"], basis))
+        lines.append(answer.gain(basin, figures, basis))
     return lines
 
 
@@ -212,13 +217,6 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
     plan, basin = found.plan, found.plan.basin
     compared = found.comparison.summary()
     tested = found.backtest.summary() if found.backtest else None
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("basinplan.reporting", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters |= {"amount": amount, "method": method_label}
     tables = plan_tables(plan, _MOST_ROWS, _MOST_PERIODS)
     is_whole = basin.periods <= _MOST_PERIODS and all(
         len(rows) < _MOST_ROWS for _, rows in tables.values()
@@ -226,7 +224,9 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
     orders = sum([bool(basin.demands), bool(plan.schedule.flow.any())])  # those tables come first
     judged = (tested or compared)["methods"]
     junctions = int(basin.network.is_junction.sum())
-    return environment.get_template("report.html").render(
+    return filled_page(
+        "report.html",
+        drawn,
         basin=basin,
         settings=basin.settings,
         plan=plan,
@@ -242,7 +242,6 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         has_new_curves=found.has_new_curves,
         seasons=answer.seasons_of(basin, max(m["seasons"] for m in compared["methods"].values())),
         paper_only=answer.paper_only(basin, compared["methods"]),
-        figures={name: _inline(name, figure) for name, figure in drawn.items()},
         most_panels=MOST_PANELS,
         compared=compared,
         profits={
@@ -259,7 +258,7 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         descriptions={name: method_named(name).description for name in compared["methods"]},
         plan_tables=list(tables.items())[:orders] if is_whole else [],
         notes=[
-            *(f"{Path(w.file).name}: {w.message}." for w in basin.warnings),
+            *input_notes(basin),
             *plan.warnings,
             *(
                 f"No {method_label(name)} plan. {why}"

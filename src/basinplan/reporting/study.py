@@ -35,6 +35,7 @@ from basinplan.policies.choice import (
     methods_accepting,
     methods_of_files,
     several_methods,
+    with_rules,
 )
 from basinplan.policies.method import Method
 from basinplan.policies.methods import DEFAULT, method_named
@@ -125,16 +126,20 @@ def study(
     if not (asked or options.model):
         options, bounds = with_bounded_sample(basin, options, given)
         notes += bounds
-    tested = None
+    tested, is_in_order = None, scope.with_backtest and not why_not_continuous(basin)
+    judged, left_out = with_rules(basin, methods, options, is_in_order)
+    notes += left_out
     if scope.with_backtest and can_backtest(basin):
         say("Backtesting")
-        backtest = backtest_left_out if why_not_continuous(basin) else backtest_in_order
-        tested = backtest(basin, methods, options, executor, scope.years)
+        backtest = backtest_in_order if is_in_order else backtest_left_out
+        tested = backtest(basin, judged, options, executor, scope.years)
 
     # The plan shown must be the very policy that the evidence is about.
+    planners = [method.name for method in methods]  # the rules are a yardstick, not a plan
     name, variant, rivals = asked.name if asked else DEFAULT, "", []
     if tested:
-        variant, rivals = tested.as_it_stands, list(tested.seasons)
+        variant = tested.as_it_stands
+        rivals = [run for run in tested.seasons if run.partition("+")[0] in planners]
         if basin.carryover:
             rivals = [method.name + variant for method in methods]
         if not asked:
@@ -144,13 +149,13 @@ def study(
     if tested and tested.curves and has_new_curves:
         basin = replace(basin, carryover=tested.curves.basin.carryover)
     say("Planning and simulating")
-    comparison = compare_methods(basin, methods, options, scope.samples)
+    comparison = compare_methods(basin, judged, options, scope.samples)
     if not asked and tested and name in comparison.infeasible:
-        rivals = [each + variant for each in comparison.plans]
+        rivals = [each + variant for each in planners if each in comparison.plans]
         name = tested.best(rivals).removesuffix(variant)
     elif not (asked or tested) and (not basin.sequences or name not in comparison.plans):
         # Draws that no plan was made from are a fair test too.
-        name = best_of(comparison.merit, preferred=DEFAULT)
+        name = best_of({n: m for n, m in comparison.merit.items() if n in planners}, DEFAULT)
     if name in comparison.infeasible:
         raise InfeasibleError(comparison.infeasible[name])
     plan = comparison.plans[name]

@@ -3,9 +3,10 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -19,6 +20,10 @@ from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
 from basinplan.policies import methods
 
 WIDTH = 9.0
+NO_FONT = (
+    "No font here has all the letters in the names, so the PNG shows boxes. Use SVG, or "
+    "install one."
+)
 # Okabe and Ito's colours. Each method also has its own line and marker, for grey print.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#0072B2",
@@ -94,7 +99,7 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
 
 
 def panels(count: int, height: float = 1.9, columns: int = 3) -> tuple[Figure, list[Any]]:
-    columns = min(count, 2 if count == 4 else columns)
+    columns = min(count, columns, 2 if count == 4 else count)
     rows = -(-count // columns)
     figure = new_figure(max(rows * height, 2.4) + 0.5)
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
@@ -140,3 +145,17 @@ def render(figure: Figure, kind: str) -> tuple[bytes, bool]:
         figure.savefig(stream, format=kind, dpi=150, metadata=blank)
     lacking = any(re.search("Glyph .* missing", str(warning.message)) for warning in caught or ())
     return stream.getvalue(), kind == "svg" or not lacking
+
+
+def picture_files(
+    paths: Mapping[str, Path], drawn: Mapping[str, Figure], warn: Callable[[str], None]
+) -> dict[Path, bytes | None]:
+    """Each figure in the format that its path ends with. One that was not drawn is outdated."""
+    contents: dict[Path, bytes | None] = dict.fromkeys(paths.values())
+    is_complete = True
+    for name in paths.keys() & drawn.keys():
+        contents[paths[name]], has_letters = render(drawn[name], paths[name].suffix[1:])
+        is_complete &= has_letters
+    if not is_complete:
+        warn(NO_FONT)
+    return contents

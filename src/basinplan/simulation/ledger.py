@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from basinplan.arrays import Array
+from basinplan.arrays import Array, summed_by
 from basinplan.basin.network import Network
 from basinplan.simulation.physics import Step
 from basinplan.simulation.state import State
@@ -51,6 +51,12 @@ class Ledger:
     def record(self, step: Step) -> None:
         network, parts, t = self.network, self.parts, step.period
         parts["risk_cost"] += network.shortfall.cost(t, step.bought).sum(axis=0)
+        if step.shortage is not None:
+            # Where nothing is bought, a user with no cut_cost is made good at the shortfall price.
+            has_no_price = ~network.may_cut[network.releases.in_period(t), None]
+            short = np.where(has_no_price, np.maximum(step.promised - step.delivered, 0), 0)
+            short = summed_by(network.routes_by_period[t].user_source, short, len(network.names))
+            parts["risk_cost"] += network.shortfall.cost(t, short).sum(axis=0)
         if network.has_storage_cost:
             parts["storage_cost"] += network.storage_cost(t, step.volume, step.spill).sum(axis=0)
         if (own := step.own) and own.cost is not None:

@@ -20,6 +20,11 @@ ACCOUNTINGS = ("paper", "carry_over")
 _LARGEST_COST = 1e150  # its square must still be a number
 
 
+def gain_fields(mean: float | None, low: float | None, high: float | None) -> dict[str, Any]:
+    """A gain and its 95% interval, under the names that every output gives them."""
+    return {"difference": mean, "difference_low": low, "difference_high": high}
+
+
 class Outcome:
     """A recorder for any number of seasons, in fixed memory.
 
@@ -32,6 +37,7 @@ class Outcome:
             name: Distribution() for name in (ACCOUNTINGS if planned else ["carry_over"])
         }
         self.gain: dict[str, Moments] = {}  # over the baseline, season by season
+        self.over_rules: dict[str, Any] | None = None  # the same over the rules, as `gain_fields`
         self.last_profits: dict[str, Array] = {}  # of each season in the last batch
         self.reliability, self._ledger = Reliability(basin), Ledger(basin.network, adapts)
         self.seasons = 0
@@ -84,10 +90,16 @@ class Outcome:
             difference = self.last_profits[accounting] - baseline.last_profits[accounting]
             self.gain.setdefault(accounting, Moments()).add(difference, self._counts)
 
+    def gain_over(self, other: "Outcome") -> Moments:
+        """In the last batch, which must have been the same seasons for both."""
+        gain = Moments()
+        gain.add(self.last_profits["carry_over"] - other.last_profits["carry_over"], self._counts)
+        return gain
+
     def without_gain(self) -> "Outcome":
         """A copy that can be compared with a baseline of its own."""
         fresh = copy.copy(self)
-        fresh.gain = {}
+        fresh.gain, fresh.over_rules = {}, None
         return fresh
 
     def mean_parts(self) -> dict[str, float]:
@@ -102,6 +114,8 @@ class Outcome:
             risk = profit_of(parts) - self.profit["paper"].mean
             summary["paper"] = parts | {"risk_cost": risk} | self._profit_figures("paper")
         summary["carry_over"] = self.mean_parts() | self._profit_figures("carry_over")
+        if self.over_rules:
+            summary["carry_over"]["over_rules"] = self.over_rules
         reliability, count = self.reliability, self.profit["carry_over"].count
         if self.adapts:
             summary["users"] = reliability.by_user()
@@ -117,12 +131,9 @@ class Outcome:
 
     def _profit_figures(self, accounting: str) -> dict[str, Any]:
         profit, gain = self.profit[accounting], self.gain.get(accounting)
-        low, high = gain.interval if gain else (None, None)
         return {
             "mean_profit": profit.mean,
             "standard_error": profit.standard_error,
-            "difference": gain.mean if gain else None,
-            "difference_low": low,
-            "difference_high": high,
+            **(gain_fields(gain.mean, *gain.interval) if gain else gain_fields(None, None, None)),
             "worst_5_percent": profit.worst_mean,
         }

@@ -9,7 +9,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.network import Network
 from basinplan.basin.physics import Routes
 from basinplan.simulation.own_terms import PeriodTerms, StorageLimits
-from basinplan.simulation.policy import Action
+from basinplan.simulation.policy import Action, Ruling
 from basinplan.simulation.state import State
 
 _ROUNDS_OF_SHARING = 200
@@ -29,6 +29,7 @@ class Step(NamedTuple):
     bought: Array
     shortage: Array | None  # ordered but not sent, where missing water is not bought
     own: PeriodTerms | None
+    ruling: Ruling | None
 
 
 class Physics:
@@ -53,25 +54,25 @@ class Physics:
     def advance(self, state: State, action: Action, inflow: Array) -> Step:
         """Carry out the action, and move the state on to the next period."""
         network, t = self.network, state.period
-        delivered, flow, shortage = action.delivered, action.flow, None
         limits = action.own.limits if action.own else basin_limits(network, t)
         water = inflow + action.own.supply if action.own else inflow
-        if not self.buys:
-            delivered, flow = self._what_can_be_sent(state, action, water, limits)
-            # Losses may take a lake below its dead storage, but never take more than is there.
-            empty = np.zeros_like(limits.least)
-            limits = limits._replace(least=empty, kept_back=empty - np.inf)
+        delivered, flow, shortage = action.delivered, action.flow, None
         outflow, arrival = self._moved(state, delivered, flow)
-        volume, bought, spill = self.balance(t, state.volume, water, outflow, arrival, limits)
-        if not self.buys:
-            bought = np.zeros_like(volume)
-            shortage = self._moved(state, action.delivered, action.flow)[0] - outflow
+        if self.buys:
+            volume, bought, spill = self.balance(t, state.volume, water, outflow, arrival, limits)
+        else:
+            ordered, bought = outflow, np.zeros_like(state.volume)
+            sent = self._what_can_be_sent(state, action, water, limits, outflow, arrival)
+            delivered, flow, outflow, volume, spill = sent
+            shortage = ordered - outflow
 
         users, delayed = network.releases.in_period(t), network.routes_by_period[t].delayed
         if len(delayed.entry):
             arriving = delayed.share[:, None] * flow[delayed.entry]
             np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
         state.past_own = action.past_own
+        if action.ruling:
+            state.stages = action.ruling.stages
         if action.new_promise is not None:
             state.promise = action.new_promise
         state.delivered[users] = delivered
@@ -91,6 +92,7 @@ class Physics:
             bought,
             shortage,
             action.own,
+            action.ruling,
         )
 
     def balance(
@@ -133,9 +135,10 @@ class Physics:
         return settle(slice(None))
 
     def last_purchase(self, volume: Array, own: PeriodTerms | None = None) -> Array:
-        """What is bought at the season's end to reach the final volumes."""
-        if not self.buys:
-            return np.zeros_like(volume)
+        """What it takes at the season's end to reach the final volumes.
+
+        It is charged even where nothing is bought, or emptying the reservoirs would be free.
+        """
         return np.maximum((own.final if own else self.network.final[:, None]) - volume, 0)
 
     def _moved(self, state: State, delivered: Array, flow: Array) -> tuple[Array, Array]:
@@ -154,26 +157,43 @@ class Physics:
         return outflow, arrival - network.evaporation[:, t, None]
 
     def _what_can_be_sent(
-        self, state: State, action: Action, inflow: Array, limits: StorageLimits
-    ) -> tuple[Array, Array]:
-        """A reservoir that is short cuts all its orders by one share, which may leave the next
-        one short. Dead storage is never drawn."""
+        self,
+        state: State,
+        action: Action,
+        inflow: Array,
+        limits: StorageLimits,
+        outflow: Array,
+        arrival: Array,
+    ) -> tuple[Array, Array, Array, Array, Array]:
+        """The deliveries, flows, outflow, volume and spill, from the outflow and arrival ordered.
+
+        A reservoir that is short cuts all its orders by one share, which may leave the next one
+        short. Dead storage is never drawn.
+        """
         network, t = self.network, state.period
         routes, share = network.routes_by_period[t], np.ones_like(state.volume)
         limits, rounds = limits._replace(least=network.dead[:, None]), 0
+        delivered, flow = action.delivered, action.flow
         while True:
-            delivered = action.delivered * share[routes.user_source]
-            flow = action.flow * share[routes.link_source]
-            outflow, arrival = self._moved(state, delivered, flow)
-            missing = self.balance(t, state.volume, inflow, outflow, arrival, limits)[1]
-            is_short = (outflow > 0) & (missing > _NO_DEFICIT * outflow)
+            volume, missing, spill = self.balance(t, state.volume, inflow, outflow, arrival, limits)
+            is_short = (outflow > 0) & (missing > _NO_DEFICIT * (outflow + state.volume))
             if not is_short.any():
-                return delivered, flow
+                break
             rounds += 1
             if rounds > _ROUNDS_OF_SHARING:  # water that only circles a loop would never settle
                 share[is_short] = 0
             else:
-                share[is_short] *= np.maximum(1 - missing[is_short] / outflow[is_short], 0)
+                sent = np.broadcast_to(outflow, missing.shape)[is_short]
+                share[is_short] *= np.maximum(1 - missing[is_short] / sent, 0)
+            delivered = action.delivered * share[routes.user_source]
+            flow = action.flow * share[routes.link_source]
+            outflow, arrival = self._moved(state, delivered, flow)
+        if (missing > _NO_DEFICIT * (outflow + state.volume)).any():
+            # Losses may take a lake below its dead storage, but never take more than is there.
+            empty = np.zeros_like(limits.least)
+            limits = limits._replace(least=empty, kept_back=empty - np.inf)
+            volume, _, spill = self.balance(t, state.volume, inflow, outflow, arrival, limits)
+        return delivered, flow, outflow, volume, spill
 
 
 def basin_limits(network: Network, t: int) -> StorageLimits:

@@ -7,6 +7,14 @@ from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.state import State
 
 
+class Ruling(NamedTuple):
+    """What an authority's rules made of a period, besides its orders."""
+
+    stages: Array  # [stage, run]: which are in force
+    allowed: Array  # [release entry of that period, run]: the demand that those stages leave
+    missed: Array  # [limit, run]: how far each of the rules' limits had to give
+
+
 class Action(NamedTuple):
     """One period's orders, as [entry of that period, run]. One column may stand for all runs."""
 
@@ -15,6 +23,7 @@ class Action(NamedTuple):
     own: PeriodTerms | None = None  # what a user's edits to the model make of this period
     new_promise: Array | None = None  # for the whole season, from a policy that may revise it
     past_own: Array | None = None  # for the State to keep
+    ruling: Ruling | None = None
 
 
 class Policy(Protocol):

@@ -22,10 +22,7 @@ class Reliability:
         self.names, self.negligible = network.names, negligible_volume(basin)
         self._period, self._demand = network.releases.period, network.releases.maximum
         self._sources = [routes.user_source for routes in network.routes_by_period]
-        users: dict[tuple[str, str], int] = {}
-        keys = network.releases.keys
-        self._user = np.array([users.setdefault(key[:2], len(users)) for key in keys], int)
-        self._users = list(users)
+        self._user, self._users = network.releases.owner, network.releases.names
         self._sums: dict[str, Any] = {}
         # Which runs failed in the period before, if there was one.
         self._failed: Array | None = before._failed if before else None
@@ -53,13 +50,12 @@ class Reliability:
         buys = fails = failed.any(axis=0)
         if (cuts := self._cuts(step.promised - step.delivered)).any():
             cut = summed_by(self._sources[step.period], cuts, len(self.names))
-            size, failed = self._total(cut), failed | (cut > 0)
-            missed, unmet, owed, fails = (
-                missed + size,
-                unmet + size,
-                owed + size,
-                failed.any(axis=0),
-            )
+            size = self._total(cut)
+            missed = missed + size
+            unmet = unmet + size
+            owed = owed + size
+            failed = failed | (cut > 0)
+            fails = failed.any(axis=0)
         self._has_bought |= buys
         self._last_failure[fails] = step.period
         failures = self._total(failed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import with_volumes
+from basinplan.basin.changes import with_volumes, without_stages
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.rows import Limit, groups_of
 from basinplan.simulation.state import State
@@ -19,6 +19,7 @@ def remaining(basin: Basin, state: State) -> Basin:
     opened, passed = _opened(basin, state), state.period
     if not passed:
         return opened
+    opened = without_stages(opened)  # all the rows of a stage may lie in the past
 
     def shifted(rows: Iterable[Any]) -> tuple[Any, ...]:
         return tuple(
@@ -53,12 +54,16 @@ def _opened(basin: Basin, state: State) -> Basin:
     to_come = state.in_transit[:, state.period :, 0]
     return replace(
         basin,
-        links=tuple(replace(row, initial_flow=last_flows[row.key]) for row in basin.links),
+        links=tuple(replace(row, initial_flow=_first(last_flows[row.key])) for row in basin.links),
         in_transit=tuple(
             (network.names[n], t + 1, float(to_come[n, t]))
             for n, t in np.argwhere(to_come).tolist()
         ),
     )
+
+
+def _first(flows: Array | None) -> float | None:
+    return None if flows is None else float(flows[0])
 
 
 def _inflow_to_come(basin: Basin, passed: int) -> InflowTable:

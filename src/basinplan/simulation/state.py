@@ -7,6 +7,8 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.network import Network
 
+LastFlows = dict[tuple[str, ...], Array | None]  # for each link, [run]
+
 
 @dataclass(eq=False)
 class State:
@@ -24,7 +26,8 @@ class State:
     in_transit: Array  # [reservoir, period of arrival, run], which may reach past the season
     # Each link's flow at the end of last season. None leaves it to the basin's initial_flow, and
     # a link that is given None may open at any flow.
-    flow_before: dict[tuple[str, ...], float | None] | None = None
+    flow_before: LastFlows | None = None
+    stages: Array | None = None  # [stage, run]: the drought stages of the period before, if any
     knows_past: bool = True  # whether `delivered` and `flow` hold what really happened
     # [reservoir, period, run], kept only for a policy that adapts; NaN where it is not known.
     past_volume: Array | None = None
@@ -90,14 +93,14 @@ class State:
             past_spill=history(self.past_spill),
         )
 
-    def last_flows(self, network: Network) -> dict[tuple[str, ...], float | None] | None:
-        """Each link's flow in the period before this one, in the first run."""
+    def last_flows(self, network: Network) -> LastFlows | None:
+        """Each link's flow in the period before this one."""
         if self.period == 0:
             return self.flow_before
         links = network.transfers
-        flows: dict[tuple[str, ...], float | None] = {row.key: 0.0 for row in links.rows}
+        flows: LastFlows = dict.fromkeys(links.names, np.zeros(self.flow.shape[1]))
         for entry in links.in_period(self.period - 1).tolist():
-            flows[links.rows[entry].key] = float(self.flow[entry, 0])
+            flows[links.rows[entry].key] = self.flow[entry]
         return flows
 
     def next_season(self, network: Network) -> "State":
@@ -109,4 +112,5 @@ class State:
             volume=self.volume,
             in_transit=on_the_way,
             flow_before=self.last_flows(network),
+            stages=self.stages,
         )

@@ -54,7 +54,7 @@ class HighsSession:
         self._bundles = CoarseSegments.of(program)
         coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
         plain, self._owner = coarse.without_kinks()
-        self._pass(plain)
+        _pass(highs, plain)
         self._coarse = coarse
         self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES or bool(len(program.integer))
         if log and self.settings.interface.get("keepfiles"):
@@ -66,17 +66,6 @@ class HighsSession:
             if self._highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
                 remedy = "Check its name and value against the HiGHS list of options."
                 raise bad_input(f"HiGHS does not accept the option {name}={setting}", remedy)
-
-    def _pass(self, program: Program) -> None:
-        rows = program.rows
-        start, index, value = _compressed(rows.column, rows.row, rows.value, len(program))
-        integrality = np.zeros(len(program), np.int32)
-        integrality[program.integer] = 1
-        sizes = len(program), len(rows), len(value)
-        by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
-        columns = program.offset, program.cost, program.lower, program.upper
-        matrix = rows.lower, rows.upper, start, index, value, integrality
-        _require(self._highs.passModel(*sizes, by_column, minimise, *columns, *matrix))
 
     def start_from(self, x: Array, is_near: bool) -> None:
         """Begin at a feasible point. `is_near` says that the optimum is only a few steps away."""
@@ -159,6 +148,27 @@ class HighsSession:
                     return highs.getSolution()
                 raise self.settings.stopped(highs.modelStatusToString(status).lower())
         raise NoOptimum(highs.modelStatusToString(status))
+
+
+def open_highs(program: Program) -> Any:
+    """A silent HiGHS that holds this linear program, for a caller that will change it often."""
+    highs = highspy.Highs()
+    for name, setting in ({"output_flag": False} | _ACCURATE | _QUICK).items():
+        highs.setOptionValue(name, setting)
+    _pass(highs, program)
+    return highs
+
+
+def _pass(highs: Any, program: Program) -> None:
+    rows = program.rows
+    start, index, value = _compressed(rows.column, rows.row, rows.value, len(program))
+    integrality = np.zeros(len(program), np.int32)
+    integrality[program.integer] = 1
+    sizes = len(program), len(rows), len(value)
+    by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
+    columns = program.offset, program.cost, program.lower, program.upper
+    matrix = rows.lower, rows.upper, start, index, value, integrality
+    _require(highs.passModel(*sizes, by_column, minimise, *columns, *matrix))
 
 
 def _run_interruptibly(highs: Any) -> None:

@@ -19,9 +19,11 @@ NAMES = [
     "adaptive",
     "exceedance",
     "worst_case",
+    "rules",
 ]
 
 BASELINE = "deterministic"  # every gain is measured against it
+RULES = "rules"  # a headline gain is claimed only over the better of it and the baseline
 DEFAULT = "stochastic"
 OPERATING = "adaptive"  # it operates a promise that stands, whichever method made that
 

@@ -4,7 +4,7 @@ from basinplan.basin.basin import Basin
 from basinplan.errors import counted
 from basinplan.formulation.kinds import ADAPTIVE
 from basinplan.planning.options import PlanOptions
-from basinplan.policies.lookahead.effort import lookahead, sequence_count
+from basinplan.policies.lookahead.effort import lookahead, seasons_to_operate, sequence_count
 from basinplan.policies.lookahead.policy import LookAhead
 from basinplan.policies.lookahead.promising import PromisingLookAhead
 from basinplan.policies.method import AdaptingMethod, SequenceMethod
@@ -23,7 +23,12 @@ class Adaptive(SequenceMethod, AdaptingMethod):
     def operator(self, basin: Basin, options: PlanOptions) -> LookAhead:
         return LookAhead(basin, options)
 
-    def train(self, basin: Basin, options: PlanOptions) -> PromisingLookAhead:
+    def seasons_to_operate(self, basin: Basin, options: PlanOptions) -> int:
+        return seasons_to_operate(basin, options)
+
+    def train(
+        self, basin: Basin, options: PlanOptions, runs_on: bool = False
+    ) -> PromisingLookAhead:
         return PromisingLookAhead(basin, self, options)
 
     def advice(self, basin: Basin) -> list[str]:

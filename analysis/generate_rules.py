@@ -1,0 +1,85 @@
+"""Seeded, made-up basins with drought stages and a dated record."""
+
+from pathlib import Path
+
+import numpy as np
+
+from basinplan.files.sheets import csv_bytes
+from basinplan.output import write_files
+
+
+def generate_with_stages(
+    folder: Path,
+    reservoirs: int,
+    years: int,
+    daily: bool = False,
+    priorities: bool = False,
+    seed: int = 0,
+) -> Path:
+    """A tree of lakes, each with a town and summer farms, and two stages on their joint storage.
+
+    Each lake has a link down the tree, and every third a dear and leaky pump back. With
+    `priorities`, towns share the first and farms the second. Otherwise all have values of their own.
+    """
+    random, periods = np.random.default_rng(seed), 365 if daily else 12
+    names = [f"Lake {n + 1}" for n in range(reservoirs)]
+    size = random.uniform(100, 400, reservoirs)  # a year's mean inflow
+    summer = f"{periods // 2 + 1}-{periods}"
+
+    def some(low: float, high: float) -> float:
+        return round(random.uniform(low, high), 4)
+
+    tables: dict[str, list[list]] = {
+        "reservoirs": [["reservoir", "capacity", "initial", "dead", "timing", "hold_value"]],
+        "demands": [
+            ["reservoir", "user", "period", "demand", "priority" if priorities else "value"]
+        ],
+        "links": [["from", "to", "capacity", "cost", "loss"]],
+        "restrictions": [["stage", "group", "share"]],
+    }
+    for n, (name, mean) in enumerate(zip(names, size.tolist(), strict=True)):
+        capacity, usual, hold = mean * some(0.5, 1), mean / periods, some(1, 2)
+        volumes = (round(share * capacity, 2) for share in (1, 0.8, 0.05))
+        tables["reservoirs"].append([name, *volumes, "same-period", "" if priorities else hold])
+        town, farms, values = f"town {n + 1}", f"farms {n + 1}", (some(30, 40), some(10, 18))
+        tables["demands"] += [
+            [name, town, "", usual * some(0.25, 0.45), 1 if priorities else values[0]],
+            [name, farms, summer, usual * some(0.6, 1), 2 if priorities else values[1]],
+        ]
+        tables["restrictions"] += [
+            ["alert", farms, 0.7],
+            ["emergency", farms, 0.2],
+            ["emergency", town, 0.85],
+        ]
+        if n:
+            below = names[random.integers(max(n - 3, 0), n)]
+            tables["links"].append([name, below, usual * some(1, 2), some(0.01, 0.05), ""])
+            if n % 3 == 1:
+                tables["links"].append([below, name, usual * some(0.2, 0.4), some(1, 2), 0.04])
+    whole = "+".join(names)
+    tables["stages"] = [
+        ["stage", "reservoir", "period", "below"],
+        ["alert", whole, "", "40%"],
+        ["alert", whole, summer, "55%"],
+        ["emergency", whole, "", "28%"],
+    ]
+
+    wetness = np.zeros(years)
+    for year, shock in enumerate(random.normal(0, 0.3, years)):
+        wetness[year] = 0.3 * wetness[year - 1] + shock
+    season = 1 + 0.7 * np.sin(2 * np.pi * np.arange(periods) / periods)
+    inflow = np.exp(wetness - 0.05)[:, None, None] * np.outer(season, size / periods)
+    inflow *= random.lognormal(-0.08, 0.4, inflow.shape)
+    starts = np.arange(years).astype("M8[Y]")[:, None] - 70
+    dates = starts.astype("M8[D]" if daily else "M8[M]") + np.arange(periods)
+    days, cells = dates.astype("M8[D]").astype(str).ravel(), inflow.reshape(-1, reservoirs).round(4)
+    rows = ([day, *each] for day, each in zip(days.tolist(), cells.tolist(), strict=True))
+    tables["history"] = [["date", *names], *rows]
+
+    settings = (
+        f'name = "{reservoirs} lakes with stages (made-up data)"\nperiods = {periods}\n'
+        f'period_length = "{"day" if daily else "month"}"\nstart = "January"\n'
+    )
+    files = {folder / f"{name}.csv": csv_bytes(rows) for name, rows in tables.items() if rows[1:]}
+    write_files(files | {folder / "basin.toml": settings.encode()})
+    return folder

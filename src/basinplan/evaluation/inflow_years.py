@@ -1,0 +1,134 @@
+"""The years that the rules are run through: the record, a basin's sequences, or synthetic years."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from basinplan import limits
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.inflows import Sequences
+from basinplan.basin.synthetic import YearGenerator, replicate_lengths
+from basinplan.errors import bad_input
+from basinplan.files.read import PathLike, as_basin
+from basinplan.simulation.monte_carlo import drawn_seasons
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DRAWN = 1000  # seasons, from a basin that has only distributions
+_MOST_REPLICATES, _MOST_VALUES = 1000, 3_000_000  # in one batch
+
+
+class Batch(NamedTuple):
+    """Replicates of one length, which are run side by side as one task."""
+
+    replicates: range
+    length: int
+
+
+@dataclass(frozen=True)
+class InflowYears:
+    """Replicates, each of which is run from the initial volumes. A record is a single one."""
+
+    kind: str  # "record", "sequences", "drawn" or "synthetic"
+    runs_on: bool  # whether a replicate's years follow one another
+    lengths: list[int]
+    weights: Array  # of each replicate
+    sequences: Sequences  # the years themselves, or the record that synthetic ones are like
+    generator: YearGenerator | None = None
+    seed: int = 0
+
+    @staticmethod
+    def of(basin: Basin, synthetic: int | None = None, seed: int = 0) -> "InflowYears":
+        """The basin's own years, or so many `synthetic` ones."""
+        known, calendar = basin.sequences, basin.calendar
+        is_record = known is not None and known.span is not None
+        runs_on = is_record and calendar is not None and calendar.is_a_year(basin.periods)
+        if synthetic is not None:
+            generator = YearGenerator(basin)
+            _check_count(synthetic, seed)
+            lengths = replicate_lengths(synthetic, len(generator.record) if runs_on else 1)
+            weights = np.ones(len(lengths))
+            return InflowYears(
+                "synthetic", runs_on, lengths, weights, generator.record, generator, seed
+            )
+        if known is None:
+            drawn = Sequences.equally_likely(drawn_seasons(basin, DRAWN, seed)[0])
+            return InflowYears("drawn", False, [1] * DRAWN, np.ones(DRAWN), drawn)
+        if runs_on:
+            return InflowYears("record", True, [len(known)], np.ones(1), known)
+        if not known.probability.all():
+            known = known.subset(known.probability > 0)
+        weights = known.probability / known.probability.max()
+        return InflowYears(
+            "record" if is_record else "sequences", False, [1] * len(known), weights, known
+        )
+
+    def __len__(self) -> int:
+        return sum(self.lengths)
+
+    def batches(self) -> list[Batch]:
+        """They depend on the basin alone, so that any number of workers gives the same result."""
+        length, last = self.lengths[0], self.lengths[-1]
+        whole = len(self.lengths) - (last != length)
+        most = np.clip(
+            _MOST_VALUES // (length * self.sequences.inflow[0].size), 1, _MOST_REPLICATES
+        )
+        edges = np.linspace(0, whole, -(-whole // most) + 1).astype(int).tolist()
+        batches = [Batch(range(a, b), length) for a, b in pairwise(edges)]
+        if last != length:
+            batches.append(Batch(range(whole, whole + 1), last))
+        return batches
+
+    def inflow(self, batch: Batch) -> Array:
+        """[replicate, year, reservoir, period]"""
+        if self.generator:
+            return self.generator.replicates(batch.replicates, batch.length, self.seed)
+        if self.runs_on:
+            return self.sequences.inflow[None]
+        return self.sequences.inflow[batch.replicates, None]
+
+
+def _check_count(years: int, seed: int) -> None:
+    if years < 1 or seed < 0:
+        raise bad_input(
+            f"cannot make {years} synthetic years with seed {seed}",
+            "Use 1 or more, and a seed from 0.",
+        )
+    limits.require_at_most(years, limits.SYNTHETIC_YEARS, "synthetic years", "Use fewer.")
+
+
+def synthetic_years(basin: Basin | PathLike, years: int, seed: int = 0) -> "pd.DataFrame":
+    """Made-up years that keep the record's means, spreads and correlations.
+
+    They hold worse droughts than the record does, but they cannot know more than it does.
+
+    Args:
+        basin: A Basin with a history, or the path to one.
+        years: How many years in all. They come as replicates of the record's length.
+        seed: The same seed gives the years that `run` uses with it.
+
+    Returns:
+        A row for each replicate, year, period and reservoir, all counted from 1, with its inflow.
+    """
+    import pandas as pd
+
+    basin = as_basin(basin)
+    source, tables = InflowYears.of(basin, years, seed), []
+    size = years * basin.network.capacity.size
+    limits.require_at_most(size, limits.INFLOW_VALUES, "inflow values", "Use fewer years.")
+    for batch in source.batches():
+        inflow = source.inflow(batch).transpose(0, 1, 3, 2)
+        replicate, year, period, reservoir = np.indices(inflow.shape).reshape(4, -1)
+        columns = {
+            "replicate": replicate + batch.replicates.start + 1,
+            "year": year + 1,
+            "period": period + 1,
+            "reservoir": np.array(basin.network.names, object)[reservoir],
+            "inflow": inflow.ravel(),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,87 @@
+"""Running the rules through a batch of years, checking them, and counting the service."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from basinplan import progress
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.scales import negligible_volume
+from basinplan.evaluation.checked_run import require_negligible
+from basinplan.evaluation.inflow_years import Batch, InflowYears
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.verification import Claim, largest_rule_violation
+from basinplan.policies.rules.policy import Rules
+from basinplan.simulation.physics import Physics
+from basinplan.simulation.service import Service, ServiceCounter
+from basinplan.simulation.trace import Trace
+from basinplan.simulation.years_in_order import Years, live_through
+
+_SIDE_BY_SIDE = 128  # runs; with fewer replicates, each one's years are run side by side too
+
+
+class Counted(NamedTuple):
+    service: Service
+    limit_labels: list[str]
+    worst: tuple[float, float, int]  # minus a year's shortage, its lowest storage, its replicate
+    kept: Years | None
+
+
+@dataclass(frozen=True)
+class RuleRuns:
+    """A task for each batch. With `keeps_years`, all that happened comes back too."""
+
+    basin: Basin
+    options: PlanOptions
+    source: InflowYears
+    batches: list[Batch]
+    keeps_years: bool
+
+    def __call__(self, number: int) -> Counted:
+        batch, source = self.batches[number], self.source
+        rules = Rules(self.basin, self.options, source.runs_on)
+        counter = ServiceCounter(self.basin, source.weights[batch.replicates], batch.length)
+        kept, worst = [], []
+        for years in checked_years(rules, source, batch):
+            counter.count(years)
+            shortage, storage = hardship(self.basin, years)
+            column = np.lexsort((storage, -shortage))[0]
+            replicate = batch.replicates[years.replicate[column]]
+            worst.append((-float(shortage[column]), float(storage[column]), replicate))
+            if self.keeps_years:
+                kept.append(years._replace(replicate=years.replicate + batch.replicates.start))
+            for _ in range(len(years.year) // len(batch.replicates)):
+                progress.step_done()
+        return Counted(counter.service(), rules.limit_labels, min(worst), joined(kept))
+
+
+def checked_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
+    """The batch's years under the rules, each put through the independent check."""
+    basin, stages = rules.basin, rules.basin.drought_stages
+    physics, negligible = Physics(basin, buys=False), negligible_volume(basin)
+    at_once = max(_SIDE_BY_SIDE // len(batch.replicates), 1) if rules.is_quicker_side_by_side else 1
+    for years in live_through(rules, physics, len(stages), source.inflow(batch), at_once):
+        paths = (each.transpose(1, 0, 2) for each in (years.inflow, years.volume, years.spill))
+        inflow, volume, spill = paths
+        trace = Trace(inflow, volume, spill, bought=np.zeros(1), top_up=np.zeros(1))
+        orders = np.zeros(0), years.delivered, years.flow
+        claim = Claim(*orders, trace, years.opening, years.in_transit)
+        miss = largest_rule_violation(basin.network, claim, stages.open_capacity)
+        require_negligible(*miss, negligible, basin, years.volume)
+        yield years
+
+
+def hardship(basin: Basin, years: Years) -> tuple[Array, Array]:
+    """Each year's shortage against the whole demand, and its lowest total storage."""
+    shortage = (basin.network.releases.maximum[:, None] - years.delivered).sum(axis=0)
+    shortage[shortage < negligible_volume(basin)] = 0
+    return shortage, years.volume.sum(axis=0).min(axis=0)
+
+
+def joined(parts: list[Years]) -> Years | None:
+    if not parts:
+        return None
+    return Years(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))

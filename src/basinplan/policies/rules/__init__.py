@@ -1,0 +1,1 @@
+"""An authority's own rules: each period is decided alone, and nothing is bought."""

@@ -1,0 +1,199 @@
+"""One period's program: its own equations, those of any periods looked ahead to, and what may give.
+
+Volumes in it are divided by the season's `scale`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.policies.rules import season as labels
+from basinplan.policies.rules.season import Season
+from basinplan.policies.rules.slots import KINDS, SeasonLimit
+from basinplan.solving.draft import Draft
+
+# What may give, from the last to do so to the first.
+GIVING = ("own limits", "ramps", "losses", "storage", "groups", "links", "users")
+
+
+class Part(NamedTuple):
+    """The columns of one kind of variable."""
+
+    columns: Array
+    entry: Array  # the release entry, link entry or reservoir that each is
+    period: Array  # its period in the season
+    ahead: Array  # how many periods ahead it lies
+    source: Array  # its column in the season's program
+
+
+class Miss(NamedTuple):
+    """A column that says how far a limit gives."""
+
+    kind: str
+    column: int
+    ahead: int
+    label: str
+
+
+class PlacedLimit(NamedTuple):
+    """The row of a season's limit, whose sides move with what has been used already."""
+
+    row: int
+    limit: SeasonLimit
+    is_past: Array  # for each of the limit's slots
+    kept_back: float = 0.0  # what earlier priorities will demand after these periods
+    earlier_users: Array = np.zeros(0, int)  # and their positions among the releases here
+
+
+class PeriodProgram:
+    """The program for the period with index t. Past columns are left out; the state stands in."""
+
+    def __init__(self, season: Season, t: int) -> None:
+        self.season, self.network, self.t = season, season.network, t
+        reach = season.reach if season.runs_on else min(season.reach, self.network.periods - 1 - t)
+        self.steps = range(t, t + reach + 1)
+        self.draft = Draft()
+        self.misses: list[Miss] = []
+        self._place: dict[int, int] = {}  # for columns of the season's program
+        self.release, self.flow, self.volume, self.spill = map(self._part, KINDS)
+        self._water_rows()
+        self._ramps()
+        self._minimums()
+        self.limits = [placed for each in self._limits_in_reach() for placed in self._limit(*each)]
+
+    def _part(self, name: str) -> Part:
+        season, network = self.season, self.network
+        source = season.columns(name, self.steps)
+        slot = season.slot[source]
+        entry = slot - season.slots.first[name]
+        if name in ("volume", "spill"):
+            entry //= network.periods
+        lower = network.dead[entry] if name == "volume" else np.zeros(len(source))
+        columns = self.take_columns(source, lower, season.slots.most[slot])
+        return Part(columns, entry, season.slots.period[slot], season.step[source] - self.t, source)
+
+    def take_columns(self, source: Array, lower: Array, upper: Array) -> Array:
+        scale = self.season.scale
+        columns = self.draft.columns(len(source), lower / scale, upper / scale)
+        self._place.update(zip(source.tolist(), columns.tolist(), strict=True))
+        return columns
+
+    def take_rows(self, name: str) -> tuple[Array, Array]:
+        """Copy one of the blocks' constraints. Returns its rows here, and those in the season."""
+        season, matrix = self.season, self.season.program.rows
+        source = season.rows(name, self.steps)
+        sides = (side[source] / season.scale for side in (matrix.lower, matrix.upper))
+        rows = self.draft.rows(len(source), *sides)
+        position, columns, values = season.terms(source)
+        place = np.array([self._place.get(column, -1) for column in columns.tolist()], int)
+        self.draft.enter(rows[position[place >= 0]], place[place >= 0], values[place >= 0])
+        return rows, source
+
+    def _let_give(
+        self, kind: str, rows: Array, ahead: Array, names: list[str], sign: float = 1.0
+    ) -> Array:
+        columns = self.draft.columns(len(rows))
+        self.draft.enter(rows, columns, sign)
+        for each in zip(columns.tolist(), ahead.tolist(), names, strict=True):
+            self.misses.append(Miss(kind, *each))
+        return columns
+
+    def _water_rows(self) -> None:
+        """Balances are in the order of the volumes. A loss that finds no water is left unmet."""
+        self.balance = self.take_rows("balance")[0]
+        unnamed = [""] * len(self.balance)
+        self.unmet_loss = self._let_give("losses", self.balance, self.volume.ahead, unnamed, -1.0)
+        # Only this period's opening volume is a given; later ones are columns.
+        self.availability = self.take_rows("availability")[0][: self.network.stored.sum()]
+
+    def _ramps(self) -> None:
+        self.ramp_rows, source = self.take_rows("flow_change")
+        keys = [self.season.key(row) for row in source]
+        links = self.network.transfers.keys
+        flows = zip(self.flow.entry.tolist(), self.flow.ahead.tolist(), strict=True)
+        position = {(*links[n][:3], ahead): k for k, (n, ahead) in enumerate(flows)}
+        self.ramped = np.array([position[*key[:3], key[3] - 2 - self.t] for key in keys], int)
+        names = [labels.ramp_label(key) for key in keys]
+        for sign in (1.0, -1.0):
+            self._let_give("ramps", self.ramp_rows, self.flow.ahead[self.ramped], names, sign)
+
+    def _minimums(self) -> None:
+        """x + miss ≥ minimum. Those of users and links are set later, as stages may lower them."""
+        network, stages = self.network, self.season.basin.drought_stages
+        least = network.lower[self.volume.entry, self.volume.period]
+        kept = np.flatnonzero(least > network.dead[self.volume.entry])
+        names = [labels.storage_label(network.names[n]) for n in self.volume.entry[kept]]
+        self._at_least("storage", self.volume, kept, names, least[kept] / self.season.scale)
+
+        self.kept_links = np.flatnonzero(stages.open_minimum[self.flow.entry])
+        keys = [network.transfers.keys[n] for n in self.flow.entry[self.kept_links]]
+        names = list(map(labels.flow_label, keys))
+        self.link_minimum = self._at_least("links", self.flow, self.kept_links, names)
+
+        self.kept_users = np.flatnonzero(network.releases.minimum[self.release.entry])
+        keys = [network.releases.keys[n] for n in self.release.entry[self.kept_users]]
+        names = list(map(labels.release_label, keys))
+        self.user_minimum = self._at_least("users", self.release, self.kept_users, names)
+
+    def _at_least(
+        self, kind: str, part: Part, chosen: Array, names: list[str], least: Array | float = 0.0
+    ) -> Array:
+        rows = self.draft.rows(len(chosen), least)
+        self.draft.enter(rows, part.columns[chosen])
+        self._let_give(kind, rows, part.ahead[chosen], names)
+        return rows
+
+    def _limits_in_reach(self) -> list[tuple[SeasonLimit, int]]:
+        """Each limit that bears on these periods, with the step at which its season starts."""
+        season, periods = self.season, self.network.periods
+        found = {
+            (number, step - step % periods): None
+            for step in self.steps
+            for number in season.limits_in[step % periods]
+        }
+        return [(season.limits[number], start) for number, start in found]
+
+    def _limit(self, limit: SeasonLimit, start: int) -> list[PlacedLimit]:
+        season, step = self.season, self.season.slots.period[limit.slots] + start
+        is_past, is_later = step < self.t, step > self.steps[-1]
+        is_here = ~(is_past | is_later)
+        sources = np.concatenate(
+            [p.source for p in (self.release, self.flow, self.volume, self.spill)]
+        )
+        cells = zip(season.slot[sources].tolist(), season.step[sources].tolist(), strict=True)
+        column_of = {cell: self._place[source] for cell, source in zip(cells, sources, strict=True)}
+        here = zip(limit.slots[is_here].tolist(), step[is_here].tolist(), strict=True)
+        columns = np.array([column_of[cell] for cell in here], int)
+
+        # Later periods may still make up for this one, as far as their own bounds let them.
+        later = limit.weights[is_later] * season.slots.most[limit.slots[is_later]]
+        lower, upper = limit.lower - later[later > 0].sum(), limit.upper - later[later < 0].sum()
+        ends_ahead = limit.last + start - self.t
+        if not limit.is_own and (ends_ahead >= len(self.steps) or limit.lower <= 0):
+            lower = -np.inf  # a group's minimum binds only in its last period
+        row = self.draft.rows(1, lower / season.scale, upper / season.scale)
+        self.draft.enter(row, columns, limit.weights[is_here])
+        kind = "own limits" if limit.is_own else "groups"
+        if lower > -np.inf:
+            self._let_give(kind, row, np.array([ends_ahead]), [limit.label])
+        if limit.is_own and upper < np.inf:
+            self._let_give(kind, row, np.array([ends_ahead]), [limit.label], -1.0)
+        placed = PlacedLimit(int(row[0]), limit, is_past)
+        if limit.is_own or upper == np.inf or not is_later.any():
+            return [placed]
+        return [placed, *self._kept_for_earlier_priorities(placed, columns, is_here, is_later)]
+
+    def _kept_for_earlier_priorities(
+        self, whole: PlacedLimit, columns: Array, is_here: Array, is_later: Array
+    ) -> list[PlacedLimit]:
+        """A total's maximum, for each priority and those after it, less what earlier ones need."""
+        slots, limit, placed = self.season.slots, whole.limit, []
+        priority = slots.priority[limit.slots]
+        for each in np.unique(priority[~np.isnan(priority)])[1:]:
+            row = self.draft.rows(1, upper=limit.upper / self.season.scale)
+            self.draft.enter(row, columns[priority[is_here] >= each])
+            kept = slots.most[limit.slots[is_later & (priority < each)]].sum()
+            earlier = np.searchsorted(self.release.columns, columns[priority[is_here] < each])
+            placed.append(PlacedLimit(int(row[0]), limit, whole.is_past, kept, earlier))
+        return placed

@@ -1,0 +1,132 @@
+"""The rules as a policy."""
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.errors import SolverError
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.planned import Promise
+from basinplan.policies.rules.aims import Aims
+from basinplan.policies.rules.bounds import Bounds
+from basinplan.policies.rules.notes import rule_warnings
+from basinplan.policies.rules.overflow import Spillways, solve_with_overflow
+from basinplan.policies.rules.period import PeriodProgram
+from basinplan.policies.rules.season import Season
+from basinplan.simulation.policy import Action, Ruling
+from basinplan.simulation.state import State
+from basinplan.solving.bunching import suits_bunching
+from basinplan.solving.equal_shares import EqualShares
+from basinplan.solving.lexicographic import FEASIBLE, Levels
+
+
+class Rules:
+    """Decides each period from the opening volumes and that period's inflow.
+
+    Args:
+        basin: The basin, with its priorities or values and any drought stages.
+        options: Only their model files count. The rules keep the constraints added there.
+        runs_on: Whether another season follows, so that water may be sent ahead for it.
+    """
+
+    adapts = True
+
+    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
+        self.basin = basin
+        self.season = Season(basin, options.model_for_one_inflow(), runs_on)
+        self._periods: dict[int, _Period] = {}
+        self._solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
+
+    @property
+    def limit_labels(self) -> list[str]:
+        """What each row of a ruling's `missed` is about."""
+        return list(self.season.labels)
+
+    @property
+    def is_quicker_side_by_side(self) -> bool:
+        """Whether many runs at once cost little more than one."""
+        return suits_bunching(self._period(0).solver.levels)
+
+    def promise(self, state: State) -> Array:
+        """The promise that stands. It has no say in what the rules deliver."""
+        return state.promise
+
+    def decide(self, state: State, inflow: Array | None) -> Action:
+        assert inflow is not None
+        return self._period(state.period).decide(state, inflow)
+
+    def _period(self, t: int) -> "_Period":
+        if t not in self._periods:
+            self._periods[t] = _Period(PeriodProgram(self.season, t), self._solvers)
+        return self._periods[t]
+
+
+class PromisingRules(Rules):
+    """The rules, which also promise what the stages allow as each season opens."""
+
+    last_promise: Promise
+
+    def promise(self, state: State) -> Array:
+        allowed, users = opening_allowance(self.basin, state), self.basin.network.releases
+        profit = float(users.curves.value(allowed).sum())
+        self.last_promise = Promise(allowed, profit, warnings=tuple(rule_warnings(self.basin)))
+        return allowed
+
+
+def opening_allowance(basin: Basin, state: State) -> Array:
+    """Each release entry's demand, as the stages in force in the state's first run allow it."""
+    stages, entries = basin.drought_stages, np.arange(len(basin.network.releases))
+    in_force = stages.in_force(state.period, state.volume, state.stages)
+    return stages.allowed(in_force, entries, np.zeros(0, int)).demand[:, 0]
+
+
+class _Period:
+    def __init__(self, program: PeriodProgram, solvers: dict[bytes, EqualShares]) -> None:
+        self.program, aims = program, Aims(program)
+        matrix = program.draft.matrix()
+        # A ramp of 0 has equal sides too, but they are lifted in some runs.
+        is_equation = matrix.lower == matrix.upper
+        is_equation[[*program.ramp_rows, *(limit.row for limit in program.limits)]] = False
+        levels = Levels.of(matrix, aims.costs(), is_equation)
+        key = levels.content() + bytes(str([tier.level for tier in aims.tiers]), "ascii")
+        if key not in solvers:
+            solvers[key] = EqualShares(levels, aims.tiers)
+        self.solver, self._bounds = solvers[key], Bounds(program, matrix)
+        routed = aims.routed
+        self._spillways = Spillways(
+            program.volume.columns[routed], program.spill.columns[routed], aims.overflow
+        )
+        self._users = np.count_nonzero(program.release.ahead == 0)
+        self._links = np.count_nonzero(program.flow.ahead == 0)
+        labels = program.season.labels
+        self._misses = [
+            (labels[m.label], m.column) for m in program.misses if m.label and not m.ahead
+        ]
+
+    def decide(self, state: State, inflow: Array) -> Action:
+        program, season = self.program, self.program.season
+        stages = season.basin.drought_stages
+        in_force = stages.in_force(program.t, state.volume, state.stages)
+        allowed = stages.allowed(in_force, program.release.entry, program.flow.entry)
+        lower, upper = (each.T.copy() for each in self._bounds.for_runs(state, inflow, allowed))
+        # Users share by their allowed demand, and reservoirs by their capacity.
+        size = upper.copy() if len(self._spillways.volume) else upper
+        answers = solve_with_overflow(self.solver, self._spillways, lower, upper, size)
+        if not answers.is_feasible.all():
+            raise SolverError(
+                f"The rules found no orders for period {program.t + 1}. Check the basin's units."
+            )
+        x = answers.x.T
+        missed = np.zeros((len(season.labels), inflow.shape[1]))
+        for label, column in self._misses:
+            missed[label] += x[column] * season.scale
+        demand, capacity = allowed.demand[: self._users], allowed.capacity[: self._links]
+        return Action(
+            self._orders(x[program.release.columns[: self._users]], demand),
+            self._orders(x[program.flow.columns[: self._links]], capacity),
+            ruling=Ruling(in_force, demand, missed),
+        )
+
+    def _orders(self, x: Array, most: Array) -> Array:
+        """Rounding must not leave an order a hair outside its limits."""
+        return np.where(x > FEASIBLE, np.minimum(x * self.program.season.scale, most), 0)

@@ -1,0 +1,50 @@
+"""One numbering for all that is decided in a season, and limits that are written in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.simulation.state import State
+
+KINDS = ("release", "flow", "volume", "spill")  # the variables, by their names in the models
+
+
+class Slots:
+    """A slot for each release entry, link entry, volume and spill, in that order."""
+
+    def __init__(self, basin: Basin) -> None:
+        self.network = network = basin.network
+        users, cells = network.releases, network.capacity.size
+        sizes = [len(users), len(network.transfers), cells, cells]
+        self.first = dict(zip(KINDS, np.cumsum([0, *sizes]).tolist(), strict=False))
+        of_cell = np.arange(cells) % network.periods
+        self.period = np.r_[users.period, network.transfers.period, of_cell, of_cell]
+        greatest = [users.maximum, basin.drought_stages.open_capacity, network.capacity.ravel()]
+        self.most = np.concatenate([*greatest, np.full(cells, np.inf)])
+        self.priority = np.full(len(self.period), np.nan)  # only users have one
+        self.priority[: len(users)] = [row.priority or 1 for row in users.rows]
+
+    def past(self, state: State, slots: Array, weights: Array) -> Array:
+        """The weighted sum of what these slots came to in each run. Their periods have passed."""
+        assert state.past_volume is not None and state.past_spill is not None
+        total = np.zeros(state.volume.shape[1])
+        tables = (state.delivered, state.flow, state.past_volume, state.past_spill)
+        for first, table in zip(self.first.values(), tables, strict=True):
+            rows = table.reshape(-1, len(total))
+            is_here = (first <= slots) & (slots < first + len(rows))
+            total += weights[is_here] @ rows[slots[is_here] - first]
+        return total
+
+
+class SeasonLimit(NamedTuple):
+    """lower ≤ Σ weights·slots ≤ upper, within one season: a group's limit, or a user's own."""
+
+    label: str  # says what was missed, if it has to give
+    slots: Array
+    weights: Array
+    lower: float
+    upper: float
+    last: int  # the index of the last period that it covers
+    is_own: bool = False

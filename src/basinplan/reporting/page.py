@@ -1,0 +1,44 @@
+"""Filling a template to give one HTML page, with its figures inside it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from basinplan.basin.basin import Basin
+from basinplan.errors import amount
+from basinplan.reporting.style import render
+from basinplan.reporting.text import method_label
+
+
+def filled_page(template: str, drawn: Mapping[str, Figure], **content: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("basinplan.reporting", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {"amount": amount, "method": method_label}
+    figures = {name: _inline(name, figure) for name, figure in drawn.items()}
+    return environment.get_template(template).render(figures=figures, **content)
+
+
+def input_notes(basin: Basin) -> list[str]:
+    """The warnings from reading a basin, without the paths of the author's machine."""
+    return [f"{Path(each.file).name}: {each.message}." for each in basin.warnings]
+
+
+def _inline(name: str, figure: Figure) -> Markup:
+    """matplotlib has escaped the text. Ids get a prefix, as all the figures share one page."""
+    svg = render(figure, "svg")[0].decode()
+    return Markup(
+        re.sub(
+            r"<[^<>]*>",
+            lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]),
+            svg[svg.index("<svg") :],
+        )
+    )
