@@ -49,7 +49,7 @@ def speed(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="plan, variants, adaptive, continuous, report, scaling, small or simulation."
+            help="plan, variants, adaptive, continuous, report, scaling, small, simulation or rules."
         ),
     ] = None,
     record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(
@@ -60,7 +60,7 @@ def speed(
         bool, typer.Option("--tiny", help="Small sizes, to check that it all runs.")
     ] = False,
 ) -> None:
-    """Time basinplan against the same programs in linopy and CVXPY."""
+    """Time basinplan against the same programs in linopy, CVXPY and Pywr."""
     from analysis import speed as study
 
     study.run(only, record, repeats, tiny)

@@ -19,7 +19,7 @@ def generate_with_stages(
     """A tree of lakes, each with a town and summer farms, and two stages on their joint storage.
 
     Each lake has a link down the tree, and every third a dear and leaky pump back. With
-    `priorities`, towns share the first and farms the second. Otherwise all have values of their own.
+    `priorities`, towns share the first and farms the second. Otherwise each has its own value.
     """
     random, periods = np.random.default_rng(seed), 365 if daily else 12
     names = [f"Lake {n + 1}" for n in range(reservoirs)]

@@ -52,6 +52,40 @@ def simulation(samples: str) -> dict[str, Any]:
     }
 
 
+def make_staged_basin(folder: str, arguments: str) -> dict[str, Any]:
+    from analysis.generate_rules import generate_with_stages
+
+    generate_with_stages(Path(folder), **json.loads(arguments))
+    return {}
+
+
+def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
+    """Run the rules here, or in Pywr with that solver. Imports and reading are not timed.
+
+    Our time includes making the synthetic years and checking every period; Pywr's does not.
+    """
+    import numpy as np
+
+    from basinplan.evaluation.inflow_years import InflowYears
+    from basinplan.evaluation.running import run
+
+    basin, years = basinplan.read_basin(folder), int(synthetic) or None
+    source = InflowYears.of(basin, years)
+    if solver:
+        from analysis.peers.with_pywr import PywrBasin
+
+        inflow = np.concatenate([source.inflow(batch) for batch in source.batches()])
+        started = time.perf_counter()
+        delivered = PywrBasin(basin, inflow, solver).delivered().sum()
+    else:
+        started = time.perf_counter()
+        users = run(basin, synthetic=years, workers=1).summary()["users"]
+        delivered = sum(user["delivered"] for user in users)
+    rate = len(source) * basin.periods / (time.perf_counter() - started)
+    return {"rate": rate, "delivered": delivered}
+
+
 if __name__ == "__main__":
-    probes: dict[str, Any] = {p.__name__: p for p in (make_basin, solver_share, simulation)}
+    known = (make_basin, make_staged_basin, solver_share, simulation, rules)
+    probes: dict[str, Any] = {probe.__name__: probe for probe in known}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

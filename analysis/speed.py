@@ -28,11 +28,11 @@ class Bench:
     repeats: int
     tiny: bool
 
-    def _generate(self, name: str, **arguments: int) -> Path:
+    def _generate(self, name: str, probe: str = "make_basin", **arguments: int) -> Path:
         # In a process of its own: a child's peak memory counts from this one's.
         folder = self.scratch / name
         if not folder.exists():
-            run_once("analysis.probes", "make_basin", folder, json.dumps(arguments))
+            run_once("analysis.probes", probe, folder, json.dumps(arguments))
         return folder
 
     def _basin(self, times: int = 1) -> Path:
@@ -177,8 +177,42 @@ class Bench:
             "<= 1.1",
         )
 
+    def rules(self) -> Figures:
+        """Each on one core. Pywr has two ways to write its program, and the quicker counts."""
+        jobs = [  # reservoirs, years on record, whether they are daily, synthetic years, target
+            ("6 reservoirs, 100,000 synthetic years", (6, 40, False, 100_000), ">= 5"),
+            ("6 reservoirs, 100 daily years", (6, 100, True, 0), ">= 1"),
+            ("20 reservoirs, 10,000 synthetic years", (20, 40, False, 10_000), ">= 1"),
+        ]
+        if self.tiny:
+            jobs = [("2 reservoirs", (2, 5, False, 10), ">= 1")]
+        for what, (reservoirs, years, daily, synthetic), target in jobs:
+            sizes = {"reservoirs": reservoirs, "years": years, "daily": daily}
+            priced, ranked = (
+                self._generate(f"{what} {ranks}", "make_staged_basin", priorities=ranks, **sizes)
+                for ranks in (False, True)
+            )
+            probe: list[object] = ["analysis.probes", "rules"]
+            contenders = {
+                "values": [*probe, priced, synthetic],
+                "priorities": [*probe, ranked, synthetic],
+                "Pywr by routes": [*probe, priced, synthetic, "glpk"],
+                "Pywr by edges": [*probe, priced, synthetic, "glpk-edge"],
+            }
+            ours, shared, *peers = race(contenders, 1).values()
+            totals = (run.result["delivered"] for run in (ours, *peers))
+            require_agreement(dict(zip(("ours", "routes", "edges"), totals, strict=True)), 1e-9)
+            rate = ours.result["rate"]
+            yield f"rules on {what}: periods a second", rate, ""
+            yield "  / Pywr", rate / max(peer.result["rate"] for peer in peers), target
+            yield "  MB", ours.megabytes, "<= 500"
+            yield "  time with priorities / with values", rate / shared.result["rate"], "<= 3"
 
-PARTS = ("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation")
+
+PARTS = (
+    *("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation"),
+    "rules",
+)
 
 
 def _outcome(figure: float, target: str) -> str:

@@ -28,6 +28,7 @@ def run_once(*arguments: object) -> Run:
     command = [sys.executable, "-m", *map(str, arguments)]
     # Every contender may cache its bytecode, as it would for a user.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    environment.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command itself does
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         started = time.perf_counter()
         process = subprocess.Popen(command, stdout=out, stderr=err, cwd=ROOT, env=environment)
@@ -37,7 +38,7 @@ def run_once(*arguments: object) -> Run:
         out.seek(0)
         err.seek(0)
         if process.returncode:
-            remedy = "The peers need: pip install cvxpy linopy"
+            remedy = "The peers need: pip install cvxpy linopy pywr"
             raise SolverError(f"{' '.join(command[2:])} failed:\n{err.read()[-1500:]}\n{remedy}")
         text = "\n" + out.read()
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)

@@ -295,3 +295,82 @@ def costing(terms, name="extra"):
         f"model.{name} = pyo.BuildAction(rule=lambda m: m.profit.set_value(m.profit.expr - "
         f"({terms})))\n"
     )
+
+
+def ruled(inflow, **tables):
+    """A basin with no prices, from one sequence of inflow for each reservoir that is named."""
+    rows = ((1, name, t, x) for name, each in inflow.items() for t, x in enumerate(each, 1))
+    usual = {"toml": f"periods = {len(next(iter(inflow.values())))}\n", "shortfall": None}
+    return basin(**usual | tables, scenarios=csv("scenario,reservoir,period,inflow", rows))
+
+
+def ruled_tables(seed):
+    """A dry basin with a history, stages, priorities or values, and all the physics."""
+    random = np.random.default_rng(seed)
+    lakes, by_priority, has_delays = ["A", "B", "C"], seed % 3 > 0, seed % 2 == 0
+
+    def maybe(*choices):
+        return choices[random.integers(len(choices))]
+
+    reservoirs = [
+        (
+            *(name, maybe(14, 20), 10, 1, maybe("stored", "same-period"), maybe("", below)),
+            *(maybe(0, 0.2, -0.1), maybe(0, 0.3), "" if by_priority else maybe(0, 0.3, 1.5)),
+        )
+        for name, below in zip(lakes, ("J", "C", ""), strict=True)
+    ]
+    users = [
+        (
+            *(name, user, maybe(1, 2, 3), maybe(1, 2, 3), maybe(0, 0, 0.5)),
+            *(*maybe(("", ""), ("J", 0.25)), "licence" * (name == "A")),
+        )
+        for name in [*lakes, "J"]
+        for user in ("town", "farms")
+    ]
+    links = [
+        (
+            *(a, b, a + b, maybe(2, 5, ""), maybe(0, 0, 1), maybe(0, 0.1), maybe(0, 0.1)),
+            *(maybe(0, 0, 0.5, 1) * has_delays, maybe("", 1), maybe("", "", 1.5)),
+            *("pump" * (a == "A"), maybe("", "dry") if a == "C" else ""),
+        )
+        for a, b in (("A", "B"), ("A", "J"), ("J", "B"), ("B", "C"), ("C", "A"), ("C", ""))
+    ]
+    days = (f"{2000 + year}-{month:02}-01" for year in range(6) for month in (1, 4, 7, 10))
+    tables = {
+        "reservoirs": (
+            "reservoir,capacity,initial,dead,timing,spill_to,evaporation_depth,evaporation,hold_value",
+            [*reservoirs, ("J", 0, 0, "", "", maybe("B", ""), "", "", "")],
+        ),
+        "storage": ("reservoir,period,capacity,minimum", [("A", 2, 8, ""), ("B", 3, "", 6)]),
+        "areas": (
+            "reservoir,volume,area",
+            [(n, *p) for n in lakes for p in ((0, 1), (5, 2), (20, 3))],
+        ),
+        "demands": (
+            f"reservoir,user,demand,{'priority' if by_priority else 'value'},minimum,return_to,"
+            "return_share,group",
+            users,
+        ),
+        "links": (
+            "from,to,name,capacity,minimum,cost,loss,delay,initial_flow,ramp,group,only_in",
+            links,
+        ),
+        "limits": (
+            "group,over,minimum,maximum",
+            [("licence", "total", 3, 11), ("pump", "each", "", 6)],
+        ),
+        "stages": (
+            "stage,reservoir,below,until",
+            [("dry", "A+B+C", "45%", "60%"), ("local", "A", 4.4, "")],
+        ),
+        "restrictions": ("stage,group,share", [("dry", "farms", 0.5), ("local", "licence", 0.7)]),
+        "history": (
+            "date,A,B,C,J",
+            [
+                (day, *(random.integers(-1, 10, 4) * maybe(0.5, 0.75, 2.25)).tolist())
+                for day in days
+            ],
+        ),
+    }
+    toml = 'periods = 4\nperiod_length = "quarter"\nstart = "January"\n'
+    return {name: csv(*table) for name, table in tables.items()} | {"toml": toml, "shortfall": None}

@@ -103,7 +103,7 @@ class Network:
                     values[cell] = getattr(row, column)
             self.lower[cell] = max(self.lower[cell], row.minimum or 0)
         self.has_target = np.count_nonzero(self.rule_curve * self.target_cost, axis=1) > 0
-        self.is_junction: Array = ~self.capacity.any(axis=1)
+        self.is_junction: Array = self.capacity.max(axis=1) == 0
         self.passes_on = self.is_junction & (self.spill_to >= 0)
         least = np.minimum(self.lower.min(axis=1), self.initial)
         self.lakes = physics.Lakes(basin.areas, self.index, least, self.capacity.max(axis=1))
