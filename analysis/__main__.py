@@ -1,4 +1,4 @@
-"""python -m analysis paper | colorado WORKBOOK | records DIR... | speed"""
+"""python -m analysis paper | colorado WORKBOOK | records DIR... | synthetic DIR... | speed"""
 
 import sys
 from pathlib import Path
@@ -45,11 +45,22 @@ def records(
 
 
 @app.command()
+def synthetic(
+    basins: Annotated[list[Path], typer.Argument(metavar="DIR...")], years: int = 100_000
+) -> None:
+    """Measure how closely synthetic years keep each record's statistics."""
+    from analysis import synthetic as study
+
+    study.run(basins, years)
+
+
+@app.command()
 def speed(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="plan, variants, adaptive, continuous, report, scaling, small, simulation or rules."
+            help="plan, variants, adaptive, continuous, report, scaling, small, simulation "
+            "or rules."
         ),
     ] = None,
     record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(

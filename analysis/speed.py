@@ -28,7 +28,7 @@ class Bench:
     repeats: int
     tiny: bool
 
-    def _generate(self, name: str, probe: str = "make_basin", **arguments: int) -> Path:
+    def _generate(self, name: str, probe: str = "make_basin", /, **arguments: int) -> Path:
         # In a process of its own: a child's peak memory counts from this one's.
         folder = self.scratch / name
         if not folder.exists():

@@ -93,16 +93,24 @@ def test_all_three_solvers_are_here_and_agree():
 
 
 @pytest.mark.parametrize("name", example_names())
-def test_every_example_starts_a_basin_that_plans(name):
+def test_every_example_starts_a_basin_that_works(name):
     run("init", "mine", "--example", name)
     assert bp.read_basin("mine") == bp.example(name)
-    assert bp.plan("mine", model="mine/models/stochastic.py").warnings == ()
+    work = bp.plan if bp.example(name).is_priced else bp.run
+    assert work("mine", model="mine/models/stochastic.py").warnings == ()
     assert name in run("init", "--help").stdout
 
 
 def test_compare_backtest_and_replan():
     methods = run_json("compare", DATA / "simple", "--exceedance", 0.9, "--samples", 100)["methods"]
-    assert list(methods) == ["deterministic", "stochastic", "scenario", "adaptive", "exceedance"]
+    assert list(methods) == [
+        "deterministic",
+        "stochastic",
+        "scenario",
+        "adaptive",
+        "exceedance",
+        "rules",
+    ]
     assert methods["stochastic"]["paper"]["standard_error"] > 0
     years = generate(Path("years"), 2, 3, sequences=4)
     done = run("backtest", years, "--rolling", "--out", "years.csv")

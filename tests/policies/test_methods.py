@@ -15,7 +15,7 @@ from basinplan.evaluation.judging import judge_plans
 from basinplan.policies import methods
 from basinplan.policies.method import OneInflowMethod
 
-USUAL = ["deterministic", "stochastic", "scenario", "adaptive"]
+USUAL = ["deterministic", "stochastic", "scenario", "adaptive", "rules"]
 
 
 class Hopeful(OneInflowMethod):

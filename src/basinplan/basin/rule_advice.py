@@ -26,7 +26,7 @@ def _no_order(basin: Description, found: Findings) -> None:
 
 
 def _half_priced(basin: Description, found: Findings) -> None:
-    if basin.has_values and not basin.shortfall and not basin.has_priorities:
+    if basin.demands and basin.has_values and not basin.shortfall and not basin.has_priorities:
         message = (
             "there is no shortfall table, so the basin can be run by its rules but not planned"
         )

@@ -53,10 +53,11 @@ class YearGenerator:
         # Wetness is the sum of the sites' normal scores, weighed by how much each varies.
         size = np.linalg.norm(self._deviation @ self._first_year)
         self._wetness = self._deviation / (size or 1)
-        self._by_wetness = record.inflow[np.argsort(totals.sum(axis=1), kind="stable")]
+        order = np.argsort(totals.sum(axis=1), kind="stable")
+        self._by_wetness = record.inflow[order]
         steps = np.arange(1, len(record)) / len(record)
         self._wetness_edges = np.array([NormalDist().inv_cdf(step) for step in steps])
-        self._takes_change = _shares_of_change(self._by_wetness)
+        self._takes_change = _shares_of_change(self._by_wetness, standard[order])
 
     def _fitted_spread(self, standard: Array) -> Array:
         """The least that gives the record's skew, and keeps a river that never ran dry flowing."""
@@ -85,9 +86,12 @@ class YearGenerator:
         inflow = self._takes_change[like]
         inflow *= change[..., None]
         inflow += self._by_wetness[like]
-        # Rounding must not give a negative inflow to a site that never had one.
+        # A site that never had a negative inflow gets none, and the year keeps its total.
         never_negative = (self._by_wetness >= 0).all(axis=(0, 2))
-        return np.maximum(inflow, np.where(never_negative, 0, -np.inf)[:, None], out=inflow)
+        is_below = never_negative & (inflow.min(axis=3) < 0)
+        cut = np.maximum(inflow[is_below], 0)
+        inflow[is_below] = cut * (totals[is_below] / np.maximum(cut.sum(axis=1), 1e-300))[:, None]
+        return inflow
 
 
 def replicate_lengths(years: int, record_years: int) -> list[int]:
@@ -135,12 +139,17 @@ def _square_root(covariance: Array) -> Array:
     return root * np.sqrt(np.diag(covariance) / (root**2).sum(axis=1))[:, None]
 
 
-def _shares_of_change(years: Array) -> Array:
-    """How a change in a year's total is spread over its periods: as its own positive inflow is.
+def _shares_of_change(years: Array, standard_totals: Array) -> Array:
+    """How a change in a year's total is spread over its periods, as [year, site, period].
 
-    A year with none takes the site's usual pattern, and a site with none takes an even one.
+    Each period takes its slope against the total, so a steady base flow stays steady. Where a river
+    is never negative, that is weighed by the year's own flows, so that dry days stay dry.
     """
-    shares = np.maximum(years, 0)
-    for stand_in in (shares.mean(axis=0), 1.0):
-        shares = np.where(shares.any(axis=2, keepdims=True), shares, stand_in)
+    mean = years.mean(axis=0)
+    slopes = ((years - mean) * standard_totals[:, :, None]).sum(axis=0)
+    is_river = (years >= 0).all(axis=(0, 2))[:, None]
+    own = np.maximum(slopes, 0) * years / np.where(mean > 0, mean, 1)
+    shares = np.where(is_river, own, slopes)
+    for stand_in in (slopes, 1.0):  # for a year with no flow, and a site that never varies
+        shares = np.where(shares.sum(axis=2, keepdims=True) > 0, shares, stand_in)
     return shares / shares.sum(axis=2, keepdims=True)

@@ -16,7 +16,7 @@ from basinplan.evaluation.carryover import DISCOUNT, CarryoverCurves
 from basinplan.evaluation.comparison import reliability_table
 from basinplan.evaluation.continuous import run_continuously, why_not_continuous
 from basinplan.evaluation.foresight import foresight_or_why_not
-from basinplan.evaluation.judging import HEADLINE, best_of
+from basinplan.evaluation.judging import beats, best_of
 from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.evaluation.years import LeftOutYears, Season
@@ -25,7 +25,7 @@ from basinplan.planning.options import PlanOptions, prepare
 from basinplan.policies.choice import several_methods, with_rules
 from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, RULES
-from basinplan.simulation.outcome import gain_fields
+from basinplan.simulation.outcome import gain_fields, rules_fields
 from basinplan.simulation.reliability import Reliability
 from basinplan.simulation.statistics import Moments, as_counts, block_interval
 
@@ -46,6 +46,7 @@ class Backtest(Displayed):
     ceiling: float | None = None
     seed: int = 0
     as_it_stands: str = ""  # what a run's name adds to its method's, if it tests the basin as it is
+    rules: list[Season] | None = None  # where they were run only to hold the others' gains to them
 
     @property
     def is_continuous(self) -> bool:
@@ -80,8 +81,7 @@ class Backtest(Displayed):
         methods, baseline = {}, self.profits(BASELINE)
         for method, seasons in self.seasons.items():
             methods[method] = figures = self._figures(seasons, baseline)
-            if over_rules := self._over_rules(seasons):
-                figures["over_rules"] = over_rules
+            figures |= self._over_rules(seasons)
             if (is_bound := seasons[0].first_promise.is_upper_bound) is not None:
                 figures["promised_profit_is_upper_bound"] = is_bound
             if self.ceiling is not None:
@@ -96,6 +96,8 @@ class Backtest(Displayed):
                     "release_moved_share": moved / declared if declared else None,
                 }
         summary: dict[str, Any] = {"years": len(self.years), "methods": methods}
+        if self.rules:
+            summary[RULES] = self._figures(self.rules, baseline)
         if self.is_continuous:
             summary |= {"continuous": True, "ceiling": self.ceiling}
         else:
@@ -109,12 +111,13 @@ class Backtest(Displayed):
             "warnings": list(self.warnings),
         }
 
-    def _over_rules(self, seasons: list[Season]) -> dict[str, Any] | None:
-        if self.seasons.get(RULES, seasons) is seasons:
-            return None
-        rules, profit = self.profits(RULES), np.array([season.profit for season in seasons])
-        is_harder = self.best([BASELINE, RULES]) != BASELINE
-        return gain_fields(*self.gain(profit, rules)) | {HEADLINE: is_harder}
+    def _over_rules(self, seasons: list[Season]) -> dict[str, Any]:
+        rules = self.seasons.get(RULES, self.rules)
+        if rules is None or rules is seasons:
+            return {}
+        profit, theirs = (np.array([season.profit for season in run]) for run in (seasons, rules))
+        is_harder = beats(self._mean(theirs), self._mean(self.profits(BASELINE)))
+        return rules_fields(*self.gain(profit, theirs), is_harder)
 
     def _mean(self, values: Any) -> float:
         return float(self.years.probability @ np.array(values))
@@ -207,8 +210,8 @@ def backtest(
 
     Args:
         basin: A Basin with a history or scenarios, or the path to one.
-        methods: The methods to set beside the deterministic one and the rules. By default, all
-            the usual ones.
+        methods: The methods to set beside the deterministic one. By default, all the usual ones
+            and the rules.
         rolling: Whether each fixed plan is also made afresh in every period.
         continuous: Whether to run the years in order, each from where the last ended. Each method
             then runs both aiming at the final volumes and with carry-over curves.
@@ -233,14 +236,17 @@ def backtest(
             "a backtest operates every year that it tests",
             "Use --years in place of --operated-seasons.",
         )
-    judged, notes = several_methods(methods, chosen)
-    judged, left_out = with_rules(basin, judged, chosen, continuous)
+    named, notes = several_methods(methods, chosen)
+    judged, left_out = with_rules(basin, named, chosen, continuous)
     notes += left_out
     if continuous:
         rate = DISCOUNT if discount is None else discount
         tested = backtest_in_order(basin, judged, chosen, executor, years, rate)
     else:
         tested = backtest_left_out(basin, judged, chosen, executor, years, rolling)
+    if (methods or chosen.model) and judged != named:
+        seasons = dict(tested.seasons)
+        tested = replace(tested, rules=seasons.pop(RULES), seasons=seasons)
     return replace(tested, notes=(*notes, *tested.notes))
 
 

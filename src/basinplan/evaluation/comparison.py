@@ -17,7 +17,7 @@ from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import OPERATED, Plan
 from basinplan.policies.choice import several_methods, with_rules
 from basinplan.policies.method import Method
-from basinplan.policies.methods import BASELINE, is_baseline, method_named
+from basinplan.policies.methods import BASELINE, RULES, is_baseline, method_named
 from basinplan.saved_plans.limits import with_honest_inflow
 from basinplan.saved_plans.own_terms import with_own_terms, with_own_values
 from basinplan.saved_plans.remembered import reopen, with_saved_options
@@ -47,6 +47,21 @@ class Comparison(Displayed):
     perfect_foresight: dict[str, float] | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()  # those of the notes that are about a plan, not about a figure
+    rules: Outcome | None = None  # where they were run only to hold the others' gains to them
+
+    def with_rules_aside(self) -> "Comparison":
+        """Without the rules among its methods, for a caller who has named those."""
+
+        def others(by_method: dict[str, Any]) -> dict[str, Any]:
+            return {name: each for name, each in by_method.items() if name != RULES}
+
+        return replace(
+            self,
+            plans=others(self.plans),
+            outcomes=others(self.outcomes),
+            merit=others(self.merit),
+            rules=self.outcomes.get(RULES),
+        )
 
     def summary(self) -> dict[str, Any]:
         methods = {name: outcome.summary() for name, outcome in self.outcomes.items()}
@@ -61,7 +76,7 @@ class Comparison(Displayed):
             "infeasible": self.infeasible,
             "perfect_foresight": self.perfect_foresight,
             "notes": list(self.notes),
-        }
+        } | ({RULES: self.rules.summary()} if self.rules else {})
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -115,21 +130,22 @@ def compare(
 
     Args:
         basin: A Basin, or the path to one.
-        methods: The methods to set beside the deterministic one and the rules. By default, all
-            the usual ones.
+        methods: The methods to set beside the deterministic one. By default, all the usual ones
+            and the rules.
         samples: How many seasons to draw from distributions. Sequences are each run once.
         **options: The options of `plan`.
     """
     basin, chosen = prepare(basin, options)
     check_sampling(samples, chosen.seed)
-    judged, notes = several_methods(methods, chosen)
-    judged, left_out = with_rules(basin, judged, chosen)
+    named, notes = several_methods(methods, chosen)
+    judged, left_out = with_rules(basin, named, chosen)
     notes += left_out
     is_asked = bool(methods or chosen.model)
     if not is_asked:
         chosen, bounds = with_bounded_sample(basin, chosen, options)
         notes += bounds
-    return compare_methods(basin, judged, chosen, samples, notes, is_asked)
+    compared = compare_methods(basin, judged, chosen, samples, notes, is_asked)
+    return compared.with_rules_aside() if is_asked and judged != named else compared
 
 
 def with_bounded_sample(
@@ -212,7 +228,7 @@ def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
 def simulate(
     basin: Basin | PathLike, plan: Plan | PathLike, *, samples: int = SAMPLES, **options: Any
 ) -> Comparison:
-    """Judge a plan, under the name "plan", beside the deterministic plan and the rules.
+    """Judge a plan, under the name "plan", beside the deterministic baseline.
 
     Args:
         basin: A Basin, or the path to one.
@@ -242,4 +258,4 @@ def simulate(
     said = tuple(dict.fromkeys(warnings + notes))
     return Comparison(
         rest, plans, *judged, samples, chosen.seed, infeasible, None, said, tuple(warnings)
-    )
+    ).with_rules_aside()

@@ -11,12 +11,11 @@ from basinplan.evaluation.operation import operate_again, with_operation
 from basinplan.planning.plan import OperatedSeasons, Plan
 from basinplan.policies.methods import BASELINE, RULES
 from basinplan.simulation.monte_carlo import draws, follow_schedules
-from basinplan.simulation.outcome import Outcome, gain_fields
+from basinplan.simulation.outcome import Outcome, rules_fields
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.statistics import Moments
 
 Contender = Schedule | OperatedSeasons
-HEADLINE = "is_headline"  # marks a gain over the rules where they beat planning on mean inflow
 
 
 class Judged(NamedTuple):
@@ -71,8 +70,8 @@ def judge(
             over_rules |= {each: rival.gain_over(theirs) for each, rival in rivals.items()}
     for name, gain in over_rules.items():
         lead = outcomes[RULES].gain.get("carry_over")
-        is_harder = lead is None or lead.mean > 1e-9 * abs(merit[RULES])
-        outcomes[name].over_rules = gain_fields(gain.mean, *gain.interval) | {HEADLINE: is_harder}
+        is_harder = lead is None or beats(merit[RULES], merit[RULES] - lead.mean)
+        outcomes[name].over_rules = rules_fields(gain.mean, *gain.interval, is_harder)
     return Judged({name: outcomes[name] for name in contenders}, {n: merit[n] for n in contenders})
 
 
@@ -87,8 +86,13 @@ def _mean(outcome: Outcome) -> float:
     return outcome.profit["carry_over"].mean
 
 
+def beats(profit: float, other: float) -> bool:
+    """By more than rounding."""
+    return other < profit - 1e-9 * abs(profit)
+
+
 def best_of(merit: Mapping[str, float], preferred: str = "") -> str:
     """The highest. Among equals it is the preferred one, or else the first."""
     highest = max(merit.values())
-    equals = [name for name, each in merit.items() if each >= highest - 1e-9 * abs(highest)]
+    equals = [name for name, each in merit.items() if not beats(highest, each)]
     return preferred if preferred in equals else equals[0]

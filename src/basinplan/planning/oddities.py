@@ -40,7 +40,7 @@ def basin_oddities(basin: Basin, kind: ModelKind, adapts: bool) -> Iterator[str]
     if names := [name for name, is_given in ignored.items() if is_given]:
         has_sources = any(row.only_in for row in basin.links)
         closed = ", and keeps a link with only_in closed" if has_sources else ""
-        yield f"An optimised plan ignores {listing(names)}{closed}. The rules do not."
+        yield f"An optimised plan ignores {' and '.join(names)}{closed}. The rules do not."
     uncertain = (known.greatest > known.least).any(axis=1)
     lost = network.is_junction & uncertain & ~network.passes_on
     if lost.any() and not adapts:

@@ -8,9 +8,10 @@ from basinplan.basin.basin import Basin
 from basinplan.errors import amount, counted, listing
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import SAVED, Comparison
-from basinplan.evaluation.judging import HEADLINE, best_of
+from basinplan.evaluation.judging import best_of
 from basinplan.policies.methods import DEFAULT, is_baseline, method_named
 from basinplan.reporting.text import decimals_for, method_label, number, percent
+from basinplan.simulation.outcome import gain_fields
 
 Line = tuple[str, str]  # a headline and its explanation
 Figures = dict[str, Any]
@@ -84,8 +85,9 @@ def gain(basin: Basin, figures: Figures, basis: str, subject: str = "It") -> Lin
     `basis` says what the interval rests on.
     """
     rival = "planning on mean inflow"
-    if figures.get("over_rules", {}).get(HEADLINE):
-        rival, figures = "running by the rules", figures | figures["over_rules"]
+    if figures.get("rules_beat_baseline"):
+        over_rules = (figures[f"over_rules{side}"] for side in ("", "_low", "_high"))
+        rival, figures = "running by the rules", figures | gain_fields(*over_rules)
     if figures["difference"] is None:
         return "Planning on mean inflow gives no plan.", "It cannot meet the basin's limits."
     if _is_nothing(figures):
@@ -103,6 +105,11 @@ def gain(basin: Basin, figures: Figures, basis: str, subject: str = "It") -> Lin
         verdict = ", so the difference may be chance"
     interval = f"{number(low, places, True)} to {number(high, places, True)}"
     return headline, f"The 95% interval of the gain, {basis}, is {interval}{verdict}."
+
+
+def has_rival(name: str, figures: Figures) -> bool:
+    """Whether there is a gain to state. The baseline has one only against better rules."""
+    return not is_baseline(name) or figures.get("rules_beat_baseline", False)
 
 
 def sample_basis(basin: Basin) -> str:
@@ -138,7 +145,7 @@ def plan_answer(comparison: Comparison, method: str) -> list[str]:
     is_compared = figures["difference"] is not None or comparison.infeasible
     if is_compared and not is_baseline(method):
         sentences += joined(gain(basin, figures, sample_basis(basin)))
-    if basin.sequences and len(basin.sequences) > 1:
+    if basin.sequences and len(basin.sequences) > 1 and method_named(method).buys:
         sentences.append(
             "The plan was made from those same seasons; `basinplan backtest` is the fair test."
         )
@@ -159,7 +166,7 @@ def comparison_answer(comparison: Comparison) -> list[str]:
         else:
             sentences.append("Running by the rules earns most.")
     sentences += joined(promise(basin, simulated), (keeping(basin, simulated)[0], ""))
-    if not is_baseline(best):
+    if has_rival(best, simulated["carry_over"]):
         sentences += joined(gain(basin, simulated["carry_over"], sample_basis(basin)))
     return sentences + paper_only(basin, methods)
 
@@ -193,7 +200,7 @@ def backtest_answer(tested: Backtest, methods: dict[str, Figures]) -> list[str]:
         f"with no cut or purchase in {percent(figures['promise_kept_chance'])} of years.",
         f"Its worst year, {figures['worst_year']}, earned {money(basin, figures['worst_profit'])}.",
     ]
-    if not is_baseline(best):
+    if has_rival(best, figures):
         basis = (
             "allowing for runs of dry years"
             if tested.is_continuous

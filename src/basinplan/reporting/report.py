@@ -12,14 +12,13 @@ from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
-from basinplan.evaluation.judging import HEADLINE
 from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.running import run_rules
 from basinplan.files.read import PathLike
 from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.output import check_targets, write_files
 from basinplan.planning.options import prepare
-from basinplan.policies.methods import is_baseline, method_named
+from basinplan.policies.methods import method_named
 from basinplan.reporting import answer, study_tables
 from basinplan.reporting.features import feature_table
 from basinplan.reporting.page import filled_page, input_notes
@@ -45,7 +44,6 @@ FIGURES = (
     "carryover",
     "water_values",
     "caution",
-    *RUN_FIGURES,
 )
 _MOST_ROWS, _MOST_PERIODS = 40, 13
 
@@ -125,7 +123,7 @@ def write_report(
         raise bad_input("a report is an HTML page", "Name a .html file.", page)
     check_format(figure_format)
     pictures = (
-        {name: Path(figure_folder, f"{name}.{figure_format}") for name in FIGURES}
+        {name: Path(figure_folder, f"{name}.{figure_format}") for name in (*FIGURES, *RUN_FIGURES)}
         if figure_folder
         else {}
     )
@@ -193,7 +191,7 @@ def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) ->
         expected,
     ]
     figures = own if tested else simulated["carry_over"]
-    if not is_baseline(found.run) or figures.get("over_rules", {}).get(HEADLINE):
+    if answer.has_rival(found.run, figures):
         basis = f"over {len(tested.years)} years left out" if tested else answer.sample_basis(basin)
         lines.append(answer.gain(basin, figures, basis))
     return lines

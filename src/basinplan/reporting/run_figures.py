@@ -188,7 +188,7 @@ def _draw_supply(axes: Any, run: Run, shown: Array, steps: Array) -> None:
     lack = np.nansum(1 - share, axis=(1, 2))
     hardest = np.argsort(-lack, kind="stable")[: len(_USER_COLOURS)]
     for rank, (n, colour) in enumerate(zip(hardest, _USER_COLOURS, strict=False)):
-        width = 2.6 - 0.4 * rank  # lines often lie on one another
+        width = 4.0 * 0.68**rank  # lines often lie on one another
         axes.stairs(
             share[n].ravel(),
             steps,

@@ -7,7 +7,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import FACTORS
 from basinplan.basin.rows import user_label
 from basinplan.errors import amount
-from basinplan.policies.methods import is_baseline
+from basinplan.policies.methods import RULES, is_baseline
 from basinplan.reporting.text import (
     Table,
     decimals_for,
@@ -83,8 +83,14 @@ def _interval_title(summary: Summary) -> str:
     return "95% (in-sample)" if summary["in_sample"] else "95% interval"
 
 
+def _with_rules(summary: Summary) -> Summary:
+    """Each method's figures, and those of the rules where they stand apart from the methods."""
+    rules = summary.get(RULES)
+    return summary["methods"] | ({RULES: rules} if rules else {})
+
+
 def comparison_table(summary: Summary) -> Table:
-    methods = summary["methods"]
+    methods = _with_rules(summary)
     places = decimals_for((each["carry_over"]["mean_profit"] for each in methods.values()), 5)
     water = decimals_for(each["water_promised"] for each in methods.values())
     rows = [
@@ -172,7 +178,7 @@ def heading(basin: Basin, what: str) -> str:
 
 
 def backtest_table(summary: Summary, details: bool = False) -> Table:
-    methods = summary["methods"]
+    methods = _with_rules(summary)
     places = decimals_for((each["mean_profit"] for each in methods.values()), 5)
     water = decimals_for(
         each["water_promised"] or each["water_bought"] for each in methods.values()

@@ -25,6 +25,12 @@ def gain_fields(mean: float | None, low: float | None, high: float | None) -> di
     return {"difference": mean, "difference_low": low, "difference_high": high}
 
 
+def rules_fields(mean: float, low: float, high: float, beat_baseline: bool) -> dict[str, Any]:
+    """The gain over the rules. It is the one to headline where they beat the baseline."""
+    gain = {"over_rules": mean, "over_rules_low": low, "over_rules_high": high}
+    return gain | {"rules_beat_baseline": beat_baseline}
+
+
 class Outcome:
     """A recorder for any number of seasons, in fixed memory.
 
@@ -37,7 +43,7 @@ class Outcome:
             name: Distribution() for name in (ACCOUNTINGS if planned else ["carry_over"])
         }
         self.gain: dict[str, Moments] = {}  # over the baseline, season by season
-        self.over_rules: dict[str, Any] | None = None  # the same over the rules, as `gain_fields`
+        self.over_rules: dict[str, Any] = {}  # the gain over the rules, as `rules_fields`
         self.last_profits: dict[str, Array] = {}  # of each season in the last batch
         self.reliability, self._ledger = Reliability(basin), Ledger(basin.network, adapts)
         self.seasons = 0
@@ -99,7 +105,7 @@ class Outcome:
     def without_gain(self) -> "Outcome":
         """A copy that can be compared with a baseline of its own."""
         fresh = copy.copy(self)
-        fresh.gain, fresh.over_rules = {}, None
+        fresh.gain, fresh.over_rules = {}, {}
         return fresh
 
     def mean_parts(self) -> dict[str, float]:
@@ -114,8 +120,7 @@ class Outcome:
             risk = profit_of(parts) - self.profit["paper"].mean
             summary["paper"] = parts | {"risk_cost": risk} | self._profit_figures("paper")
         summary["carry_over"] = self.mean_parts() | self._profit_figures("carry_over")
-        if self.over_rules:
-            summary["carry_over"]["over_rules"] = self.over_rules
+        summary["carry_over"] |= self.over_rules
         reliability, count = self.reliability, self.profit["carry_over"].count
         if self.adapts:
             summary["users"] = reliability.by_user()

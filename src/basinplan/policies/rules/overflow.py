@@ -22,7 +22,7 @@ class Spillways(NamedTuple):
 def solve_with_overflow(
     solver: EqualShares, ways: Spillways, lower: Array, upper: Array, size: Array
 ) -> Answers:
-    """The answers for bounds [run, variable], which it narrows in place.
+    """The answers for the bounds [run, variable].
 
     Where the program would open a spillway early, it is solved both with that spillway shut and
     with the reservoir full, and the better stands. Spillways are settled one at a time.
@@ -30,6 +30,7 @@ def solve_with_overflow(
     answers = solver.solve(lower, upper, size)
     if not len(ways.volume):
         return answers
+    lower, upper = lower.copy(), upper.copy()
     is_unsettled = answers.is_feasible.copy()
     while True:
         is_full = answers.x[:, ways.volume] >= upper[:, ways.volume] - FEASIBLE

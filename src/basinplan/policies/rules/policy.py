@@ -98,6 +98,11 @@ class _Period:
         )
         self._users = np.count_nonzero(program.release.ahead == 0)
         self._links = np.count_nonzero(program.flow.ahead == 0)
+        routes = program.network.routes_by_period[program.t]
+        self._order_columns = np.r_[
+            program.release.columns[: self._users], program.flow.columns[: self._links]
+        ]
+        self._unmet_at_source = program.unmet_loss[np.r_[routes.user_source, routes.link_source]]
         labels = program.season.labels
         self._misses = [
             (labels[m.label], m.column) for m in program.misses if m.label and not m.ahead
@@ -109,24 +114,35 @@ class _Period:
         in_force = stages.in_force(program.t, state.volume, state.stages)
         allowed = stages.allowed(in_force, program.release.entry, program.flow.entry)
         lower, upper = (each.T.copy() for each in self._bounds.for_runs(state, inflow, allowed))
-        # Users share by their allowed demand, and reservoirs by their capacity.
-        size = upper.copy() if len(self._spillways.volume) else upper
-        answers = solve_with_overflow(self.solver, self._spillways, lower, upper, size)
-        if not answers.is_feasible.all():
-            raise SolverError(
-                f"The rules found no orders for period {program.t + 1}. Check the basin's units."
-            )
-        x = answers.x.T
+        x = self._solved(lower, upper).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:
             missed[label] += x[column] * season.scale
         demand, capacity = allowed.demand[: self._users], allowed.capacity[: self._links]
-        return Action(
-            self._orders(x[program.release.columns[: self._users]], demand),
-            self._orders(x[program.flow.columns[: self._links]], capacity),
-            ruling=Ruling(in_force, demand, missed),
+        # Rounding must not leave an order a hair outside its limits.
+        orders = np.where(
+            x[self._order_columns] > FEASIBLE, x[self._order_columns] * season.scale, 0
         )
+        delivered = np.minimum(orders[: self._users], demand)
+        flow = np.minimum(orders[self._users :], capacity)
+        return Action(delivered, flow, ruling=Ruling(in_force, demand, missed))
 
-    def _orders(self, x: Array, most: Array) -> Array:
-        """Rounding must not leave an order a hair outside its limits."""
-        return np.where(x > FEASIBLE, np.minimum(x * self.program.season.scale, most), 0)
+    def _solved(self, lower: Array, upper: Array) -> Array:
+        """Each run's answer. Water cannot pass through a reservoir whose own losses are unmet."""
+        program, ways = self.program, self._spillways
+        # Users share by their allowed demand, and reservoirs by their capacity.
+        answers = solve_with_overflow(self.solver, ways, lower, upper, size=upper)
+        while True:
+            is_blocked = answers.x[:, self._unmet_at_source] > FEASIBLE
+            is_drawn = is_blocked & (answers.x[:, self._order_columns] > FEASIBLE)
+            if not len(runs := np.flatnonzero(is_drawn.any(axis=1) & answers.is_feasible)):
+                break
+            cells = np.ix_(runs, self._order_columns)
+            upper[cells] = np.where(is_blocked[runs], 0, upper[cells])
+            again = solve_with_overflow(self.solver, ways, lower[runs], upper[runs], upper[runs])
+            answers.put(runs, again)
+        if not answers.is_feasible.all():
+            raise SolverError(
+                f"The rules found no orders for period {program.t + 1}. Check the basin's units."
+            )
+        return answers.x
