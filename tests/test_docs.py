@@ -18,7 +18,10 @@ BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.M | re.S)
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{n}.md" for n in ("commands", "guide", "pyomo", "python", "solvers"))],
+    [
+        "README.md",
+        *(f"docs/{n}.md" for n in ("commands", "guide", "pyomo", "python", "rules", "solvers")),
+    ],
 )
 def test_every_example_runs(page, monkeypatch):
     for folder in ("data", "models", "solvers"):

@@ -13,6 +13,7 @@ from support import CASES, MONTHLY, basin, csv, run, run_json, sequences, shared
 import basinplan as bp
 from analysis.generate_rules import generate_with_stages
 from analysis.synthetic import misfits
+from basinplan.basin.changes import FACTORS
 from basinplan.reporting.notebook import as_text
 
 MONEY = re.compile(r"(?i)\b(profit|price|cost|money|worth|earn|buy|bought|value|pay|EUR)")
@@ -109,8 +110,9 @@ def test_the_report_claims_no_gain_that_the_rules_would_make():
 
 
 def test_the_rules_in_a_continuous_backtest_deliver_what_run_does():
-    staged = bp.read_basin(generate_with_stages(Path("made"), reservoirs=2, years=8, seed=3))
-    staged = replace(staged, shortfall=bp.read_basin(CASES / "stages").shortfall)
+    staged = bp.read_basin(generate_with_stages(Path("made"), reservoirs=2, years=8, seed=0))
+    dry = FACTORS["inflow_scale"](staged, 0.7)
+    staged = replace(dry, shortfall=bp.read_basin(CASES / "stages").shortfall)
     tested = bp.backtest(staged, ["rules"], continuous=True, workers=1)
     delivered = tested.by_year.query("method == 'rules'").water_delivered.sum()
     assert delivered == approx(bp.run(staged).users.delivered.sum())

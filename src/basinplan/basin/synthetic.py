@@ -147,7 +147,7 @@ def _shares_of_change(years: Array, standard_totals: Array) -> Array:
     """
     mean = years.mean(axis=0)
     slopes = ((years - mean) * standard_totals[:, :, None]).sum(axis=0)
-    is_river = (years >= 0).all(axis=(0, 2))[:, None]
+    is_river = years.min(axis=(0, 2))[:, None] >= 0
     own = np.maximum(slopes, 0) * years / np.where(mean > 0, mean, 1)
     shares = np.where(is_river, own, slopes)
     for stand_in in (slopes, 1.0):  # for a year with no flow, and a site that never varies
