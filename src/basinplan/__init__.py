@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from basinplan.evaluation.inflow_years import synthetic_years
     from basinplan.evaluation.replanning import replan
     from basinplan.evaluation.running import Run, run
+    from basinplan.evaluation.search.sizes import Size, size
+    from basinplan.evaluation.search.tuning import Tuning, tune
+    from basinplan.evaluation.search.yields import Yield, safe_yield
     from basinplan.evaluation.season_plan import plan
     from basinplan.evaluation.sweeps import sweep
     from basinplan.files.examples import example
@@ -41,8 +44,11 @@ __all__ = [
     "InputError",
     "Plan",
     "Run",
+    "Size",
     "SolverError",
+    "Tuning",
     "UnboundedError",
+    "Yield",
     "allocation",
     "backtest",
     "carryover",
@@ -54,9 +60,12 @@ __all__ = [
     "read_basin",
     "replan",
     "run",
+    "safe_yield",
     "simulate",
+    "size",
     "sweep",
     "synthetic_years",
+    "tune",
     "write_basin",
     "write_plan",
     "write_report",
@@ -82,6 +91,9 @@ _HOMES = {
     "evaluation.replanning": "replan",
     "evaluation.running": "Run run",
     "evaluation.inflow_years": "synthetic_years",
+    "evaluation.search.yields": "Yield safe_yield",
+    "evaluation.search.sizes": "Size size",
+    "evaluation.search.tuning": "Tuning tune",
 }
 
 

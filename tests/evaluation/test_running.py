@@ -13,7 +13,7 @@ from support import CASES, MONTHLY, basin, csv, run, run_json, sequences, shared
 import basinplan as bp
 from analysis.generate_rules import generate_with_stages
 from analysis.synthetic import misfits
-from basinplan.basin.changes import FACTORS
+from basinplan.basin.factors import FACTORS
 from basinplan.reporting.notebook import as_text
 
 MONEY = re.compile(r"(?i)\b(profit|price|cost|money|worth|earn|buy|bought|value|pay|EUR)")

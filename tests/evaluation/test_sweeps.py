@@ -15,7 +15,7 @@ from support import CASES, DATA, basin, run, script
 
 import basinplan as bp
 from analysis.generate import generate
-from basinplan.basin.changes import FACTORS
+from basinplan.basin.factors import FACTORS
 from basinplan.evaluation.parallel import Executor
 
 GRID = {"shortfall_cost": [0.5, 1, 2, 3], "inflow_scale": [0.8, 1, 1.2]}

@@ -1,6 +1,6 @@
 """New basins made from one: other inflow, other volumes or other prices."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -115,60 +115,3 @@ def wrapped_round(basin: Basin, after: int) -> Basin:
         in_transit=(),
         **tables,
     )
-
-
-def _scaled_cost(row: Any, factor: float) -> Any:
-    # In an exp curve the cost multiplies the whole curve; in the others only the linear term.
-    bends = row.shape in ("quadratic", "cubic")
-    curvature = row.curvature * factor if bends else row.curvature
-    return replace(row, cost=row.cost * factor, curvature=curvature)
-
-
-def _transfer_cost(basin: Basin, factor: float) -> Basin:
-    links = (row if row.cost < 0 else _scaled_cost(row, factor) for row in basin.links)
-    return replace(basin, links=tuple(links))
-
-
-def _shortfall_cost(basin: Basin, factor: float) -> Basin:
-    return replace(basin, shortfall=tuple(_scaled_cost(row, factor) for row in basin.shortfall))
-
-
-def _release_value(basin: Basin, factor: float) -> Basin:
-    def scaled(row: Any) -> Any:
-        prices = {name: getattr(row, name) for name in ("value", "cut_cost", "late_value")}
-        return replace(row, **{name: each and each * factor for name, each in prices.items()})
-
-    return replace(basin, demands=tuple(map(scaled, basin.demands)))
-
-
-def _initial_share(basin: Basin, share: float) -> Basin:
-    return with_volumes(basin, share * np.array([row.capacity for row in basin.reservoirs]))
-
-
-def _volume_share(basin: Basin, share: float) -> Basin:
-    rows = (
-        replace(r, initial=share * r.capacity, final=share * r.capacity) for r in basin.reservoirs
-    )
-    return replace(basin, reservoirs=tuple(rows))
-
-
-def _link_capacity(basin: Basin, factor: float) -> Basin:
-    links = (
-        replace(r, capacity=r.capacity * factor) if r.capacity < np.inf else r for r in basin.links
-    )
-    return replace(basin, links=tuple(links))
-
-
-def _inflow_scale(basin: Basin, factor: float) -> Basin:
-    return replace(basin, inflow=replace(basin.inflow, inflow=basin.inflow.inflow * factor))
-
-
-FACTORS: dict[str, Callable[[Basin, float], Basin]] = {
-    "transfer_cost": _transfer_cost,
-    "shortfall_cost": _shortfall_cost,
-    "release_value": _release_value,
-    "volume_share": _volume_share,
-    "initial_share": _initial_share,
-    "link_capacity": _link_capacity,
-    "inflow_scale": _inflow_scale,
-}

@@ -29,6 +29,21 @@ class Allowed(NamedTuple):
     least_flow: Array
 
 
+class Variants(NamedTuple):
+    """Versions of a basin that can be run side by side. The last axis of each is the version."""
+
+    demand_factor: Array  # [release entry]
+    below: Array  # [curve, period]
+    until: Array
+
+    @property
+    def size(self) -> int:
+        return self.demand_factor.shape[-1]
+
+    def part(self, chosen: Array) -> "Variants":
+        return Variants(*(each[..., chosen] for each in self))
+
+
 class DroughtStages:
     """A control curve belongs to one stage and one sum of reservoirs. A stage may have several.
 
@@ -83,21 +98,35 @@ class DroughtStages:
             shares[cells] = np.minimum(shares[cells], basin.restrictions[number].share)
         return shares
 
-    def in_force(self, t: int, volume: Array, before: Array | None) -> Array:
+    def with_demand_factors(self, factors: Array) -> Variants:
+        """A version for each column of the factors [release entry, version], on these curves."""
+        shape = (*self.below.shape, factors.shape[1])
+        curves = (np.broadcast_to(each[..., None], shape) for each in (self.below, self.until))
+        return Variants(factors, *curves)
+
+    def in_force(
+        self, t: int, volume: Array, before: Array | None, levels: tuple[Array, Array] | None = None
+    ) -> Array:
         """Which stages hold in the period with index t, as [stage, run].
 
         Args:
             t: The period, counted from 0.
             volume: The opening volumes, as [reservoir, run].
             before: The stages that held in the period before, or None if none did.
+            levels: Each run's own `below` and `until` for this period, as [curve, run].
         """
-        level = self.below[:, t, None]
+        level, until = levels or (self.below[:, t, None], self.until[:, t, None])
         if before is not None:
-            level = np.where(self._belongs.T @ before, self.until[:, t, None], level)
+            level = np.where(self._belongs.T @ before, until, level)
         return self._belongs @ (self.members @ volume < level * (1 - _ROUNDING))
 
-    def allowed(self, in_force: Array, users: Array, links: Array) -> Allowed:
-        """The limits on these release and link entries, under the stages [stage, run]."""
+    def allowed(
+        self, in_force: Array, users: Array, links: Array, factor: Array | float = 1.0
+    ) -> Allowed:
+        """The limits on these release and link entries, under the stages [stage, run].
+
+        `factor` multiplies the users' demands and minimums.
+        """
         runs = in_force.shape[1]
         user_share, link_share = np.ones((len(users), runs)), np.ones((len(links), runs))
         is_open = np.ones((len(links), runs), bool)
@@ -108,6 +137,7 @@ class DroughtStages:
             ):
                 np.minimum(share, own, out=share, where=holds)
             is_open[self._needs[links] == stage] = holds
+        user_share *= factor
         return Allowed(
             self._users.maximum[users, None] * user_share,
             self._users.minimum[users, None] * user_share,

@@ -5,6 +5,7 @@ distribution, fitted by moments (Matalas, 1967). A year is then divided among it
 year of about the same wetness was, which is the method of fragments.
 """
 
+from collections.abc import Iterable
 from statistics import NormalDist
 
 import numpy as np
@@ -67,7 +68,7 @@ class YearGenerator:
         fits = has_skew & (driest >= self._least)
         return _SPREADS[np.where(fits.any(axis=0), fits.argmax(axis=0), -1)]
 
-    def replicates(self, numbers: range, years: int, seed: int) -> Array:
+    def replicates(self, numbers: Iterable[int], years: int, seed: int) -> Array:
         """Inflow as [replicate, year, reservoir, period]. Each has its own random stream."""
         sites = len(self._mean)
         streams = (np.random.default_rng([seed, _STREAM, number]) for number in numbers)

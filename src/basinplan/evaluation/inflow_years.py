@@ -1,7 +1,8 @@
 """The years that the rules are run through: the record, a basin's sequences, or synthetic years."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _MOST_REPLICATES, _MOST_VALUES = 1000, 3_000_000  # in one batch
 class Batch(NamedTuple):
     """Replicates of one length, which are run side by side as one task."""
 
-    replicates: range
+    replicates: Sequence[int]
     length: int
 
 
@@ -70,18 +71,23 @@ class InflowYears:
     def __len__(self) -> int:
         return sum(self.lengths)
 
-    def batches(self) -> list[Batch]:
-        """They depend on the basin alone, so that any number of workers gives the same result."""
-        length, last = self.lengths[0], self.lengths[-1]
-        whole = len(self.lengths) - (last != length)
-        most = np.clip(
-            _MOST_VALUES // (length * self.sequences.inflow[0].size), 1, _MOST_REPLICATES
-        )
-        edges = np.linspace(0, whole, -(-whole // most) + 1).astype(int).tolist()
-        batches = [Batch(range(a, b), length) for a, b in pairwise(edges)]
-        if last != length:
-            batches.append(Batch(range(whole, whole + 1), last))
+    def batches(self, replicates: Iterable[int] | None = None) -> list[Batch]:
+        """These replicates, or all, in their order.
+
+        The batches depend on the basin alone, so that any number of workers gives the same result.
+        """
+        numbers, batches = range(len(self.lengths)) if replicates is None else replicates, []
+        for length, alike in groupby(numbers, self.lengths.__getitem__):
+            members = list(alike)
+            parts = np.array_split(members, -(-len(members) // self.most_runs))
+            batches += [Batch(part.tolist(), length) for part in parts]
         return batches
+
+    @property
+    def most_runs(self) -> int:
+        """How many replicates may go side by side in one task."""
+        values = self.lengths[0] * self.sequences.inflow[0].size
+        return min(max(_MOST_VALUES // values, 1), _MOST_REPLICATES)
 
     def inflow(self, batch: Batch) -> Array:
         """[replicate, year, reservoir, period]"""
@@ -124,7 +130,7 @@ def synthetic_years(basin: Basin | PathLike, years: int, seed: int = 0) -> "pd.D
         inflow = source.inflow(batch).transpose(0, 1, 3, 2)
         replicate, year, period, reservoir = np.indices(inflow.shape).reshape(4, -1)
         columns = {
-            "replicate": replicate + batch.replicates.start + 1,
+            "replicate": np.array(batch.replicates)[replicate] + 1,
             "year": year + 1,
             "period": period + 1,
             "reservoir": np.array(basin.network.names, object)[reservoir],

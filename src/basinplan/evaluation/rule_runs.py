@@ -12,6 +12,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
 from basinplan.evaluation.checked_run import require_negligible
 from basinplan.evaluation.inflow_years import Batch, InflowYears
+from basinplan.evaluation.search.standard import Standard
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.verification import Claim, largest_rule_violation
 from basinplan.policies.rules.policy import Rules
@@ -21,6 +22,7 @@ from basinplan.simulation.trace import Trace
 from basinplan.simulation.years_in_order import Years, live_through
 
 _SIDE_BY_SIDE = 128  # runs; with fewer replicates, each one's years are run side by side too
+_WIDEST = 1000  # runs, counting each version of the basin
 
 
 class Counted(NamedTuple):
@@ -39,31 +41,45 @@ class RuleRuns:
     source: InflowYears
     batches: list[Batch]
     keeps_years: bool
+    standard: Standard | None = None
 
     def __call__(self, number: int) -> Counted:
         batch, source = self.batches[number], self.source
         rules = Rules(self.basin, self.options, source.runs_on)
         counter = ServiceCounter(self.basin, source.weights[batch.replicates], batch.length)
-        kept, worst = [], []
+        kept, worst, tallies = [], [], Service()
         for years in checked_years(rules, source, batch):
             counter.count(years)
+            if self.standard:
+                weights = source.weights[batch.replicates][years.replicate]
+                tallies.add(tally=np.tensordot(weights, self.standard.tally(self.basin, years), 1))
             shortage, storage = hardship(self.basin, years)
             column = np.lexsort((storage, -shortage))[0]
             replicate = batch.replicates[years.replicate[column]]
             worst.append((-float(shortage[column]), float(storage[column]), replicate))
             if self.keeps_years:
-                kept.append(years._replace(replicate=years.replicate + batch.replicates.start))
+                kept.append(years._replace(replicate=np.array(batch.replicates)[years.replicate]))
             for _ in range(len(years.year) // len(batch.replicates)):
                 progress.step_done()
-        return Counted(counter.service(), rules.limit_labels, min(worst), joined(kept))
+        tallies.include(counter.service())
+        return Counted(tallies, rules.limit_labels, min(worst), joined(kept))
+
+
+def lived_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
+    """The batch's years under the rules, for each version of the basin that they hold."""
+    basin, versions = rules.basin, rules.variants.size if rules.variants else 1
+    at_once = min(_SIDE_BY_SIDE, _WIDEST // versions) // len(batch.replicates)
+    if not (at_once and rules.is_quicker_side_by_side):
+        at_once = 1
+    physics, stages = Physics(basin, buys=False), len(basin.drought_stages)
+    return live_through(rules, physics, stages, source.inflow(batch), at_once, versions)
 
 
 def checked_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
     """The batch's years under the rules, each put through the independent check."""
     basin, stages = rules.basin, rules.basin.drought_stages
-    physics, negligible = Physics(basin, buys=False), negligible_volume(basin)
-    at_once = max(_SIDE_BY_SIDE // len(batch.replicates), 1) if rules.is_quicker_side_by_side else 1
-    for years in live_through(rules, physics, len(stages), source.inflow(batch), at_once):
+    negligible = negligible_volume(basin)
+    for years in lived_years(rules, source, batch):
         paths = (each.transpose(1, 0, 2) for each in (years.inflow, years.volume, years.spill))
         inflow, volume, spill = paths
         trace = Trace(inflow, volume, spill, bought=np.zeros(1), top_up=np.zeros(1))
@@ -85,3 +101,10 @@ def joined(parts: list[Years]) -> Years | None:
     if not parts:
         return None
     return Years(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+
+
+def one_replicate(basin: Basin, options: PlanOptions, source: InflowYears, number: int) -> Years:
+    """All that happens in it."""
+    years = RuleRuns(basin, options, source, source.batches([number]), keeps_years=True)(0).kept
+    assert years
+    return years

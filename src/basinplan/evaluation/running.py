@@ -12,9 +12,10 @@ from basinplan.display import Displayed
 from basinplan.errors import bad_input
 from basinplan.evaluation import run_tables
 from basinplan.evaluation.continuous import gap_notes
-from basinplan.evaluation.inflow_years import Batch, InflowYears
+from basinplan.evaluation.inflow_years import InflowYears
 from basinplan.evaluation.parallel import Executor, Progress
-from basinplan.evaluation.rule_runs import RuleRuns, joined
+from basinplan.evaluation.rule_runs import RuleRuns, joined, one_replicate
+from basinplan.evaluation.search.standard import Standard
 from basinplan.files.read import PathLike, Paths
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import versions
@@ -76,11 +77,7 @@ class Run(Displayed):
         run again."""
         if self._kept:
             return self._kept
-        number = self.worst_replicate
-        batch = Batch(range(number, number + 1), self.source.lengths[number])
-        years = RuleRuns(self.basin, self.options, self.source, [batch], keeps_years=True)(0).kept
-        assert years
-        return years
+        return one_replicate(self.basin, self.options, self.source, self.worst_replicate)
 
     def tables(self) -> dict[str, dict[str, list[Any]]]:
         """Volumes, deliveries, flows and stages by date, as plain lists by column."""
@@ -147,16 +144,35 @@ def run_rules(
     basin: Basin, options: PlanOptions, executor: Executor, synthetic: int | None = None
 ) -> Run:
     """`run`, once its choices are made."""
+    return run_through(basin, options, executor, InflowYears.of(basin, synthetic, options.seed))
+
+
+def run_through(
+    basin: Basin,
+    options: PlanOptions,
+    executor: Executor,
+    source: InflowYears,
+    standard: Standard | None = None,
+) -> Run:
+    """The rules through these years. With a `standard`, its tally is among the service's sums."""
     if len(options.model) > 1:
         raise bad_input("the rules take one model file", "Name one.")
-    source = InflowYears.of(basin, synthetic, options.seed)
     batches = source.batches()
     # The sums travel to the workers; a daily record would be far larger.
     summed = (
         with_sequences(basin, basin.sequences) if basin.sequences and len(batches) > 1 else basin
     )
-    task = RuleRuns(summed, options, source, batches, keeps_years=source.generator is None)
-    identity = ("run", basin.digest, basin.model_data, options, synthetic)
+    task = RuleRuns(summed, options, source, batches, source.generator is None, standard)
+    identity = (
+        "run",
+        basin.digest,
+        basin.model_data,
+        options,
+        source.kind,
+        len(source),
+        source.seed,
+        standard,
+    )
     title = f"Running {len(source):,} years"
     counted = executor.run(task, len(batches), identity, title, batches[0].length)
     total = Service()

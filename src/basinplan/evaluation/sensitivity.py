@@ -8,7 +8,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import FACTORS
+from basinplan.basin.factors import FACTORS
 from basinplan.basin.rows import link_label
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import InputError

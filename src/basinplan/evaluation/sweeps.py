@@ -10,7 +10,7 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import FACTORS
+from basinplan.basin.factors import FACTORS
 from basinplan.errors import InputError, NoPlanError, bad_input, suggest
 from basinplan.evaluation.comparison import IN_SAMPLE
 from basinplan.evaluation.judging import judge_plans

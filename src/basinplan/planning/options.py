@@ -76,6 +76,10 @@ class PlanOptions:
             next((kind for kind in KINDS.values() if kind in given), DETERMINISTIC)
         )
 
+    def model_for_rules(self) -> ModelFile:
+        """The rules take only a file's added constraints, so its objective does not matter."""
+        return self.model_for_one_inflow()
+
     def settings_for(
         self, basin: Basin, compiled: Compiled | None = None, started: float | None = None
     ) -> SolverSettings:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from basinplan.arrays import Array
-from basinplan.basin.changes import FACTORS
+from basinplan.basin.factors import FACTORS
 from basinplan.errors import amount
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison

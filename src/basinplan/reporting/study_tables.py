@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import FACTORS
+from basinplan.basin.factors import FACTORS
 from basinplan.basin.rows import user_label
 from basinplan.errors import amount
 from basinplan.policies.methods import RULES, is_baseline

@@ -13,6 +13,13 @@ from basinplan.simulation.years_in_order import Years
 _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small that demand is
 
 
+def negligible_shortage(basin: Basin) -> Array:
+    """The most that each release entry may lack and still count as met, as a column."""
+    return np.minimum(negligible_volume(basin), _OF_DEMAND * basin.network.releases.maximum)[
+        :, None
+    ]
+
+
 @dataclass
 class Service:
     """Sums over the years counted so far, so that those of several tasks can be added."""
@@ -42,7 +49,7 @@ class ServiceCounter:
         self._users, self._weights, self._length = basin.network.releases, weights, length
         self._negligible, self._service = negligible_volume(basin), Service()
         users = self._users
-        self._noise = np.minimum(self._negligible, _OF_DEMAND * users.maximum)[:, None]
+        self._noise = negligible_shortage(basin)
         self._belongs = users.owner == np.arange(len(users.names))[:, None]  # [user, entry]
         # Only periods with a demand count, so a shortage runs on across those without one.
         asked = self._belongs & (users.maximum > 0)

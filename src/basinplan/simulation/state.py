@@ -28,6 +28,7 @@ class State:
     # a link that is given None may open at any flow.
     flow_before: LastFlows | None = None
     stages: Array | None = None  # [stage, run]: the drought stages of the period before, if any
+    variant: Array | None = None  # [run]: which version of the basin each run is of, in a search
     knows_past: bool = True  # whether `delivered` and `flow` hold what really happened
     # [reservoir, period, run], kept only for a policy that adapts; NaN where it is not known.
     past_volume: Array | None = None

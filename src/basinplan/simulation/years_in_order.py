@@ -55,7 +55,12 @@ class _Rulings:
 
 
 def live_through(
-    policy: Policy, physics: Physics, stages: int, inflow: Array, at_once: int = 1
+    policy: Policy,
+    physics: Physics,
+    stages: int,
+    inflow: Array,
+    at_once: int = 1,
+    variants: int = 1,
 ) -> Iterator[Years]:
     """Each replicate's years in order, from the basin's opening.
 
@@ -69,8 +74,10 @@ def live_through(
         stages: How many drought stages the basin has.
         inflow: [replicate, year, reservoir, period].
         at_once: How many years of each replicate to run side by side.
+        variants: How many versions of the basin the policy holds. Each meets every replicate, and
+            the replicates in the result are numbered through one version after another.
     """
-    replicates, years = inflow.shape[:2]
+    replicates, years = variants * len(inflow), inflow.shape[1]
     handover = _Handover(physics.network, stages)
     opening = handover.packed(State.opening(physics.network), replicates)
     for first in range(0, years, at_once):
@@ -101,7 +108,8 @@ def live_through(
 def _one_year(
     policy: Policy, physics: Physics, start: State, inflow: Array, replicate: Array, year: Array
 ) -> tuple[Years, State]:
-    rulings, own = _Rulings(physics.network), inflow[replicate, year].transpose(1, 2, 0)
+    start.variant, among_inflows = np.divmod(replicate, len(inflow))
+    rulings, own = _Rulings(physics.network), inflow[among_inflows, year].transpose(1, 2, 0)
     trial = Trial(policy, physics, [rulings], start, runs_on=True)
     (end,) = simulate([trial], np.ascontiguousarray(own.transpose(1, 0, 2)), np.ones(len(year)))
     assert end.past_volume is not None and end.past_spill is not None

@@ -4,6 +4,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.stages import Allowed, Variants
 from basinplan.errors import SolverError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.planned import Promise
@@ -27,12 +28,19 @@ class Rules:
         basin: The basin, with its priorities or values and any drought stages.
         options: Only their model files count. The rules keep the constraints added there.
         runs_on: Whether another season follows, so that water may be sent ahead for it.
+        variants: Versions of the basin, of which the state says which each run is.
     """
 
     adapts = True
 
-    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
-        self.basin = basin
+    def __init__(
+        self,
+        basin: Basin,
+        options: PlanOptions,
+        runs_on: bool = False,
+        variants: Variants | None = None,
+    ) -> None:
+        self.basin, self.variants = basin, variants
         self.season = Season(basin, options.model_for_one_inflow(), runs_on)
         self._periods: dict[int, _Period] = {}
         self._solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
@@ -52,8 +60,23 @@ class Rules:
         return state.promise
 
     def decide(self, state: State, inflow: Array | None) -> Action:
-        assert inflow is not None
-        return self._period(state.period).decide(state, inflow)
+        t, period = state.period, self._period(state.period)
+        if inflow is None:  # orders that are given before the period count on its least inflow
+            inflow = np.broadcast_to(self.basin.distributions.least[:, t, None], state.volume.shape)
+        stages, users, levels = self.basin.drought_stages, period.program.release.entry, None
+        if self.variants:
+            levels = (
+                self.variants.below[:, t, state.variant],
+                self.variants.until[:, t, state.variant],
+            )
+        in_force = stages.in_force(t, state.volume, state.stages, levels)
+        factor = self._demand_factor(state, users)
+        allowed = stages.allowed(in_force, users, period.program.flow.entry, factor)
+        return period.decide(state, inflow, in_force, allowed)
+
+    def _demand_factor(self, state: State, users: Array) -> Array | float:
+        """What multiplies the demand of these release entries, as [entry, run]."""
+        return self.variants.demand_factor[users][:, state.variant] if self.variants else 1.0
 
     def _period(self, t: int) -> "_Period":
         if t not in self._periods:
@@ -108,11 +131,8 @@ class _Period:
             (labels[m.label], m.column) for m in program.misses if m.label and not m.ahead
         ]
 
-    def decide(self, state: State, inflow: Array) -> Action:
-        program, season = self.program, self.program.season
-        stages = season.basin.drought_stages
-        in_force = stages.in_force(program.t, state.volume, state.stages)
-        allowed = stages.allowed(in_force, program.release.entry, program.flow.entry)
+    def decide(self, state: State, inflow: Array, in_force: Array, allowed: Allowed) -> Action:
+        season = self.program.season
         lower, upper = (each.T.copy() for each in self._bounds.for_runs(state, inflow, allowed))
         x = self._solved(lower, upper).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))

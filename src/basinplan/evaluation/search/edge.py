@@ -1,0 +1,125 @@
+"""Finding the first point, from the safe side, at which a basin stops holding.
+
+A search moves along one number, the *strain*: the logarithm of a factor on demand, for example.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from basinplan import progress
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.evaluation.search.trials import Candidates, Trials
+
+PRECISION = 2e-4
+_FIRST_STEP = 0.25
+_SCANNED = 0.12  # of strain below an edge, in which stages may hide an earlier one
+_MANY_REPLICATES, _PILOT = 100, 25
+_PILOT_PRECISION, _PILOT_STEP = 0.01, 0.025
+_PERIODS_A_ROUND = 100_000  # simulated for each round's candidates, unless one alone needs more
+_MOST_CANDIDATES = 7
+
+
+class Axis(NamedTuple):
+    """What a search varies. `candidates` gives the basin at each of some strains."""
+
+    basin: Basin
+    candidates: Callable[[Array], Sequence[Candidates]]
+    least: float
+    most: float
+
+
+class Edge(NamedTuple):
+    """The strains on either side. One is None if nothing holds, or if everything does."""
+
+    holds: float | None
+    fails: float | None
+    broken_test: int = 0
+    critical_replicate: int = 0  # one in which that test fares worse beyond the edge
+
+
+def first_edge(axis: Axis, trials: Trials, what: str) -> Edge:
+    """With many replicates, a few of them first show roughly where to look."""
+    everything, start, step = np.arange(len(trials.source.lengths)), 0.0, _FIRST_STEP
+    with progress.stage(what) as show:
+        if len(everything) > _MANY_REPLICATES:
+            pilot = _Search(axis, trials, everything[: max(_PILOT, len(everything) // 20)])
+            rough = pilot.narrowed(start, step, _PILOT_PRECISION, lambda done: None)
+            if rough.holds is not None and rough.fails is not None:
+                start, step = rough.holds, _PILOT_STEP
+        return _Search(axis, trials, everything).narrowed(start, step, PRECISION, show)
+
+
+class _Search:
+    def __init__(self, axis: Axis, trials: Trials, replicates: Array) -> None:
+        self.axis, self.trials, self.replicates = axis, trials, replicates
+        self.tallies: dict[float, Array] = {}  # by strain, as [replicate, test, 2]
+        self._is_large = len(trials.source.lengths) > _PILOT
+
+    def narrowed(
+        self, start: float, step: float, precision: float, show: Callable[[float], None]
+    ) -> Edge:
+        axis, first_step = self.axis, step
+        # With stages, a little more strain can bring a restriction in sooner, and so hold again.
+        needs_scan = bool(axis.basin.stages) and not self._is_large
+        self._try(start + step * np.linspace(-1, 1, max(self._at_once(len(self.replicates)), 2)))
+        while True:
+            edge, count = self._edge(), self._at_once(len(self.replicates))
+            if edge.holds is None or edge.fails is None:
+                tried, step = sorted(self.tallies), 3 * step
+                end, direction = (tried[0], -1) if edge.holds is None else (tried[-1], 1)
+                if not axis.least < end < axis.most:
+                    return edge
+                self._try(end + direction * step * np.arange(1, count + 1) / count)
+            elif (width := edge.fails - edge.holds) > precision:
+                show(max(np.log(first_step / width) / np.log(first_step / precision), 0))
+                count = self._at_once(self._unknown(edge.holds, edge.fails)[0].sum())
+                self._try(np.linspace(edge.holds, edge.fails, count + 2)[1:-1])
+            elif needs_scan:
+                needs_scan = False
+                self._try(edge.holds - _SCANNED * np.linspace(0, 1, 3 * count + 1)[1:] ** 2)
+            else:
+                return edge
+
+    def _at_once(self, replicates: int) -> int:
+        periods = max(replicates, 1) * self.trials.source.lengths[0] * self.axis.basin.periods
+        return min(max(_PERIODS_A_ROUND // periods, 1), _MOST_CANDIDATES)
+
+    def _unknown(self, low: float, high: float) -> tuple[Array, Array | None]:
+        """Which replicates must be run for strains in this range, and the tallies of the rest.
+
+        Among many, one that fares the same at both ends of the range is taken to do so within it.
+        """
+        above = min((each for each in self.tallies if each >= high), default=None)
+        below = max((each for each in self.tallies if each <= low), default=None)
+        if above is None or not self._is_large or self.trials.standard.measure == "volume":
+            return np.ones(len(self.replicates), bool), None
+        broken_below = 0 if below is None else self.tallies[below][..., 0]
+        return (self.tallies[above][..., 0] != broken_below).any(axis=1), self.tallies[above]
+
+    def _try(self, strains: Array) -> None:
+        strains = np.unique(np.clip(strains, self.axis.least, self.axis.most))
+        is_unknown, known = self._unknown(strains[0], strains[-1])
+        found = np.zeros((len(strains), 0))
+        if is_unknown.any():
+            candidates = self.axis.candidates(strains)
+            found = self.trials.run(candidates, self.replicates[is_unknown].tolist()).tally
+        for strain, tally in zip(strains.tolist(), found, strict=True):
+            self.tallies[strain] = tally if known is None else known.copy()
+            if is_unknown.any():
+                self.tallies[strain][is_unknown] = tally
+
+    def _edge(self) -> Edge:
+        holds = None
+        for strain, tally in sorted(self.tallies.items()):
+            is_broken = self.trials.standard.is_broken(self.axis.basin, tally.sum(axis=0))
+            if is_broken.any():
+                test = int(is_broken.argmax())
+                worsening = tally[:, test, 0] - (
+                    0 if holds is None else self.tallies[holds][:, test, 0]
+                )
+                return Edge(holds, strain, test, int(self.replicates[worsening.argmax()]))
+            holds = strain
+        return Edge(holds, None)

@@ -1,0 +1,76 @@
+"""What stops a basin from holding beyond an edge, and in which drought."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from basinplan.basin.basin import Basin
+from basinplan.basin.rows import user_label
+from basinplan.basin.scales import negligible_volume
+from basinplan.errors import listing
+from basinplan.evaluation.rule_runs import one_replicate
+from basinplan.evaluation.run_tables import period_dates, year_labels
+from basinplan.evaluation.search.edge import Edge
+from basinplan.evaluation.search.standard import breaches
+from basinplan.evaluation.search.trials import Trials
+from basinplan.policies.rules.policy import Rules
+from basinplan.simulation.service import negligible_shortage
+from basinplan.simulation.years_in_order import Years
+
+_FULL = 0.999  # of the fullest that storage has been
+
+
+class Limiting(NamedTuple):
+    cause: str
+    drought: dict[str, Any]  # its year, when storage began to fall, and when the limit is met
+
+
+def limiting(edge: Edge, holding: Basin | None, failing: Basin, trials: Trials) -> Limiting:
+    """From the basins on either side of the edge, in the replicate that tells them apart."""
+    options, source, test = trials.options, trials.source, edge.broken_test
+    years = one_replicate(failing, options, source, edge.critical_replicate)
+    worsening = trials.standard.tally(failing, years)[:, test, 0]
+    is_broken = is_new = breaches(failing, years)[test]
+    if holding:
+        before = one_replicate(holding, options, source, edge.critical_replicate)
+        worsening -= trials.standard.tally(holding, before)[:, test, 0]
+        is_new = is_broken & ~breaches(holding, before)[test]
+    year = int(worsening.argmax())
+    t = int((is_new if is_new[:, year].any() else is_broken)[:, year].argmax())
+    if test:
+        stage, once_in = list(failing.drought_stages.once_in.items())[test - 1]
+        cause = f"the level of service of {stage} (1 in {once_in:g})"
+    else:
+        cause = _failure(failing, trials, years, year, t)
+    return Limiting(cause, _drought(failing, trials, years, year, t))
+
+
+def _failure(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> str:
+    users = basin.network.releases
+    has_failed = (years.allowed - years.delivered > negligible_shortage(basin))[:, year]
+    names = [user_label(*users.keys[n][:2]) for n in users.in_period(t) if has_failed[n]]
+    if names:
+        return f"the failure of {listing(names, 4)}"
+    labels = Rules(basin, trials.options, trials.source.runs_on).limit_labels
+    is_missed = years.missed[:, t, year] > negligible_volume(basin)
+    return listing((labels[n] for n in np.flatnonzero(is_missed)), 4)
+
+
+def _drought(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> dict[str, Any]:
+    """It starts when the reservoirs were last at their fullest."""
+    source, end = trials.source, year * basin.periods + t
+    capacity = np.maximum(basin.network.capacity.sum(axis=0), 1e-300)
+    closing = (years.volume.sum(axis=0) / capacity[:, None]).T.ravel()
+    opening = np.r_[years.opening[:, 0].sum() / capacity[0], closing[:end]]
+    start = int(np.flatnonzero(opening >= _FULL * opening.max())[-1])
+    labels, dates = year_labels(source, years), period_dates(basin, source, years)
+
+    def when(time: int) -> str:
+        number, period = divmod(time, basin.periods)
+        if dates is not None:
+            return str(dates[number, period])
+        name = basin.period_names[period] if basin.calendar else f"period {period + 1}"
+        return f"{name} of {'year' if source.generator else 'sequence'} {labels[number]}"
+
+    drought: dict[str, Any] = {"year": labels[year], "from": when(start), "to": when(end)}
+    return drought | ({"replicate": int(years.replicate[0]) + 1} if source.generator else {})

@@ -1,0 +1,29 @@
+"""The profit of years that were run by the rules, each with a promise of its own."""
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.simulation.ledger import change_parts, profit_of
+from basinplan.simulation.years_in_order import Years
+
+
+def rule_profits(basin: Basin, years: Years) -> Array:
+    """As the ledger counts a year that runs on, for each of these years at once."""
+    network, users = basin.network, basin.network.releases
+    opening, no_links = years.stages[:, 0], np.zeros(0, int)
+    promise = basin.drought_stages.allowed(opening, np.arange(len(users)), no_links).demand
+    change = years.delivered - promise
+    unpriced = np.where(network.may_cut[:, None], 0, np.maximum(-change, 0))
+    short = network.total(users.source, users.period, unpriced)
+    periods = range(network.periods)
+    parts = change_parts(network, change) | {
+        "release_profit": users.curves.value(promise).sum(axis=0),
+        "transfer_cost": network.transfers.curves.value(years.flow).sum(axis=0),
+        "risk_cost": np.sum([network.shortfall.cost(t, short[:, t]) for t in periods], axis=(0, 1)),
+        "storage_cost": np.sum(
+            [network.storage_cost(t, years.volume[:, t], years.spill[:, t]) for t in periods],
+            (0, 1),
+        ),
+    }
+    return profit_of(parts)
