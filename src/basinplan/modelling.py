@@ -10,6 +10,7 @@ from basinplan.formulation.network import add_reservoirs
 from basinplan.formulation.physics import add_physics
 from basinplan.formulation.risk import add_inflow_risk, add_mean_inflow
 from basinplan.formulation.sequences import add_sequences, add_tail_risk
+from basinplan.formulation.shares import add_shares
 from basinplan.formulation.storage import add_storage
 from basinplan.formulation.storage_value import add_carryover, add_storage_cost
 from basinplan.pyomo_hooks import pyomo_create_dataportal, pyomo_print_results
@@ -25,6 +26,7 @@ __all__ = [
     "add_physics",
     "add_reservoirs",
     "add_sequences",
+    "add_shares",
     "add_storage",
     "add_storage_cost",
     "add_tail_risk",

@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import Solution, SolutionStatus, SolverResults
 
+from basinplan.basin.basin import Basin
 from basinplan.errors import BasinplanError, bad_input
 from basinplan.evaluation.operation import with_operation
 from basinplan.files.read import read_files
@@ -27,8 +28,9 @@ from basinplan.planning.options import PlanOptions, parse_solver_options
 from basinplan.planning.plan import Plan
 from basinplan.planning.programs import Built, benders_program
 from basinplan.policies.methods import method_named
-from basinplan.reporting import console, plan_tables
+from basinplan.reporting import console, plan_tables, promise_text
 from basinplan.reporting.answer import money, seasons_of
+from basinplan.reporting.text import paragraph
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings
 
@@ -62,6 +64,8 @@ def take_over(options: Any, model: Any) -> Outlook:
                 "no basin is named", "Name its basin.toml, .dat or .xlsx after the model."
             )
         basin = read_files(files, model.open_names())
+        if not model.kind.finds_shares:
+            basin.require_prices()
         model.require_blocks(basin)
         saved = options.postsolve.save_results if is_solve else options.model.save_file
         check_targets(
@@ -70,7 +74,7 @@ def take_over(options: Any, model: Any) -> Outlook:
     console.warn(basin.warnings)
     options.data.files = []
     if is_solve and (name := options.solvers[0].solver_name):
-        pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options))
+        pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options, basin))
         options.solvers[0].solver_name = _DRIVER
         if options.postsolve.print_logfile:  # a plan may take many solves, so each is shown live
             options.postsolve.print_logfile, options.runtime.stream_output = False, True
@@ -81,7 +85,9 @@ def print_plan(instance: Any) -> None:
     plan: Plan = instance.plan
     console.warn(plan.warnings)
     lines = plan_tables.objective_lines(plan)
-    if plan.operated:
+    if plan.assured:
+        lines.append(paragraph(promise_text.plan_opening(plan)))
+    elif plan.operated:
         seasons = seasons_of(plan.basin, plan.operated["seasons"])
         lines.append(
             f"Operated on {seasons}, it earns {money(plan.basin, plan.operated['mean_profit'])}."
@@ -95,14 +101,15 @@ class _Driver:
     """Stands in for the named solver, to scale, linearise, break ties and check around it."""
 
     def __init__(
-        self, name: str, command: Any, executable: str | None = None, solver_io: str | None = None
+        self,
+        name: str,
+        command: Any,
+        basin: Basin,
+        executable: str | None = None,
+        solver_io: str | None = None,
     ) -> None:
-        self.name, self.command, self.executable, self.solver_io = (
-            name,
-            command,
-            executable,
-            solver_io,
-        )
+        self.name, self.command, self.basin = name, command, basin
+        self.executable, self.solver_io = executable, solver_io
         self.options: dict[str, Any] = {}
 
     def __enter__(self) -> "_Driver":
@@ -160,11 +167,50 @@ class _Driver:
         edits = describe(file, instance)
         return Built(edits.compiled, edits)
 
+    def _assure(self, instance: Any, choices: PlanOptions, settings: SolverSettings) -> Any:
+        """The model is solved for each sequence, so the instance is left holding the promise."""
+        has_suffixes = any(instance.component_objects(pyo.Suffix, active=True))
+        if (
+            self.command.transform
+            or self.command.data.namespaces
+            or settings.interface
+            or has_suffixes
+        ):
+            raise bad_input(
+                "the assured model is solved once for each sequence and priority, so there is no "
+                "one instance to transform, keep or give duals for",
+                "Drop that option.",
+            )
+        instance.plan = plan = with_operation(
+            method_named(instance.method).plan(self.basin, choices)
+        )
+        for user, promised in zip(instance.USERS, plan.schedule.release.tolist(), strict=True):
+            instance.release[user].set_value(promised)
+        for priority in instance.PRIORITIES:
+            users = (user for user in instance.USERS if instance.user_priority[user] == priority)
+            granted = sum(instance.release[user].value for user in users)
+            instance.granted[priority].set_value(granted, skip_validation=True)
+        return self._results(instance, plan, Solution(), pyo.maximize)
+
+    def _results(self, instance: Any, plan: Plan, solution: Any, sense: Any) -> Any:
+        results = SolverResults()
+        results.solver.name, results.solver.status = self.name, pyo.SolverStatus.ok
+        results.solver.termination_condition, solution.status = _ENDINGS[plan.status]
+        results.problem.number_of_variables = instance.nvariables()
+        results.problem.number_of_constraints = instance.nconstraints()
+        results.problem.sense, solution.gap = sense, plan.gap
+        solution._cuid = False  # Pyomo reads this, and offers no other way to set it
+        instance.solutions.clear()  # the solver's own, from before ties were broken
+        instance.solutions.add_solution(solution, None)
+        return results
+
     def solve(self, instance: Any, **asked: Any) -> Any:
         path = Path(self.command.model.filename)
         with _exit_on_failure(self.command):
             choices, file = self._choices(), ModelFile.read(path)
             settings = self._settings(instance, choices, asked)
+            if instance.kind.finds_shares:
+                return self._assure(instance, replace(choices, model=(file,)), settings)
             # The whole instance is solved if anything has been asked of it, or done to it.
             is_plain = not (
                 self.command.transform or self.command.data.namespaces or settings.on_instance
@@ -186,18 +232,10 @@ class _Driver:
         advice = method_named(plan.method).advice(plan.basin)
         instance.plan = replace(plan, notes=(*plan.notes, *advice))
 
-        results, solution = SolverResults(), Solution()
-        results.solver.name, results.solver.status = self.name, pyo.SolverStatus.ok
-        results.solver.termination_condition, solution.status = _ENDINGS[plan.status]
-        results.problem.number_of_variables = instance.nvariables()
-        results.problem.number_of_constraints = instance.nconstraints()
-        results.problem.sense = pyo.minimize if compiled.sense > 0 else pyo.maximize
-        solution.gap = plan.gap
+        solution = Solution()
         _add_suffixes(solution, compiled, optimum)
-        solution._cuid = False  # Pyomo reads this, and offers no other way to set it
-        instance.solutions.clear()  # the solver's own, from before ties were broken
-        instance.solutions.add_solution(solution, None)
-        return results
+        sense = pyo.minimize if compiled.sense > 0 else pyo.maximize
+        return self._results(instance, plan, solution, sense)
 
 
 def _add_suffixes(solution: Any, compiled: Compiled, optimum: Optimum) -> None:

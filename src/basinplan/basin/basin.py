@@ -6,6 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from basinplan.arrays import Array
 from basinplan.basin import checks
 from basinplan.basin.advice import Reading, advise, reminders
 from basinplan.basin.history import read_history
@@ -65,6 +68,11 @@ class Basin(Description):
         return Network(self)
 
     @cached_property
+    def reserve(self) -> Array:
+        """What an assured promise keeps for next year: each `final`, or 0 for a blank."""
+        return np.array([row.final or 0.0 for row in self.reservoirs])
+
+    @cached_property
     def drought_stages(self) -> DroughtStages:
         return DroughtStages(self, self.network)
 
@@ -114,7 +122,7 @@ class Basin(Description):
         if lacking:
             raise bad_input(
                 f"this needs prices, and the basin lacks {' and '.join(lacking)}",
-                "Add them, or use `basinplan run` or `basinplan report`, which need none.",
+                "Add them, or use `run`, `yield` or the assured method, which need none.",
                 self.settings.place.file,
             )
 

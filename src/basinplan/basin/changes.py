@@ -115,3 +115,39 @@ def wrapped_round(basin: Basin, after: int) -> Basin:
         in_transit=(),
         **tables,
     )
+
+
+def with_reserve(basin: Basin) -> Basin:
+    """The basin with no final volumes but those that are stated, and no carry-over curves."""
+    rows = tuple(replace(row, final=row.final or 0.0) for row in basin.reservoirs)
+    return replace(basin, reservoirs=rows, carryover=())
+
+
+def by_priority(basin: Basin) -> Basin:
+    """The basin as an assured promise sees it: priorities in place of values, and the reserve.
+
+    With no priorities, users are ranked by their highest value.
+    """
+    highest: dict[tuple[str, ...], float] = {}
+    for row in basin.demands:
+        highest[row.key] = max(highest.get(row.key, -np.inf), row.value or 0.0)
+    ranks = {value: float(n) for n, value in enumerate(sorted({*highest.values()})[::-1], 1)}
+    unpriced: dict[str, Any] = dict.fromkeys(("value", "cut_cost", "late_value", "curvature"))
+    plain = with_reserve(basin)
+    return replace(
+        plain,
+        settings=replace(basin.settings, overflow_penalty=None),
+        reservoirs=tuple(
+            replace(row, spill_cost=0.0, target=None, target_cost=0.0, hold_value=0.0)
+            for row in plain.reservoirs
+        ),
+        storage=tuple(replace(row, target=None, target_cost=None) for row in basin.storage),
+        demands=tuple(
+            replace(
+                row, priority=row.priority or ranks[highest[row.key]], shape="linear", **unpriced
+            )
+            for row in basin.demands
+        ),
+        links=tuple(replace(row, shape="linear", curvature=None) for row in basin.links),
+        shortfall=(),
+    )

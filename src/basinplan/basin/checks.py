@@ -64,7 +64,7 @@ def check_cells(basin: Description, found: Findings) -> None:
                 if (
                     (isinstance(cell, float) and not (math.isfinite(cell) or is_open))
                     or (column.choices and cell not in column.choices)
-                    or (column.kind == "fraction" and not 0 <= cell <= 1)
+                    or (column.kind == "fraction" and cell is not None and not 0 <= cell <= 1)
                 ):
                     found.error(
                         Place(table.file), column.name, f"{cell!r} is not allowed", "Correct it."

@@ -121,17 +121,20 @@ def with_capacity(basin: Basin, capacity: float, name: str) -> Basin:
     return replace(basin, reservoirs=reservoirs, storage=tuple(storage))
 
 
-def with_link_capacity(basin: Basin, capacity: float, name: str) -> Basin:
-    """The links with that name, or that route such as "A to B", at this capacity in each period."""
-    names = [{row.name, link_label(*row.key[:2]), link_label(*row.key)} for row in basin.links]
-    if not any(name in own for own in names):
+def links_named(basin: Basin, name: str) -> list[bool]:
+    """For each row of links, whether it has that name, or that route such as "A to B"."""
+    chosen = [name in (r.name, link_label(*r.key[:2]), link_label(*r.key)) for r in basin.links]
+    if not any(chosen):
         known = dict.fromkeys(row.name or link_label(*row.key) for row in basin.links)
         raise bad_input(f"no link is called {name!r}", suggest(name, known))
-    rows = (
-        replace(row, capacity=capacity) if name in own else row
-        for row, own in zip(basin.links, names, strict=True)
-    )
-    return replace(basin, links=tuple(rows))
+    return chosen
+
+
+def with_link_capacity(basin: Basin, capacity: float, name: str) -> Basin:
+    """The links of that name at this capacity in each period."""
+    rows = zip(basin.links, links_named(basin, name), strict=True)
+    links = (replace(row, capacity=capacity) if is_named else row for row, is_named in rows)
+    return replace(basin, links=tuple(links))
 
 
 FACTORS: dict[str, Callable[[Basin, float], Basin]] = {
@@ -161,3 +164,17 @@ def varied(basin: Basin, factor: str, value: float) -> Basin:
 def is_factor(name: str) -> bool:
     kind, _, thing = name.partition(":")
     return kind in (NAMED_FACTORS if thing else FACTORS)
+
+
+def require_named(basin: Basin, factor: str) -> None:
+    """Refuse a factor that names what the basin does not have, or is a price that it lacks."""
+    kind, _, name = factor.partition(":")
+    if name:
+        finders: dict[str, Callable[[Basin, str], object]] = {
+            "capacity": reservoir_named,
+            "link_capacity": links_named,
+            "demand": users_in,
+        }
+        finders[kind](basin, name)
+    elif kind.endswith(("_cost", "_value")):
+        basin.require_prices()

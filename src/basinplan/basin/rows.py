@@ -79,6 +79,7 @@ class Demand(Row):
     return_share: float = 0.0
     group: str = ""
     priority: float | None = None
+    reliability: float | None = None
 
     @property
     def key(self) -> tuple[str, ...]:

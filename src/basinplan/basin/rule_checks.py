@@ -38,6 +38,9 @@ def _users(basin: Description, found: Findings) -> None:
         if row.priority is not None and (row.priority < 1 or row.priority % 1 > 0):
             message = f"a priority cannot be {row.priority:g}"
             found.error(row.place, "priority", message, "Use a whole number; 1 is served first.")
+        if row.reliability == 0:
+            message = "a promise that is never kept is no promise"
+            found.error(row.place, "reliability", message, "Give a share such as 0.9, or none.")
         for column in _NEED_A_VALUE if row.value is None else ():
             if getattr(row, column) is not None:
                 message = f"{column} is given, but the user has no value"

@@ -130,6 +130,7 @@ DEMANDS = Table(
         _added("return_share", "fraction", 0.0, "return_share"),
         _added("group", "name", "", "release_group"),
         Field("priority", "number", param="release_priority", since=3),
+        Field("reliability", "fraction", param="release_reliability", since=3),
     ),
     "DEMANDS",
     "What users ask for, with the profit on a unit released to them or their priority.",

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from basinplan import progress
-from basinplan.policies.methods import DEFAULT, NAMES
+from basinplan.policies.methods import DEFAULT, NAMES, UNPRICED
 from basinplan.reporting import console
 from basinplan.reporting.progress_bar import ProgressBar
 
@@ -26,7 +26,9 @@ OptionalBasin = Annotated[
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, Option("--force", help="Replace output files that exist.")]
-Method = Annotated[str | None, Option(help=f"{_METHODS}.", show_default=DEFAULT)]
+Method = Annotated[
+    str | None, Option(help=f"{_METHODS}.", show_default=f"{DEFAULT}; {UNPRICED} without values")
+]
 Methods = Annotated[list[str] | None, Option("--method", help=f"Repeat for each: {_METHODS}.")]
 Samples = Annotated[
     int, Option(help="Seasons to draw from inflows.csv. Sequences are each run once.")
@@ -63,6 +65,10 @@ _SHARED: dict[str, tuple[Any, str]] = {
     ),
     "cvar_level": (float, "With --cvar-weight: 0.9, the default, weighs the dearest tenth."),
     "exceedance": (float, "Plan on the season total that is reached this often, such as 0.9."),
+    "reliability": (
+        float,
+        "Assured method: the share of years in which a promise holds. Default: 0.9.",
+    ),
     "lookahead": (int, "Adaptive method: sequences that operation plans on. Default: up to 30."),
     "operated_seasons": (
         int,

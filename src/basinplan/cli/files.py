@@ -42,9 +42,13 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
         from basinplan.planning.options import prepare
         from basinplan.planning.programs import whole_program
         from basinplan.policies.choice import methods_of_files
+        from basinplan.policies.rules.policy import Rules
 
         chosen = prepare(read, options)[1]
         for method in methods_of_files(chosen):
+            if not (method.buys and read.is_priced):  # only the rules can run it
+                Rules(read, chosen)
+                continue
             built = whole_program(method.model_file(chosen), method.outlook(read, chosen))
             try:
                 if built.edits:

@@ -184,10 +184,9 @@ def sweep(
         Option(
             metavar="NAME=VALUES",
             help="Values as 0.5,1,2 or first:last:count. They multiply transfer_cost, "
-            "shortfall_cost, "
-            "release_value, link_capacity or inflow_scale; volume_share sets initial = "
-            "final volume, and initial_share the initial one alone. "
-            "Repeat for a grid.",
+            "shortfall_cost, release_value, link_capacity, inflow_scale, demand or demand:GROUP. "
+            "capacity:RESERVOIR and link_capacity:LINK set one capacity. volume_share sets "
+            "initial = final volume, and initial_share the initial one alone. Repeat for a grid.",
         ),
     ] = None,
     methods: Methods = None,
@@ -201,10 +200,11 @@ def sweep(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Re-plan and simulate while prices, sizes or inflow vary."""
+    """Re-plan and simulate, or with no values run the rules, while something varies."""
     from basinplan.evaluation import sweeps
     from basinplan.evaluation.sweeps import parse_axes
     from basinplan.files.sheets import csv_bytes
+    from basinplan.reporting.rule_sweep import rule_sweep_figure, rule_sweep_text
     from basinplan.reporting.study_figures import sweep_figure
     from basinplan.reporting.study_tables import sweep_text
     from basinplan.reporting.style import check_format, render
@@ -227,7 +227,12 @@ def sweep(
             **options,
         )
     console.warn(table.attrs["warnings"])
-    picture = render(sweep_figure(table, read.settings.money_unit), figure_format)[0]
+    if read.has_values:
+        figure = sweep_figure(table, read.settings.money_unit)
+        text = sweep_text(table.to_dict("records"), read)
+    else:
+        figure, text = rule_sweep_figure(table), rule_sweep_text(table)
+    picture = render(figure, figure_format)[0]
     write_files(
         {data: csv_bytes([list(table), *table.to_numpy().tolist()]), plot: picture},
         force,
@@ -236,7 +241,7 @@ def sweep(
     if as_json:
         console.print_json({"rows": table.to_dict("records"), **table.attrs})
     else:
-        lines = [sweep_text(table.to_dict("records"), read), *table.attrs["notes"]]
+        lines = [text, *table.attrs["notes"]]
         console.show("\n".join([*lines, f"Wrote {data} and {plot}"]))
 
 

@@ -15,10 +15,14 @@ from basinplan.reporting import console
 from basinplan.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+_NAMES: dict[object, str] = {running.safe_yield: "yield", files.import_record: "import"}
 for command in (
     files.init,
     files.check,
     running.run,
+    running.safe_yield,
+    running.size,
+    running.tune,
     planning.plan,
     judging.compare,
     judging.simulate,
@@ -30,9 +34,9 @@ for command in (
     judging.report,
     files.export,
     planning.solvers,
+    files.import_record,
 ):
-    app.command()(command)
-app.command("import")(files.import_record)
+    app.command(_NAMES.get(command))(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,7 +1,7 @@
 """The commands that need no prices."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -16,9 +16,16 @@ from basinplan.cli.arguments import (
     shown,
     with_plan_options,
 )
-from basinplan.output import check_targets
+from basinplan.errors import bad_input
+from basinplan.output import check_targets, write_files
 from basinplan.reporting import console
 
+if TYPE_CHECKING:
+    from basinplan.basin.basin import Basin
+    from basinplan.evaluation.search.sizes import Size
+    from basinplan.evaluation.search.yields import Yield
+
+FigureFormat = Annotated[str, Option(help="png or svg.")]
 Synthetic = Annotated[
     int | None, Option(metavar="YEARS", help="Use so many synthetic years in place of the record.")
 ]
@@ -31,7 +38,7 @@ def run(
     out: Annotated[
         Path | None, Option(help="Save the tables by date, and the figures, in this folder.")
     ] = None,
-    figure_format: Annotated[str, Option(help="png or svg.")] = "png",
+    figure_format: FigureFormat = "png",
     force: Force = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -49,7 +56,7 @@ def run(
 
         targets = run_targets(out, figure_format)
         check_targets(targets.values(), force, read.files)
-    with shown("lower --synthetic, or use --scheduler"):
+    with shown(_SHORTER):
         found = running.run(
             read, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
         )
@@ -60,3 +67,156 @@ def run(
         part = ", for the replicate with the worst year" if synthetic else ""
         text += f"\n\nSaved the tables and figures in {out}{part}."
     console.finish(text, found.summary(), as_json)
+
+
+Reliability = Annotated[float, Option(help="The share of years that must have no failure.")]
+Measure = Annotated[
+    str, Option(help="annual; time, to count periods; or volume, for delivered over allowed.")
+]
+Group = Annotated[str | None, Option(help="Scale only this user's or group's demand.")]
+CurveOut = Annotated[
+    Path | None, Option("--out", help="Draw the curves, and save them with their table here.")
+]
+_SHORTER = "lower --synthetic, or use --scheduler"
+
+
+def _targets(folder: Path | None, name: str, kind: str, force: bool, basin: "Basin") -> list[Path]:
+    if folder is None:
+        return []
+    from basinplan.reporting.search_files import search_targets
+
+    targets = search_targets(folder, name, kind)
+    check_targets(targets, force, basin.files)
+    return targets
+
+
+def _deliver(
+    found: "Yield | Size", text: str, targets: list[Path], force: bool, as_json: bool
+) -> None:
+    if targets:
+        from basinplan.reporting.search_figures import finding_figure
+        from basinplan.reporting.search_files import search_files
+
+        with shown(_SHORTER):
+            figure = finding_figure(found)
+        files = search_files(targets, found.curve, figure, found.summary(), console.say)
+        write_files(files, force, found.basin.files)
+        text += f"\n\nWrote {targets[0]} and {targets[1]}."
+    else:
+        text += "\n--out DIR draws the curves."
+    console.warn(found.warnings)
+    console.finish(text, found.summary(), as_json)
+
+
+@with_plan_options("seed", *MODELLING)
+def safe_yield(
+    basin: BasinPath,
+    reliability: Reliability = 1.0,
+    measure: Measure = "annual",
+    group: Group = None,
+    synthetic: Synthetic = None,
+    out: CurveOut = None,
+    figure_format: FigureFormat = "png",
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Find how much the basin can supply under its own rules, and what limits that."""
+    from basinplan.evaluation.search import yields
+    from basinplan.reporting.search_text import yield_screen
+
+    read = load(basin, options)
+    targets = _targets(out, "yield", figure_format, force, read)
+    options |= {"reliability": reliability, "measure": measure, "group": group}
+    with shown(_SHORTER):
+        found = yields.safe_yield(
+            read, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
+        )
+    _deliver(found, yield_screen(found), targets, force, as_json)
+
+
+@with_plan_options("seed", *MODELLING)
+def size(
+    basin: BasinPath,
+    reservoir: Annotated[str, Option(help="The reservoir to size.")],
+    reliability: Reliability = 1.0,
+    measure: Measure = "annual",
+    group: Annotated[str | None, Option(help="Whose demand varies along the curves.")] = None,
+    synthetic: Synthetic = None,
+    out: CurveOut = None,
+    figure_format: FigureFormat = "png",
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Find how large one reservoir must be."""
+    from basinplan.evaluation.search import sizes
+    from basinplan.reporting.search_text import size_screen
+
+    read = load(basin, options)
+    targets = _targets(out, "size", figure_format, force, read)
+    options |= {"reliability": reliability, "measure": measure, "group": group}
+    with shown(_SHORTER):
+        found = sizes.size(
+            read, reservoir, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
+        )
+    _deliver(found, size_screen(found), targets, force, as_json)
+
+
+@with_plan_options("seed", *MODELLING)
+def tune(
+    basin: BasinPath,
+    out: Annotated[Path, Option(metavar="BASIN2", help="The new basin: a folder, .xlsx or .dat.")],
+    aim: Annotated[str, Option("--for", help="yield or profit.")] = "yield",
+    reliability: Reliability = 1.0,
+    measure: Measure = "annual",
+    group: Group = None,
+    synthetic: Annotated[
+        int | None,
+        Option(metavar="YEARS", help="Synthetic years to search on.", show_default="2000"),
+    ] = None,
+    figures: Annotated[
+        Path | None, Option(help="Draw the old and the new curves in this folder.")
+    ] = None,
+    figure_format: FigureFormat = "png",
+    force: Force = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Find better control curves for the basin's own stages, and write them as a new basin."""
+    from basinplan.evaluation.search import tuning
+    from basinplan.files.write import basin_files
+    from basinplan.reporting.search_figures import tuning_figure
+    from basinplan.reporting.search_files import search_files
+    from basinplan.reporting.search_text import tuning_screen
+
+    read = load(basin, options)
+    check_targets(basin_files(read, out), force, read.files)
+    if figures and figures.absolute() == out.absolute():
+        raise bad_input(
+            "the figures' table would be taken for the new basin's", "Name another folder."
+        )
+    targets = _targets(figures, "curves", figure_format, force, read)
+    options |= {"reliability": reliability, "measure": measure, "group": group}
+    with shown(_SHORTER):
+        tuned = tuning.tune(
+            read, aim, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
+        )
+    files = basin_files(tuned.basin, out)
+    if targets:
+        files |= search_files(
+            targets, tuned.curves, tuning_figure(tuned), tuned.summary(), console.say
+        )
+    write_files(files, force, read.files)
+    console.warn(tuned.warnings)
+    text = f"{tuning_screen(tuned)}\n\nWrote the basin with the new curves to {out}."
+    console.finish(text, tuned.summary() | {"written": str(out)}, as_json)

@@ -16,6 +16,7 @@ from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.policies.choice import one_method
 from basinplan.policies.method import Method
+from basinplan.simulation.money import for_basin
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 
 if TYPE_CHECKING:
@@ -35,7 +36,9 @@ class _Opening:
     def __call__(self, number: int) -> tuple[list[dict[str, Any]], tuple[str, ...]]:
         network, share = self.basin.network, self.shares[number]
         full = np.maximum(network.capacity[:, -1], network.dead)
-        basin = with_volumes(self.basin, network.dead + share * (full - network.dead))
+        basin = with_volumes(
+            self.method.reads(self.basin), network.dead + share * (full - network.dead)
+        )
         plan, forced = self.method.plan_or_buy(basin, self.options)
         plans, judged = judge_plans(basin, {plan.method: plan}, self.samples, self.options.seed)
         outcome = judged.outcomes[plan.method]
@@ -58,7 +61,9 @@ class _Opening:
             }
             for user in users
         ]
-        return rows, plans[plan.method].warnings
+        if not self.method.buys:
+            rows = [row | {"reserve_chance": seen["reserve_chance"]} for row in rows]
+        return for_basin(self.basin, rows), plans[plan.method].warnings
 
 
 def allocation_rows(
@@ -120,7 +125,7 @@ def allocation(
     basin, chosen = prepare(basin, options)
     check_sampling(samples, chosen.seed)
     executor = Executor(workers, scheduler, progress)
-    planner = one_method(method, chosen)
+    planner = one_method(basin, method, chosen)
     rows, warnings = allocation_rows(basin, planner, chosen, samples, executor, shares)
     table = pd.DataFrame(rows)
     table.attrs["warnings"] = list(warnings)

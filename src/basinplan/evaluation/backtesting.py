@@ -22,9 +22,10 @@ from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.evaluation.years import LeftOutYears, Season
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.policies.choice import several_methods, with_rules
+from basinplan.policies.choice import study_methods, with_rules
 from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, RULES
+from basinplan.simulation.money import for_basin
 from basinplan.simulation.outcome import gain_fields, rules_fields
 from basinplan.simulation.reliability import Reliability
 from basinplan.simulation.statistics import Moments, as_counts, block_interval
@@ -46,11 +47,8 @@ class Backtest(Displayed):
     ceiling: float | None = None
     seed: int = 0
     as_it_stands: str = ""  # what a run's name adds to its method's, if it tests the basin as it is
+    is_continuous: bool = False
     rules: list[Season] | None = None  # where they were run only to hold the others' gains to them
-
-    @property
-    def is_continuous(self) -> bool:
-        return self.curves is not None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -78,7 +76,7 @@ class Backtest(Displayed):
         return gain.mean, low, high
 
     def summary(self) -> dict[str, Any]:
-        methods, baseline = {}, self.profits(BASELINE)
+        methods, baseline = {}, self.profits(next(iter(self.seasons)))  # the baseline comes first
         for method, seasons in self.seasons.items():
             methods[method] = figures = self._figures(seasons, baseline)
             figures |= self._over_rules(seasons)
@@ -105,15 +103,16 @@ class Backtest(Displayed):
                 "mean_profit": self._mean(self.foresight),
                 "worst_profit": float(self.foresight.min()),
             }
-        return summary | {
+        summary |= {
             "by_year": self.rows(),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
+        return for_basin(self.basin, summary)
 
     def _over_rules(self, seasons: list[Season]) -> dict[str, Any]:
         rules = self.seasons.get(RULES, self.rules)
-        if rules is None or rules is seasons:
+        if rules is None or rules is seasons or not self.basin.is_priced:
             return {}
         profit, theirs = (np.array([season.profit for season in run]) for run in (seasons, rules))
         is_harder = beats(self._mean(theirs), self._mean(self.profits(BASELINE)))
@@ -137,13 +136,14 @@ class Backtest(Displayed):
             "water_delivered": self._mean([season.water_delivered for season in seasons]),
             "water_bought": reliability.water_bought,
             "promise_kept_chance": reliability.promise_kept_chance,
+            "reserve_chance": reliability.reserve_chance,
             "forced_plans": sum(season.first_promise.forced for season in seasons),
             "reservoirs": reliability.by_reservoir(),
             "users": reliability.by_user(),
         }
 
     def rows(self) -> list[dict[str, Any]]:
-        return [
+        rows = [
             {
                 "year": label,
                 "method": method,
@@ -163,6 +163,7 @@ class Backtest(Displayed):
                 self.years.labels, seasons, self.foresight, strict=True
             )
         ]
+        return for_basin(self.basin, rows)
 
     @property
     def by_year(self) -> "pd.DataFrame":
@@ -229,6 +230,8 @@ def backtest(
             "--rolling cannot be combined with --continuous",
             "Use --method adaptive, which re-plans at a price.",
         )
+    if rolling or discount is not None:
+        basin.require_prices()
     if discount is not None and not continuous:
         raise bad_input("--discount is for carry-over curves", "Add --continuous, or drop it.")
     if chosen.operated_seasons:
@@ -236,7 +239,7 @@ def backtest(
             "a backtest operates every year that it tests",
             "Use --years in place of --operated-seasons.",
         )
-    named, notes = several_methods(methods, chosen)
+    named, notes = study_methods(basin, methods, chosen)
     judged, left_out = with_rules(basin, named, chosen, continuous)
     notes += left_out
     if continuous:
@@ -274,8 +277,10 @@ def backtest_left_out(
     identity = ("backtest", basin.digest, basin.model_data, names, options, rolling, len(years))
     results = executor.run(task, len(years), identity, f"Backtesting {len(years):,} years")
     seasons = {name: [result[name] for result in results] for name in names}
-    foresight, caveats = foresight_or_why_not(basin, years.inflow, options)
-    notes += caveats
+    foresight = np.full(len(years), np.nan)
+    if basin.is_priced:
+        foresight, caveats = foresight_or_why_not(basin, years.inflow, options)
+        notes += caveats
     if basin.carryover:
         notes.append(
             "The basin's carry-over curves may have been derived from the years on trial; "
@@ -322,6 +327,7 @@ def backtest_in_order(
         run.ceiling,
         options.seed,
         run.as_it_stands,
+        is_continuous=True,
     )
 
 

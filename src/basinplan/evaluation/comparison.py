@@ -14,13 +14,14 @@ from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.operation import effort_notes, operate, require_operable
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.planning.plan import OPERATED, Plan
-from basinplan.policies.choice import several_methods, with_rules
+from basinplan.planning.plan import Plan
+from basinplan.policies.choice import study_methods, with_rules
 from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, RULES, is_baseline, method_named
 from basinplan.saved_plans.limits import with_honest_inflow
 from basinplan.saved_plans.own_terms import with_own_terms, with_own_values
 from basinplan.saved_plans.remembered import reopen, with_saved_options
+from basinplan.simulation.money import for_basin
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
 from basinplan.simulation.state import State
@@ -68,7 +69,7 @@ class Comparison(Displayed):
         for name, plan in self.plans.items():
             methods[name] |= {"objective": plan.objective, "solver": plan.solver}
             methods[name] |= plan.bound_field()
-        return {
+        figures = {
             "samples": self.samples,
             "seed": self.seed,
             "in_sample": bool(self.basin.sequences),
@@ -76,13 +77,18 @@ class Comparison(Displayed):
             "infeasible": self.infeasible,
             "perfect_foresight": self.perfect_foresight,
             "notes": list(self.notes),
-        } | ({RULES: self.rules.summary()} if self.rules else {})
+        }
+        return for_basin(
+            self.basin, figures | ({RULES: self.rules.summary()} if self.rules else {})
+        )
 
     @property
     def table(self) -> "pd.DataFrame":
-        """A row for each method and accounting."""
+        """A row for each method and accounting, or without prices for each method and user."""
         import pandas as pd
 
+        if not self.basin.is_priced:
+            return users_table(self.summary())
         return pd.DataFrame(
             {"method": name, "accounting": accounting} | figures[accounting]
             for name, figures in self.summary()["methods"].items()
@@ -93,6 +99,13 @@ class Comparison(Displayed):
     @property
     def reliability(self) -> "pd.DataFrame":
         return reliability_table(self.summary())
+
+
+def users_table(summary: dict[str, Any]) -> "pd.DataFrame":
+    import pandas as pd
+
+    methods = summary["methods"].items()
+    return pd.DataFrame({"method": name} | user for name, each in methods for user in each["users"])
 
 
 def reliability_table(summary: dict[str, Any]) -> "pd.DataFrame":
@@ -137,7 +150,7 @@ def compare(
     """
     basin, chosen = prepare(basin, options)
     check_sampling(samples, chosen.seed)
-    named, notes = several_methods(methods, chosen)
+    named, notes = study_methods(basin, methods, chosen)
     judged, left_out = with_rules(basin, named, chosen)
     notes += left_out
     is_asked = bool(methods or chosen.model)
@@ -171,8 +184,8 @@ def compare_methods(
     plans, infeasible = plan_each(basin, methods, options)
     # A plan on sequences can buy its way out of nearly anything, so it does not show that the
     # basin is sound. It stands in for the others only if the user asked for it.
-    solved = [plan for plan in plans.values() if plan.status != OPERATED]
-    if not any(is_asked or plan.schedule.inflow is not None for plan in solved):
+    solved = [plans[method.name] for method in methods if method.buys and method.name in plans]
+    if infeasible and not any(is_asked or plan.schedule.inflow is not None for plan in solved):
         raise InfeasibleError(infeasible[BASELINE])
     plans, judged = judge_plans(basin, plans, samples, options.seed)
     warnings, notes = (
@@ -182,7 +195,7 @@ def compare_methods(
     notes += dict.fromkeys(note for plan in plans.values() for note in plan.notes)
     if basin.sequences:
         notes.append(IN_SAMPLE)
-    foresight, caveats = mean_foresight(basin, samples, options)
+    foresight, caveats = mean_foresight(basin, samples, options) if basin.is_priced else (None, [])
     notes += caveats
     return Comparison(
         basin,
@@ -199,6 +212,8 @@ def compare_methods(
 
 def _baselines(basin: Basin, options: PlanOptions, start: State | None) -> list[Method]:
     """The deterministic method, and the rules where they can follow the model."""
+    if not basin.is_priced:
+        return []
     baseline = method_named(BASELINE)
     if start and not baseline.model_file(options).is_stock:
         return [baseline]  # a user's limits may need earlier volumes, which are not known

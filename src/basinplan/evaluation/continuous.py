@@ -131,7 +131,7 @@ def _next_year(contender: Contender, inflow: Array, before: Season | None) -> Se
 class InOrder(NamedTuple):
     seasons: dict[str, list[Season]]  # by run
     ceiling: float | None
-    curves: CarryoverCurves  # from the whole record
+    curves: CarryoverCurves | None  # from the whole record
     as_it_stands: str  # what a run's name adds if it tests the basin with its own curves, or none
     notes: list[str]
 
@@ -151,6 +151,11 @@ def run_continuously(
     plain = with_sequences(replace(basin, carryover=()), years)
     record = Record(plain, years, options, discount)
     identity: tuple[Any, ...] = ("continuous", basin.digest, basin.model_data, options, discount)
+    if not basin.is_priced:  # there are no curves to derive, and no profit to credit or bound
+        plain_runs = [Run(method.name, method, ((),) * BLOCKS) for method in methods]
+        return InOrder(
+            _lived(record, plain_runs, tested, identity, executor), None, None, "", notes
+        )
     derived = executor.run(record, BLOCKS + 1, identity, "Deriving curves")
     notes += _curve_notes(derived, options)
     valued = derived[-1].basin
@@ -182,20 +187,31 @@ def run_continuously(
         for name, curves in variants.items()
         if method.buys or not name  # curves play no part in the rules
     ]
+    seasons = _lived(replace(record, basin=closing), runs, tested, identity, executor)
+    credited = {run.name: _credited(seasons[run.name], valued) for run in runs}
+    ceiling, caveats = _ceiling(valued, tested, methods, options)
+    return InOrder(credited, ceiling, derived[-1], as_it_stands, notes + caveats)
+
+
+def _lived(
+    record: Record,
+    runs: list[Run],
+    tested: Sequences,
+    identity: tuple[Any, ...],
+    executor: Executor,
+) -> dict[str, list[Season]]:
     seasons: dict[str, list[Season]] = {}
     # Operated years take far longer, so they go apart, and the time left can be measured.
     for adapts, what in ((False, "Planning"), (True, "Operating")):
         if group := tuple(run for run in runs if run.method.adapts == adapts):
             names = [run.name for run in group]
-            task = Runs(replace(record, basin=closing), group, len(years) - len(tested))
+            task = Runs(record, group, len(record.years) - len(tested))
             title = f"{what} {len(tested):,} years in {len(group)} runs"
             done = executor.run(
                 task, len(group), (*identity, names, task.first), title, len(tested)
             )
             seasons |= zip(names, done, strict=True)
-    credited = {run.name: _credited(seasons[run.name], valued) for run in runs}
-    ceiling, caveats = _ceiling(valued, tested, methods, options)
-    return InOrder(credited, ceiling, derived[-1], as_it_stands, notes + caveats)
+    return seasons
 
 
 def _are_alike(own: Curves, derived: Curves) -> bool:

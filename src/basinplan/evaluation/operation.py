@@ -104,7 +104,7 @@ def with_operation(plan: Plan, samples: int = SAMPLES) -> Plan:
         raise plan.schedule.refusal
     method = method_named(plan.method)
     seasons = operate(method, plan.whole_basin, _start(plan), plan.choices, samples)
-    if plan.status == OPERATED:  # no program has given it an objective or water values
+    if not method.buys:  # no program has given it water values
         return as_operated(plan, seasons)
     share = seasons.counts / seasons.counts.sum()
     wasted = spill_oddities(plan.schedule, seasons.trace, share, plan.paths["water_value"], True)
@@ -122,20 +122,23 @@ def _start(plan: Plan) -> State:
 def as_operated(plan: Plan, seasons: OperatedSeasons) -> Plan:
     """The plan with the means of operation in its tables, in place of the program's foresight."""
     method, outcome = method_named(plan.method), seasons.outcome
-    if plan.status == OPERATED:
+    if not plan.has_foresight:
+        plan = replace(plan, violation=seasons.violation)
+    if plan.status == OPERATED and plan.basin.is_priced:
         objective, parts = outcome.profit["carry_over"].mean, outcome.mean_parts()
-        plan = replace(plan, objective=objective, parts=parts, violation=seasons.violation)
+        plan = replace(plan, objective=objective, parts=parts)
     summary, share = seasons.outcome.summary(), seasons.counts / seasons.counts.sum()
     figures = {k: v for k, v in summary["carry_over"].items() if not k.startswith("difference")}
     for key in ("seasons", "promise_kept_chance", "water_bought", "users"):
         figures[key] = summary[key]
     figures["in_sample"] = bool(plan.basin.sequences)
-    if "lookahead" in method.accepts:
+    paths = ["inflow", "volume", "spill"]
+    if method.buys:
         figures["lookahead"] = lookahead(plan.whole_basin, plan.choices)
-    means = {
-        name: (getattr(seasons.trace, name) @ share).T
-        for name in ("inflow", "volume", "spill", "bought")
-    }
+        paths.append("bought")
+    else:
+        figures["reserve_chance"] = summary["reserve_chance"]
+    means = {name: (getattr(seasons.trace, name) @ share).T for name in paths}
     effort = effort_notes(method, plan.whole_basin, plan.choices, seasons)
     return replace(
         plan,
@@ -167,7 +170,7 @@ def effort_notes(
 
 def require_operable(method: Method, basin: Basin, options: PlanOptions) -> None:
     """Operation solves only this method's model, so edits made in another would be lost."""
-    if method.is_modelled_in(options):
+    if method.is_modelled_in(options) or not method.buys:  # the rules take any model's limits
         return
     for file in options.model:
         outlook = certain_outlook(basin, basin.distributions.mean, file, may_buy=True)

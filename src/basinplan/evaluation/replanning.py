@@ -4,6 +4,8 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
@@ -15,10 +17,10 @@ from basinplan.files.volumes import Observed, read_inflow, read_volumes
 from basinplan.planning.edits.provenance import made_with
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
-from basinplan.planning.planner import make_plan, sees_whole_season
+from basinplan.planning.planner import sees_whole_season
 from basinplan.policies.choice import check_options, one_method
 from basinplan.policies.method import Method
-from basinplan.policies.methods import OPERATING, method_named
+from basinplan.policies.methods import OPERATING, UNPRICED, method_named
 from basinplan.saved_plans.own_terms import with_own_values
 from basinplan.saved_plans.reading import SavedPlan
 from basinplan.saved_plans.remembered import reopen, with_saved_options
@@ -58,22 +60,20 @@ def replan(
     if followed is None:
         basin, chosen = prepare(basin, options)
         return _new_promise(
-            basin, _observed(basin, from_period, volumes), one_method(method, chosen), chosen
+            basin, _observed(basin, from_period, volumes), one_method(basin, method, chosen), chosen
         )
 
     saved, chosen, memory = reopen(followed, basin, options)
     basin = saved.whole_basin
     observed = _observed(basin, from_period, volumes)
     if promised is None:
-        planner = one_method(method, chosen)
+        planner = one_method(basin, method, chosen)
         _require_past(saved)
         saved = with_own_values(saved, planner, chosen, memory)
         start = saved.state_at(observed.period, observed.volume[:, 0])
         found = _new_promise(basin, start, planner, chosen)
     else:
-        operating = method_named(method or OPERATING)
-        if not (operating.adapts and operating.buys):
-            raise bad_input(f"a promise is operated by the {OPERATING} method", "Drop --method.")
+        operating = _operating_method(saved, method)
         if saved.method.adapts:
             chosen = with_saved_options(saved, chosen, options)
         require_operable(operating, basin, chosen)
@@ -83,6 +83,30 @@ def replan(
         saved = with_own_values(saved, operating, chosen, memory)
         found = _keep_promise(saved, observed, seen, operating, chosen)
     return replace(found, warnings=(*saved.notes, *memory.changes(chosen), *found.warnings))
+
+
+def _operating_method(saved: SavedPlan, asked: str | None) -> Method:
+    """A promise that buys nothing is operated by its own method, as is any without prices."""
+    usual = saved.method
+    if usual.buys:
+        usual = method_named(OPERATING if saved.whole_basin.is_priced else UNPRICED)
+    method = method_named(asked) if asked else usual
+    if not method.adapts:
+        raise bad_input(f"this promise is operated by the {usual.name} method", "Drop --method.")
+    return method
+
+
+def _stage_doubts(basin: Basin, start: State) -> list[str]:
+    """Between its two levels, a stage is in force only if it was in the period before."""
+    stages = basin.drought_stages
+    already = np.ones((len(stages), 1), bool)
+    is_doubtful = stages.in_force(start.period, start.volume, already)[:, 0]
+    is_doubtful &= ~stages.in_force(start.period, start.volume, None)[:, 0]
+    return [
+        f"Storage lies between the levels at which {stages.names[n]} starts and ends. It was taken "
+        "not to be in force."
+        for n in np.flatnonzero(is_doubtful)
+    ]
 
 
 def _observed(basin: Basin, from_period: int, volumes: Observed) -> State:
@@ -105,16 +129,24 @@ def _require_past(saved: SavedPlan) -> None:
         )
 
 
+def _as_planned(basin: Basin, method: Method, options: PlanOptions) -> Plan:
+    """The season's plan. One that is run by the rules has no flows until it has been operated."""
+    plan = method.plan(basin, options)
+    return plan if method.buys else with_operation(plan)
+
+
 def _new_promise(basin: Basin, start: State, method: Method, options: PlanOptions) -> Plan:
     notes = []
     with progress.stage("Planning"):
         if start.period and not start.knows_past and _past_matters(basin, method, options):
-            start = make_plan(basin, method, options).state_at(start.period, start.volume[:, 0])
+            start = _as_planned(basin, method, options).state_at(start.period, start.volume[:, 0])
             notes.append(
                 "Earlier releases and flows bear on the rest of this season, and were taken to be "
                 f"those of the {method.name} plan. Give the real ones with --so-far PLAN."
             )
-        found = make_plan(basin, method, options, start)
+        found = method.plan(basin, options, start)
+    if not method.buys:
+        notes += _stage_doubts(basin, start)
     return with_operation(replace(found, warnings=(*notes, *found.warnings)))
 
 
@@ -139,13 +171,15 @@ def _keep_promise(
                 "columns, or give each period's `replan --out` to the next."
             )
     start = saved.state_at(observed.period, observed.volume[:, 0])
+    if not method.buys:
+        warnings += _stage_doubts(basin, start)
     is_known = seen is not None
     seasons = operate(method, basin, start, options, first_inflow=seen, sees_first_inflow=is_known)
     promise = start.promise[remaining_entries(basin, start.period)[0]]
     plan = Plan(
         method=method.name,
         solver="highs",
-        objective=0.0,  # `as_operated` fills in these three
+        objective=float(promise.sum()),  # with prices, `as_operated` makes it the profit
         parts={},
         violation=0.0,
         gap=None,
@@ -189,7 +223,9 @@ def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> dict[str, A
         flows.append(
             {"from": source, "to": target, "name": name, "flow": float(seasons.flow[n, 0])}
         )
-    bought = zip(network.names, plan.paths["bought"][:, 0].tolist(), strict=True)
+    bought = zip(
+        network.names, np.average(seasons.trace.bought[0], 1, seasons.counts).tolist(), strict=True
+    )
     own = {"own_variables": seasons.own_orders} if seasons.own_orders else {}
     return own | {
         "period": plan.first_period,

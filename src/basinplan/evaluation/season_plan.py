@@ -26,7 +26,7 @@ def plan(
     """
     basin, chosen = prepare(basin, options | {"model": model})
     with progress.stage("Planning"):
-        found = one_method(method, chosen).plan(basin, chosen)
+        found = one_method(basin, method, chosen).plan(basin, chosen)
     refusal = found.schedule.refusal
     if found.adapts and refusal and any(edit["change"] == REMOVED for edit in found.edits):
         # A model without one of our blocks is the user's own, and its optimum is all that is asked.

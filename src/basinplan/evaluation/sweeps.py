@@ -10,12 +10,13 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.basin.basin import Basin
-from basinplan.basin.factors import FACTORS
+from basinplan.basin.factors import FACTORS, NAMED_FACTORS, is_factor, require_named, varied
 from basinplan.errors import InputError, NoPlanError, bad_input, suggest
 from basinplan.evaluation.comparison import IN_SAMPLE
 from basinplan.evaluation.judging import judge_plans
 from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
+from basinplan.evaluation.rule_sweeps import sweep_rules
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import Plan
@@ -58,7 +59,7 @@ class _Point:
         plans, failures = {}, {}
         try:
             for name, value in point.items():
-                basin = FACTORS[name](basin, value)
+                basin = varied(basin, name, value)
         except InputError as error:  # such as a link's capacity scaled below its minimum
             failures = dict.fromkeys(self.methods, ("infeasible", error.problems[0].message))
         for method in [] if failures else self.methods:
@@ -101,12 +102,18 @@ def _figures(plan: Plan, outcome: Outcome, accounting: str) -> dict[str, Any]:
     )
 
 
+def _factor_name(text: str) -> str:
+    """What follows a colon is a user's own name, so it is left as it is."""
+    kind, colon, name = text.partition(":")
+    return kind.strip().replace("-", "_") + colon + name.strip()
+
+
 def parse_axes(texts: Iterable[str]) -> dict[str, list[float]]:
     """Read "name=0.5,1,2" or "name=first:last:count"."""
     axes: dict[str, list[float]] = {}
     for text in texts:
-        name, _, values = text.partition("=")
-        name = name.strip().replace("-", "_")
+        name, _, values = text.rpartition("=") if "=" in text else (text, "", "")
+        name = _factor_name(name)
         if name in axes:
             raise bad_input(f"{name} is varied twice", "Give all its values in one --vary.")
         try:
@@ -127,11 +134,12 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[float]]:
 def _grid(vary: Mapping[str, Iterable[float]]) -> list[dict[str, float]]:
     axes = {}
     for given, values in vary.items():
-        name = given.replace("-", "_")
-        if name not in FACTORS:
-            raise bad_input(f"cannot vary {given!r}", suggest(name, FACTORS))
+        name = _factor_name(given)
+        if not is_factor(name):
+            known = [*FACTORS, *(f"{kind}:NAME" for kind in NAMED_FACTORS)]
+            raise bad_input(f"cannot vary {given!r}", suggest(name, known))
         axes[name] = list(dict.fromkeys(map(float, values)))
-        most = 1 if name.endswith("_share") else 1e9
+        most = 1 if name in ("volume_share", "initial_share") else 1e15
         if not axes[name] or not all(0 <= value <= most for value in axes[name]):
             raise bad_input(
                 f"{name} has no values, or one out of range", f"Give values from 0 to {most:g}."
@@ -158,6 +166,8 @@ def sweep(
 ) -> "pd.DataFrame":
     """Re-plan and simulate over a grid, with a row for each point, method and accounting.
 
+    A basin without values is run by its rules, with a row for each point and user.
+
     Args:
         basin: A Basin, or the path to one.
         vary: The values to try, by what they change, such as {"inflow_scale": [0.8, 1]}.
@@ -172,6 +182,10 @@ def sweep(
 
     (basin, chosen), points = prepare(basin, options), _grid(vary)
     check_sampling(samples, chosen.seed)
+    for name in points[0]:
+        require_named(basin, name)
+    if not basin.has_values:
+        return sweep_rules(basin, points, methods, chosen, Executor(workers, scheduler, progress))
     # A sweep shows a trend and recommends no method, so it takes the default one alone, with any
     # that an option is meant for.
     judged, notes = several_methods(

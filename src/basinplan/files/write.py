@@ -28,7 +28,12 @@ Rows = list[list[Any]]
 
 def write_basin(basin: Basin | PathLike, to: PathLike, *, force: bool = False) -> None:
     """Write a .dat file, an .xlsx workbook or a folder, as the name `to` says."""
-    basin, path = as_basin(basin), Path(to)
+    basin = as_basin(basin)
+    write_files(basin_files(basin, Path(to)), force, basin.files)
+
+
+def basin_files(basin: Basin, path: Path) -> dict[Path, bytes | None]:
+    """What to write for it. A content of None removes a table that it does not have."""
     ending = path.suffix.casefold()
     if basin.in_transit is not None:
         message = "this basin starts with water in transit, which no file can hold"
@@ -53,7 +58,7 @@ def write_basin(basin: Basin | PathLike, to: PathLike, *, force: bool = False) -
         contents[path / SETTINGS_FILE] = "".join(lines).encode()
         for table, rows in table_rows(basin).items():
             contents[path / table.file] = csv_bytes(with_header(table, rows))
-    write_files(contents, force, basin.files)
+    return contents
 
 
 def _toml(value: Any) -> str:

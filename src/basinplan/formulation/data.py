@@ -46,6 +46,8 @@ def model_data(outlook: Outlook, kind: ModelKind) -> Data:
         return data | _sequence_data(outlook) | _delivery_data(network)
     penalty = None if outlook.may_buy else outlook.basin.settings.overflow_penalty
     data["overflow_penalty"] = {None: penalty}
+    if kind.finds_shares:
+        data |= _share_data(network)
     if kind.chooses_inflow:
         return data | _risk_data(outlook)
     return data | {"predicted_inflow": _by_cell(network, outlook.distributions.mean)}
@@ -54,6 +56,17 @@ def model_data(outlook: Outlook, kind: ModelKind) -> Data:
 def _sparse(network: Network, values: Array) -> dict[Any, Any]:
     cells = np.argwhere(values).tolist()
     return {(network.names[n], t + 1): float(values[n, t]) for n, t in cells}
+
+
+def _share_data(network: Network) -> Data:
+    users = network.releases
+    priority = np.array([row.priority for row in users.rows], int)
+    order = np.unique(priority).tolist()
+    return {
+        "PRIORITIES": {None: order},
+        "user_priority": _by_key(users.keys, priority),
+        "priority_demand": {p: float(users.maximum[priority == p].sum()) for p in order},
+    }
 
 
 def _delivery_data(network: Network) -> Data:

@@ -1,4 +1,4 @@
-"""The four models, and what each lets vary with the inflow."""
+"""The models, and what each lets vary with the inflow."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ class ModelKind:
     chooses_inflow: bool = False  # the inflow to count on is a variable, at a risk
     volumes_by_sequence: bool = False  # each inflow sequence has its own volumes and purchases
     flows_by_sequence: bool = False  # and its own flows, cuts and late water too
+    finds_shares: bool = False  # it raises each priority's share of demand, and needs no prices
 
     @property
     def path_variables(self) -> tuple[str, ...]:
@@ -29,5 +30,6 @@ DETERMINISTIC = ModelKind("deterministic")
 STOCHASTIC = ModelKind("stochastic", chooses_inflow=True)
 SCENARIO = ModelKind("scenario", volumes_by_sequence=True)
 ADAPTIVE = ModelKind("adaptive", volumes_by_sequence=True, flows_by_sequence=True)
+ASSURED = ModelKind("assured", finds_shares=True)
 
-KINDS = {kind.name: kind for kind in (DETERMINISTIC, STOCHASTIC, SCENARIO, ADAPTIVE)}
+KINDS = {kind.name: kind for kind in (DETERMINISTIC, STOCHASTIC, SCENARIO, ADAPTIVE, ASSURED)}

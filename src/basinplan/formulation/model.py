@@ -1,12 +1,14 @@
 """The AbstractModel that takes its data from a basin."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyomo.core import AbstractModel, Param, Set
 
 from basinplan.basin.basin import Basin
+from basinplan.basin.changes import by_priority
 from basinplan.basin.inflows import Sequences
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_files
@@ -52,7 +54,9 @@ class BasinModel(AbstractModel):
             raise bad_input(
                 "the model needs a basin", "Name its folder, basin.toml, .dat or .xlsx."
             )
-        if source.needs_prices:
+        if self.kind.finds_shares:
+            source = replace(source, basin=by_priority(source.basin))
+        elif source.needs_prices:
             source.basin.require_prices()
         self.require_blocks(source.basin)
         filled = ours(self)
@@ -91,9 +95,11 @@ class BasinModel(AbstractModel):
         has_physics = network.has_memory or network.caps or network.depth.any()
         needs = {
             "add_physics": has_physics or len(network.returns.entry) or network.in_transit.any(),
-            "add_storage_cost": network.has_storage_cost,
-            "add_carryover": network.carryover.given.any(),
+            "add_shares": self.kind.finds_shares,
         }
+        if not self.kind.finds_shares:
+            needs["add_storage_cost"] = network.has_storage_cost
+            needs["add_carryover"] = network.carryover.given.any()
         if absent := [name for name in needs if needs[name] and name not in self.basin_blocks]:
             raise bad_input(
                 f"the basin needs {' and '.join(absent)}, which this {self.method} model lacks",

@@ -17,6 +17,7 @@ from basinplan.formulation.network import add_reservoirs
 from basinplan.formulation.physics import add_physics
 from basinplan.formulation.risk import add_inflow_risk, add_mean_inflow
 from basinplan.formulation.sequences import add_sequences, add_tail_risk
+from basinplan.formulation.shares import add_shares
 from basinplan.formulation.storage import add_storage
 from basinplan.formulation.storage_value import add_carryover, add_storage_cost
 
@@ -35,6 +36,10 @@ def reference_model(kind: ModelKind) -> BasinModel:
     if kind.flows_by_sequence:
         add_deliveries(model)
     add_physics(model)
+    if kind.finds_shares:
+        add_shares(model)
+        model.in_turn = Objective(rule=lambda m: sum(m.granted.values()), sense=maximize)
+        return model
     add_storage_cost(model)
     add_carryover(model)
     if kind.volumes_by_sequence:

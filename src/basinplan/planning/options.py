@@ -11,7 +11,7 @@ from typing import Any
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, as_basin
-from basinplan.formulation.kinds import DETERMINISTIC, KINDS, ModelKind
+from basinplan.formulation.kinds import ASSURED, DETERMINISTIC, KINDS, ModelKind
 from basinplan.formulation.model import SEQUENCES, check_cvar
 from basinplan.planning.edits.model_file import ModelFile, shipped_models
 from basinplan.solving.compiler import Compiled
@@ -31,6 +31,7 @@ class PlanOptions:
     cvar_weight: float | None = None
     cvar_level: float | None = None
     exceedance: float | None = None
+    reliability: float | None = None
     lookahead: int | None = None
     operated_seasons: int | None = None
     model: tuple[ModelFile, ...] = ()
@@ -48,6 +49,7 @@ class PlanOptions:
             "time_limit": (0, math.inf, "a positive number of seconds"),
             "tolerance": (0, 1, "a small fraction, such as 1e-4"),
             "exceedance": (0, 1, "a fraction between 0 and 1, such as 0.9"),
+            "reliability": (0, math.nextafter(1, 2), "a share above 0 and up to 1, such as 0.9"),
             "points": (1, math.inf, "2 or more, to keep both extremes"),
             "sequences": (0, math.inf, "1 or more"),
             "lookahead": (0, math.inf, "1 or more"),
@@ -71,14 +73,16 @@ class PlanOptions:
     def model_for_one_inflow(self) -> ModelFile:
         """Any of the user's files can plan on one inflow, which then obeys the same additions."""
         edited = [file for file in self.shipped if not file.is_stock]
-        given = {file.kind for file in self.model or edited}
+        given = {file.kind for file in self.model or edited if not file.kind.finds_shares}
         return self.model_of(
             next((kind for kind in KINDS.values() if kind in given), DETERMINISTIC)
         )
 
     def model_for_rules(self) -> ModelFile:
         """The rules take only a file's added constraints, so its objective does not matter."""
-        return self.model_for_one_inflow()
+        file = self.model_for_one_inflow()
+        assured = self.model_of(ASSURED)
+        return assured if file.is_stock and not assured.is_stock else file
 
     def settings_for(
         self, basin: Basin, compiled: Compiled | None = None, started: float | None = None

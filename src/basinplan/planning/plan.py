@@ -10,6 +10,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.display import Displayed
 from basinplan.planning.oddities import why_not_a_bound
+from basinplan.simulation.money import for_basin
 from basinplan.simulation.outcome import Outcome
 from basinplan.simulation.remaining import remaining_entries
 from basinplan.simulation.schedule import Schedule
@@ -73,6 +74,7 @@ class Plan(Displayed):
     edits: tuple[dict[str, Any], ...] = ()  # how its model differs from the shipped one
     own_values: dict[str, float] = field(default_factory=dict)  # of the user's own variables
     made_with: tuple[dict[str, str], ...] = ()  # the user's model file, its data, what it read
+    assured: list[dict[str, Any]] | None = None  # each user's share, and its stated reliability
     choices: Any = None  # the PlanOptions that it was made with
 
     def __repr__(self) -> str:
@@ -81,12 +83,14 @@ class Plan(Displayed):
 
     @property
     def profit(self) -> float:
+        if self.assured and self.operated:  # its objective is a volume
+            return float(self.operated["mean_profit"])
         return -self.objective if self.is_minimised else self.objective
 
     @property
     def has_foresight(self) -> bool:
         """Whether the objective comes from running each sequence with all its inflow known."""
-        return self.adapts and self.status != OPERATED
+        return self.adapts and self.status != OPERATED and self.assured is None
 
     @property
     def is_upper_bound(self) -> bool:
@@ -169,7 +173,7 @@ class Plan(Displayed):
         relative = (
             None if self.gap is None or not self.objective else self.gap / abs(self.objective)
         )
-        return {
+        figures = {
             "status": self.status,
             "method": self.method,
             "solver": self.solver,
@@ -189,12 +193,14 @@ class Plan(Displayed):
             "warnings": list(self.warnings),
             "input_sha256": self.input_sha256,
             "versions": versions(),
-        } | self._more()
+        }
+        return for_basin(self.basin, figures | self._more())
 
     def _more(self) -> dict[str, Any]:
         more = {
             "objective_is_minimised": self.is_minimised,
             "notes": list(self.notes),
+            "assured": self.assured,
             "operated": self.operated,
             "this_period": self.this_period,
             "edits": list(self.edits),

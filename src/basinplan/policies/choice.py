@@ -10,6 +10,7 @@ from basinplan.policies.methods import (
     BASELINE,
     DEFAULT,
     RULES,
+    UNPRICED,
     all_methods,
     is_baseline,
     method_named,
@@ -43,11 +44,11 @@ def _own_options() -> list[str]:
     return list(dict.fromkeys(name for method in all_methods() for name in method.accepts))
 
 
-def one_method(asked: str | None, options: PlanOptions) -> Method:
+def one_method(basin: Basin, asked: str | None, options: PlanOptions) -> Method:
     """The method of a single plan, which a model file or an option may imply."""
     if len(options.model) > 1 and not asked:
         raise bad_input("one plan takes one model file", "Name one, or use `compare`.")
-    method = method_named(asked or DEFAULT)
+    method = method_named(asked or (DEFAULT if basin.has_values else UNPRICED))
     if not asked and options.model:
         (method,) = methods_of_files(options)
     if (implied := implied_methods(options)) and (not asked or is_baseline(method.name)):
@@ -77,6 +78,21 @@ def several_methods(
     ]
 
 
+def study_methods(
+    basin: Basin, asked: Iterable[str] | str | None, options: PlanOptions
+) -> tuple[list[Method], list[str]]:
+    """`several_methods`, but a basin without prices has no baseline to set them beside."""
+    if basin.is_priced:
+        return several_methods(asked, options)
+    names = [asked] if isinstance(asked, str) else asked or ()
+    methods = list(dict.fromkeys([*map(method_named, names), *implied_methods(options)]))
+    methods = methods or [method_named(DEFAULT if basin.has_values else UNPRICED)]
+    if any(method.buys for method in methods):
+        basin.require_prices()
+    check_options([*methods, method_named(RULES)], options)
+    return methods, []
+
+
 def with_rules(
     basin: Basin, methods: list[Method], options: PlanOptions, runs_on: bool = False
 ) -> tuple[list[Method], list[str]]:
@@ -84,7 +100,6 @@ def with_rules(
 
     `runs_on` says that each season will start where the last ended.
     """
-    basin.require_prices()
     rules = method_named(RULES)
     if rules in methods:
         return methods, []

@@ -29,6 +29,10 @@ class Method(ABC):
     adapts = False  # whether it decides period by period; see AdaptingMethod
     buys = True  # whether it buys missing water, or else lets users go short
 
+    def reads(self, basin: Basin) -> Basin:
+        """The basin with its blanks filled in as this method understands them."""
+        return basin
+
     def plan(self, basin: Basin, options: PlanOptions, start: State | None = None) -> Plan:
         """Its plan for the season, or for what remains of it from `start`."""
         return make_plan(basin, self, options, start)

@@ -9,7 +9,7 @@ from basinplan.errors import amount, counted, listing
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import SAVED, Comparison
 from basinplan.evaluation.judging import best_of
-from basinplan.policies.methods import DEFAULT, is_baseline, method_named
+from basinplan.policies.methods import DEFAULT, RULES, is_baseline, method_named
 from basinplan.reporting.text import decimals_for, method_label, number, percent
 from basinplan.simulation.outcome import gain_fields
 
@@ -161,10 +161,10 @@ def comparison_answer(comparison: Comparison) -> list[str]:
         is_alone = len(methods) == 1
         if is_alone:
             sentences.append(f"This is the {label} plan.")
-        elif method_named(best).buys:
-            sentences.append(f"The {label} plan earns most.")
-        else:
+        elif best == RULES:
             sentences.append("Running by the rules earns most.")
+        else:
+            sentences.append(f"The {label} plan earns most.")
     sentences += joined(promise(basin, simulated), (keeping(basin, simulated)[0], ""))
     if has_rival(best, simulated["carry_over"]):
         sentences += joined(gain(basin, simulated["carry_over"], sample_basis(basin)))

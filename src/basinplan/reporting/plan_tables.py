@@ -133,13 +133,15 @@ def objective_lines(plan: Plan) -> list[str]:
     )
     parts = parts.removeprefix("+ ")
     lines = [f"Objective: {plan.objective:.10g}"]
-    if plan.is_upper_bound:
+    if plan.assured or not basin.is_priced:
+        lines.append("  the volume that is promised")
+    elif plan.is_upper_bound:
         lines.append("  an upper bound, as the program runs each sequence with foresight")
     elif plan.has_foresight:
         lines.append("  not a forecast, as the program runs each sequence with foresight")
-    lines.append(
-        f"  = {f'-({parts})' if plan.is_minimised else parts} {basin.settings.money_unit}".rstrip()
-    )
+    if parts:
+        profit = f"-({parts})" if plan.is_minimised else parts
+        lines.append(f"  = {profit} {basin.settings.money_unit}".rstrip())
     status = plan.status.replace("_", " ")
     lines.append(f"{basin.name or 'Basin'}: {plan.method} plan, {status}, solved by {plan.solver}")
     if plan.gap is not None and (plan.linearised or plan.status == "feasible"):
@@ -233,9 +235,10 @@ def order_sections(plan: Plan) -> list[str]:
             "sharpens them."
         )
     assert plan.operated
+    how = "with no cut and no water bought" if "bought" in plan.paths else "with no cut"
     ending = ", which also inform the orders." if basin.sequences else "."
     sentences.append(
-        f"The rest of the promise, from {when} on, is kept with no cut and no water bought in "
+        f"The rest of the promise, from {when} on, is kept {how} in "
         f"{percent(now['keep_chance'])} of {seasons_of(basin, plan.operated['seasons'])}{ending}"
     )
     if now["keep_chance"] == 0 and now["later_keep_chance"] > 0:

@@ -13,7 +13,6 @@ from basinplan.errors import bad_input
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
 from basinplan.evaluation.parallel import Executor
-from basinplan.evaluation.running import run_rules
 from basinplan.files.read import PathLike
 from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.output import check_targets, write_files
@@ -24,8 +23,8 @@ from basinplan.reporting.features import feature_table
 from basinplan.reporting.page import filled_page, input_notes
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.plan_tables import edit_sentence, plan_tables, user_table
-from basinplan.reporting.run_figures import RUN_FIGURES, run_figures
-from basinplan.reporting.run_report import run_page
+from basinplan.reporting.run_figures import RUN_FIGURES
+from basinplan.reporting.run_report import RuleStudy
 from basinplan.reporting.screens import allocation_notes
 from basinplan.reporting.study import Scope, Study, study
 from basinplan.reporting.style import check_format, picture_files
@@ -62,17 +61,21 @@ def figures(
     basin, chosen = prepare(basin, options)
     scope = Scope(method, samples, backtest, years, candidates)
     if _is_of_the_rules(basin, scope, options):
-        return run_figures(run_rules(basin, chosen, Executor()))
+        return RuleStudy.of(basin, chosen, Executor(), lambda step: None).figures()
     return study(basin, scope, chosen, options, Executor()).figures()
 
 
 def _is_of_the_rules(basin: Basin, scope: Scope, options: dict[str, Any]) -> bool:
     """Whether the report is on a run of the rules, as it must be for a basin without prices."""
-    if method_named(scope.method).buys if scope.method else basin.is_priced:
+    is_for_a_plan = basin.is_priced and "reliability" not in options
+    if scope.method:
+        is_for_a_plan = method_named(scope.method).buys
+    if is_for_a_plan:
+        basin.require_prices()
         return False
     usual = Scope(scope.method)
     unused = [name for name, given in vars(scope).items() if given != getattr(usual, name)]
-    unused += [name for name in options if name not in ("seed", "model", "data")]
+    unused += [name for name in options if name not in ("seed", "model", "data", "reliability")]
     if unused:
         flag = unused[0].replace("with_", "no_").replace("_", "-")
         raise bad_input(f"--{flag} is for a report on a plan, and this is on the rules", "Drop it.")
@@ -99,7 +102,8 @@ def write_report(
 ) -> None:
     """Write one self-contained page that explains the plan.
 
-    For a basin without prices, or with the method "rules", it is on a run of the rules.
+    For a basin without prices, or with the method "rules" or "assured", it gives the yield, the
+    allocation table and a run of the rules.
 
     Args:
         basin: A Basin, or the path to one.
@@ -123,7 +127,10 @@ def write_report(
         raise bad_input("a report is an HTML page", "Name a .html file.", page)
     check_format(figure_format)
     pictures = (
-        {name: Path(figure_folder, f"{name}.{figure_format}") for name in (*FIGURES, *RUN_FIGURES)}
+        {
+            name: Path(figure_folder, f"{name}.{figure_format}")
+            for name in (*FIGURES, "yield", *RUN_FIGURES)
+        }
         if figure_folder
         else {}
     )
@@ -131,12 +138,11 @@ def write_report(
     scope = Scope(method, samples, backtest, years, candidates)
     executor = Executor(workers, scheduler)
     if _is_of_the_rules(basin, scope, options):
-        say("Running the rules")
-        run = run_rules(basin, chosen, executor)
-        draw, fill = partial(run_figures, run), partial(run_page, run)
+        ruled = RuleStudy.of(basin, chosen, executor, say)
+        draw, fill = ruled.figures, ruled.page
     else:
         found = study(basin, scope, chosen, options, executor, say)
-        draw, fill = partial(Study.figures, found), partial(_page, found)
+        draw, fill = found.figures, partial(_page, found)
     say("Drawing")
     with progress.stage("Drawing"):
         drawn = draw()

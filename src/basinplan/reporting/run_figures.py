@@ -30,7 +30,7 @@ from basinplan.reporting.synthetic_figure import synthetic_figure
 from basinplan.reporting.text import with_unit
 
 RUN_FIGURES = ("storage", "drought", "synthetic")
-_STAGE_COLOURS = (ORANGE, RED, PURPLE, GREEN, GREY)
+STAGE_COLOURS = (ORANGE, RED, PURPLE, GREEN, GREY)
 _USER_COLOURS = (BLUE, GREEN, PURPLE, SKY, "#000000", ORANGE)
 _MOST_PANELS, _MOST_YEARS = 4, 150
 
@@ -78,7 +78,7 @@ def _draw_store(axes: Any, run: Run, name: str, members: Array, shown: Array) ->
 
     capacity = members @ network.capacity
     for number, stage in enumerate(stages.names):
-        colour = _STAGE_COLOURS[number % len(_STAGE_COLOURS)]
+        colour = STAGE_COLOURS[number % len(STAGE_COLOURS)]
         for curve in np.flatnonzero((stages.members == members).all(axis=1)):
             if stages.curves[curve][0] == stage:
                 yearly(

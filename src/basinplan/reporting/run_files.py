@@ -14,14 +14,18 @@ from basinplan.reporting.style import check_format, picture_files
 _TABLES = ("volumes", "deliveries", "flows", "stages")
 
 
-def run_targets(folder: Path, figure_format: str) -> dict[str, Path]:
-    """Every file that a run may write, by name."""
+def require_folder(folder: Path) -> None:
     if folder.suffix.casefold() in (".csv", ".xlsx", ".html", ".htm", ".json"):
         remedy = "Name a folder. For one page, use `basinplan report`."
-        raise bad_input("a run is saved as a folder of files", remedy, folder)
+        raise bad_input("this is saved as a folder of files", remedy, folder)
     if (folder / "basin.toml").exists():
-        remedy = "Name another folder, as a run's stages.csv would be read as the basin's."
+        remedy = "Name another folder, or these tables would be taken for the basin's own."
         raise bad_input("this folder holds a basin", remedy, folder)
+
+
+def run_targets(folder: Path, figure_format: str) -> dict[str, Path]:
+    """Every file that a run may write, by name."""
+    require_folder(folder)
     endings = dict.fromkeys(_TABLES, "csv") | dict.fromkeys(
         RUN_FIGURES, check_format(figure_format)
     )

@@ -1,35 +1,100 @@
 """The report on a basin that is run by its rules. It speaks of water alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Percentage, link_label, user_label
-from basinplan.errors import amount
-from basinplan.evaluation.running import Run
+from basinplan.errors import NoPlanError, amount
+from basinplan.evaluation.allocation import allocation_rows
+from basinplan.evaluation.parallel import Executor
+from basinplan.evaluation.running import Run, run_rules
+from basinplan.evaluation.search.standard import Standard
+from basinplan.evaluation.search.trials import Trials
+from basinplan.evaluation.search.yields import Yield, find_yield
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.assured.promise import RELIABILITY
+from basinplan.policies.methods import UNPRICED, method_named
 from basinplan.policies.rules.aims import serves_by_priority
 from basinplan.reporting import run_text
 from basinplan.reporting.page import filled_page, input_notes
+from basinplan.reporting.run_figures import run_figures
+from basinplan.reporting.screens import allocation_notes
+from basinplan.reporting.search_figures import yield_figure
+from basinplan.reporting.search_text import yield_answer
+from basinplan.reporting.study_tables import allocation_table
 from basinplan.reporting.text import Table, percent
+from basinplan.simulation.monte_carlo import SAMPLES
 
 
-def run_page(run: Run, drawn: Mapping[str, Figure]) -> str:
-    basin, summary = run.basin, run.summary()
-    return filled_page(
-        "run_report.html",
-        drawn,
-        basin=basin,
-        summary=summary,
-        years=run_text.years_run(run),
-        answer=run_text.run_answer(run, summary),
-        key=run_text.KEY,
-        tables=run_text.run_tables(basin, summary),
-        by_priority=serves_by_priority(basin),
-        rules=_rule_tables(basin),
-        notes=[*input_notes(basin), *run.warnings, *run.notes],
-    )
+@dataclass(frozen=True)
+class RuleStudy:
+    """Everything that the report shows, worked out once."""
+
+    run: Run
+    found_yield: Yield | None
+    no_yield: str  # why there is none, if there is a demand
+    allocation: list[dict[str, Any]]
+    notes: list[str]
+
+    @staticmethod
+    def of(
+        basin: Basin, options: PlanOptions, executor: Executor, say: Callable[[str], None]
+    ) -> "RuleStudy":
+        say("Running the rules")
+        run = run_rules(basin, options, executor)
+        found, no_yield = None, ""
+        rows: list[dict[str, Any]] = []
+        notes: list[str] = []
+        if basin.network.releases.maximum.any():
+            say("Searching for the yield")
+            try:
+                found = find_yield(basin, Trials(options, run.source, Standard(), executor))
+            except NoPlanError as reason:
+                no_yield = str(reason)
+            say("Allocating from each opening storage")
+            assured = method_named(UNPRICED)
+            rows, warnings = allocation_rows(basin, assured, options, SAMPLES, executor)
+            notes = [*warnings, *assured.advice(basin)]
+            if options.model and not assured.is_modelled_in(options):
+                notes.append("The allocation table's promises come from the shipped assured model.")
+        return RuleStudy(run, found, no_yield, rows, notes)
+
+    def figures(self) -> dict[str, Figure]:
+        drawn = {"yield": yield_figure(self.found_yield)} if self.found_yield else {}
+        return drawn | run_figures(self.run)
+
+    def page(self, drawn: Mapping[str, Figure]) -> str:
+        run, found = self.run, self.found_yield
+        basin, summary, rows = run.basin, run.summary(), self.allocation
+        answer = run_text.run_answer(run, summary)
+        if found or self.no_yield:
+            answer.insert(
+                0, yield_answer(found) if found else ("There is no yield.", self.no_yield)
+            )
+        stated = {
+            row.reliability or run.options.reliability or RELIABILITY for row in basin.demands
+        }
+        notes = [*run.warnings, *(found.notes if found else run.notes), *self.notes]
+        return filled_page(
+            "run_report.html",
+            drawn,
+            basin=basin,
+            summary=summary,
+            years=run_text.years_run(run),
+            answer=answer,
+            allocation=rows and allocation_table(rows),
+            allocation_notes=rows and allocation_notes(rows, basin),
+            reliabilities=" or ".join(map(percent, sorted(stated))),
+            key=run_text.KEY,
+            tables=run_text.run_tables(basin, summary),
+            by_priority=serves_by_priority(basin),
+            rules=_rule_tables(basin),
+            notes=[*input_notes(basin), *notes],
+        )
 
 
 def _rule_tables(basin: Basin) -> dict[str, Table]:

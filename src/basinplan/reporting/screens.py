@@ -1,10 +1,12 @@
 """What each command prints: a few sentences, the one table that matters, then any details."""
 
+from collections.abc import Iterable
+
 from basinplan.basin.basin import Basin
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison, against_baseline
 from basinplan.planning.plan import Plan
-from basinplan.reporting import answer, plan_tables, study_tables
+from basinplan.reporting import answer, plan_tables, promise_text, study_tables
 from basinplan.reporting.study_tables import ACCOUNTING_TITLES, heading
 from basinplan.reporting.text import (
     decimals_for,
@@ -27,6 +29,8 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
             else [_MORE.format("the rest of the season")]
         )
         return "\n\n".join(sections + rest)
+    if plan.assured or not plan.basin.is_priced:
+        return _promise_screen(plan, details)
     if plan.schedule.refusal:  # the notes below say why
         promised = answer.water(plan.basin, plan.schedule.release.sum())
         opening = f"Promise {promised}. This plan was not simulated."
@@ -36,6 +40,29 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
     if not details:
         closing.append(_MORE.format("flows, volumes and water values"))
     return "\n\n".join([opening, *plan_tables.plan_sections(plan, details), "\n".join(closing)])
+
+
+def _promise_screen(plan: Plan, details: bool) -> str:
+    sections = [paragraph(promise_text.plan_opening(plan))]
+    if plan.assured:
+        title = with_unit("The assured promise", plan.basin.settings.volume_unit)
+        sections.append(layout(title, *promise_text.assured_table(plan)))
+    if details or not plan.assured:
+        sections += plan_tables.plan_sections(plan, details)
+    closing = plan_tables.objective_lines(plan)
+    if not details:
+        closing.append(_MORE.format("each period's releases, flows and volumes"))
+    return "\n\n".join([*sections, "\n".join(closing)])
+
+
+def _unpriced_screen(basin: Basin, summary: dict, among: str, notes: Iterable[str]) -> str:
+    title = with_unit("Each user's mean season", basin.settings.volume_unit)
+    sections = [
+        paragraph(promise_text.study_opening(basin, summary, among)),
+        layout(title, *promise_text.study_table(summary), left=2),
+        *(paragraph([note]) for note in notes),
+    ]
+    return "\n\n".join(sections)
 
 
 def _notes(notes: tuple[str, ...], more: str, details: bool) -> list[str]:
@@ -58,6 +85,10 @@ def _user_sections(methods: dict, unit: str) -> list[str]:
 
 def comparison_screen(comparison: Comparison, details: bool = False) -> str:
     basin, summary = comparison.basin, comparison.summary()
+    if not basin.is_priced:
+        seasons = answer.seasons_of(basin, next(iter(comparison.outcomes.values())).seasons)
+        notes = [note for note in comparison.notes if note not in comparison.warnings]
+        return _unpriced_screen(basin, summary, seasons, notes)
     sections = [paragraph(answer.comparison_answer(comparison))] if summary["methods"] else []
     sections.append(
         layout(heading(basin, "carry-over accounting"), *study_tables.comparison_table(summary))
@@ -99,6 +130,8 @@ def comparison_screen(comparison: Comparison, details: bool = False) -> str:
 
 def backtest_screen(tested: Backtest, details: bool = False) -> str:
     basin, summary = tested.basin, tested.summary()
+    if not basin.is_priced:
+        return _unpriced_screen(basin, summary, promise_text.tested_years(summary), tested.notes)
     what = f"{summary['years']} years {'in order' if tested.is_continuous else 'left out'}"
     sections = [
         paragraph(answer.backtest_answer(tested, summary["methods"])),
@@ -116,12 +149,16 @@ def backtest_screen(tested: Backtest, details: bool = False) -> str:
 
 
 def allocation_notes(rows: list[dict], basin: Basin) -> list[str]:
+    is_ruled = "reserve_chance" in rows[0]
+    kept = "that all of it is delivered" if is_ruled else "of no cut and no purchase"
     notes = [
         "Each user's column is the share of its demand to promise. Opening is the share of the "
-        "storage above dead. Kept is the chance of no cut and no purchase, in "
+        f"storage above dead. Kept is the chance {kept}, in "
         f"{answer.seasons_of(basin, rows[0]['seasons'])}"
         + (", which the plans were made from." if basin.sequences else ".")
     ]
+    if is_ruled:
+        return [promise_text.reserve_sentence(basin), *notes]
     if not basin.carryover:
         notes.append(
             "Every row aims at the same final volumes; `basinplan carryover` would let them vary."

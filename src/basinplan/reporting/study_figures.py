@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from basinplan.arrays import Array
-from basinplan.basin.factors import FACTORS
+from basinplan.basin.factors import FACTORS, is_factor
 from basinplan.errors import amount
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison
@@ -153,6 +153,13 @@ def frontier_figure(frontier: Frontier, comparison: Comparison) -> Figure:
     return figure
 
 
+def factor_label(factor: str) -> str:
+    kind, _, name = factor.partition(":")
+    if not name:
+        return FACTOR_LABELS[factor]
+    return f"Demand of {name} (× the basin's)" if kind == "demand" else f"Capacity of {name}"
+
+
 def draw_sweep(axes: Any, rows: Any, factor: str) -> None:
     """Mean profit with its 95% interval. A point with no plan is a cross on the axis."""
     for method, part in rows.groupby("method", sort=False):
@@ -181,12 +188,12 @@ def draw_sweep(axes: Any, rows: Any, factor: str) -> None:
             transform=place,
             label="no plan",
         )
-    axes.set_xlabel(FACTOR_LABELS[factor])
+    axes.set_xlabel(factor_label(factor))
 
 
 def sweep_figure(table: Any, money_unit: str = "") -> Figure:
     """The first factor runs along the axis; each setting of the others gets a row, up to eight."""
-    factor, *others = (name for name in table.columns if name in FACTORS)
+    factor, *others = (name for name in table.columns if is_factor(name))
     settings = list(table.groupby(others, sort=False)) if others else [((), table)]
     settings = [
         settings[n] for n in np.unique(np.linspace(0, len(settings) - 1, 8).round().astype(int))

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.factors import FACTORS
+from basinplan.basin.factors import is_factor
 from basinplan.basin.rows import user_label
 from basinplan.errors import amount
 from basinplan.policies.methods import RULES, is_baseline
@@ -285,7 +285,7 @@ def rolling_table(summary: Summary) -> Table:
 
 
 def sweep_text(rows: list[Summary], basin: Basin) -> str:
-    factors = [name for name in rows[0] if name in FACTORS]
+    factors = [name for name in rows[0] if is_factor(name)]
     places = decimals_for((row["mean_profit"] for row in rows), 5)
     columns = list(dict.fromkeys((row["method"], row["accounting"]) for row in rows))
     grid: dict[tuple[str, ...], list[str]] = {}

@@ -43,6 +43,7 @@ _LOOKS: list[dict[str, Any]] = [
     {"color": PURPLE, "linestyle": ":", "marker": "D"},
     {"color": ORANGE, "linestyle": (0, (4, 1, 1, 1, 1, 1)), "marker": "v"},
     {"color": GREY, "linestyle": "--", "marker": "X"},
+    {"color": SKY, "linestyle": "-", "marker": "*"},
 ]
 _OTHER_SCRIPTS = (
     *("Noto Sans Thai", "Leelawadee UI", "Thonburi", "Tahoma", "Loma", "Garuda"),

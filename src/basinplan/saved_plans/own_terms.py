@@ -47,7 +47,7 @@ def with_own_values(
     A plan that was not saved with this very model gets those that suit its promise best.
     """
     file = method.model_file(options)
-    if file.is_stock or memory.holds(file) or not saved.start.knows_past:
+    if file.is_stock or memory.holds(file) or not method.buys or not saved.start.knows_past:
         return saved
     held = Held(saved.season.promise, own_values=saved.start.own_values)
     values = _held_plan(saved, method, options, None, held).own_values

@@ -139,7 +139,7 @@ def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> Save
         listed = kind.period >= (0 if knows_past else first - 1)
         keys, values = list(compress(kind.keys, listed)), np.zeros(len(kind))
         low, high = kind.minimum[listed], kind.maximum[listed]
-        if not is_bounded:
+        if not (is_bounded and method.buys):  # the rules may miss a minimum, or open a source
             low, high = low - np.inf, high + np.inf
         values[listed] = column(table, name, keys, low, high)
         return values

@@ -124,6 +124,7 @@ class Outcome:
         reliability, count = self.reliability, self.profit["carry_over"].count
         if self.adapts:
             summary["users"] = reliability.by_user()
+            summary["reserve_chance"] = reliability.reserve_chance
         return summary | {
             "seasons": self.seasons,
             **{name: total / count for name, total in self._water.items()},

@@ -23,6 +23,7 @@ class Reliability:
         self._period, self._demand = network.releases.period, network.releases.maximum
         self._sources = [routes.user_source for routes in network.routes_by_period]
         self._user, self._users = network.releases.owner, network.releases.names
+        self._reserve = basin.reserve[:, None]
         self._sums: dict[str, Any] = {}
         # Which runs failed in the period before, if there was one.
         self._failed: Array | None = before._failed if before else None
@@ -76,6 +77,7 @@ class Reliability:
             kept=counts[self._last_failure < 0].sum(),
             kept_later=counts[self._last_failure <= self._first].sum(),
             buys_in_season=counts[self._has_bought].sum(),
+            has_reserve=counts[(state.volume >= self._reserve - self.negligible).all(axis=0)].sum(),
             buys_at_all=counts[buys_at_all].sum(),
         )
         has_run = self._period >= self._first
@@ -110,6 +112,11 @@ class Reliability:
     def promise_kept_chance(self) -> float:
         """The share of seasons in which no period fails. A last purchase does not count."""
         return float(self._mean("kept"))
+
+    @property
+    def reserve_chance(self) -> float:
+        """The share of seasons that end with every final volume that is stated."""
+        return float(self._mean("has_reserve"))
 
     @property
     def later_kept_chance(self) -> float:

@@ -50,7 +50,7 @@ class Finding:
             return []
         return [
             f"Storage ends {amount(used, basin.settings.volume_unit)} lower than it starts, which "
-            f"is {used / delivered:.0%} of all that is delivered. Inflow alone may not sustain this."
+            f"is {used / delivered:.0%} of all that is delivered. Inflow may not sustain that."
         ]
 
     def summary(self) -> dict[str, Any]:

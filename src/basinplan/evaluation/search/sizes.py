@@ -1,6 +1,7 @@
 """Size: the least capacity of one reservoir at which a basin holds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,9 +48,9 @@ class Size(Finding, Displayed):
         figures = {"capacity": self.capacity, "capacity_today": self.capacity_today}
         return figures | {"reservoir": self.reservoir} | super().summary()
 
-    @property
+    @cached_property
     def curve(self) -> "pd.DataFrame":
-        """Reliability on a grid of capacities and demands: the storage-yield-reliability surface."""
+        """Reliability on a grid of capacities and demands."""
         import pandas as pd
 
         rooms = _Rooms(self.basin, self.reservoir)

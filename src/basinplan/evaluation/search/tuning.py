@@ -52,7 +52,7 @@ class Score(NamedTuple):
 class ForYield:
     """The search moves the factor on demand too, as its last number."""
 
-    name = "yield"
+    name, label, is_money = "yield", "yield", False
 
     def __init__(self, basin: Basin, trials: Trials, group: str | None) -> None:
         self.basin, self.trials, self.group = basin, trials, group
@@ -84,7 +84,7 @@ class ForYield:
 class ForProfit:
     """The mean profit at today's demand."""
 
-    name = "profit"
+    name, label, is_money = "profit", "mean profit", True
     more_numbers = np.zeros(0)
 
     def __init__(self, basin: Basin, trials: Trials, group: str | None) -> None:
@@ -121,7 +121,7 @@ class Tuning(Displayed):
 
     old_basin: Basin
     basin: Basin
-    aim: str
+    aim: Aim
     standard: Standard
     years: int  # searched on, and as many again judged on
     unseen: tuple[Score, Score]
@@ -130,7 +130,7 @@ class Tuning(Displayed):
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return f"<Tuning for {self.aim}: {self.before:.6g} to {self.after:.6g}>"
+        return f"<Tuning for {self.aim.name}: {self.before:.6g} to {self.after:.6g}>"
 
     @property
     def before(self) -> float:
@@ -169,7 +169,7 @@ class Tuning(Displayed):
             return {"before": old.figure, "after": new.figure} | holding
 
         return pair(self.unseen) | {
-            "for": self.aim,
+            "for": self.aim.name,
             "is_better": self.is_better,
             "record": pair(self.on_record),
             "reliability": self.standard.reliability,
@@ -236,7 +236,7 @@ def tune(
             0, "With no failure allowed, one drought sets the curves. Try --reliability 0.98."
         )
     said = tuple(notes), tuple(rule_warnings(basin))
-    return Tuning(basin, tuned, aim, standard, years, unseen, on_record, *said)
+    return Tuning(basin, tuned, goal, standard, years, unseen, on_record, *said)
 
 
 def _searched(goal: Aim, shapes: CurveShapes, seed: int) -> Basin:
@@ -245,7 +245,12 @@ def _searched(goal: Aim, shapes: CurveShapes, seed: int) -> Basin:
         import cma
 
     random, start = np.random.default_rng(seed), shapes.fitted()
-    settings = {"popsize": _CANDIDATES, "verbose": -9, "verb_log": 0, "seed": np.nan}
+    settings: dict[str, Any] = {
+        "popsize": _CANDIDATES,
+        "verbose": -9,
+        "verb_log": 0,
+        "seed": np.nan,
+    }
     settings |= {"randn": lambda *shape: random.standard_normal(shape), "signals_filename": ""}
     search = cma.CMAEvolutionStrategy(np.r_[start, goal.more_numbers], _FIRST_SPREAD, settings)
     most_shares = goal.trials.standard.most_shares(goal.basin)

@@ -1,6 +1,7 @@
 """Yield: the largest factor on demand at which a basin holds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class Yield(Finding, Displayed):
         figures = {"factor": self.factor, "yield": self.volume, "demand": self.demand}
         return figures | {"group": self.group} | super().summary()
 
-    @property
+    @cached_property
     def curve(self) -> "pd.DataFrame":
         """Reliability, and how often each tested stage is in force, at demands about the yield."""
         import pandas as pd
@@ -74,9 +75,8 @@ def scaled_demand(basin: Basin, group: str | None) -> float:
 
 def can_share_programs(basin: Basin, trials: Trials) -> bool:
     """Whether other demands change only the bounds of the rules' programs."""
-    keeps_back = basin.has_priorities and any(row.over == "total" for row in basin.limits)
     is_curved = basin.network.releases.curves.smooth.any()
-    return trials.options.model_for_rules().is_stock and not (keeps_back or is_curved)
+    return trials.options.model_for_rules().is_stock and not is_curved
 
 
 def demand_candidates(
@@ -144,15 +144,15 @@ def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
     edge = yield_edge(basin, trials, group)
     if edge.fails is None:
         raise UnboundedError(
-            f"The basin holds at {_WIDEST:,.0f} times the demand, so no yield was found. Check that "
-            "demand and inflow are in the same unit, and that no stage restricts it to nothing."
+            f"The basin holds at {_WIDEST:,.0f} times the demand, so no yield was found. Check "
+            "that demand and inflow are in the same unit, and that no stage cuts it to nothing."
         )
     limit = limiting(edge, None if edge.holds is None else at(edge.holds), at(edge.fails), trials)
     if edge.holds is None:
+        whose = f" from {group}" if group else ""
         raise InfeasibleError(
-            f"The basin does not hold even with next to no demand{f' from {group}' if group else ''}"
-            f", because of {limit.cause} in {limit.drought['year']}. Ease that, or lower "
-            "--reliability."
+            f"The basin does not hold even with next to no demand{whose}, because of {limit.cause} "
+            f"in {limit.drought['year']}. Ease that, or lower --reliability."
         )
     strain, run = confirmed(at, edge.holds, trials)
     return Yield(basin, trials, run, limit, float(np.exp(strain)), group)

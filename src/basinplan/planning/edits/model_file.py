@@ -31,6 +31,7 @@ STOCK = {
     "3cabec89aa1997ae": "stochastic",
     "4c18d7a90d264c6c": "scenario",
     "0246038837d8e296": "adaptive",
+    "64a2152986752429": "assured",
 }
 
 

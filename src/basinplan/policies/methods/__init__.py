@@ -20,11 +20,13 @@ NAMES = [
     "exceedance",
     "worst_case",
     "rules",
+    "assured",
 ]
 
 BASELINE = "deterministic"  # every gain is measured against it
 RULES = "rules"  # a headline gain is claimed only over the better of it and the baseline
 DEFAULT = "stochastic"
+UNPRICED = "assured"  # the default for a basin whose users have no values
 OPERATING = "adaptive"  # it operates a promise that stands, whichever method made that
 
 

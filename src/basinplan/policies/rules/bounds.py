@@ -1,5 +1,7 @@
 """The bounds of a period's program, from where each run stands and what flows in."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from basinplan.arrays import Array
@@ -7,6 +9,8 @@ from basinplan.basin.stages import Allowed
 from basinplan.policies.rules.period import PeriodProgram
 from basinplan.simulation.state import State
 from basinplan.solving.program import Rows
+
+Demand = Callable[[Array], Array]  # of some release entries before any restriction, as [entry, run]
 
 
 class Bounds:
@@ -20,7 +24,9 @@ class Bounds:
         mean = program.season.basin.distributions.mean
         self._mean_inflow = mean[program.volume.entry, program.volume.period, None]
 
-    def for_runs(self, state: State, inflow: Array, allowed: Allowed) -> tuple[Array, Array]:
+    def for_runs(
+        self, state: State, inflow: Array, allowed: Allowed, demand_of: Demand
+    ) -> tuple[Array, Array]:
         program, scale, runs = self.program, self.scale, inflow.shape[1]
         lower, upper = self._lower.repeat(runs, axis=1), self._upper.repeat(runs, axis=1)
         upper[program.release.columns] = allowed.demand / scale
@@ -39,7 +45,7 @@ class Bounds:
             row_upper[program.availability] += drawable / scale
         if len(program.ramp_rows):
             self._move_ramps(state, allowed, row_lower, row_upper)
-        self._move_limits(state, allowed, row_lower, row_upper)
+        self._move_limits(state, allowed, demand_of, row_lower, row_upper)
         return lower, upper
 
     def _more_water(self, state: State, inflow: Array) -> Array:
@@ -74,10 +80,14 @@ class Bounds:
             is_shut = allowed.capacity[position] < open_capacity[entry]
             lower[row, is_shut] = -np.inf  # a drought source stops as its stage ends
 
-    def _move_limits(self, state: State, allowed: Allowed, lower: Array, upper: Array) -> None:
+    def _move_limits(
+        self, state: State, allowed: Allowed, demand_of: Demand, lower: Array, upper: Array
+    ) -> None:
         slots = self.program.season.slots
-        for row, limit, is_past, kept_back, earlier_users in self.program.limits:
-            used = kept_back + allowed.demand[earlier_users].sum(axis=0)
+        for row, limit, is_past, still_to_come, earlier_users in self.program.limits:
+            used = allowed.demand[earlier_users].sum(axis=0)
+            if len(still_to_come):
+                used += demand_of(still_to_come).sum(axis=0)
             if is_past.any():
                 used = used + slots.past(state, limit.slots[is_past], limit.weights[is_past])
             lower[row] -= used / self.scale

@@ -42,8 +42,10 @@ class PlacedLimit(NamedTuple):
     row: int
     limit: SeasonLimit
     is_past: Array  # for each of the limit's slots
-    kept_back: float = 0.0  # what earlier priorities will demand after these periods
-    earlier_users: Array = np.zeros(0, int)  # and their positions among the releases here
+    # Water is kept back for earlier priorities: their release entries after these periods, and
+    # their positions among the releases here.
+    still_to_come: Array = np.zeros(0, int)
+    earlier_users: Array = np.zeros(0, int)
 
 
 class PeriodProgram:
@@ -193,7 +195,7 @@ class PeriodProgram:
         for each in np.unique(priority[~np.isnan(priority)])[1:]:
             row = self.draft.rows(1, upper=limit.upper / self.season.scale)
             self.draft.enter(row, columns[priority[is_here] >= each])
-            kept = slots.most[limit.slots[is_later & (priority < each)]].sum()
+            kept = limit.slots[is_later & (priority < each)]
             earlier = np.searchsorted(self.release.columns, columns[priority[is_here] < each])
             placed.append(PlacedLimit(int(row[0]), limit, whole.is_past, kept, earlier))
         return placed

@@ -1,5 +1,7 @@
 """The rules as a policy."""
 
+from functools import partial
+
 import numpy as np
 
 from basinplan.arrays import Array
@@ -9,7 +11,7 @@ from basinplan.errors import SolverError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.planned import Promise
 from basinplan.policies.rules.aims import Aims
-from basinplan.policies.rules.bounds import Bounds
+from basinplan.policies.rules.bounds import Bounds, Demand
 from basinplan.policies.rules.notes import rule_warnings
 from basinplan.policies.rules.overflow import Spillways, solve_with_overflow
 from basinplan.policies.rules.period import PeriodProgram
@@ -41,7 +43,7 @@ class Rules:
         variants: Variants | None = None,
     ) -> None:
         self.basin, self.variants = basin, variants
-        self.season = Season(basin, options.model_for_one_inflow(), runs_on)
+        self.season = Season(basin, options.model_for_rules(), runs_on)
         self._periods: dict[int, _Period] = {}
         self._solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
 
@@ -70,11 +72,16 @@ class Rules:
                 self.variants.until[:, t, state.variant],
             )
         in_force = stages.in_force(t, state.volume, state.stages, levels)
-        factor = self._demand_factor(state, users)
-        allowed = stages.allowed(in_force, users, period.program.flow.entry, factor)
-        return period.decide(state, inflow, in_force, allowed)
+        allowed = self._allowed(state, in_force, users, period.program.flow.entry)
+        return period.decide(state, inflow, in_force, allowed, partial(self._demand, state))
 
-    def _demand_factor(self, state: State, users: Array) -> Array | float:
+    def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
+        return self.basin.drought_stages.allowed(in_force, users, links, self._factor(state, users))
+
+    def _demand(self, state: State, users: Array) -> Array:
+        return self.basin.network.releases.maximum[users, None] * self._factor(state, users)
+
+    def _factor(self, state: State, users: Array) -> Array | float:
         """What multiplies the demand of these release entries, as [entry, run]."""
         return self.variants.demand_factor[users][:, state.variant] if self.variants else 1.0
 
@@ -131,9 +138,13 @@ class _Period:
             (labels[m.label], m.column) for m in program.misses if m.label and not m.ahead
         ]
 
-    def decide(self, state: State, inflow: Array, in_force: Array, allowed: Allowed) -> Action:
+    def decide(
+        self, state: State, inflow: Array, in_force: Array, allowed: Allowed, demand_of: Demand
+    ) -> Action:
         season = self.program.season
-        lower, upper = (each.T.copy() for each in self._bounds.for_runs(state, inflow, allowed))
+        lower, upper = (
+            each.T.copy() for each in self._bounds.for_runs(state, inflow, allowed, demand_of)
+        )
         x = self._solved(lower, upper).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:

@@ -6,6 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.errors import bad_input
 from basinplan.simulation.state import State
 
 KINDS = ("release", "flow", "volume", "spill")  # the variables, by their names in the models
@@ -35,6 +36,11 @@ class Slots:
             rows = table.reshape(-1, len(total))
             is_here = (first <= slots) & (slots < first + len(rows))
             total += weights[is_here] @ rows[slots[is_here] - first]
+        if np.isnan(total).any():
+            raise bad_input(
+                "a limit in your model needs a volume or a spill from before this period",
+                "Only today's volumes are known. Write it on those, or on releases and flows.",
+            )
         return total
 
 

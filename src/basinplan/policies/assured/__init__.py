@@ -1,0 +1,1 @@
+"""A promise at a stated reliability, which needs no prices."""

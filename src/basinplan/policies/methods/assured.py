@@ -1,0 +1,54 @@
+"""A promise at a stated reliability, operated by the rules."""
+
+import time
+
+from basinplan.basin.basin import Basin
+from basinplan.basin.changes import by_priority, with_reserve
+from basinplan.formulation.kinds import ASSURED
+from basinplan.planning.options import PlanOptions
+from basinplan.planning.plan import Plan
+from basinplan.policies.assured.promise import AssuredPromises, KeptPromise, assure
+from basinplan.policies.rules.method import RuledMethod
+from basinplan.simulation.state import State
+
+
+class Assured(RuledMethod):
+    name = "assured"
+    description = (
+        "promises each priority the share of its demand that can be delivered with a stated "
+        "reliability, and then serves it by the rules."
+    )
+    kind = ASSURED
+    accepts = ("reliability", "operated_seasons")
+    implied_by = ("reliability",)
+
+    def reads(self, basin: Basin) -> Basin:
+        return with_reserve(basin)
+
+    def plan(self, basin: Basin, options: PlanOptions, start: State | None = None) -> Plan:
+        started, ranked = time.monotonic(), by_priority(basin)
+        release, users, warnings = assure(ranked, start or State.opening(basin.network), options)
+        more = {"solver": options.settings_for(ranked).name, "warnings": tuple(warnings)}
+        return self.unoperated(basin, options, start, release, started, assured=users, **more)
+
+    def operator(self, basin: Basin, options: PlanOptions) -> KeptPromise:
+        return KeptPromise(basin, options)
+
+    def train(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> AssuredPromises:
+        return AssuredPromises(basin, options, runs_on)
+
+    def advice(self, basin: Basin) -> list[str]:
+        notes = []
+        if basin.stages:
+            notes.append(
+                "An assured promise does not count on drought stages or their sources. In "
+                "operation their restrictions apply to it, so it may be delivered less often."
+            )
+        if basin.carryover:
+            notes.append(
+                "An assured promise keeps the stated final volumes, not carry-over curves."
+            )
+        return notes
+
+
+METHOD = Assured()
