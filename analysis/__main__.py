@@ -1,4 +1,4 @@
-"""python -m analysis paper | colorado WORKBOOK | records DIR... | synthetic DIR... | speed"""
+"""python -m analysis paper | colorado | records | synthetic | assurance | speed"""
 
 import sys
 from pathlib import Path
@@ -52,6 +52,17 @@ def synthetic(
     from analysis import synthetic as study
 
     study.run(basins, years)
+
+
+@app.command()
+def assurance(
+    basins: Annotated[list[Path], typer.Argument(metavar="DIR...")],
+    reliability: Annotated[list[float] | None, typer.Option(show_default="0.8 and 0.9")] = None,
+) -> None:
+    """Measure how often assured promises are delivered, with each year left out."""
+    from analysis import assurance as study
+
+    study.run(basins, reliability or [0.8, 0.9])
 
 
 @app.command()

@@ -168,7 +168,8 @@ class _Driver:
         return Built(edits.compiled, edits)
 
     def _assure(self, instance: Any, choices: PlanOptions, settings: SolverSettings) -> Any:
-        """The model is solved for each sequence, so the instance is left holding the promise."""
+        """The model is solved for each sequence, so the instance is left holding the promise,
+        and the mean flows and volumes of operating it."""
         has_suffixes = any(instance.component_objects(pyo.Suffix, active=True))
         if (
             self.command.transform
@@ -184,8 +185,12 @@ class _Driver:
         instance.plan = plan = with_operation(
             method_named(instance.method).plan(self.basin, choices)
         )
-        for user, promised in zip(instance.USERS, plan.schedule.release.tolist(), strict=True):
-            instance.release[user].set_value(promised)
+        for variable in instance.component_data_objects(pyo.Var):
+            variable.set_value(0, skip_validation=True)
+        means = {"release": plan.schedule.release, "flow": plan.schedule.flow}
+        for name, levels in (means | {key: plan.paths[key] for key in ("volume", "spill")}).items():
+            for variable, level in zip(instance.component(name).values(), levels.flat, strict=True):
+                variable.set_value(float(level), skip_validation=True)
         for priority in instance.PRIORITIES:
             users = (user for user in instance.USERS if instance.user_priority[user] == priority)
             granted = sum(instance.release[user].value for user in users)

@@ -31,8 +31,8 @@ def rule_sweep_text(table: Any) -> str:
         if own.index[0] in rows.index:
             users = rows.loc[own.index].set_index("label")
             cells = [
-                f"{percent(users['annual_reliability'][label])} ({users['years_failed'][label]:.0f})"
-                for label in labels
+                f"{percent(user.annual_reliability)} ({user.years_failed:.0f})"
+                for user in users.loc[labels].itertuples()
             ]
             cells += [f"{own[stage].iloc[0]:.0f}" for stage in stages]
         body.append([*(f"{value:.10g}" for value in point), *cells])

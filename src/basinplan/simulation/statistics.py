@@ -29,6 +29,18 @@ def student_95(degrees: float) -> float:
     return _STUDENT_95.get(int(degrees)) or sum(term / degrees**k for k, term in enumerate(terms))
 
 
+def chance_of_so_few(successes: float, trials: int, chance: float) -> float:
+    """Of no more successes than this, if each trial has that chance: the binomial distribution."""
+    if chance >= 1:
+        return float(successes >= trials)
+
+    def log_term(k: int) -> float:
+        ways = math.lgamma(trials + 1) - math.lgamma(k + 1) - math.lgamma(trials - k + 1)
+        return ways + k * math.log(chance) + (trials - k) * math.log1p(-chance)
+
+    return sum(math.exp(log_term(k)) for k in range(int(successes) + 1))
+
+
 def tail_weights(costs: Array, probability: Array, level: float) -> Array:
     """Weights under which the mean is CVaR: that of the dearest 1 − level of the costs."""
     order, weight = np.argsort(-costs, kind="stable"), np.zeros(len(costs))

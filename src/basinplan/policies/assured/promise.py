@@ -1,4 +1,4 @@
-"""From each sequence's shares to a promise, and the rules that keep it."""
+"""From each sequence's shares to a promise."""
 
 from typing import Any, NamedTuple
 
@@ -6,15 +6,14 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import by_priority
 from basinplan.basin.rows import user_label
-from basinplan.basin.stages import Allowed
 from basinplan.errors import bad_input, counted, listing
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.assured.keeping import KeptPromise, Rehearsal
 from basinplan.policies.assured.shares import sequence_shares
 from basinplan.policies.planned import Promise
-from basinplan.policies.rules.policy import Rules
+from basinplan.simulation.policy import Action
 from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
 
@@ -27,9 +26,9 @@ class Assurance(NamedTuple):
     warnings: list[str]
 
 
-def assure(ranked: Basin, state: State, options: PlanOptions) -> Assurance:
-    """The promise for the rest of the season, for a basin that has been ranked `by_priority`."""
-    rest = remaining(ranked, state)
+def assure(keeper: KeptPromise, state: State, options: PlanOptions) -> Assurance:
+    """The promise for the rest of the season, which the `keeper` is to keep."""
+    rest = remaining(keeper.basin, state)
     users = rest.network.releases
     if not users.maximum.any():
         raise bad_input("there is no demand to make a promise to", "Give some in demands.csv.")
@@ -42,9 +41,15 @@ def assure(ranked: Basin, state: State, options: PlanOptions) -> Assurance:
     for turn, reached in enumerate(shares.T):
         own = turn_of == turn
         share[own] = assured_share(reached, known.probability, wanted[own])
-    release = np.maximum(share * users.maximum, users.minimum)
+    with_foresight = np.maximum(share * users.maximum, users.minimum)
+    release = Rehearsal(keeper, state, known, wanted).lowered(with_foresight)
 
     count, figures, warnings = len(known), [], []
+    if (release < with_foresight).any():
+        warnings.append(
+            f"The promise was lowered by {1 - release.sum() / with_foresight.sum():.1%}. The rules "
+            "cannot see ahead, and would have delivered the whole of it too seldom."
+        )
     for number, (reservoir, user) in enumerate(users.names):
         own = users.owner == number
         demand = users.maximum[own].sum()
@@ -83,35 +88,21 @@ def assured_share(reached: Array, probability: Array, reliability: Array) -> Arr
     return reached[order][np.minimum(rank, len(order) - 1)]
 
 
-class KeptPromise(Rules):
-    """The rules by priority, with the promise that stands as the demand."""
+class AssuredPromises:
+    """Makes each season's promise from the volumes that it opens with, and then keeps it."""
 
-    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
-        super().__init__(by_priority(basin), options, runs_on)
-
-    def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
-        usual = self.basin.drought_stages.allowed(in_force, users, links)
-        demand = usual.demand * self._factor(state, users)
-        return usual._replace(
-            demand=demand, least_delivery=np.minimum(usual.least_delivery, demand)
-        )
-
-    def _factor(self, state: State, users: Array) -> Array:
-        demand = self.basin.network.releases.maximum[users]
-        return (state.promise[users] / np.where(demand > 0, demand, 1))[:, None]
-
-
-class AssuredPromises(KeptPromise):
-    """It also makes each season's promise, from the volumes that the season opens with."""
-
+    adapts = True
     last_promise: Promise
 
     def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
-        super().__init__(basin, options, runs_on)
-        self._options, self._curves = options, basin.network.releases.curves
+        self._keeper, self._options = KeptPromise(basin, options, runs_on), options
+        self._curves = basin.network.releases.curves
 
     def promise(self, state: State) -> Array:
-        release, _, warnings = assure(self.basin, state, self._options)
+        release, _, warnings = assure(self._keeper, state, self._options)
         profit = float(self._curves.value(release).sum())
         self.last_promise = Promise(release, profit, warnings=tuple(warnings))
         return release
+
+    def decide(self, state: State, inflow: Array | None) -> Action:
+        return self._keeper.decide(state, inflow)

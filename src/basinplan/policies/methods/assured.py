@@ -3,11 +3,12 @@
 import time
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import by_priority, with_reserve
+from basinplan.basin.changes import with_reserve
 from basinplan.formulation.kinds import ASSURED
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
-from basinplan.policies.assured.promise import AssuredPromises, KeptPromise, assure
+from basinplan.policies.assured.keeping import KeptPromise
+from basinplan.policies.assured.promise import AssuredPromises, assure
 from basinplan.policies.rules.method import RuledMethod
 from basinplan.simulation.state import State
 
@@ -26,9 +27,9 @@ class Assured(RuledMethod):
         return with_reserve(basin)
 
     def plan(self, basin: Basin, options: PlanOptions, start: State | None = None) -> Plan:
-        started, ranked = time.monotonic(), by_priority(basin)
-        release, users, warnings = assure(ranked, start or State.opening(basin.network), options)
-        more = {"solver": options.settings_for(ranked).name, "warnings": tuple(warnings)}
+        started, keeper = time.monotonic(), KeptPromise(basin, options)
+        release, users, warnings = assure(keeper, start or State.opening(basin.network), options)
+        more = {"solver": options.settings_for(keeper.basin).name, "warnings": tuple(warnings)}
         return self.unoperated(basin, options, start, release, started, assured=users, **more)
 
     def operator(self, basin: Basin, options: PlanOptions) -> KeptPromise:

@@ -1,0 +1,111 @@
+"""Keeping a promise by the rules, and lowering one that they cannot keep as often as it states.
+
+A promise is worked out with each sequence known in advance. The rules have no such foresight, and
+may draw on the wrong reservoir, or serve a later priority with water that an earlier one will need.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from basinplan.arrays import Array, summed_by
+from basinplan.basin.basin import Basin
+from basinplan.basin.changes import by_priority
+from basinplan.basin.inflows import Sequences
+from basinplan.basin.stages import Allowed
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.rules.policy import Rules
+from basinplan.simulation.loop import Trial, simulate
+from basinplan.simulation.physics import Physics
+from basinplan.simulation.service import negligible_shortage
+from basinplan.simulation.state import State
+from basinplan.simulation.statistics import chance_of_so_few
+from basinplan.simulation.years_in_order import Rulings
+
+_BY_CHANCE = 0.05  # a shortfall that is less likely than this is not put down to chance
+_HALVINGS = 9
+
+
+class KeptPromise(Rules):
+    """The rules by priority, with the promise that stands as the demand."""
+
+    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
+        super().__init__(by_priority(basin), options, runs_on)
+
+    def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
+        usual = self.basin.drought_stages.allowed(in_force, users, links)
+        demand = usual.demand * self._factor(state, users)
+        return usual._replace(
+            demand=demand, least_delivery=np.minimum(usual.least_delivery, demand)
+        )
+
+    def _factor(self, state: State, users: Array) -> Array:
+        demand = self.basin.network.releases.maximum[users]
+        return (state.promise[users] / np.where(demand > 0, demand, 1))[:, None]
+
+
+class Rehearsal:
+    """Tries promises for the rest of a season on the sequences that they were made from.
+
+    Args:
+        keeper: The rules that will keep the promise.
+        state: Where the season stands.
+        known: The sequences, for the periods that are left.
+        wanted: The reliability of each release entry that is still to come.
+    """
+
+    def __init__(self, keeper: KeptPromise, state: State, known: Sequences, wanted: Array) -> None:
+        self.keeper, self.state, self.known = keeper, state, known
+        users = keeper.basin.network.releases
+        self._to_come = np.flatnonzero(users.period >= state.period)
+        self._priority = np.array([users.rows[n].priority for n in self._to_come])
+        # A promise is one user's, at one priority and reliability.
+        owners = np.c_[users.owner[self._to_come], self._priority, wanted]
+        self._promises, self._promise_of = np.unique(owners, axis=0, return_inverse=True)
+        self._least, self._noise = users.minimum[self._to_come], negligible_shortage(keeper.basin)
+
+    def lowered(self, release: Array) -> Array:
+        """The promise as it is, unless the rules fall short of it by more than chance explains."""
+        _, priority, wanted = self._promises.T
+        count, kept = len(self.known), self._kept(release)
+        for turn in np.unique(priority):
+            own = priority == turn
+            chances = map(
+                chance_of_so_few, np.round(kept[own] * count), [count] * own.sum(), wanted[own]
+            )
+            if min(chances) < _BY_CHANCE:
+                release = self._until_kept(release, turn)
+                kept = self._kept(release)
+        return release
+
+    def _until_kept(self, release: Array, turn: float) -> Array:
+        """Lower the later priorities if that is enough, and else this one with them."""
+        count, own = len(self.known), self._promises[:, 1] == turn
+        needed = np.minimum(self._promises[own, 2] * (count + 1) / count, 1) - 1e-9
+
+        def scaled(factor: float, gives: Array) -> Array:
+            return np.maximum(np.where(gives, factor * release, release), self._least)
+
+        def is_kept(factor: float, gives: Array) -> bool:
+            return bool((self._kept(scaled(factor, gives))[own] >= needed).all())
+
+        gives = self._priority > turn
+        if not is_kept(0.0, gives):
+            gives = self._priority >= turn
+        low, high = 0.0, 1.0
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if is_kept(middle, gives) else (low, middle)
+        return scaled(low, gives)
+
+    def _kept(self, release: Array) -> Array:
+        """The chance that each promise is delivered, as far as the drought stages allow it."""
+        basin, promise = self.keeper.basin, self.state.promise.copy()
+        promise[self._to_come], rulings = release, Rulings(basin.network)
+        trial = Trial(
+            self.keeper, Physics(basin, buys=False), [rulings], replace(self.state, promise=promise)
+        )
+        (end,) = simulate([trial], self.known.inflow.T, np.ones(len(self.known)))
+        has_failed = (rulings.allowed - end.delivered > self._noise)[self._to_come]
+        failures = summed_by(self._promise_of.ravel(), has_failed, len(self._promises))
+        return (failures == 0) @ self.known.probability
