@@ -70,8 +70,8 @@ def speed(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="plan, variants, adaptive, continuous, report, scaling, small, simulation "
-            "or rules."
+            help="plan, variants, adaptive, continuous, report, scaling, small, simulation, "
+            "rules or search."
         ),
     ] = None,
     record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(

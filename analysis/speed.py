@@ -208,10 +208,28 @@ class Bench:
             yield "  MB", ours.megabytes, "<= 500"
             yield "  time with priorities / with values", rate / shared.result["rate"], "<= 3"
 
+    def search(self) -> Figures:
+        """Whole commands, on one core each."""
+        sizes = {"reservoirs": 2, "years": 5} if self.tiny else {"reservoirs": 6, "years": 40}
+        monthly = self._generate("search", "make_staged_basin", **sizes)
+        jobs: dict[str, list[object]] = {"40 years on record": [monthly]}
+        if not self.tiny:
+            jobs["20,000 synthetic years"] = [monthly, "--synthetic", 20_000]
+            daily = self._generate("daily search", "make_staged_basin", daily=True, **sizes)
+            jobs["40 daily years"] = [daily]
+        for what, arguments in jobs.items():
+            same = [*arguments, "--workers", 1, "--json"]
+            contenders = {
+                "run": ["basinplan", "run", *same],
+                "yield": ["basinplan", "yield", *same, "--reliability", 0.95],
+            }
+            once, searched = race(contenders, 1).values()
+            yield f"yield / run, on {what}", searched.seconds / once.seconds, "<= 5"
+
 
 PARTS = (
     *("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation"),
-    "rules",
+    *("rules", "search"),
 )
 
 

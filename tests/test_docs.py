@@ -20,11 +20,14 @@ BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.M | re.S)
     "page",
     [
         "README.md",
-        *(f"docs/{n}.md" for n in ("commands", "guide", "pyomo", "python", "rules", "solvers")),
+        *(
+            f"docs/{n}.md"
+            for n in ("commands", "guide", "pyomo", "python", "rules", "solvers", "yield")
+        ),
     ],
 )
 def test_every_example_runs(page, monkeypatch):
-    for folder in ("data", "models", "solvers"):
+    for folder in ("data", "models", "solvers", "tests/cases"):
         copy(ROOT / folder, folder)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     ran = 0

@@ -96,8 +96,8 @@ def test_all_three_solvers_are_here_and_agree():
 def test_every_example_starts_a_basin_that_works(name):
     run("init", "mine", "--example", name)
     assert bp.read_basin("mine") == bp.example(name)
-    work = bp.plan if bp.example(name).is_priced else bp.run
-    assert work("mine", model="mine/models/stochastic.py").warnings == ()
+    model = "stochastic" if bp.example(name).is_priced else "assured"
+    assert bp.plan("mine", model=f"mine/models/{model}.py").warnings == ()
     assert name in run("init", "--help").stdout
 
 

@@ -24,7 +24,13 @@ def test_a_basin_with_no_prices_goes_from_init_to_a_report_with_no_word_of_money
     said = [run("check", "mine"), run("run", "mine", "--out", "out"), run("report", "mine")]
     page = re.sub(r"(?s)<style.*?</style>|<[^>]*>", " ", Path("report.html").read_text())
     assert "hosepipe ban is in force in 5 of 40 years" in said[1].stdout
-    assert "Storage against the control curves" in page
+    opening = [
+        "The yield is",
+        "level of service of 1 in 20",
+        "The allocation table",
+        "Storage against",
+    ]
+    assert sorted(opening, key=page.index) == opening
     texts = [page, Path("out/summary.json").read_text(), *(s.stdout + s.stderr for s in said)]
     assert MONEY.findall(" ".join(texts)) == []
     stages, flows = pd.read_csv("out/stages.csv"), pd.read_csv("out/flows.csv")
@@ -42,12 +48,13 @@ def test_a_basin_with_no_prices_goes_from_init_to_a_report_with_no_word_of_money
 @pytest.mark.parametrize(
     "work",
     [
-        bp.plan,
-        bp.compare,
-        bp.backtest,
-        bp.allocation,
+        lambda lake: bp.plan(lake, "stochastic"),
+        lambda lake: bp.compare(lake, ["scenario"]),
+        lambda lake: bp.backtest(lake, ["adaptive"]),
+        lambda lake: bp.allocation(lake, "deterministic"),
+        lambda lake: bp.figures(lake, "scenario"),
+        lambda lake: bp.sweep(lake, {"shortfall_cost": [1]}),
         bp.carryover,
-        lambda lake: bp.plan(lake, "rules"),
         lambda lake: bp.replan(lake, 2, {"Lake": 50}, "scenario"),
     ],
 )
@@ -120,9 +127,15 @@ def test_the_rules_in_a_continuous_backtest_deliver_what_run_does():
 
 
 def test_a_saved_promise_of_the_rules_simulates_as_it_was_planned():
-    plan = bp.plan(CASES / "stages", "rules")
+    staged = basin(
+        reservoirs="reservoir,capacity,initial,timing\nA,100,2,same-period\nWell,100,100,\n",
+        links="from,to,capacity,only_in\nWell,A,3,dry\n",
+        stages="stage,reservoir,below\ndry,A,50%\n",
+    )
+    plan = bp.plan(staged, "rules")
+    assert plan.transfers.flow.any()
     bp.write_plan(plan, "saved")
-    simulated = bp.simulate(CASES / "stages", "saved").summary()["methods"]["plan"]
+    simulated = bp.simulate(staged, "saved").summary()["methods"]["plan"]
     assert simulated["carry_over"]["mean_profit"] == approx(plan.objective)
 
 

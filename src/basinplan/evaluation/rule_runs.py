@@ -22,7 +22,7 @@ from basinplan.simulation.trace import Trace
 from basinplan.simulation.years_in_order import Years, live_through
 
 _SIDE_BY_SIDE = 128  # runs; with fewer replicates, each one's years are run side by side too
-_WIDEST = 1000  # runs, counting each version of the basin
+_WIDEST = 320  # runs, counting each version of the basin
 
 
 class Counted(NamedTuple):

@@ -33,6 +33,8 @@ class _Point:
             return [point | {"status": "infeasible", "message": error.problems[0].message}], [], []
         run = run_rules(basin, self.options, Executor(workers=1))
         figures = run.summary()
+        for user in figures["users"]:  # a column named demand is for the factor
+            user["total_demand"] = user.pop("demand")
         more = {f"years with {name}": each["years"] for name, each in figures["stages"].items()}
         more["limits_missed"] = len(figures["missed_limits"])
         rows = [

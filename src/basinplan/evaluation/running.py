@@ -75,9 +75,13 @@ class Run(Displayed):
     def lived(self) -> Years:
         """All that happened, year after year. Synthetic years are too many, so one replicate is
         run again."""
+        return self._kept or self.replicate(self.worst_replicate)
+
+    def replicate(self, number: int) -> Years:
+        """All that happened in the replicate with this index."""
         if self._kept:
-            return self._kept
-        return one_replicate(self.basin, self.options, self.source, self.worst_replicate)
+            return Years(*(each[..., self._kept.replicate == number] for each in self._kept))
+        return one_replicate(self.basin, self.options, self.source, number)
 
     def tables(self) -> dict[str, dict[str, list[Any]]]:
         """Volumes, deliveries, flows and stages by date, as plain lists by column."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from basinplan.basin.basin import Basin
 from basinplan.errors import counted
+from basinplan.evaluation.comparison import SAVED
 from basinplan.planning.plan import Plan
 from basinplan.policies.methods import RULES
 from basinplan.reporting.answer import joined, promise, seasons_of, water
@@ -66,9 +67,9 @@ def _methods(summary: Figures) -> dict[str, Figures]:
 def study_opening(basin: Basin, summary: Figures, among: str) -> list[str]:
     sentences = [reserve_sentence(basin)]
     for name, each in _methods(summary).items():
-        sentences.append(
-            f"The {method_label(name)} promise is {water(basin, each['water_promised'])}."
-        )
+        whose = {RULES: "The rules promise", SAVED: "The saved promise is"}
+        subject = whose.get(name, f"The {method_label(name)} promise is")
+        sentences.append(f"{subject} {water(basin, each['water_promised'])}.")
         sentences.append(chances(basin, each, among))
     return sentences
 

@@ -31,7 +31,13 @@ def _limit(found: Finding) -> str:
     drought = found.limit.drought
     where = f" in replicate {drought['replicate']:,}" if "replicate" in drought else ""
     when = " to ".join(dict.fromkeys((drought["from"], drought["to"])))
-    return f"It is limited by {found.limit.cause}. The critical drought is {when}{where}."
+    text = f"It is limited by {found.limit.cause}. The critical drought is {when}{where}."
+    if found.limit.holds_again:
+        text += (
+            " A little beyond this limit the basin holds again, but only as a stage happens to "
+            "start sooner."
+        )
+    return text
 
 
 def yield_answer(found: Yield) -> Line:

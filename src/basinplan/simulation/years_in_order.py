@@ -33,7 +33,7 @@ class Years(NamedTuple):
     missed: Array  # [limit, period]
 
 
-class Rulings:
+class _Rulings:
     """A recorder for what the rules made of each period."""
 
     def __init__(self, network: Network) -> None:
@@ -109,7 +109,7 @@ def _one_year(
     policy: Policy, physics: Physics, start: State, inflow: Array, replicate: Array, year: Array
 ) -> tuple[Years, State]:
     start.variant, among_inflows = np.divmod(replicate, len(inflow))
-    rulings, own = Rulings(physics.network), inflow[among_inflows, year].transpose(1, 2, 0)
+    rulings, own = _Rulings(physics.network), inflow[among_inflows, year].transpose(1, 2, 0)
     trial = Trial(policy, physics, [rulings], start, runs_on=True)
     (end,) = simulate([trial], np.ascontiguousarray(own.transpose(1, 0, 2)), np.ones(len(year)))
     assert end.past_volume is not None and end.past_spill is not None

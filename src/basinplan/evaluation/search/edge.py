@@ -17,7 +17,9 @@ PRECISION = 2e-4
 _FIRST_STEP = 0.25
 _SCANNED = 0.12  # of strain below an edge, in which stages may hide an earlier one
 _MANY_REPLICATES, _PILOT = 100, 25
-_PILOT_PRECISION, _PILOT_STEP = 0.01, 0.025
+_PILOT_PRECISION, _PILOT_STEP = 0.1, 0.02
+_SAMPLED_PRECISION = 1e-3  # over many replicates, whose sampling error is larger still
+_NEAR = 0.08  # of the range that is left, on either side of a guess
 _PERIODS_A_ROUND = 100_000  # simulated for each round's candidates, unless one alone needs more
 _MOST_CANDIDATES = 7
 
@@ -38,18 +40,21 @@ class Edge(NamedTuple):
     fails: float | None
     broken_test: int = 0
     critical_replicate: int = 0  # one in which that test fares worse beyond the edge
+    holds_again: bool = False  # whether a greater strain was seen to hold
 
 
 def first_edge(axis: Axis, trials: Trials, what: str) -> Edge:
     """With many replicates, a few of them first show roughly where to look."""
     everything, start, step = np.arange(len(trials.source.lengths)), 0.0, _FIRST_STEP
+    precision = PRECISION
     with progress.stage(what) as show:
         if len(everything) > _MANY_REPLICATES:
             pilot = _Search(axis, trials, everything[: max(_PILOT, len(everything) // 20)])
             rough = pilot.narrowed(start, step, _PILOT_PRECISION, lambda done: None)
             if rough.holds is not None and rough.fails is not None:
-                start, step = rough.holds, _PILOT_STEP
-        return _Search(axis, trials, everything).narrowed(start, step, PRECISION, show)
+                start, step = pilot.guess(rough.holds, rough.fails, rough.broken_test), _PILOT_STEP
+            precision = _SAMPLED_PRECISION
+        return _Search(axis, trials, everything).narrowed(start, step, precision, show)
 
 
 class _Search:
@@ -76,12 +81,27 @@ class _Search:
             elif (width := edge.fails - edge.holds) > precision:
                 show(max(np.log(first_step / width) / np.log(first_step / precision), 0))
                 count = self._at_once(self._unknown(edge.holds, edge.fails)[0].sum())
-                self._try(np.linspace(edge.holds, edge.fails, count + 2)[1:-1])
+                strains = np.linspace(edge.holds, edge.fails, count + 2)[1:-1]
+                if self._is_large and count < 3:  # over many years, the tallies rise smoothly
+                    guess = self.guess(edge.holds, edge.fails, edge.broken_test)
+                    strains = guess + np.array([-1, 1]) * max(_NEAR * width, 0.45 * precision)
+                self._try(np.clip(strains, edge.holds + width / 50, edge.fails - width / 50))
             elif needs_scan:
                 needs_scan = False
-                self._try(edge.holds - _SCANNED * np.linspace(0, 1, 3 * count + 1)[1:] ** 2)
+                self._try(edge.holds - _SCANNED * np.linspace(0, 1, 2 * count + 1)[1:] ** 2)
             else:
                 return edge
+
+    def guess(self, holds: float, fails: float, test: int) -> float:
+        """Where the test is just met, if its tally grows by the same factor with each step."""
+        (low, whole), (high, _) = (
+            self.tallies[each][:, test].sum(axis=0) for each in (holds, fails)
+        )
+        most = self.trials.standard.most_shares(self.axis.basin)[test] * whole
+        if not 0 < low < most < high:
+            return (holds + fails) / 2
+        share = np.log(most / low) / np.log(high / low)
+        return holds + float(np.clip(share, 0.15, 0.85)) * (fails - holds)
 
     def _at_once(self, replicates: int) -> int:
         periods = max(replicates, 1) * self.trials.source.lengths[0] * self.axis.basin.periods
@@ -112,14 +132,15 @@ class _Search:
                 self.tallies[strain][is_unknown] = tally
 
     def _edge(self) -> Edge:
-        holds = None
-        for strain, tally in sorted(self.tallies.items()):
-            is_broken = self.trials.standard.is_broken(self.axis.basin, tally.sum(axis=0))
-            if is_broken.any():
-                test = int(is_broken.argmax())
-                worsening = tally[:, test, 0] - (
-                    0 if holds is None else self.tallies[holds][:, test, 0]
-                )
-                return Edge(holds, strain, test, int(self.replicates[worsening.argmax()]))
-            holds = strain
-        return Edge(holds, None)
+        strains = sorted(self.tallies)
+        totals = np.array([self.tallies[strain].sum(axis=0) for strain in strains])
+        is_broken = self.trials.standard.is_broken(self.axis.basin, totals)
+        if not is_broken.any():
+            return Edge(strains[-1], None)
+        first, test = np.argwhere(is_broken)[0].tolist()
+        holds, fails = strains[first - 1] if first else None, strains[first]
+        worsening = self.tallies[fails][:, test, 0].copy()
+        if holds is not None:
+            worsening -= self.tallies[holds][:, test, 0]
+        holds_again = not is_broken[first:].any(axis=1).all()
+        return Edge(holds, fails, test, int(self.replicates[worsening.argmax()]), holds_again)

@@ -10,6 +10,7 @@ from basinplan.basin.scales import negligible_volume
 from basinplan.errors import listing
 from basinplan.evaluation.rule_runs import one_replicate
 from basinplan.evaluation.run_tables import period_dates, year_labels
+from basinplan.evaluation.running import Run
 from basinplan.evaluation.search.edge import Edge
 from basinplan.evaluation.search.standard import breaches
 from basinplan.evaluation.search.trials import Trials
@@ -23,18 +24,19 @@ _FULL = 0.999  # of the fullest that storage has been
 class Limiting(NamedTuple):
     cause: str
     drought: dict[str, Any]  # its year, when storage began to fall, and when the limit is met
+    holds_again: bool
 
 
-def limiting(edge: Edge, holding: Basin | None, failing: Basin, trials: Trials) -> Limiting:
-    """From the basins on either side of the edge, in the replicate that tells them apart."""
+def limiting(edge: Edge, holding: Run | None, failing: Basin, trials: Trials) -> Limiting:
+    """From a run that holds, and the basin just beyond the edge."""
     options, source, test = trials.options, trials.source, edge.broken_test
     years = one_replicate(failing, options, source, edge.critical_replicate)
     worsening = trials.standard.tally(failing, years)[:, test, 0]
     is_broken = is_new = breaches(failing, years)[test]
     if holding:
-        before = one_replicate(holding, options, source, edge.critical_replicate)
-        worsening -= trials.standard.tally(holding, before)[:, test, 0]
-        is_new = is_broken & ~breaches(holding, before)[test]
+        before = holding.replicate(edge.critical_replicate)
+        worsening -= trials.standard.tally(holding.basin, before)[:, test, 0]
+        is_new = is_broken & ~breaches(holding.basin, before)[test]
     year = int(worsening.argmax())
     t = int((is_new if is_new[:, year].any() else is_broken)[:, year].argmax())
     if test:
@@ -42,18 +44,18 @@ def limiting(edge: Edge, holding: Basin | None, failing: Basin, trials: Trials) 
         cause = f"the level of service of {stage} (1 in {once_in:g})"
     else:
         cause = _failure(failing, trials, years, year, t)
-    return Limiting(cause, _drought(failing, trials, years, year, t))
+    return Limiting(cause, _drought(failing, trials, years, year, t), edge.holds_again)
 
 
 def _failure(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> str:
     users = basin.network.releases
     has_failed = (years.allowed - years.delivered > negligible_shortage(basin))[:, year]
     names = [user_label(*users.keys[n][:2]) for n in users.in_period(t) if has_failed[n]]
-    if names:
-        return f"the failure of {listing(names, 4)}"
-    labels = Rules(basin, trials.options, trials.source.runs_on).limit_labels
-    is_missed = years.missed[:, t, year] > negligible_volume(basin)
-    return listing((labels[n] for n in np.flatnonzero(is_missed)), 4)
+    causes = [f"the failure of {listing(names, 4)}"] if names else []
+    if len(missed := np.flatnonzero(years.missed[:, t, year] > negligible_volume(basin))):
+        labels = Rules(basin, trials.options, trials.source.runs_on).limit_labels
+        causes.insert(0, listing((labels[n] for n in missed), 4))
+    return " and ".join(causes)
 
 
 def _drought(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> dict[str, Any]:

@@ -152,17 +152,15 @@ def size(
         _Rooms(basin, reservoir),
     )
     scaled_demand(basin, group)  # an unknown group is refused before the search
-    edge, limit = first_edge(rooms.axis, trials, f"Searching for the size of {reservoir}"), None
-    if edge.fails is not None:
-        holding = None if edge.holds is None else rooms.at(edge.holds)
-        limit = limiting(edge, holding, rooms.at(edge.fails), trials)
+    edge = first_edge(rooms.axis, trials, f"Searching for the size of {reservoir}")
     if edge.holds is None:
-        assert limit
+        limit = limiting(edge, None, rooms.at(rooms.axis.least), trials)
         largest = amount(rooms.dead + rooms.most, basin.settings.volume_unit)
         raise InfeasibleError(
             f"The basin does not hold even with {largest} in {reservoir}, because of {limit.cause} "
-            f"in {limit.drought['year']}. Check that its water can get there in time, and that it "
+            f"in {limit.drought['to']}. Check that its water can get there in time, and that it "
             "does not start empty, or lower --reliability."
         )
     strain, run = confirmed(rooms.at, edge.holds, trials)
-    return Size(basin, trials, run, limit, reservoir, rooms.capacity(strain), group)
+    beyond = None if edge.fails is None else limiting(edge, run, rooms.at(edge.fails), trials)
+    return Size(basin, trials, run, beyond, reservoir, rooms.capacity(strain), group)

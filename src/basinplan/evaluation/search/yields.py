@@ -147,12 +147,13 @@ def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
             f"The basin holds at {_WIDEST:,.0f} times the demand, so no yield was found. Check "
             "that demand and inflow are in the same unit, and that no stage cuts it to nothing."
         )
-    limit = limiting(edge, None if edge.holds is None else at(edge.holds), at(edge.fails), trials)
     if edge.holds is None:
+        limit = limiting(edge, None, at(edge.fails), trials)
         whose = f" from {group}" if group else ""
         raise InfeasibleError(
             f"The basin does not hold even with next to no demand{whose}, because of {limit.cause} "
-            f"in {limit.drought['year']}. Ease that, or lower --reliability."
+            f"in {limit.drought['to']}. Ease that, or lower --reliability."
         )
     strain, run = confirmed(at, edge.holds, trials)
+    limit = limiting(edge, run, at(edge.fails), trials)
     return Yield(basin, trials, run, limit, float(np.exp(strain)), group)

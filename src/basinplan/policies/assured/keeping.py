@@ -20,28 +20,29 @@ from basinplan.simulation.physics import Physics
 from basinplan.simulation.service import negligible_shortage
 from basinplan.simulation.state import State
 from basinplan.simulation.statistics import chance_of_so_few
-from basinplan.simulation.years_in_order import Rulings
 
 _BY_CHANCE = 0.05  # a shortfall that is less likely than this is not put down to chance
 _HALVINGS = 9
 
 
 class KeptPromise(Rules):
-    """The rules by priority, with the promise that stands as the demand."""
+    """The rules by priority, with the promise that stands as the demand.
+
+    The promise takes the place of the users' restrictions, or they would be rationed twice.
+    """
 
     def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
         super().__init__(by_priority(basin), options, runs_on)
 
     def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
         usual = self.basin.drought_stages.allowed(in_force, users, links)
-        demand = usual.demand * self._factor(state, users)
+        demand = np.broadcast_to(state.promise[users, None], usual.demand.shape)
         return usual._replace(
             demand=demand, least_delivery=np.minimum(usual.least_delivery, demand)
         )
 
-    def _factor(self, state: State, users: Array) -> Array:
-        demand = self.basin.network.releases.maximum[users]
-        return (state.promise[users] / np.where(demand > 0, demand, 1))[:, None]
+    def _demand(self, state: State, users: Array) -> Array:
+        return state.promise[users, None]
 
 
 class Rehearsal:
@@ -99,13 +100,13 @@ class Rehearsal:
         return scaled(low, gives)
 
     def _kept(self, release: Array) -> Array:
-        """The chance that each promise is delivered, as far as the drought stages allow it."""
+        """The chance that each promise is delivered."""
         basin, promise = self.keeper.basin, self.state.promise.copy()
-        promise[self._to_come], rulings = release, Rulings(basin.network)
+        promise[self._to_come] = release
         trial = Trial(
-            self.keeper, Physics(basin, buys=False), [rulings], replace(self.state, promise=promise)
+            self.keeper, Physics(basin, buys=False), [], replace(self.state, promise=promise)
         )
         (end,) = simulate([trial], self.known.inflow.T, np.ones(len(self.known)))
-        has_failed = (rulings.allowed - end.delivered > self._noise)[self._to_come]
+        has_failed = (promise[:, None] - end.delivered > self._noise)[self._to_come]
         failures = summed_by(self._promise_of.ravel(), has_failed, len(self._promises))
         return (failures == 0) @ self.known.probability

@@ -42,8 +42,13 @@ class Assured(RuledMethod):
         notes = []
         if basin.stages:
             notes.append(
-                "An assured promise does not count on drought stages or their sources. In "
-                "operation their restrictions apply to it, so it may be delivered less often."
+                "An assured promise takes the place of the drought stages' restrictions on users. "
+                "It does not count on their sources or on their lower minimum flows."
+            )
+        if basin.is_priced and (basin.network.final > basin.reserve).any():
+            notes.append(
+                "An assured promise takes a blank final volume as no reserve. Its profit is still "
+                "charged, like every plan's, for ending under the initial volume."
             )
         if basin.carryover:
             notes.append(
