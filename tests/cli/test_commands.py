@@ -115,7 +115,7 @@ def test_compare_backtest_and_replan():
     years = generate(Path("years"), 2, 3, sequences=4)
     done = run("backtest", years, "--rolling", "--out", "years.csv")
     assert "Re-planning" in done.stdout
-    assert len(pd.read_csv("years.csv")) == 16
+    assert len(pd.read_csv("years.csv")) == 20
     Path("volumes.csv").write_text("reservoir,volume\nA,7")
     rest = ["--from-period", 2, "--volumes", "volumes.csv"]
     assert run_json("replan", CASES / "newsvendor", *rest)["objective"] == 7

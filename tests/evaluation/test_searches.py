@@ -187,9 +187,8 @@ def test_any_tuned_curves_are_smooth_in_order_and_within_the_storage(seed):
     assert np.count_nonzero(np.diff(np.sign(np.diff(alert)[np.diff(alert) != 0]))) <= 2
 
 
-def test_tuning_gains_yield_on_years_that_it_did_not_see(monkeypatch):
-    monkeypatch.setattr("basinplan.evaluation.search.tuning._ROUNDS", 14)
-    tuned = bp.tune(CASES / "stages", reliability=0.98, synthetic=1040, workers=1)
+def test_tuning_gains_yield_on_years_that_it_did_not_see():
+    tuned = bp.tune(CASES / "stages", reliability=0.98, workers=1)
     assert tuned.is_better
     assert tuned.after > 1.03 * tuned.before
     assert tuned.basin.restrictions == tuned.old_basin.restrictions

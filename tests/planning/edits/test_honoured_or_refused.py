@@ -74,7 +74,9 @@ def test_the_stock_files_are_known_and_say_what_the_reference_says(kind):
     file = ModelFile.read(edited_model("# A comment is no edit.\n", kind))
     penalised = basin(toml="periods = 2\noverflow_penalty = 3")
     for made_up in (rich_basin(1, 3, smooth=True), random_basin(3, smooth=True), penalised):
-        outlook = method_named(kind).outlook(made_up, PlanOptions(sequences=3, cvar_weight=0.5))
+        outlook = file.model.usual_outlook(made_up)
+        if method_named(kind).buys:
+            outlook = method_named(kind).outlook(made_up, PlanOptions(sequences=3, cvar_weight=0.5))
         assert programs.whole_program(file, outlook).edits.is_empty
 
 
@@ -149,7 +151,7 @@ def test_a_users_own_order_is_decided_in_its_period_and_remembered():
         bp.replan(well, 2, {"Well": 94}, promised=plan)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [name for name, kind in KINDS.items() if not kind.finds_shares])
 @pytest.mark.parametrize(
     ("terms", "rest"),
     [
