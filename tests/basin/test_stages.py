@@ -84,3 +84,12 @@ def test_earlier_formats_keep_their_number_and_digest():
     }
     for path, (number, digest) in digests.items():
         assert (bp.read_basin(path).format, bp.read_basin(path).digest[:16]) == (number, digest)
+
+
+@pytest.mark.parametrize("second", ["DRY,A+B", "dry,B + A"])
+def test_a_stage_or_a_sum_in_two_spellings_draws_a_warning(second):
+    read = basin(
+        reservoirs="reservoir,capacity,initial,spill_to\nA,100,10,B\nB,50,5,\n",
+        stages=f"stage,reservoir,period,below\ndry,A+B,,40%\n{second},2,20%\n",
+    )
+    assert ["look alike" in each.message for each in read.warnings] == [True]

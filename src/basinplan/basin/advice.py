@@ -138,11 +138,18 @@ def _hard_limits(basin: Reading) -> Advice:
 
 def _look_alikes(basin: Reading) -> Advice:
     """A row meant to replace another for one period would add to it instead."""
-    tables: tuple[tuple[str, Any], ...] = (("user", basin.rows.demands), ("name", basin.rows.links))
-    for column, rows in tables:
+    rows = basin.rows
+    tables: dict[str, dict[tuple[str, ...], Any]] = {  # each key ends with that column's name
+        "user": {row.key: row for row in rows.demands},
+        "name": {row.key: row for row in rows.links},
+        "stage": {(row.stage,): row for row in rows.stages},
+        "reservoir": {row.key: row for row in rows.stages},
+    }
+    for column, by_key in tables.items():
         seen: dict[tuple[str, ...], str] = {}
-        for (*where, name), row in {row.key: row for row in rows}.items():
+        for (*where, name), row in by_key.items():
             folded = "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".,;")
+            folded = "+".join(sorted(folded.split("+")))  # a sum is the same in any order
             if (other := seen.setdefault((*where, folded), name)) != name:
                 message = f"{name!r} and {other!r} look alike, but count as two"
                 yield row.place, column, message, "Spell them the same if they are one."

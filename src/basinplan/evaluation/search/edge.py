@@ -21,7 +21,8 @@ _PILOT_PRECISION, _PILOT_STEP = 0.1, 0.02
 _SAMPLED_PRECISION = 1e-3  # over many replicates, whose sampling error is larger still
 _NEAR = 0.08  # of the range that is left, on either side of a guess
 _PERIODS_A_ROUND = 100_000  # simulated for each round's candidates, unless one alone needs more
-_MOST_CANDIDATES = 7
+_MOST_CANDIDATES, _MOST_APART = 7, 2  # in a round, with and without shared programs
+_SCANS = 10
 
 
 class Axis(NamedTuple):
@@ -31,6 +32,7 @@ class Axis(NamedTuple):
     candidates: Callable[[Array], Sequence[Candidates]]
     least: float
     most: float
+    shares_programs: bool = False  # if so, several candidates cost little more than one
 
 
 class Edge(NamedTuple):
@@ -88,7 +90,7 @@ class _Search:
                 self._try(np.clip(strains, edge.holds + width / 50, edge.fails - width / 50))
             elif needs_scan:
                 needs_scan = False
-                self._try(edge.holds - _SCANNED * np.linspace(0, 1, 2 * count + 1)[1:] ** 2)
+                self._try(edge.holds - _SCANNED * np.linspace(0, 1, _SCANS + 1)[1:] ** 2)
             else:
                 return edge
 
@@ -105,7 +107,8 @@ class _Search:
 
     def _at_once(self, replicates: int) -> int:
         periods = max(replicates, 1) * self.trials.source.lengths[0] * self.axis.basin.periods
-        return min(max(_PERIODS_A_ROUND // periods, 1), _MOST_CANDIDATES)
+        most = _MOST_CANDIDATES if self.axis.shares_programs else _MOST_APART
+        return min(max(_PERIODS_A_ROUND // periods, 1), most)
 
     def _unknown(self, low: float, high: float) -> tuple[Array, Array | None]:
         """Which replicates must be run for strains in this range, and the tallies of the rest.

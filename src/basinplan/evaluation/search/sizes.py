@@ -111,7 +111,7 @@ class _Rooms:
     @property
     def axis(self) -> Axis:
         ends = np.log(self.usual / self.most), np.log(self.usual / self.least)
-        return Axis(self.basin, self.candidates, *ends)
+        return Axis(self.basin, self.candidates, ends[0], ends[1])
 
 
 def size(
@@ -158,7 +158,7 @@ def size(
         largest = amount(rooms.dead + rooms.most, basin.settings.volume_unit)
         raise InfeasibleError(
             f"The basin does not hold even with {largest} in {reservoir}, because of {limit.cause} "
-            f"in {limit.drought['to']}. Check that its water can get there in time, and that it "
+            f"({limit.drought['to']}). Check that its water can get there in time, and that it "
             "does not start empty, or lower --reliability."
         )
     strain, run = confirmed(rooms.at, edge.holds, trials)

@@ -96,7 +96,9 @@ def yield_edge(basin: Basin, trials: Trials, group: str | None) -> Edge:
     def candidates(strains: Array) -> list[Candidates]:
         return demand_candidates(basin, trials, group, np.exp(strains))
 
-    axis = Axis(basin, candidates, -np.log(_WIDEST), np.log(_WIDEST))
+    axis = Axis(
+        basin, candidates, -np.log(_WIDEST), np.log(_WIDEST), can_share_programs(basin, trials)
+    )
     return first_edge(axis, trials, "Searching for the yield")
 
 
@@ -152,7 +154,7 @@ def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
         whose = f" from {group}" if group else ""
         raise InfeasibleError(
             f"The basin does not hold even with next to no demand{whose}, because of {limit.cause} "
-            f"in {limit.drought['to']}. Ease that, or lower --reliability."
+            f"({limit.drought['to']}). Ease that, or lower --reliability."
         )
     strain, run = confirmed(at, edge.holds, trials)
     limit = limiting(edge, run, at(edge.fails), trials)
