@@ -118,6 +118,8 @@ def test_a_users_constraint_binds_the_promise_and_its_objective_may_not_change()
         bp.plan(lake(), model=edited_model(limit, "assured"))
     limit = "model.mine = pyo.Constraint(rule=lambda m: m.release['A', 'town', 1] <= 3)"
     assert bp.plan(lake(), model=edited_model(limit, "assured")).objective == approx(6)
+    with pytest.raises(bp.InputError, match="written for the whole season"):
+        bp.replan(lake(), 2, {"A": 5}, model=edited_model(limit, "assured"))
     other = "model.more = pyo.BuildAction(rule=lambda m: m.in_turn.set_value(m.volume['A', 1]))"
     with pytest.raises(bp.InputError, match="objective"):
         bp.plan(lake(), model=edited_model(other, "assured"))

@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from basinplan.basin.basin import Basin
 from basinplan.errors import amount, counted, listing
 from basinplan.evaluation.backtesting import Backtest
@@ -183,10 +185,15 @@ def evidence(tested: Backtest, among: Collection[str]) -> tuple[str, Line]:
         else "each planned from the others"
     )
     headline, doubt = f"Over {years}, {how}, {method_label(best)} earned most.", ""
+    rules = tested.seasons.get(RULES, tested.rules)
+    if rules and RULES not in among:
+        theirs = np.array([season.profit for season in rules])
+        if tested.gain(tested.profits(best), theirs)[0] < 0:
+            headline = f"{headline[:-1]} of the plans, but less than the rules."
     if level:
         doubt = f"This record cannot tell it apart from {listing(map(method_label, level))}."
     elif others:
-        doubt = "It beat every other method by more than chance would."
+        doubt = "It beat every other plan by more than chance would."
     return best, (headline, doubt)
 
 

@@ -36,6 +36,8 @@ class EqualShares:
         """The answers for the bounds [run, variable]. A share is a column over its `size`."""
         answers = self._solver.solve(lower, upper)
         for number, tier in enumerate(self.tiers):
+            if answers.settled_by.max() < tier.level:
+                break  # earlier objectives have left nothing to choose in any run
             is_open = answers.is_feasible[:, None] & (size[:, tier.columns] > FEASIBLE)
             runs, is_open = _undivided(tier, answers, upper, np.arange(len(lower)), is_open)
             if len(runs):

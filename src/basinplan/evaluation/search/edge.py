@@ -13,7 +13,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.evaluation.search.trials import Candidates, Trials
 
-PRECISION = 2e-4
+PRECISION = 3e-4
 _FIRST_STEP = 0.25
 _SCANNED = 0.12  # of strain below an edge, in which stages may hide an earlier one
 _MANY_REPLICATES, _PILOT = 100, 25

@@ -8,6 +8,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import user_label
 from basinplan.errors import bad_input, counted, listing
+from basinplan.formulation.kinds import ASSURED
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.assured.keeping import KeptPromise, Rehearsal
@@ -28,6 +29,13 @@ class Assurance(NamedTuple):
 
 def assure(keeper: KeptPromise, state: State, options: PlanOptions) -> Assurance:
     """The promise for the rest of the season, which the `keeper` is to keep."""
+    if state.period and not (file := options.model_of(ASSURED)).is_stock:
+        raise bad_input(
+            "your limits are written for the whole season, and an assured promise for the rest of "
+            "it cannot follow them",
+            "Keep the first promise with --promised, or drop --model.",
+            file.path,
+        )
     rest = remaining(keeper.basin, state)
     users = rest.network.releases
     if not users.maximum.any():

@@ -17,8 +17,8 @@ from basinplan.simulation.state import State
 class OwnRules(RuledMethod):
     name = "rules"
     description = (
-        "is no plan: it promises what the drought stages allow as the season opens, and then "
-        "serves users period by period from what is there."
+        "is the authority's own practice. It promises what the drought stages allow as the season "
+        "opens, and then serves users period by period from what is there."
     )
     kind = DETERMINISTIC
     accepts = ("operated_seasons",)
