@@ -82,10 +82,7 @@ class Backtest(Displayed):
             figures |= self._over_rules(seasons)
             if (is_bound := seasons[0].first_promise.is_upper_bound) is not None:
                 figures["promised_profit_is_upper_bound"] = is_bound
-            if self.ceiling is not None:
-                room = self.ceiling - self._mean(baseline)
-                is_open = room > 1e-9 * abs(self.ceiling)
-                figures["share_of_ceiling_gap"] = figures["difference"] / room if is_open else None
+            figures |= self._share_of_ceiling(figures, baseline)
             if rolling := [season.rolling for season in seasons if season.rolling]:
                 moved = self._mean([season.release_moved for season in rolling])
                 declared = figures["water_promised"]
@@ -95,7 +92,8 @@ class Backtest(Displayed):
                 }
         summary: dict[str, Any] = {"years": len(self.years), "methods": methods}
         if self.rules:
-            summary[RULES] = self._figures(self.rules, baseline)
+            figures = self._figures(self.rules, baseline)
+            summary[RULES] = figures | self._share_of_ceiling(figures, baseline)
         if self.is_continuous:
             summary |= {"continuous": True, "ceiling": self.ceiling}
         else:
@@ -109,6 +107,13 @@ class Backtest(Displayed):
             "warnings": list(self.warnings),
         }
         return for_basin(self.basin, summary)
+
+    def _share_of_ceiling(self, figures: dict[str, Any], baseline: Array) -> dict[str, Any]:
+        if self.ceiling is None:
+            return {}
+        room = self.ceiling - self._mean(baseline)
+        is_open = room > 1e-9 * abs(self.ceiling)
+        return {"share_of_ceiling_gap": figures["difference"] / room if is_open else None}
 
     def _over_rules(self, seasons: list[Season]) -> dict[str, Any]:
         rules = self.seasons.get(RULES, self.rules)
