@@ -44,11 +44,20 @@ def _own_options() -> list[str]:
     return list(dict.fromkeys(name for method in all_methods() for name in method.accepts))
 
 
+def _default_method(basin: Basin) -> Method:
+    return method_named(DEFAULT if basin.has_values else UNPRICED)
+
+
+def _named_methods(asked: Iterable[str] | str | None) -> list[Method]:
+    names = [asked] if isinstance(asked, str) else asked or ()
+    return [method_named(name) for name in names]
+
+
 def one_method(basin: Basin, asked: str | None, options: PlanOptions) -> Method:
     """The method of a single plan, which a model file or an option may imply."""
     if len(options.model) > 1 and not asked:
         raise bad_input("one plan takes one model file", "Name one, or use `compare`.")
-    method = method_named(asked or (DEFAULT if basin.has_values else UNPRICED))
+    method = method_named(asked) if asked else _default_method(basin)
     if not asked and options.model:
         (method,) = methods_of_files(options)
     if (implied := implied_methods(options)) and (not asked or is_baseline(method.name)):
@@ -64,8 +73,7 @@ def several_methods(
 
     If none is named and there is no model file, they are `usual`, or else all the usual ones.
     """
-    names = [asked] if isinstance(asked, str) else asked or ()
-    methods = [method_named(name) for name in names] or methods_of_files(options)
+    methods = _named_methods(asked) or methods_of_files(options)
     methods = methods or usual or [method for method in all_methods() if method.is_usual]
     methods = list(dict.fromkeys([method_named(BASELINE), *methods, *implied_methods(options)]))
     check_options(methods, options)
@@ -84,9 +92,8 @@ def study_methods(
     """`several_methods`, but a basin without prices has no baseline to set them beside."""
     if basin.is_priced:
         return several_methods(asked, options)
-    names = [asked] if isinstance(asked, str) else asked or ()
-    methods = list(dict.fromkeys([*map(method_named, names), *implied_methods(options)]))
-    methods = methods or [method_named(DEFAULT if basin.has_values else UNPRICED)]
+    methods = list(dict.fromkeys([*_named_methods(asked), *implied_methods(options)]))
+    methods = methods or [_default_method(basin)]
     if any(method.buys for method in methods):
         basin.require_prices()
     check_options([*methods, method_named(RULES)], options)

@@ -184,12 +184,13 @@ def evidence(tested: Backtest, among: Collection[str]) -> tuple[str, Line]:
         if tested.is_continuous
         else "each planned from the others"
     )
-    headline, doubt = f"Over {years}, {how}, {method_label(best)} earned most.", ""
+    caveat, doubt = "", ""
     rules = tested.seasons.get(RULES, tested.rules)
     if rules and RULES not in among:
         theirs = np.array([season.profit for season in rules])
         if tested.gain(tested.profits(best), theirs)[0] < 0:
-            headline = f"{headline[:-1]} of the plans, but less than the rules."
+            caveat = " of the plans, but less than the rules"
+    headline = f"Over {years}, {how}, {method_label(best)} earned most{caveat}."
     if level:
         doubt = f"This record cannot tell it apart from {listing(map(method_label, level))}."
     elif others:

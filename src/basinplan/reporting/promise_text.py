@@ -9,6 +9,7 @@ from basinplan.planning.plan import Plan
 from basinplan.policies.methods import RULES
 from basinplan.reporting.answer import joined, promise, seasons_of, water
 from basinplan.reporting.run_text import user_names
+from basinplan.reporting.study_tables import methods_and_rules
 from basinplan.reporting.text import Table, decimals_for, method_label, number, percent
 
 Figures = dict[str, Any]
@@ -60,13 +61,9 @@ def assured_table(plan: Plan) -> Table:
     return ["user", "priority", "promised", "of demand", "reliability asked", "delivered in"], rows
 
 
-def _methods(summary: Figures) -> dict[str, Figures]:
-    return summary["methods"] | ({RULES: summary[RULES]} if RULES in summary else {})
-
-
 def study_opening(basin: Basin, summary: Figures, among: str) -> list[str]:
     sentences = [reserve_sentence(basin)]
-    for name, each in _methods(summary).items():
+    for name, each in methods_and_rules(summary).items():
         whose = {RULES: "The rules promise", SAVED: "The saved promise is"}
         subject = whose.get(name, f"The {method_label(name)} promise is")
         sentences.append(f"{subject} {water(basin, each['water_promised'])}.")
@@ -80,7 +77,7 @@ def tested_years(summary: Figures) -> str:
 
 
 def study_table(summary: Figures) -> Table:
-    methods = _methods(summary)
+    methods = methods_and_rules(summary)
     places = decimals_for(u["demand"] for each in methods.values() for u in each["users"])
     rows = [
         [

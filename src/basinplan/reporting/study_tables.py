@@ -83,14 +83,14 @@ def _interval_title(summary: Summary) -> str:
     return "95% (in-sample)" if summary["in_sample"] else "95% interval"
 
 
-def _with_rules(summary: Summary) -> Summary:
+def methods_and_rules(summary: Summary) -> Summary:
     """Each method's figures, and those of the rules where they stand apart from the methods."""
     rules = summary.get(RULES)
     return summary["methods"] | ({RULES: rules} if rules else {})
 
 
 def comparison_table(summary: Summary) -> Table:
-    methods = _with_rules(summary)
+    methods = methods_and_rules(summary)
     places = decimals_for((each["carry_over"]["mean_profit"] for each in methods.values()), 5)
     water = decimals_for(each["water_promised"] for each in methods.values())
     rows = [
@@ -178,7 +178,7 @@ def heading(basin: Basin, what: str) -> str:
 
 
 def backtest_table(summary: Summary, details: bool = False) -> Table:
-    methods = _with_rules(summary)
+    methods = methods_and_rules(summary)
     places = decimals_for((each["mean_profit"] for each in methods.values()), 5)
     water = decimals_for(
         each["water_promised"] or each["water_bought"] for each in methods.values()
