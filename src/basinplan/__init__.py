@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from basinplan.evaluation.carryover import CarryoverCurves, carryover
     from basinplan.evaluation.comparison import Comparison, compare, simulate
     from basinplan.evaluation.inflow_years import synthetic_years
+    from basinplan.evaluation.looking_out import outlook
     from basinplan.evaluation.replanning import replan
     from basinplan.evaluation.running import Run, run
     from basinplan.evaluation.search.sizes import Size, size
     from basinplan.evaluation.search.tuning import Tuning, tune
     from basinplan.evaluation.search.yields import Yield, safe_yield
+    from basinplan.evaluation.season_outlook import SeasonOutlook
     from basinplan.evaluation.season_plan import plan
     from basinplan.evaluation.sweeps import sweep
     from basinplan.files.examples import example
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     from basinplan.files.write import write_basin
     from basinplan.planning.plan import Plan
     from basinplan.records.importing import import_record
+    from basinplan.reporting.outlook_page import write_outlook
     from basinplan.reporting.report import figures, write_report
     from basinplan.saved_plans.writing import write_plan
 
@@ -44,6 +47,7 @@ __all__ = [
     "InputError",
     "Plan",
     "Run",
+    "SeasonOutlook",
     "Size",
     "SolverError",
     "Tuning",
@@ -56,6 +60,7 @@ __all__ = [
     "example",
     "figures",
     "import_record",
+    "outlook",
     "plan",
     "read_basin",
     "replan",
@@ -67,6 +72,7 @@ __all__ = [
     "synthetic_years",
     "tune",
     "write_basin",
+    "write_outlook",
     "write_plan",
     "write_report",
 ]
@@ -89,6 +95,9 @@ _HOMES = {
     "saved_plans.writing": "write_plan",
     "evaluation.season_plan": "plan",
     "evaluation.replanning": "replan",
+    "evaluation.looking_out": "outlook",
+    "evaluation.season_outlook": "SeasonOutlook",
+    "reporting.outlook_page": "write_outlook",
     "evaluation.running": "Run run",
     "evaluation.inflow_years": "synthetic_years",
     "evaluation.search.yields": "Yield safe_yield",

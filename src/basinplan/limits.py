@@ -12,6 +12,8 @@ TABLE_CELLS = 50_000_000
 SAMPLES = 1_000_000_000
 SYNTHETIC_YEARS = 10_000_000
 SWEEP_POINTS = 10_000
+FORECAST_SEASONS = 10  # that a forecast may run into
+OUTLOOK_YEARS = 2
 
 # What a report does, unless it is told otherwise.
 REPORT_YEARS = 120  # the most that its backtest runs

@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import Solution, SolutionStatus, SolverResults
 
+from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.errors import BasinplanError, bad_input
 from basinplan.evaluation.operation import with_operation
@@ -72,6 +73,7 @@ def take_over(options: Any, model: Any) -> Outlook:
             [Path(saved)] if isinstance(saved, str) else [], force=True, inputs=basin.files
         )
     console.warn(basin.warnings)
+    basin = looking_ahead(basin)
     options.data.files = []
     if is_solve and (name := options.solvers[0].solver_name):
         pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options, basin))
@@ -182,9 +184,8 @@ class _Driver:
                 "one instance to transform, keep or give duals for",
                 "Drop that option.",
             )
-        instance.plan = plan = with_operation(
-            method_named(instance.method).plan(self.basin, choices)
-        )
+        plan = with_operation(method_named(instance.method).plan(self.basin, choices))
+        instance.plan = plan.saying_its_inflow()
         for variable in instance.component_data_objects(pyo.Var):
             variable.set_value(0, skip_validation=True)
         means = {"release": plan.schedule.release, "flow": plan.schedule.flow}
@@ -235,7 +236,7 @@ class _Driver:
             elif not plan.schedule.refusal:  # else the plan's notes say why it cannot be operated
                 plan = with_operation(replace(plan, choices=replace(choices, model=(file,))))
         advice = method_named(plan.method).advice(plan.basin)
-        instance.plan = replace(plan, notes=(*plan.notes, *advice))
+        instance.plan = replace(plan, notes=(*plan.notes, *advice)).saying_its_inflow()
 
         solution = Solution()
         _add_suffixes(solution, compiled, optimum)

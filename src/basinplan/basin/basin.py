@@ -4,23 +4,24 @@ import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin import checks
 from basinplan.basin.advice import Reading, advise, reminders
-from basinplan.basin.history import read_history
+from basinplan.basin.forecast import RECORD, Forecast, InflowUsed, read_forecast
+from basinplan.basin.history import RecordEnd, read_history
 from basinplan.basin.inflow_table import InflowTable, read_distributions, read_scenarios
 from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.network import Network
 from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import ROW_TYPES, Description, ModelData, Settings
 from basinplan.basin.rule_advice import advise_on_rules
-from basinplan.basin.schema import NETWORK_TABLES, PRICES_OPTIONAL_SINCE
+from basinplan.basin.schema import FORECASTS_SINCE, NETWORK_TABLES, PRICES_OPTIONAL_SINCE
 from basinplan.basin.stages import DroughtStages
-from basinplan.errors import Findings, Problem, bad_input
+from basinplan.errors import Findings, Problem, bad_input, counted
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,9 +32,14 @@ class Basin(Description):
     files: tuple[Path, ...] = field(default=(), compare=False)
     notes: tuple[Problem, ...] = field(default=(), compare=False)
     model_data: ModelData = field(default=ModelData(), compare=False)
+    forecast_table: InflowTable | None = field(default=None, kw_only=True)  # beside a history
+    # Set where `inflow` is no longer the file's, but has been made for looking ahead.
+    origin: InflowUsed | None = field(default=None, kw_only=True, compare=False)
     distributions: Distributions = field(init=False, compare=False)
     sequences: Sequences | None = field(init=False, compare=False)
-    _inflow_notes: tuple[Problem, ...] = field(init=False, compare=False)
+    record_end: RecordEnd | None = field(init=False, compare=False)
+    forecast: Forecast | None = field(init=False, compare=False)
+    inflow_notes: tuple[Problem, ...] = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
         found = Findings()
@@ -43,11 +49,11 @@ class Basin(Description):
         checks.check_size(self)
         checks.check_rows(self, found)
         names = tuple(row.name for row in self.reservoirs)
-        distributions, sequences = interpret_inflow(self.inflow, names, self.settings, found)
+        read = interpret_inflow(self.inflow, self.forecast_table, names, self.settings, found)
         found.raise_errors()
-        object.__setattr__(self, "distributions", distributions)
-        object.__setattr__(self, "sequences", sequences)
-        object.__setattr__(self, "_inflow_notes", tuple(found.warnings))
+        for name, part in read._asdict().items():
+            object.__setattr__(self, name, part)
+        object.__setattr__(self, "inflow_notes", tuple(found.warnings))
 
     def __repr__(self) -> str:
         return f"<Basin {self.name!r}: {len(self.reservoirs)} reservoirs, {self.periods} periods>"
@@ -90,7 +96,30 @@ class Basin(Description):
     def warnings(self) -> tuple[Problem, ...]:
         """What was assumed in reading, and what is legal but probably not meant."""
         doubts = (*advise(self._reading), *advise_on_rules(self))
-        return (*self.notes, *self._inflow_notes, *doubts)
+        return (*self.notes, *self.inflow_notes, *self._unfinished_year(), *doubts)
+
+    def _unfinished_year(self) -> list[Problem]:
+        """In looking ahead it is the season under way, and so needs no word."""
+        if self.origin or not (self.record_end and self.record_end.so_far):
+            return []
+        label = self.record_end.so_far.label
+        message = f"the record ends part way through {label}, so that year was dropped"
+        remedy = "It still serves `replan` and `outlook` as the season so far."
+        return [Problem(message, remedy, self.inflow.file)]
+
+    @property
+    def has_record(self) -> bool:
+        """Whether its files hold a history, even if it now looks ahead on something else."""
+        return self.origin.has_record if self.origin else self.inflow.kind == "history"
+
+    @property
+    def inflow_used(self) -> InflowUsed:
+        """What an answer about this basin must say of its inflow. Mostly that is nothing."""
+        if self.origin or not (self.forecast and self.sequences):
+            return self.origin or InflowUsed("")
+        years = counted(len(self.sequences), "year")
+        note = f"This is about the long run, so it uses the record of {years}, not the forecast."
+        return InflowUsed(RECORD, (note,))
 
     @property
     def reminders(self) -> tuple[Problem, ...]:
@@ -103,6 +132,11 @@ class Basin(Description):
     @cached_property
     def format(self) -> int:
         """The lowest format that holds this basin."""
+        has_forecast = self.forecast_table or self.settings.forecast_from
+        return max(self._network_format, FORECASTS_SINCE if has_forecast else 1)
+
+    @cached_property
+    def _network_format(self) -> int:
         lowest = 1 if self.is_priced else PRICES_OPTIONAL_SINCE
         for table in NETWORK_TABLES:
             rows = getattr(self, table.name)
@@ -129,33 +163,62 @@ class Basin(Description):
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the content, the same whichever kind of file it was read from."""
-        tables = []
-        for table in NETWORK_TABLES:
-            if table.since <= self.format:
-                width = sum(column.since <= self.format for column in table.fields)
-                tables.append([row.cells()[:width] for row in getattr(self, table.name)])
-        digest = hashlib.sha256(ascii([self.settings.cells(), tables]).encode())
-        if self.in_transit:
-            digest.update(ascii(self.in_transit).encode())
-        for part in self.inflow.content():
+        digest, parts = hashlib.sha256(self._network_content), list(self.inflow.content())
+        if self.forecast_table:
+            parts += self.forecast_table.content()
+        if self.settings.forecast_from:
+            parts.append(self.settings.forecast_from)
+        for part in parts:
             digest.update(part if isinstance(part, bytes) else ascii(part).encode())
         return digest.hexdigest()
 
+    @property
+    def network_digest(self) -> str:
+        """The same without the inflow, which is expected to change from month to month."""
+        return hashlib.sha256(self._network_content).hexdigest()
+
+    @cached_property
+    def _network_content(self) -> bytes:
+        tables, version = [], self._network_format
+        for table in NETWORK_TABLES:
+            if table.since <= version:
+                width = sum(column.since <= version for column in table.fields)
+                tables.append([row.cells()[:width] for row in getattr(self, table.name)])
+        named = zip(Settings.columns(), self.settings.cells(), strict=True)
+        settings = [cell for name, cell in named if name != "forecast_from"]
+        on_the_way = ascii(self.in_transit) if self.in_transit else ""
+        return (ascii([settings, tables]) + on_the_way).encode()
+
+
+class _Inflow(NamedTuple):
+    distributions: Distributions | None = None
+    sequences: Sequences | None = None
+    record_end: RecordEnd | None = None
+    forecast: Forecast | None = None
+
 
 def interpret_inflow(
-    table: InflowTable, names: tuple[str, ...], settings: Settings, found: Findings
-) -> tuple[Distributions | None, Sequences | None]:
+    table: InflowTable,
+    forecast_table: InflowTable | None,
+    names: tuple[str, ...],
+    settings: Settings,
+    found: Findings,
+) -> _Inflow:
+    assert table.kind == "history" or not forecast_table, "a forecast stands beside a history"
     if table.kind == "inflows":
-        return read_distributions(table, names, settings.periods, found), None
-    sequences = None
+        return _Inflow(read_distributions(table, names, settings.periods, found))
+    forecast = read_forecast(forecast_table, names, settings, found) if forecast_table else None
     if not len(table.inflow):
         found.error(table.place(), "", "there are no rows of inflow", "Add them below the header.")
     elif table.kind == "scenarios":
-        sequences = read_scenarios(table, names, settings.periods, found)
+        everything = np.ones((len(names), settings.periods), bool)
+        sequences = read_scenarios(table, names, everything, found)
+        return _Inflow(sequences.distributions(), sequences)
     elif calendar := Calendar.of(settings.period_length, settings.start):
-        sequences = read_history(table, names, settings.periods, calendar, found)
+        if record := read_history(table, names, settings.periods, calendar, found):
+            return _Inflow(record[0].distributions(), *record, forecast)
     elif not (settings.period_length and settings.start):
         message = "a history needs period_length and start"
         remedy = 'Add, for example, period_length = "month" and start = "October".'
         found.error(settings.place, "", message, remedy)
-    return (sequences.distributions() if sequences else None), sequences
+    return _Inflow()

@@ -14,8 +14,14 @@ from basinplan.basin.network import outside_drought
 from basinplan.basin.rows import BY_PERIOD, Storage
 
 
-def with_sequences(basin: Basin, sequences: Sequences) -> Basin:
-    return replace(basin, inflow=InflowTable.of_sequences(sequences))
+def with_inflow(basin: Basin, inflow: InflowTable, **changes: Any) -> Basin:
+    """The basin with this as all its inflow, and so with no forecast, and any other changes."""
+    settings = replace(changes.pop("settings", basin.settings), forecast_from="")
+    return replace(basin, inflow=inflow, forecast_table=None, settings=settings, **changes)
+
+
+def with_sequences(basin: Basin, sequences: Sequences, **changes: Any) -> Basin:
+    return with_inflow(basin, InflowTable.of_sequences(sequences), **changes)
 
 
 def with_volumes(basin: Basin, volumes: Array) -> Basin:
@@ -55,9 +61,7 @@ def first_periods(basin: Basin, count: int) -> Basin:
     }
     mean = Sequences.equally_likely(basin.distributions.mean[None, :, :count])
     settings = replace(basin.settings, periods=count)
-    return replace(
-        basin, settings=settings, limits=(), inflow=InflowTable.of_sequences(mean), **tables
-    )
+    return with_sequences(basin, mean, settings=settings, limits=(), **tables)
 
 
 def end_to_end(basin: Basin, years: Sequences) -> Basin:
@@ -73,12 +77,12 @@ def end_to_end(basin: Basin, years: Sequences) -> Basin:
 
     spans = ((row, row.period or (1, periods)) for row in basin.limits)
     inflow = np.concatenate(list(years.inflow), axis=1)
-    return replace(
+    return with_sequences(
         basin,
+        Sequences.equally_likely(inflow[None]),
         settings=replace(basin.settings, periods=inflow.shape[1]),
-        **{table: yearly(getattr(basin, table)) for table in BY_PERIOD},  # type: ignore[arg-type]
+        **{table: yearly(getattr(basin, table)) for table in BY_PERIOD},
         limits=tuple(replace(row, period=(a + s, b + s)) for row, (a, b) in spans for s in starts),
-        inflow=InflowTable.of_sequences(Sequences.equally_likely(inflow[None])),
     )
 
 
@@ -107,11 +111,11 @@ def wrapped_round(basin: Basin, after: int) -> Basin:
     }
     spans = ((row, row.period or (1, basin.periods)) for row in basin.limits)
     mean = Sequences.equally_likely(basin.distributions.mean[None, :, order])
-    return replace(
+    return with_sequences(
         basin,
+        mean,
         settings=replace(basin.settings, periods=len(order), overflow_penalty=None),
         limits=tuple(replace(row, period=(first + 1, last + 1)) for row, (first, last) in spans),
-        inflow=InflowTable.of_sequences(mean),
         in_transit=(),
         **tables,
     )

@@ -1,5 +1,6 @@
 """Rules that a basin's rows must meet. A cell that could not be read is NaN, and passes them."""
 
+import datetime
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
@@ -38,7 +39,17 @@ def check_settings(settings: Settings, found: Findings) -> None:
     if settings.start and not parse_start(settings.start):
         message = f"{settings.start!r} is not a day that every year has"
         found.error(place, "start", message, 'Use a month ("October") or month-day ("10-15").')
+    if settings.forecast_from and not is_date(settings.forecast_from):
+        message = f"{settings.forecast_from!r} is not a date"
+        found.error(place, "forecast_from", message, 'Write the year first, as "2015-02-01".')
     _not_negative(settings, found, "overflow_penalty")
+
+
+def is_date(text: str) -> bool:
+    try:
+        return datetime.date.fromisoformat(text).isoformat() == text
+    except ValueError:
+        return False
 
 
 def check_size(basin: Description) -> None:

@@ -1,5 +1,7 @@
 """Summing a dated record into one inflow sequence per year."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from basinplan.arrays import Array
@@ -8,6 +10,26 @@ from basinplan.basin.inflows import Sequences
 from basinplan.basin.missing_codes import missing_codes
 from basinplan.basin.periods import Calendar
 from basinplan.errors import Findings, listing
+
+
+class SeasonSoFar(NamedTuple):
+    """The season in which the record ends, if it is whole up to there."""
+
+    label: str
+    inflow: Array  # [reservoir, period], for the periods that are over
+
+
+class RecordEnd(NamedTuple):
+    day: np.datetime64  # the one after the last that has a reading
+    so_far: SeasonSoFar | None
+
+
+def row_ends(days: Array) -> Array:
+    """The day after the last that each of one reservoir's rows covers. `days` must rise."""
+    if (step := usual_step(days)) < 28:
+        return days + step
+    months = month_numbers(days)
+    return (months + max(usual_step(months), 1)).astype("M8[M]").astype("M8[D]").astype(np.int64)
 
 
 def usual_step(stamps: Array) -> int:
@@ -22,7 +44,7 @@ def month_numbers(days: Array) -> Array:
 
 def read_history(
     table: InflowTable, names: tuple[str, ...], periods: int, calendar: Calendar, found: Findings
-) -> Sequences | None:
+) -> tuple[Sequences, RecordEnd] | None:
     errors = len(found.errors)
     report_repeats(table, table.when * len(names) + table.reservoir, "date and reservoir", found)
     if len(found.errors) > errors:
@@ -34,7 +56,7 @@ def read_history(
     span = edges[:, [0, -1]]
 
     inflow = np.zeros((len(edges), len(names), periods))
-    order = np.lexsort((table.when, table.reservoir))
+    order, last_days = np.lexsort((table.when, table.reservoir)), []
     for entries in np.split(order, np.flatnonzero(np.diff(table.reservoir[order])) + 1):
         n = table.reservoir[entries[0]]
         for entry in entries[missing_codes(table.inflow[entries])]:
@@ -42,6 +64,7 @@ def read_history(
             remedy = "Leave the cell blank, or change its last digit if it is a real volume."
             found.error(table.place(entry), "inflow", message, remedy)
         inflow[:, n] = _period_sums(table, entries, names[n], calendar, edges, found)
+        last_days += row_ends(table.when[entries])[~np.isnan(table.inflow[entries])][-1:].tolist()
     if len(found.errors) > errors:
         return None
 
@@ -56,13 +79,23 @@ def read_history(
         remedy = "Add the missing rows, or check periods, period_length and start."
         found.error(table.place(), "", message, remedy)
         return None
-    if gaps:
+    so_far = _season_so_far(labels, inflow)
+    if len(gaps) > bool(so_far):
         message = (
             f"{len(gaps)} of {len(labels)} years have gaps and were dropped: {listing(gaps, 30)}"
         )
         found.warn(table.place(), "", message, "Add the missing rows to use them.")
     kept = tuple(labels[year] for year in np.flatnonzero(whole))
-    return Sequences(inflow[whole], np.full(len(kept), 1 / len(kept)), kept, span[whole])
+    years = Sequences(inflow[whole], np.full(len(kept), 1 / len(kept)), kept, span[whole])
+    return years, RecordEnd(np.datetime64(max(last_days), "D"), so_far)
+
+
+def _season_so_far(labels: list[str], inflow: Array) -> SeasonSoFar | None:
+    is_whole = ~np.isnan(inflow[-1]).any(axis=0)
+    over = int(is_whole.sum())
+    if 0 < over < len(is_whole) and is_whole[:over].all():
+        return SeasonSoFar(labels[-1], inflow[-1, :, :over])
+    return None
 
 
 def _season_label(first: int, after: int) -> str:

@@ -163,19 +163,23 @@ def _note_missing_periods(
 
 
 def read_scenarios(
-    table: InflowTable, names: tuple[str, ...], periods: int, found: Findings
+    table: InflowTable, names: tuple[str, ...], is_needed: Array, found: Findings
 ) -> Sequences:
+    """`is_needed` [reservoir, period] marks what every scenario must give, if any gives a row."""
     labels = table.scenario_names
-    shape = (len(labels), len(names), periods)
-    require_room(table, len(labels) * len(names) * periods)
+    shape = (len(labels), *is_needed.shape)
+    require_room(table, len(labels) * is_needed.size)
     cell = np.ravel_multi_index((table.scenario, table.reservoir, table.when - 1), shape)
     report_repeats(table, cell, "scenario, reservoir and period", found)
     inflow, given = np.zeros(shape), np.zeros(shape, bool)
     inflow.flat[cell], given.flat[cell] = table.inflow, True
-    for s, n in np.argwhere(given.any(axis=(0, 2)) & ~given.all(axis=2)):
-        missing = listing(np.flatnonzero(~given[s, n]) + 1)
+    is_missing, remedy = is_needed & ~given, "Add the rows, with 0 if there is none."
+    if (is_missing.any(axis=1) & ~given.any(axis=(0, 1))).any():
+        remedy += " A forecast of part of the season needs a history beside it."
+    for s, n in np.argwhere(given.any(axis=(0, 2)) & is_missing.any(axis=2)):
+        missing = listing(np.flatnonzero(is_missing[s, n]) + 1)
         message = f"scenario {labels[s]} has no inflow for {names[n]} in period {missing}"
-        found.error(table.place(), "inflow", message, "Add the rows, with 0 if there is none.")
+        found.error(table.place(), "inflow", message, remedy)
 
     stated = np.flatnonzero(~np.isnan(table.probability))
     if not len(stated):

@@ -97,6 +97,13 @@ class Calendar:
         last_days = (months + steps + 1).astype("M8[D]") - 1
         return np.minimum((months + steps).astype("M8[D]") + (self.day - 1), last_days)
 
+    def period_after(self, day: np.datetime64) -> np.datetime64:
+        """The day that comes one period later."""
+        if self.unit == "day":
+            return day + self.count
+        month = day.astype("M8[M]")
+        return (month + self.count).astype("M8[D]") + (day - month.astype("M8[D]"))
+
     def _starts(self, periods: int) -> list[tuple[int, int]]:
         days = self.edges(np.array([_COMMON_YEAR]), periods)[0, :-1]
         months = days.astype("M8[M]")

@@ -32,6 +32,7 @@ class Settings(Row):
     volume_unit: str = ""
     money_unit: str = ""
     overflow_penalty: float | None = None
+    forecast_from: str = ""  # the forecast's first day, as 2015-02-01
 
 
 @dataclass(frozen=True)

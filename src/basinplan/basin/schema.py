@@ -290,6 +290,8 @@ SETTINGS = (
     "volume_unit",
     "money_unit",
     "overflow_penalty",
+    "forecast_from",
 )
+FORECASTS_SINCE = 3  # the format that first allows scenarios beside a history
 # These say how the files are spelled. They are not part of the basin, so exports drop them.
 SPELLING = ("encoding", "decimal", "date_order")

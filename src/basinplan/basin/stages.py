@@ -120,6 +120,11 @@ class DroughtStages:
             level = np.where(self._belongs.T @ before, until, level)
         return self._belongs @ (self.members @ volume < level * (1 - _ROUNDING))
 
+    def in_doubt(self, t: int, volume: Array) -> list[str]:
+        """The stages that hold at these volumes [reservoir, 1] only if they held before."""
+        held = self.in_force(t, volume, np.ones((len(self), 1), bool))
+        return [self.names[n] for n in np.flatnonzero(held & ~self.in_force(t, volume, None))]
+
     def allowed(
         self, in_force: Array, users: Array, links: Array, factor: Array | float = 1.0
     ) -> Allowed:

@@ -74,6 +74,7 @@ _SHARED: dict[str, tuple[Any, str]] = {
         int,
         "Adaptive method: seasons to operate. Default: 10 to 1,000, by size.",
     ),
+    "no_forecast": (bool, "Set the forecast aside, and use the record."),
     "model": (list[Path], "An edited copy of a file in models/. Repeat it, one file a method."),
     "data": (list[Path], "A .dat file that fills that model's own sets and parameters."),
 }
@@ -129,6 +130,13 @@ def load(path: Path, options: dict[str, Any] | None = None) -> "Basin":
         basin = read_basin(path)
     console.warn(basin.warnings)
     return basin
+
+
+def load_ahead(path: Path, options: dict[str, Any]) -> "Basin":
+    """The same, with the inflow that an answer about the coming season rests on."""
+    from basinplan.basin.ahead import looking_ahead
+
+    return looking_ahead(load(path, options), options.get("no_forecast"))
 
 
 def shown(shorter: str) -> AbstractContextManager[None]:

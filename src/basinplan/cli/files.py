@@ -35,6 +35,8 @@ def init(
 @with_plan_options(*MODELLING)
 def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any]) -> None:
     """Report every fault in a basin's files or its model, and what is probably not meant."""
+    from basinplan.basin.ahead import stale_forecast
+
     read = load(basin, options)
     refusals: list[Problem] = []
     if options:
@@ -55,8 +57,8 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
                     SimulatedEdits(built.edits, is_operated=method.adapts)
             except InputError as refusal:  # the model can still be solved
                 refusals += refusal.problems
-    console.warn((*read.reminders, *refusals))
-    warnings = (*read.warnings, *read.reminders, *refusals)
+    console.warn((*read.reminders, *stale_forecast(read), *refusals))
+    warnings = (*read.warnings, *read.reminders, *stale_forecast(read), *refusals)
     junctions = int(read.network.is_junction.sum())
     counts = {
         "reservoirs": len(read.reservoirs) - junctions,
@@ -66,7 +68,9 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
         "links": len({row.key for row in read.links}),
         "sequences": len(read.sequences or ()),
     }
-    held = ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
+    if read.forecast:
+        counts["forecast_traces"] = len(read.forecast.traces)
+    held = ", ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in counts.items() if n)
     text = f"{read.name or basin}: no errors, {len(warnings)} warning(s). {held.capitalize()}."
     console.finish(text, {"status": "ok", "errors": [], "warnings": warnings, **counts}, as_json)
 
@@ -86,13 +90,15 @@ def export(
 
 def import_record(
     file: Annotated[Path, Argument(help="A record as text or .xlsx.", readable=False)],
-    reservoir: Annotated[str, Option(help="The reservoir that the record is for.")],
     into: Annotated[Path, Option(metavar="BASIN", help="The basin's folder or workbook.")],
+    reservoir: Annotated[
+        str | None, Option(help="Whose inflow it is.", show_default="each that the file names")
+    ] = None,
     column: Annotated[
         str | None, Option(help="The heading or number of the inflow column.")
     ] = None,
     site: Annotated[
-        str | None, Option(help="Whose rows to take, in a table of several sites.")
+        str | None, Option(help="Whose rows or traces to take, in a file of several sites.")
     ] = None,
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
     unit: Annotated[
@@ -112,7 +118,13 @@ def import_record(
         list[str] | None, Option(metavar="COLUMN=VALUE", help="Take only such rows.")
     ] = None,
     ensemble: Annotated[
-        bool, Option("--ensemble", help="Each column is a forecast trace, for scenarios.csv.")
+        bool, Option("--ensemble", help="The file is a forecast of many traces, for scenarios.csv.")
+    ] = False,
+    next_season: Annotated[
+        bool, Option("--next-season", help="Take the forecast from the next season's start.")
+    ] = False,
+    replace: Annotated[
+        bool, Option("--replace", help="Drop the reservoir's whole record, not only these dates.")
     ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show what is read, and write nothing.")
@@ -138,6 +150,8 @@ def import_record(
         missing=missing or (),
         where=dict(_condition(text) for text in where or ()),
         ensemble=ensemble,
+        next_season=next_season,
+        replace=replace,
         dry_run=dry_run,
     )
     console.warn(read["warnings"])

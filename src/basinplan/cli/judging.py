@@ -23,6 +23,7 @@ from basinplan.cli.arguments import (
     Scheduler,
     Workers,
     load,
+    load_ahead,
     shown,
     with_plan_options,
 )
@@ -53,7 +54,7 @@ def compare(
     _show(compared, details, as_json)
 
 
-@with_plan_options(*SOLVING, "seed", "lookahead", "operated_seasons", *MODELLING)
+@with_plan_options(*SOLVING, "seed", "lookahead", "operated_seasons", "no_forecast", *MODELLING)
 def simulate(
     basin: BasinPath,
     saved: Annotated[
@@ -163,7 +164,7 @@ def allocation(
     from basinplan.evaluation import allocation as table
     from basinplan.reporting.screens import allocation_screen
 
-    read = load(basin, options)
+    read = load_ahead(basin, options)
     check_targets([out] if out else [], force, read.files)
     with shown(LESS_OPERATION):
         found = table.allocation(
@@ -210,7 +211,7 @@ def sweep(
     from basinplan.reporting.style import check_format, render
 
     read, data, plot = (
-        load(basin, options),
+        load_ahead(basin, options),
         out / "sweep.csv",
         out / f"sweep.{check_format(figure_format)}",
     )

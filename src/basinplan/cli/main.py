@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from basinplan.cli import files, judging, planning, running
+from basinplan.cli import files, judging, midseason, planning, running
 from basinplan.errors import BasinplanError, bad_input
 from basinplan.reporting import console
 from basinplan.version import __version__
@@ -27,7 +27,8 @@ for command in (
     judging.compare,
     judging.simulate,
     judging.backtest,
-    planning.replan,
+    midseason.replan,
+    midseason.outlook,
     planning.carryover,
     judging.allocation,
     judging.sweep,

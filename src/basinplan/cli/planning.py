@@ -18,6 +18,7 @@ from basinplan.cli.arguments import (
     OptionalBasin,
     PlanOut,
     load,
+    load_ahead,
     shown,
     with_plan_options,
 )
@@ -42,53 +43,10 @@ def plan(
     """Find what to promise, and the releases and transfers with the best expected profit."""
     from basinplan.evaluation import season_plan
 
-    _check_out(out, force)
+    check_out(out, force)
     read = load(basin, options)
     with shown(LESS_OPERATION):
-        _deliver(season_plan.plan(read, method, **options), out, force, details, as_json)
-
-
-@with_plan_options()
-def replan(
-    basin: BasinPath,
-    from_period: Annotated[int, Option(help="The first period still to come.")],
-    volumes: Annotated[Path, Option(help="CSV of reservoir,volume at the start of that period.")],
-    promised: Annotated[
-        Path | None,
-        Option(metavar="PLAN", help="Keep this plan's promise, and say what to do now."),
-    ] = None,
-    inflow: Annotated[
-        Path | None, Option(help="CSV of reservoir,inflow in that period, if it is known.")
-    ] = None,
-    so_far: Annotated[
-        Path | None, Option(metavar="PLAN", help="For a new promise: the plan followed until now.")
-    ] = None,
-    method: Method = None,
-    out: PlanOut = None,
-    force: Force = False,
-    details: Details = False,
-    as_json: AsJson = False,
-    *,
-    options: dict[str, Any],
-) -> None:
-    """Operate a promise in the coming period, or plan the rest of the season afresh."""
-    from basinplan.evaluation import replanning
-
-    saved = [path for plan in (promised, so_far) if plan for path in (plan, *plan.glob("*"))]
-    _check_out(out, force, volumes, *filter(None, [inflow]), *saved)
-    with shown(LESS_OPERATION):
-        found = replanning.replan(
-            basin,
-            from_period,
-            volumes,
-            method,
-            promised=promised,
-            inflow=inflow,
-            so_far=so_far,
-            **options,
-        )
-        console.warn(found.whole_basin.warnings)
-        _deliver(found, out, force, details, as_json)
+        deliver(season_plan.plan(read, method, **options), out, force, details, as_json)
 
 
 @with_plan_options(*SOLVING[:-1], "seed", "sequences", "cvar_weight", "cvar_level", *MODELLING)
@@ -132,14 +90,14 @@ def carryover(
     console.finish("\n\n".join(text), found.summary() | {"written": str(written)}, as_json)
 
 
-def _check_out(out: Path | None, force: bool, *inputs: Path) -> None:
+def check_out(out: Path | None, force: bool, *inputs: Path) -> None:
     from basinplan.saved_plans.writing import plan_targets
 
     if out:
         check_targets(plan_targets(out), force, inputs)
 
 
-def _deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_json: bool) -> None:
+def deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_json: bool) -> None:
     from basinplan.saved_plans.writing import write_plan
 
     console.warn(found.warnings)
@@ -155,7 +113,7 @@ def _deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_jso
             console.show(f"Saved the plan in {out}.")
 
 
-@with_plan_options("time_limit", "tolerance")
+@with_plan_options("time_limit", "tolerance", "no_forecast")
 def solvers(
     basin: OptionalBasin = None,
     method: Method = None,
@@ -168,19 +126,21 @@ def solvers(
     from basinplan.evaluation.solver_comparison import survey
     from basinplan.reporting.text import layout
 
-    found = survey(load(basin) if basin else None, method=method, **options)
+    read = load_ahead(basin, options) if basin else None
+    found = survey(read, method=method, **options)
     if basin and not any(row.get("status") == "optimal" for row in found):
         raise SolverError("\n".join(row["message"] for row in found if "message" in row))
     console.warn(row["message"] for row in found if "message" in row)
+    console.warn(read.inflow_used.warnings if read else ())
     if as_json:
-        console.print_json({"solvers": found})
+        console.print_json({"solvers": found} | (read.inflow_used.fields() if read else {}))
         return
     rows = (
         [row["name"], row["version"] or "-", row["origin"] or f"not found. {row['remedy']}"]
         for row in found
     )
     console.show(layout("Solvers", ["name", "version", "origin"], rows, left=3))
-    if basin:
+    if read:
         formats = {"objective": ".10g", "gap": ".1e", "violation": ".1e", "seconds": ".2f"}
         rows = (
             [
@@ -192,3 +152,5 @@ def solvers(
             if row["available"]
         )
         console.show("\n" + layout(f"On {basin}", ["name", "status", *formats], rows, left=2))
+        for note in read.inflow_used.notes:
+            console.show(note)

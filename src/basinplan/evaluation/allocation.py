@@ -13,7 +13,7 @@ from basinplan.evaluation.judging import judge_plans
 from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
-from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.options import PlanOptions, prepare_ahead
 from basinplan.policies.choice import one_method
 from basinplan.policies.method import Method
 from basinplan.simulation.money import for_basin
@@ -122,7 +122,7 @@ def allocation(
     """
     import pandas as pd
 
-    basin, chosen = prepare(basin, options)
+    basin, chosen = prepare_ahead(basin, options)
     check_sampling(samples, chosen.seed)
     executor = Executor(workers, scheduler, progress)
     planner = one_method(basin, method, chosen)
@@ -130,4 +130,5 @@ def allocation(
     table = pd.DataFrame(rows)
     table.attrs["warnings"] = list(warnings)
     table.attrs["notes"] = planner.advice(basin) + planner.effort(basin, chosen)
+    table.attrs = basin.inflow_used.added_to(table.attrs)
     return table

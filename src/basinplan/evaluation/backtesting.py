@@ -91,6 +91,7 @@ class Backtest(Displayed):
                     "release_moved_share": moved / declared if declared else None,
                 }
         summary: dict[str, Any] = {"years": len(self.years), "methods": methods}
+        summary |= self.basin.inflow_used.fields()
         if self.rules:
             figures = self._figures(self.rules, baseline)
             summary[RULES] = figures | self._share_of_ceiling(figures, baseline)
@@ -255,7 +256,7 @@ def backtest(
     if (methods or chosen.model) and judged != named:
         seasons = dict(tested.seasons)
         tested = replace(tested, rules=seasons.pop(RULES), seasons=seasons)
-    return replace(tested, notes=(*notes, *tested.notes))
+    return replace(tested, notes=(*basin.inflow_used.notes, *notes, *tested.notes))
 
 
 def backtest_left_out(

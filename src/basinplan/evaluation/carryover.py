@@ -68,6 +68,7 @@ class CarryoverCurves:
                 for row in self.basin.carryover
             ],
             "notes": list(self.notes),
+            **self.basin.inflow_used.fields(),
         }
 
 
@@ -127,7 +128,7 @@ def derive_curves(
         raise bad_input(
             f"--discount cannot be {discount}", "Use above 0 and up to 1, such as 0.97."
         )
-    network, notes = basin.network, []
+    network, notes = basin.network, list(basin.inflow_used.notes)
     least, most = network.lower[:, -1], network.capacity[:, -1]
     stores = np.flatnonzero(most > least)
     if not len(stores):

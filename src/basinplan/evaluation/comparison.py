@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from basinplan import progress
+from basinplan.basin.ahead import ahead_from
 from basinplan.basin.basin import Basin
 from basinplan.display import Displayed
 from basinplan.errors import BasinplanError, InfeasibleError
@@ -13,14 +14,15 @@ from basinplan.evaluation.judging import Contender, judge_plans
 from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.operation import effort_notes, operate, require_operable
 from basinplan.files.read import PathLike
-from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.options import PlanOptions, prepare_ahead
 from basinplan.planning.plan import Plan
 from basinplan.policies.choice import study_methods, with_rules
 from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, RULES, is_baseline, method_named
 from basinplan.saved_plans.limits import with_honest_inflow
 from basinplan.saved_plans.own_terms import with_own_terms, with_own_values
-from basinplan.saved_plans.remembered import reopen, with_saved_options
+from basinplan.saved_plans.reading import CHANGED, first_period
+from basinplan.saved_plans.remembered import read_as_made, reopen, with_saved_options
 from basinplan.simulation.money import for_basin
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
@@ -77,6 +79,7 @@ class Comparison(Displayed):
             "infeasible": self.infeasible,
             "perfect_foresight": self.perfect_foresight,
             "notes": list(self.notes),
+            **self.basin.inflow_used.fields(),
         }
         return for_basin(
             self.basin, figures | ({RULES: self.rules.summary()} if self.rules else {})
@@ -148,7 +151,7 @@ def compare(
         samples: How many seasons to draw from distributions. Sequences are each run once.
         **options: The options of `plan`.
     """
-    basin, chosen = prepare(basin, options)
+    basin, chosen = prepare_ahead(basin, options)
     check_sampling(samples, chosen.seed)
     named, notes = study_methods(basin, methods, chosen)
     judged, left_out = with_rules(basin, named, chosen)
@@ -188,10 +191,8 @@ def compare_methods(
     if infeasible and not any(is_asked or plan.schedule.inflow is not None for plan in solved):
         raise InfeasibleError(infeasible[BASELINE])
     plans, judged = judge_plans(basin, plans, samples, options.seed)
-    warnings, notes = (
-        gathered((name, "", plan.warnings) for name, plan in plans.items()),
-        list(notes),
-    )
+    warnings = gathered((name, "", plan.warnings) for name, plan in plans.items())
+    warnings, notes = (*basin.inflow_used.warnings, *warnings), [*basin.inflow_used.notes, *notes]
     notes += dict.fromkeys(note for plan in plans.values() for note in plan.notes)
     if basin.sequences:
         notes.append(IN_SAMPLE)
@@ -251,7 +252,9 @@ def simulate(
         samples: How many seasons to draw from distributions. Sequences are each run once.
         **options: The options of `plan`. An adaptive plan keeps its own, unless others are given.
     """
-    saved, chosen, memory = reopen(plan, basin, options)
+    opened, basin, chosen, memory = reopen(plan, basin, options)
+    basin = ahead_from(basin, first_period(opened, basin) - 1, chosen.no_forecast).basin
+    saved = read_as_made(opened, basin, chosen)
     check_sampling(samples, chosen.seed)
     whole, rest = saved.whole_basin, saved.schedule.basin
     as_planned = with_saved_options(saved, chosen, options)
@@ -269,8 +272,9 @@ def simulate(
     start = None if rest is whole else saved.start
     plans, infeasible = plan_each(whole, _baselines(whole, chosen, start), chosen, start)
     plans, judged = judge_plans(rest, plans, samples, chosen.seed, {SAVED: contender})
-    warnings = [*saved.notes, *memory.changes(chosen), *warnings]
-    said = tuple(dict.fromkeys(warnings + notes))
+    used, changed = whole.inflow_used, [CHANGED] if saved.has_new_inflow else []
+    warnings = [*used.warnings, *saved.notes, *changed, *memory.changes(chosen), *warnings]
+    said = tuple(dict.fromkeys([*warnings, *used.notes, *notes]))
     return Comparison(
         rest, plans, *judged, samples, chosen.seed, infeasible, None, said, tuple(warnings)
     ).with_rules_aside()

@@ -46,44 +46,43 @@ def operate(
     start: State,
     options: PlanOptions,
     samples: int = SAMPLES,
-    first_inflow: Array | None = None,
-    sees_first_inflow: bool = True,
 ) -> OperatedSeasons:
-    """Operate the promise that stands in `start`, through the rest of some of the common seasons.
+    """Operate the promise that stands in `start`, through the rest of some common seasons."""
+    inflow, counts = common_seasons(method, basin, options, samples)
+    return operate_on(method, basin, start, options, inflow[:, :, start.period :], counts)
 
-    `first_inflow` replaces every season's inflow in the first of those periods.
-    """
+
+def common_seasons(
+    method: Method, basin: Basin, options: PlanOptions, samples: int = SAMPLES
+) -> tuple[Array, Array]:
+    """Those through which this method is operated, as [season, reservoir, period], and counts."""
     assert isinstance(method, AdaptingMethod)
-    inflow, counts = first_seasons(
-        basin, samples, options.seed, method.seasons_to_operate(basin, options)
-    )
-    inflow = inflow[:, :, start.period :].copy()
-    if first_inflow is not None:
-        inflow[:, :, 0] = first_inflow
-    return _operate_on(method, basin, start, options, inflow, counts, sees_first_inflow)
+    return first_seasons(basin, samples, options.seed, method.seasons_to_operate(basin, options))
 
 
 def operate_again(plan: Plan, like: OperatedSeasons) -> OperatedSeasons:
     """Operate the plan's promise through the seasons that another has met."""
     method, inflow = method_named(plan.method), like.trace.inflow.T
-    assert isinstance(method, AdaptingMethod)
-    return _operate_on(method, plan.whole_basin, _start(plan), plan.choices, inflow, like.counts)
+    return operate_on(method, plan.whole_basin, _start(plan), plan.choices, inflow, like.counts)
 
 
-def _operate_on(
-    method: AdaptingMethod,
+def operate_on(
+    method: Method,
     basin: Basin,
     start: State,
     options: PlanOptions,
     inflow: Array,
     counts: Array,
     sees_first_inflow: bool = True,
+    runs_on: bool = False,
 ) -> OperatedSeasons:
+    """`inflow` is [season, reservoir, period] from `start` on. With `runs_on`, another follows."""
+    assert isinstance(method, AdaptingMethod)
     outcome = Outcome(basin, adapts=True)
     check = CheckedRun(basin, method.buys)
     with progress.stage(f"Operating {len(counts):,} seasons") as show:
         trial = Trial(
-            method.operator(basin, options),
+            method.operator(basin, options, runs_on),
             Physics(basin, buys=method.buys),
             [check, outcome, _ShowProgress(basin.periods, show)],
             start,
@@ -93,7 +92,7 @@ def _operate_on(
     users, links = remaining_entries(basin, start.period)
     delivered, flow = end.delivered[users], end.flow[links]
     own = check.first_step.own.orders if check.first_step.own else {}
-    return OperatedSeasons(counts, check.trace, delivered, flow, outcome, check.violation, own)
+    return OperatedSeasons(counts, check.trace, delivered, flow, outcome, check.violation, own, end)
 
 
 def with_operation(plan: Plan, samples: int = SAMPLES) -> Plan:

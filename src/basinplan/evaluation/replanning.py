@@ -8,14 +8,22 @@ import numpy as np
 
 from basinplan import progress
 from basinplan.arrays import Array
+from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import bad_input
-from basinplan.evaluation.operation import as_operated, operate, require_operable, with_operation
+from basinplan.evaluation.operation import (
+    as_operated,
+    common_seasons,
+    operate_on,
+    require_operable,
+    with_operation,
+)
+from basinplan.evaluation.today import StageNames, Today, take_stock
 from basinplan.files.read import PathLike
-from basinplan.files.volumes import Observed, read_inflow, read_volumes
+from basinplan.files.volumes import Observed, SoFar, read_inflow
 from basinplan.planning.edits.provenance import made_with
-from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
 from basinplan.planning.planner import sees_whole_season
 from basinplan.policies.choice import check_options, one_method
@@ -23,7 +31,7 @@ from basinplan.policies.method import Method
 from basinplan.policies.methods import OPERATING, UNPRICED, method_named
 from basinplan.saved_plans.own_terms import with_own_values
 from basinplan.saved_plans.reading import SavedPlan
-from basinplan.saved_plans.remembered import reopen, with_saved_options
+from basinplan.saved_plans.remembered import with_saved_options
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
@@ -31,58 +39,72 @@ from basinplan.simulation.state import State
 
 def replan(
     basin: Basin | PathLike,
-    from_period: int,
+    from_period: int | str,
     volumes: Observed,
     method: str | None = None,
     *,
     promised: Plan | PathLike | None = None,
     inflow: Observed | None = None,
     so_far: Plan | PathLike | None = None,
+    observed: SoFar | None = None,
+    in_force: StageNames = None,
     **options: Any,
 ) -> Plan:
     """Plan the rest of the season, or say what to do now to keep a promise.
 
     Args:
         basin: A Basin, or the path to one.
-        from_period: The first period still to come, counted from 1.
+        from_period: The first period still to come, counted from 1, or the name of its month.
         volumes: Each reservoir's volume at the start of that period, as a dict or a CSV file.
         method: The method for a new promise.
         promised: The plan whose promise stands. `this_period` of the result then gives the orders.
         inflow: With `promised`, each reservoir's inflow in that period, if it is known.
         so_far: For a new promise, the plan that has been followed until now.
+        observed: The season's inflow so far, as a CSV file or a list for each reservoir. By
+            default it is the history's, if that runs up to today; "none" sets that aside.
+        in_force: The drought stages that have been declared. By default, the saved plan's.
         **options: The options of `plan`.
     """
     if promised is None and inflow is not None:
         raise bad_input("--inflow is for operating a promise", "Add --promised PLAN, or drop it.")
+    followed = followed_plan(promised, so_far)
+    today = take_stock(basin, from_period, volumes, followed, observed, in_force, options)
+    if promised is None:
+        return _new_promise(today, one_method(today.basin, method, today.options))
+    today, operating = ready_to_operate(today, method)
+    seasons, counts = common_seasons(operating, today.basin, today.options)
+    rest = to_come(today, seasons, inflow)
+    return keep_promise(today, operating, rest, counts, is_known=inflow is not None)
+
+
+def followed_plan(
+    promised: Plan | PathLike | None, so_far: Plan | PathLike | None
+) -> Plan | PathLike | None:
     if promised is not None and so_far is not None:
         raise bad_input("the promised plan holds the season so far", "Drop --so-far.")
-    followed = so_far if promised is None else promised
-    if followed is None:
-        basin, chosen = prepare(basin, options)
-        return _new_promise(
-            basin, _observed(basin, from_period, volumes), one_method(basin, method, chosen), chosen
-        )
+    return so_far if promised is None else promised
 
-    saved, chosen, memory = reopen(followed, basin, options)
-    basin = saved.whole_basin
-    observed = _observed(basin, from_period, volumes)
-    if promised is None:
-        planner = one_method(basin, method, chosen)
-        _require_past(saved)
-        saved = with_own_values(saved, planner, chosen, memory)
-        start = saved.state_at(observed.period, observed.volume[:, 0])
-        found = _new_promise(basin, start, planner, chosen)
-    else:
-        operating = _operating_method(saved, method)
-        if saved.method.adapts:
-            chosen = with_saved_options(saved, chosen, options)
-        require_operable(operating, basin, chosen)
-        # The plan's own model, if it holds no edit, has no part in operation.
-        check_options([operating], chosen if memory.is_model_named else replace(chosen, model=()))
-        seen = None if inflow is None else read_inflow(inflow, basin, observed.period)
-        saved = with_own_values(saved, operating, chosen, memory)
-        found = _keep_promise(saved, observed, seen, operating, chosen)
-    return replace(found, warnings=(*saved.notes, *memory.changes(chosen), *found.warnings))
+
+def to_come(today: Today, seasons: Array, inflow: Observed | None) -> Array:
+    """[season, reservoir, period] from today on, with the coming period's `inflow` if known."""
+    rest = seasons[:, :, today.t :].copy()
+    if inflow is not None:
+        rest[:, :, 0] = read_inflow(inflow, today.basin, today.t)
+    return rest
+
+
+def ready_to_operate(today: Today, asked: str | None = None) -> tuple[Today, Method]:
+    """The method that operates the saved promise, with the options and values that it needs."""
+    saved, memory, options = today.saved, today.memory, today.options
+    assert saved and memory
+    method = _operating_method(saved, asked)
+    if saved.method.adapts:
+        options = with_saved_options(saved, options, today.given)
+    require_operable(method, today.basin, options)
+    # The plan's own model, if it holds no edit, has no part in operation.
+    check_options([method], options if memory.is_model_named else replace(options, model=()))
+    saved = with_own_values(saved, method, options, memory)
+    return replace(today, saved=saved, options=options), method
 
 
 def _operating_method(saved: SavedPlan, asked: str | None) -> Method:
@@ -94,25 +116,6 @@ def _operating_method(saved: SavedPlan, asked: str | None) -> Method:
     if not method.adapts:
         raise bad_input(f"this promise is operated by the {usual.name} method", "Drop --method.")
     return method
-
-
-def _stage_doubts(basin: Basin, start: State) -> list[str]:
-    """Between its two levels, a stage is in force only if it was in the period before."""
-    stages = basin.drought_stages
-    already = np.ones((len(stages), 1), bool)
-    is_doubtful = stages.in_force(start.period, start.volume, already)[:, 0]
-    is_doubtful &= ~stages.in_force(start.period, start.volume, None)[:, 0]
-    return [
-        f"Storage lies between the levels at which {stages.names[n]} starts and ends. It was taken "
-        "not to be in force."
-        for n in np.flatnonzero(is_doubtful)
-    ]
-
-
-def _observed(basin: Basin, from_period: int, volumes: Observed) -> State:
-    if not 1 <= from_period <= basin.periods:
-        raise bad_input(f"there is no period {from_period}", f"Use 1 to {basin.periods}.")
-    return State.observed(basin.network, from_period - 1, read_volumes(volumes, basin))
 
 
 def _past_matters(basin: Basin, method: Method, options: PlanOptions) -> bool:
@@ -129,52 +132,79 @@ def _require_past(saved: SavedPlan) -> None:
         )
 
 
-def _as_planned(basin: Basin, method: Method, options: PlanOptions) -> Plan:
-    """The season's plan. One that is run by the rules has no flows until it has been operated."""
-    plan = method.plan(basin, options)
-    return plan if method.buys else with_operation(plan)
+def fresh_start(today: Today, method: Method) -> tuple[State, list[str]]:
+    """Where a method starts that keeps no earlier promise, and warnings of what was assumed."""
+    options = today.options
+    if today.saved and today.memory:
+        _require_past(today.saved)
+        saved = with_own_values(today.saved, method, options, today.memory)
+        return today.after(saved), list(saved.notes)
+    if not (today.t and _past_matters(today.basin, method, options)):
+        return today.observed, []
+    plan = method.plan(looking_ahead(today.as_read, options.no_forecast), options)
+    # A plan that is run by the rules has no flows until it has been operated.
+    return today.after(plan if method.buys else with_operation(plan)), [
+        "Earlier releases and flows bear on the rest of this season, and were taken to be "
+        f"those of the {method.name} plan. Give the real ones with --so-far PLAN."
+    ]
 
 
-def _new_promise(basin: Basin, start: State, method: Method, options: PlanOptions) -> Plan:
-    notes = []
+def model_changes(today: Today) -> list[str]:
+    """Ask once the model has run, as its rules may read files."""
+    return today.memory.changes(today.options) if today.memory else []
+
+
+def _with_warnings(plan: Plan, today: Today, method: Method, warnings: list[str]) -> Plan:
+    doubts = () if method.buys else today.stage_doubts
+    said = (*warnings, *model_changes(today), *doubts, *plan.warnings)
+    return replace(plan, warnings=said).saying_its_inflow()
+
+
+def _new_promise(today: Today, method: Method) -> Plan:
     with progress.stage("Planning"):
-        if start.period and not start.knows_past and _past_matters(basin, method, options):
-            start = _as_planned(basin, method, options).state_at(start.period, start.volume[:, 0])
-            notes.append(
-                "Earlier releases and flows bear on the rest of this season, and were taken to be "
-                f"those of the {method.name} plan. Give the real ones with --so-far PLAN."
-            )
-        found = method.plan(basin, options, start)
-    if not method.buys:
-        notes += _stage_doubts(basin, start)
-    return with_operation(replace(found, warnings=(*notes, *found.warnings)))
+        start, warnings = fresh_start(today, method)
+        found = method.plan(today.basin, today.options, start)
+    return _with_warnings(with_operation(found), today, method, warnings)
 
 
-def _keep_promise(
-    saved: SavedPlan, observed: State, seen: Array | None, method: Method, options: PlanOptions
+def keep_promise(
+    today: Today,
+    method: Method,
+    inflow: Array,
+    counts: Array,
+    is_known: bool,
+    runs_on: bool = False,
 ) -> Plan:
-    started, basin = time.monotonic(), saved.whole_basin
-    if saved.start.period > observed.period:
+    """The orders for the coming period, and the rest of the season as it is operated.
+
+    Args:
+        today: As `ready_to_operate` gives it, with the method.
+        method: The one that operates the promise.
+        inflow: The seasons to operate, as [season, reservoir, period] from today on.
+        counts: How many seasons each stands for.
+        is_known: Whether the orders may count on the coming period's inflow.
+        runs_on: Whether another season follows.
+    """
+    started, basin, saved, options = time.monotonic(), today.basin, today.saved, today.options
+    assert saved
+    if saved.start.period > today.t:
         raise bad_input(
             f"the promised plan starts in period {saved.start.period + 1}", "Name an earlier plan."
         )
-    warnings = []
+    warnings = list(saved.notes)
     if options.solver not in (None, "highs"):
         warnings.append(f"Operation always runs on HiGHS, so {options.solver} was not used.")
     if _past_matters(basin, method, options):
         _require_past(saved)
         recorded = saved.start.period + 1 if saved.is_issued else saved.start.period
-        if saved.method.adapts and recorded < observed.period:
+        if saved.method.adapts and recorded < today.t:
             warnings.append(
-                f"For periods {recorded + 1} to {observed.period} the plan holds only mean flows, "
+                f"For periods {recorded + 1} to {today.t} the plan holds only mean flows, "
                 "and these were taken as sent. Put the real ones in its transfers and delivered "
                 "columns, or give each period's `replan --out` to the next."
             )
-    start = saved.state_at(observed.period, observed.volume[:, 0])
-    if not method.buys:
-        warnings += _stage_doubts(basin, start)
-    is_known = seen is not None
-    seasons = operate(method, basin, start, options, first_inflow=seen, sees_first_inflow=is_known)
+    start = today.after(saved)
+    seasons = operate_on(method, basin, start, options, inflow, counts, is_known, runs_on)
     promise = start.promise[remaining_entries(basin, start.period)[0]]
     plan = Plan(
         method=method.name,
@@ -184,7 +214,7 @@ def _keep_promise(
         violation=0.0,
         gap=None,
         seconds=time.monotonic() - started,
-        warnings=tuple(warnings),
+        warnings=(),
         schedule=Schedule(remaining(basin, start), promise, seasons.flow[:, 0]),
         whole_basin=basin,
         start=start,
@@ -196,7 +226,8 @@ def _keep_promise(
         choices=options,
     )
     plan = as_operated(plan, seasons)
-    return replace(plan, this_period=_orders(plan, seasons, is_known))
+    plan = replace(plan, this_period=_orders(plan, seasons, is_known))
+    return _with_warnings(plan, today, method, warnings)
 
 
 def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> dict[str, Any]:

@@ -65,4 +65,5 @@ def sweep_rules(
         raise bad_input(f"no point can be run: {table['message'][0]}", "Give other values.")
     table.attrs["notes"] = list(dict.fromkeys(note for _, notes, _ in results for note in notes))
     table.attrs["warnings"] = list(dict.fromkeys(each for *_, said in results for each in said))
+    table.attrs = basin.inflow_used.added_to(table.attrs)
     return table

@@ -57,6 +57,7 @@ class Run(Displayed):
         return {
             "years": len(self.source),
             "inflow": self.source.kind,
+            **basin.inflow_used.fields(),
             "in_order": self.source.runs_on,
             "replicates": len(self.source.lengths),
             "volume_unit": basin.settings.volume_unit,
@@ -191,7 +192,7 @@ def run_through(
         service=total,
         limit_labels=counted[0].limit_labels,
         worst_replicate=min(each.worst for each in counted)[-1],
-        notes=(*_source_notes(source), *rule_notes(basin)),
+        notes=(*basin.inflow_used.notes, *_source_notes(source), *rule_notes(basin)),
         warnings=tuple(warnings),
         options=options,
         _kept=joined([each.kept for each in counted if each.kept]),

@@ -8,7 +8,7 @@ from basinplan.basin.basin import Basin
 from basinplan.evaluation.operation import with_operation
 from basinplan.files.read import PathLike, Paths
 from basinplan.planning.edits.description import REMOVED
-from basinplan.planning.options import prepare
+from basinplan.planning.options import prepare_ahead
 from basinplan.planning.plan import Plan
 from basinplan.policies.choice import one_method
 
@@ -24,9 +24,9 @@ def plan(
         model: An edited copy of a file in models/.
         **options: The planning options of the command line, with underscores.
     """
-    basin, chosen = prepare(basin, options | {"model": model})
+    basin, chosen = prepare_ahead(basin, options | {"model": model})
     with progress.stage("Planning"):
-        found = one_method(basin, method, chosen).plan(basin, chosen)
+        found = one_method(basin, method, chosen).plan(basin, chosen).saying_its_inflow()
     refusal = found.schedule.refusal
     if found.adapts and refusal and any(edit["change"] == REMOVED for edit in found.edits):
         # A model without one of our blocks is the user's own, and its optimum is all that is asked.

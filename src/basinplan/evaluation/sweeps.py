@@ -18,7 +18,7 @@ from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.evaluation.rule_sweeps import sweep_rules
 from basinplan.files.read import PathLike
-from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.options import PlanOptions, prepare_ahead
 from basinplan.planning.plan import Plan
 from basinplan.policies.choice import methods_for_options, several_methods
 from basinplan.policies.method import Method
@@ -180,7 +180,7 @@ def sweep(
     """
     import pandas as pd
 
-    (basin, chosen), points = prepare(basin, options), _grid(vary)
+    (basin, chosen), points = prepare_ahead(basin, options), _grid(vary)
     check_sampling(samples, chosen.seed)
     for name in points[0]:
         require_named(basin, name)
@@ -208,4 +208,5 @@ def sweep(
     if basin.sequences:
         notes.append(IN_SAMPLE)
     table.attrs["notes"] = notes
+    table.attrs = basin.inflow_used.added_to(table.attrs)
     return table

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.basin.forecast import forecast_reach
 from basinplan.basin.rows import Percentage, Settings
-from basinplan.basin.schema import HISTORY, Field, Table
+from basinplan.basin.schema import HISTORY, SCENARIOS, Field, Table
 from basinplan.errors import Findings, Place, suggest
 from basinplan.files.conversion import conversion, dated
 from basinplan.files.dates import read_dates
@@ -69,13 +70,16 @@ class TableReader:
     ) -> None:
         self.settings, self.spelling, self.found = settings, spelling, found
         self.reservoirs: Collection[str] = ()
+        self.has_record = False  # if so, the scenarios are a forecast, which may outrun the season
         self._commas = any(map(_has_decimal_commas, sheets))
 
     def read(self, sheet: Sheet, table: Table) -> Columns | None:
         """None if a required column is missing. Every fault goes to the findings."""
         layout = find_layout(sheet, table.columns, ",".join(table.columns), self.found)
         layout = lengthen(layout, table, self.reservoirs, self.found)
-        columns = Columns(layout)
+        columns, reach = Columns(layout), 0
+        if table is SCENARIOS and self.has_record and self.settings:
+            reach = forecast_reach(self.settings)
         cells = self._match_headers(columns, table)
         if any(each.required and each.name not in cells for each in table.fields):
             return None
@@ -101,9 +105,9 @@ class TableReader:
             if plain is not None:
                 columns.values[each.name] = plain, np.arange(len(plain))
             else:
-                parse = self._parser(each, cells[each.name], numerals, sheet)
+                parse = self._parser(each, cells[each.name], numerals, sheet, reach)
                 self._convert(columns, each, cells[each.name], parse)
-        resolve(columns, table, self.settings)
+        resolve(columns, table, self.settings, reach)
         return columns
 
     def _match_headers(self, columns: Columns, table: Table) -> dict[str, Cells]:
@@ -167,14 +171,14 @@ class TableReader:
                 )
 
     def _parser(
-        self, column: Field, cells: Cells, numerals: Numerals, sheet: Sheet
+        self, column: Field, cells: Cells, numerals: Numerals, sheet: Sheet, reach: int
     ) -> Callable[[str], Any]:
         if column.kind == "name":
             return lambda cell: check_name(clean_name(cell, guarded=bool(sheet.delimiter)))
         if column.kind == "choice":
             return lambda cell: _choice(cell, column.choices)
         if column.kind in ("period", "span"):
-            return lambda cell: read_span(cell, self.settings)
+            return lambda cell: read_span(cell, self.settings, reach)
         if column.kind == "fraction":
             return lambda cell: _fraction(numerals.read(cell, "fraction"))
         if column.kind == "level":

@@ -5,6 +5,7 @@ import re
 from basinplan.basin.checks import period_out_of_range
 from basinplan.basin.periods import Calendar, month_number
 from basinplan.basin.rows import Settings
+from basinplan.errors import bad_input
 from basinplan.files.layout import clean_name, keyword
 from basinplan.files.numerals import Unreadable
 
@@ -15,8 +16,23 @@ _NUMBER = re.compile(r"([+-]?\d{1,18})(?:[.,]0{1,2})?(?:[eE][+]?00?)?")
 _RANGE = re.compile(r"(?i)([^-–—]+?) ?(?:[-–—]|\.\.|\bto\b) ?([^-–—]+)")
 
 
-def read_span(cell: str, settings: Settings | None) -> Span | None:
-    """The first and last period. None stands for all."""
+def read_period(given: int | str, settings: Settings) -> int:
+    """One period, as a command takes it."""
+    text = clean_name(str(given))
+    if _NUMBER.fullmatch(text) and not 1 <= float(text.replace(",", ".")) <= settings.periods:
+        raise bad_input(f"there is no period {text}", f"Use 1 to {settings.periods}.")
+    try:
+        return _one(text, settings, settings.periods)
+    except Unreadable as fault:
+        raise bad_input(*fault.args) from None
+
+
+def read_span(cell: str, settings: Settings | None, reach: int = 0) -> Span | None:
+    """The first and last period. None stands for all.
+
+    `reach` is the last period that may be named, if that is past the season. The name of a month
+    alone is always within the season.
+    """
     text = clean_name(cell).removeprefix("'")
     if text.casefold() == EVERY_PERIOD:
         return None
@@ -24,14 +40,14 @@ def read_span(cell: str, settings: Settings | None) -> Span | None:
         if match := _NUMBER.fullmatch(text):
             return int(match[1]), int(match[1])
         raise Unreadable  # the fault in the settings has been reported
-    ends = _RANGE.fullmatch(text)
-    if not ends or _labelled(text, settings):
-        return (period := _one(text, settings)), period
+    ends, reach = _RANGE.fullmatch(text), reach or settings.periods
+    if not ends or _labelled(text, settings, reach):
+        return (period := _one(text, settings, reach)), period
     calendar = Calendar.of(settings.period_length, settings.start)
     months = [month_number(end) or 0 for end in ends.groups()]
     if calendar and all(months):
         return _months(text, months, calendar, settings.periods)
-    first, last = (_one(end, settings) for end in ends.groups())
+    first, last = (_one(end, settings, reach) for end in ends.groups())
     if first > last:
         raise Unreadable(f"the range {text} runs backwards", "Give each stretch its own row.")
     return first, last
@@ -52,16 +68,16 @@ def _months(text: str, months: list[int], calendar: Calendar, periods: int) -> S
     return inside[0], inside[-1]
 
 
-def _labelled(text: str, settings: Settings) -> list[int]:
+def _labelled(text: str, settings: Settings, reach: int) -> list[int]:
     calendar = Calendar.of(settings.period_length, settings.start)
-    labels = calendar.labels(settings.periods) if calendar else []
+    labels = calendar.labels(reach) if calendar else []
     return [t for t, label in enumerate(labels, 1) if keyword(label) == keyword(text)]
 
 
-def _one(text: str, settings: Settings) -> int:
+def _one(text: str, settings: Settings, reach: int) -> int:
     if match := _NUMBER.fullmatch(text):
-        if not 1 <= int(match[1]) <= settings.periods:
-            raise Unreadable(*period_out_of_range(int(match[1]), settings.periods))
+        if not 1 <= int(match[1]) <= reach:
+            raise Unreadable(*period_out_of_range(int(match[1]), reach))
         return int(match[1])
     if re.fullmatch(r"\d+([-/.])\d+\1\d+", text):
         remedy = "A spreadsheet may have turned a range into this date. Type it as 4 to 9."
@@ -74,7 +90,7 @@ def _one(text: str, settings: Settings) -> int:
     matches = (
         calendar.periods_starting_in(month, settings.periods)
         if month
-        else _labelled(text, settings)
+        else _labelled(text, settings, reach)
     )
     if len(matches) != 1 or (month and calendar.unit == "day"):
         remedy = f"Use a number from 1 to {settings.periods}."

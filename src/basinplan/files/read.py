@@ -103,6 +103,7 @@ def _open(paths: list[Path], found: Findings, declared: Collection[str]) -> Sour
 def read_tables(source: Source, settings: Settings | None, found: Findings) -> dict[str, Columns]:
     sheets = {name: sheet for name in TABLES if (sheet := source.sheets.get(name))}
     reader = TableReader(settings, read_spelling(source, found), found, sheets.values())
+    reader.has_record = HISTORY.name in source.sheets
     tables: dict[str, Columns] = {}
     for name, sheet in sheets.items():
         with collecting(found):
@@ -126,13 +127,19 @@ def _assemble(source: Source, found: Findings) -> Basin | None:
     }
     rows["storage"] = storage_rows(rows["storage"], tables.get("storage"), tables.get("reservoirs"))
     names = tuple(dict.fromkeys(row.name for row in rows["reservoirs"]))
-    kind = next((table.name for table in INFLOW_TABLES if table.name in tables), None)
-    inflow = _inflow_table(kind, tables[kind], names, found) if kind and names else None
+    given = {
+        table.name: _inflow_table(table.name, tables[table.name], names, found)
+        for table in INFLOW_TABLES
+        if table.name in tables and names
+    }
+    forecast = given.pop(SCENARIOS.name, None) if HISTORY.name in source.sheets else None
+    inflow = next(iter(given.values()), None)
     if settings and inflow and not found.errors:
         return Basin(
             settings,
             **rows,
             inflow=inflow,
+            forecast_table=forecast,
             files=tuple(path.absolute() for path in source.files),
             notes=tuple(dict.fromkeys(found.warnings)),
             model_data=source.model_data,
@@ -142,9 +149,14 @@ def _assemble(source: Source, found: Findings) -> Basin | None:
         checks.check_size(description)
         checks.check_rows(description, found)
         # With rows of inflow unread, gaps and sums of probabilities would be false alarms.
-        if inflow and not tables[inflow.kind].unusable and (inflow.reservoir >= 0).all():
-            interpret_inflow(inflow, names, settings, found)
+        if inflow and _is_whole(inflow, tables):
+            is_beside = forecast and _is_whole(forecast, tables) and inflow.kind == HISTORY.name
+            interpret_inflow(inflow, forecast if is_beside else None, names, settings, found)
     return None
+
+
+def _is_whole(inflow: InflowTable, tables: dict[str, Columns]) -> bool:
+    return not tables[inflow.kind].unusable and bool((inflow.reservoir >= 0).all())
 
 
 def _check_surface_units(tables: dict[str, Columns], found: Findings) -> None:
@@ -180,11 +192,14 @@ def _check_presence(source: Source, tables: dict[str, Columns], found: Findings)
         else:
             found.warn(place, "", f"the {name} table has no rows")
     given = [table.file for table in INFLOW_TABLES if table.name in source.sheets]
-    if len(given) != 1:
+    if len(given) != 1 and given != [HISTORY.file, SCENARIOS.file]:
         message = (
             f"inflow is given by both {' and '.join(given)}" if given else "no inflow is given"
         )
-        remedy = "Keep exactly one of inflows.csv, history.csv and scenarios.csv (or such tables)."
+        remedy = (
+            "Keep one of inflows.csv, history.csv and scenarios.csv (or such tables). The last two "
+            "may stand together, as a record and a forecast."
+        )
         found.error(home, "", message, remedy)
 
 

@@ -1,6 +1,8 @@
 """Replacing one table of a basin where it stands, and leaving the rest as the user wrote it."""
 
-from collections.abc import Iterable
+import codecs
+import re
+from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -9,12 +11,12 @@ from basinplan.basin.schema import Table
 from basinplan.errors import Findings, bad_input
 from basinplan.files.basin_settings import read_spelling, read_toml
 from basinplan.files.dat_syntax import Statement, statements
-from basinplan.files.folder import files_in
+from basinplan.files.folder import SETTINGS_SHEET, files_in
 from basinplan.files.layout import keyword
 from basinplan.files.sheets import csv_bytes, read_workbook
 from basinplan.files.source import Source
 from basinplan.files.text import read_bytes, read_text
-from basinplan.files.workbook_edit import with_sheet
+from basinplan.files.workbook_edit import with_row, with_sheet
 from basinplan.files.write import dat_table
 from basinplan.output import write_files
 
@@ -61,8 +63,9 @@ def replace_table(
     force: bool,
     keep_copy: bool = False,
     inputs: Iterable[Path] = (),
+    settings: Mapping[str, str] | None = None,
 ) -> Path | None:
-    """Returns the copy of the old file, if one was asked for."""
+    """Returns the copy of the old file, if one was asked for. `settings` change with it."""
     check_replaceable(home, table, force)
     kind, path = home.suffix.casefold(), table_file(home, table)
     header = table.columns[: len(rows[0])]
@@ -80,6 +83,10 @@ def replace_table(
             read_bytes(home), _sheet_title(home, table) or table.name, [header, *rows]
         )
     contents: dict[Path, bytes | None] = {path: content}
+    for key, value in (settings or {}).items():
+        assert kind != ".dat"
+        edit = _with_toml_line if kind == ".toml" else _with_settings_row
+        contents[home] = edit(home, contents.get(home) or read_bytes(home), key, value)
     copy = None
     if keep_copy:
         copy = next(
@@ -88,3 +95,29 @@ def replace_table(
         contents = {copy: read_bytes(path)} | contents
     write_files(contents, force=True, inputs=inputs)
     return copy
+
+
+def _with_toml_line(home: Path, content: bytes, key: str, value: str) -> bytes:
+    """Every other byte stays as it is, whatever the file's encoding."""
+    codec = "latin-1"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        codec = "utf-16-le" if content.startswith(codecs.BOM_UTF16_LE) else "utf-16-be"
+    text = content.decode(codec)
+    lines, ending = text.split("\n"), "\r\n" if "\r\n" in text else "\n"
+    if key in (given := read_toml(home, Findings())) and (row := given[key][1].row):
+        lines[row - 1] = re.sub(r"=[^#\r]*?(?=\s*(#|$))", f'= "{value}"', lines[row - 1], count=1)
+        return "\n".join(lines).encode(codec)
+    text += "" if text.endswith("\n") else ending
+    return f'{text}{key} = "{value}"{ending}'.encode(codec)
+
+
+def _with_settings_row(home: Path, content: bytes, key: str, value: str) -> bytes:
+    sheets = read_workbook(home)
+    title = next(
+        title
+        for title in sheets
+        if keyword(title).removesuffix(".csv").removesuffix(".toml") in (SETTINGS_SHEET, "settings")
+    )
+    rows = zip(sheets[title].numbers, sheets[title].rows, strict=True)
+    number = next((number for number, cells in rows if key in map(keyword, cells)), None)
+    return with_row(content, title, number, [key, value])

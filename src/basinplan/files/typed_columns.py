@@ -52,12 +52,14 @@ class Columns:
         ]
 
 
-def resolve(columns: Columns, table: Table, settings: Settings | None) -> None:
+def resolve(columns: Columns, table: Table, settings: Settings | None, reach: int = 0) -> None:
+    """`reach` is the last period that a row may name, if that is past the season."""
     periods = settings.periods if settings else 1
     rates = {name: unit for name, unit in columns.units.items() if unit.per}
     lengths = {}
     if settings and table is not HISTORY:
-        lengths = {name: _lengths(settings, unit.per) for name, unit in rates.items()}
+        longer = replace(settings, periods=reach or periods)
+        lengths = {name: _lengths(longer, unit.per) for name, unit in rates.items()}
     if "period" in table.columns:
         _spread(columns, table, periods, any(np.ptp(each) for each in lengths.values()))
     for name, unit in columns.units.items():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.missing_codes import missing_codes
 from basinplan.basin.scales import negligible_volume
-from basinplan.basin.schema import RESERVOIR, Field, Table
+from basinplan.basin.schema import PERIOD, RESERVOIR, Field, Table
 from basinplan.errors import Findings, Place, listing, suggest
 from basinplan.files.columns import Spelling, TableReader, read_table_file
 from basinplan.files.read import PathLike
@@ -23,6 +25,8 @@ VOLUMES = Table(
 INFLOW = Table(
     "inflow", (RESERVOIR, Field("inflow", "number", required=True, param="inflow", measure="flow"))
 )
+SO_FAR = Table("observed", (RESERVOIR, PERIOD, INFLOW.fields[1]), by_month="inflow")
+NONE = "none"  # in place of a file or a name, where the default would be to look for one
 
 Entries = list[tuple[Place, tuple[Any, ...], float]]
 
@@ -85,6 +89,7 @@ def _label(key: tuple[Any, ...]) -> str:
 
 
 Observed = Mapping[str, float] | PathLike
+SoFar = Mapping[str, Sequence[float]] | PathLike
 
 
 def _observed(
@@ -125,3 +130,41 @@ def read_inflow(inflow: Observed, basin: Basin, t: int) -> Array:
     least, greatest = basin.distributions.least[:, t], basin.distributions.greatest[:, t]
     anything, certain = np.full(len(least), np.inf), np.where(least == greatest, least, np.nan)
     return _observed(inflow, INFLOW, basin, (-anything, anything), certain, t)
+
+
+def read_season_so_far(given: SoFar, basin: Basin, t: int) -> Array:
+    """Inflow [reservoir, period] before the period with index t. It is NaN where none is given."""
+    found, names = Findings(), basin.network.names
+    entries: Entries = []
+    if given == NONE:
+        return np.full((len(names), t), np.nan)
+    if isinstance(given, Mapping):
+        file = SO_FAR.name
+        for name, inflows in given.items():
+            entries += [
+                (Place(file), (name, period), float(inflow))
+                for period, inflow in enumerate(inflows, 1)
+                if math.isfinite(inflow)
+            ]
+    else:
+        file = str(given)
+        entries = read_entries(read_table_file(Path(given), SO_FAR, found), SO_FAR, basin, found)
+    for place, (_, period), _ in entries:
+        if period > t:
+            remedy = "Delete the row, or check --from-period. --inflow gives the coming period's."
+            found.error(place, "period", f"period {period} is not over yet", remedy)
+    if not (entries or found.errors):
+        found.error(
+            Place(file), "", "there is no inflow in it", "Add a row for each period so far."
+        )
+    found.raise_errors()
+    keys = [(name, period) for name in names for period in range(1, t + 1)]
+    anything = np.full(len(keys), np.inf)
+    values = arrange(entries, keys, (-anything, anything), "inflow", file, found, basin, anything)
+    for name in names:
+        own = [(place, inflow) for place, key, inflow in entries if key[0] == name]
+        for place, inflow in compress(own, missing_codes(np.array([each for _, each in own]))):
+            message = f"{inflow:.12g} looks like a code for a missing reading"
+            found.error(place, "inflow", message, "Delete the row.")
+    found.raise_errors()
+    return np.where(np.isinf(values), np.nan, values).reshape(len(names), t)

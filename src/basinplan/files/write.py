@@ -3,12 +3,14 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from basinplan.basin.basin import Basin
+from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.rows import Percentage, span_label
 from basinplan.basin.schema import NETWORK_TABLES, SETTINGS, TABLES, Field, Table
 from basinplan.errors import bad_input
@@ -80,21 +82,23 @@ def table_rows(basin: Basin) -> dict[Table, Rows]:
         for table in NETWORK_TABLES
         if getattr(basin, table.name)
     }
-    inflow = basin.inflow
+    for inflow in filter(None, (basin.inflow, basin.forecast_table)):
+        tables[TABLES[inflow.kind]] = _inflow_rows(inflow, basin.network.names)
+    return tables
+
+
+def _inflow_rows(inflow: InflowTable, names: Sequence[str]) -> Rows:
     columns = {
         "scenario": np.array([*inflow.scenario_names, ""], object)[inflow.scenario],
-        "reservoir": np.array(basin.network.names, object)[inflow.reservoir],
+        "reservoir": np.array(names, object)[inflow.reservoir],
         "period": inflow.when,
         "inflow": np.where(np.isnan(inflow.inflow), np.array(None), inflow.inflow),
         "probability": np.where(np.isnan(inflow.probability), np.array(None), inflow.probability),
     }
     if inflow.kind == "history":
         columns["date"] = np.datetime_as_string(inflow.when.astype("M8[D]"))
-    table = TABLES[inflow.kind]
-    tables[table] = list(
-        map(list, zip(*(columns[name].tolist() for name in table.columns), strict=True))
-    )
-    return tables
+    cells = (columns[name].tolist() for name in TABLES[inflow.kind].columns)
+    return list(map(list, zip(*cells, strict=True)))
 
 
 def _written(cell: Any, column: Field) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import AbstractModel, Param, Set
 
+from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority
 from basinplan.basin.inflows import Sequences
@@ -86,6 +87,7 @@ class BasinModel(AbstractModel):
         return instance
 
     def usual_outlook(self, basin: Basin) -> Outlook:
+        basin = looking_ahead(basin)
         sequences = planning_sequences(basin) if self.kind.volumes_by_sequence else None
         return Outlook(basin, basin.distributions, sequences)
 

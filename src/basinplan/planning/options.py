@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, as_basin
@@ -34,6 +35,7 @@ class PlanOptions:
     reliability: float | None = None
     lookahead: int | None = None
     operated_seasons: int | None = None
+    no_forecast: bool | None = None
     model: tuple[ModelFile, ...] = ()
     # These travel too, so that every worker solves what this process has read.
     shipped: tuple[ModelFile, ...] = field(default_factory=shipped_models)
@@ -119,6 +121,12 @@ def prepare(basin: Basin | PathLike, options: Mapping[str, Any]) -> tuple[Basin,
             "--data fills a model file's own parameters", "Name that file with --model."
         )
     return as_basin(basin, data, chosen.declared), chosen
+
+
+def prepare_ahead(basin: Basin | PathLike, options: Mapping[str, Any]) -> tuple[Basin, PlanOptions]:
+    """The same, for an answer about the coming season, which uses any forecast of it."""
+    basin, chosen = prepare(basin, options)
+    return looking_ahead(basin, chosen.no_forecast), chosen
 
 
 def parse_solver_options(texts: Iterable[str]) -> dict[str, str]:

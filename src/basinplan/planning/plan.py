@@ -35,6 +35,7 @@ class OperatedSeasons(NamedTuple):
     outcome: Outcome
     violation: float
     own_orders: dict[str, float]  # a user's own variables in the first period
+    end: State
 
 
 class WholeSeason(NamedTuple):
@@ -136,6 +137,23 @@ class Plan(Displayed):
 
         return pd.DataFrame(self.tables()[name])
 
+    @property
+    def stages_in_force(self) -> dict[str, bool]:
+        """Whether each drought stage holds in its first period. Empty if that is not known."""
+        stages = self.whole_basin.drought_stages
+        start = self.start or State.opening(self.whole_basin.network)
+        if start.stages is None and stages.in_doubt(start.period, start.volume):
+            return {}
+        holds = stages.in_force(start.period, start.volume, start.stages)[:, 0]
+        return dict(zip(stages.names, holds.tolist(), strict=True))
+
+    def saying_its_inflow(self) -> "Plan":
+        """With the notes and warnings on which inflow it was made from."""
+        used = self.whole_basin.inflow_used
+        return replace(
+            self, notes=(*used.notes, *self.notes), warnings=(*used.warnings, *self.warnings)
+        )
+
     def whole_season(self) -> WholeSeason:
         """With what was done before it starts, which is 0 where that is not known."""
         schedule, past = self.schedule, self.start or State.opening(self.basin.network)
@@ -200,6 +218,8 @@ class Plan(Displayed):
         more = {
             "objective_is_minimised": self.is_minimised,
             "notes": list(self.notes),
+            **self.whole_basin.inflow_used.fields(),
+            "stages_in_force": self.stages_in_force,
             "assured": self.assured,
             "operated": self.operated,
             "this_period": self.this_period,

@@ -28,6 +28,7 @@ class Method(ABC):
     is_usual = False  # whether studies judge it when no method is named
     adapts = False  # whether it decides period by period; see AdaptingMethod
     buys = True  # whether it buys missing water, or else lets users go short
+    heeds_restrictions = False  # whether drought stages restrict its users
 
     def reads(self, basin: Basin) -> Basin:
         """The basin with its blanks filled in as this method understands them."""
@@ -107,8 +108,11 @@ class AdaptingMethod(Method):
     adapts = True
 
     @abstractmethod
-    def operator(self, basin: Basin, options: PlanOptions) -> Policy:
-        """The policy that operates whatever promise stands in the state from which it starts."""
+    def operator(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> Policy:
+        """The policy that operates whatever promise stands in the state from which it starts.
+
+        `runs_on` says that the next season will start where this one ends.
+        """
 
     @abstractmethod
     def seasons_to_operate(self, basin: Basin, options: PlanOptions) -> int:

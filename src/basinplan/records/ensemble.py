@@ -1,66 +1,122 @@
-"""A forecast's traces, summed into the periods of the season that they cover."""
+"""A forecast's traces, summed into the periods that they cover."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from basinplan.arrays import Array, ranks_within
+from basinplan.basin.forecast import forecast_reach
 from basinplan.basin.history import month_numbers
 from basinplan.errors import Findings, Place, bad_input, listing
 from basinplan.records.target import Target
-from basinplan.records.volumes import Volumes, iso
+from basinplan.records.volumes import Volumes, iso, step_of
 
 
 def ensemble_rows(
-    names: list[str],
-    traces: list[Volumes],
+    traces: dict[str, Volumes],
     reservoir: str,
     target: Target,
+    next_season: bool,
     path: Path,
     found: Findings,
 ) -> tuple[list[list[Any]], Volumes]:
     """Rows of scenarios.csv, and the mean trace."""
-    calendar, periods = target.calendar, target.settings.periods
-    if not (calendar and target.has_periods):
+    if not (target.calendar and target.has_periods):
         remedy = "Set periods, period_length and start first."
         raise bad_input("a forecast needs the basin's dated periods", remedy, target.home)
-    if len(set(names)) < len(names):
-        raise bad_input("two traces have the same heading", "Give each its own.", path)
-    first, after = min(t.first[0] for t in traces), max(t.after[-1] for t in traces)
-    years = month_numbers(np.array([first, after])) // 12 + 1970
-    seasons = calendar.edges(np.arange(years[0], years[1] + 1), periods).astype(np.int64)
-    covered = seasons[(seasons[:, 0] >= first) & (seasons[:, -1] <= after)]
-    if not len(covered):
-        raise bad_input(
-            f"the forecast runs from {iso(first)} to {iso(after - 1)}, which holds no whole "
-            f"season of {periods} periods from {target.settings.start}",
-            "Change start or periods to fit it.",
-            path,
-        )
-    edges = covered[0]
-    if first < edges[0] or after > edges[-1]:
-        found.warn(
-            Place(str(path)),
-            "",
-            f"only the season from {iso(edges[0])} to {iso(edges[-1] - 1)} was taken",
-        )
-    sums, broken = [], []
-    for name, trace in zip(names, traces, strict=True):
-        period = np.searchsorted(edges, trace.first, side="right") - 1
-        inside = (period >= 0) & (period < periods)
-        inside[inside] = trace.after[inside] <= edges[period[inside] + 1]
-        days = np.bincount(period[inside], (trace.after - trace.first)[inside], periods)
-        if (days != np.diff(edges)).any():
-            broken.append(name)
-        sums.append(np.bincount(period[inside], trace.volume[inside], periods))
-    if broken:
-        message = f"these traces have gaps, or steps that straddle periods: {listing(broken)}"
-        raise bad_input(message, "Fill or delete them.", path)
+    first = min(trace.first[0] for trace in traces.values())
+    after = max(trace.after[-1] for trace in traces.values())
+    seasons = _seasons(target, first, after)
+    lead = _days_before(
+        first, seasons[:, : target.settings.periods + 1], target.record_of(reservoir)
+    )
+    start = first - len(lead)
+    period, edges = _periods_covered(seasons, start, after, target, next_season)
+    if not len(edges):
+        which = "the first period of a season" if next_season else "any period of the season"
+        message = f"the forecast, from {iso(first)} to {iso(after - 1)}, does not cover {which}"
+        raise bad_input(message, "Check its dates against start and periods.", path)
+
+    daily = np.array([np.r_[lead, _by_day(trace, first, after)] for trace in traces.values()])
+    sums = np.add.reduceat(daily[:, : edges[-1] - start], edges[:-1] - start, axis=1)
+    if broken := [name for name, own in zip(traces, sums, strict=True) if np.isnan(own).any()]:
+        raise bad_input(f"these traces have gaps: {listing(broken)}", "Fill or delete them.", path)
+    one = next(iter(traces.values()))
+    for message, remedy in _notes(one, edges, first, after, period, target):
+        found.warn(Place(str(path)), "", message, remedy)
     rows = [
         [name, reservoir, t, float(f"{volume:.12g}")]
-        for name, each in zip(names, sums, strict=True)
-        for t, volume in enumerate(each, 1)
+        for name, own in zip(traces, sums, strict=True)
+        for t, volume in enumerate(own, period + 1)
     ]
-    return rows, Volumes(
-        edges[:-1], edges[1:], np.mean(sums, axis=0), traces[0].step, traces[0].unit
+    return rows, Volumes(edges[:-1], edges[1:], sums.mean(axis=0), one.step, one.unit)
+
+
+def _seasons(target: Target, first: int, after: int) -> Array:
+    """The edges [season, period + 1] of those near the forecast. With a record they run on."""
+    assert target.calendar
+    years = month_numbers(np.array([first, after])) // 12 + 1970
+    reach = forecast_reach(target.settings) if target.has_record else target.settings.periods
+    return target.calendar.edges(np.arange(years[0] - 1, years[1] + 1), reach).astype(np.int64)
+
+
+def _days_before(first: int, seasons: Array, record: dict[int, float]) -> Array:
+    """The record's inflow on each earlier day of the period that holds `first`, if it has all."""
+    is_inside = (seasons[:, :-1] <= first) & (first < seasons[:, 1:])
+    if not is_inside.any() or step_of(np.array(sorted(record))) != "daily":
+        return np.zeros(0)
+    days = np.array(
+        [record.get(day, np.nan) for day in range(seasons[:, :-1][is_inside].max(), first)]
     )
+    return days[:0] if np.isnan(days).any() else days
+
+
+def _periods_covered(
+    seasons: Array, first: int, after: int, target: Target, next_season: bool
+) -> tuple[int, Array]:
+    """The index of the first whole period, and the edges of all from there; none if there is none.
+
+    With no record to complete it from, a forecast is of use only for a whole season.
+    """
+    is_whole = (seasons[:, :-1] >= first) & (seasons[:, 1:] <= after)
+    this_season = is_whole[:, : target.settings.periods]
+    fits = this_season[:, 0] if next_season else this_season.any(axis=1)
+    if not target.has_record and this_season.all(axis=1).any():
+        fits = this_season.all(axis=1)
+    runs = [
+        (np.flatnonzero(whole), edges)
+        for whole, edges in zip(is_whole[fits], seasons[fits], strict=True)
+    ]
+    if not runs:
+        return 0, np.zeros(0)
+    periods, edges = min(runs, key=lambda run: (run[1][run[0][0]], run[0][0]))
+    return int(periods[0]), edges[periods[0] : periods[-1] + 2]
+
+
+def _by_day(trace: Volumes, first: int, after: int) -> Array:
+    """Each reading is spread evenly over its days. A day with none is NaN."""
+    lengths, daily = trace.after - trace.first, np.full(after - first, np.nan)
+    days = np.repeat(trace.first, lengths) + ranks_within(lengths)
+    daily[days - first] = np.repeat(trace.volume / lengths, lengths)
+    return daily
+
+
+def _notes(
+    trace: Volumes, edges: Array, first: int, after: int, period: int, target: Target
+) -> list[tuple[str, str]]:
+    notes = []
+    if edges[0] < first:
+        notes.append((f"{iso(edges[0])} to {iso(first - 1)} was filled in from the record", ""))
+    if first < edges[0] or edges[-1] < after:
+        what = "whole periods" if target.has_record else "the season"
+        message = f"only {what} from {iso(edges[0])} to {iso(edges[-1] - 1)} could be taken"
+        notes.append((f"{message}, and the other days were dropped", ""))
+    if not np.isin(edges[edges > first], np.r_[trace.first, trace.after]).all():
+        notes.append(
+            (f"{trace.step} values that straddle periods were shared out by their days", "")
+        )
+    if not target.has_record and (period or len(edges) <= target.settings.periods):
+        message = "the forecast is for part of the season, and the basin has no record for the rest"
+        notes.append((message, "Import one before planning."))
+    return notes

@@ -1,33 +1,42 @@
 """Adding an agency's record to a basin's history, or a forecast to its scenarios."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import paused_collection
-from basinplan.basin.schema import HISTORY, SCENARIOS, Table
-from basinplan.errors import Findings, Place, bad_input, listing
+from basinplan.basin.schema import HISTORY, SCENARIOS
+from basinplan.errors import Findings, Place, bad_input, counted, listing
 from basinplan.files.columns import Spelling, check_name
 from basinplan.files.dates import ORDERS
 from basinplan.files.layout import clean_name
 from basinplan.files.numerals import Unreadable
 from basinplan.files.read import PathLike
-from basinplan.files.table_edit import replace_table, table_file
+from basinplan.files.table_edit import table_file
 from basinplan.records.blocks import find_record
 from basinplan.records.cells import open_grid
 from basinplan.records.ensemble import ensemble_rows
-from basinplan.records.series import choose_column, narrowed, read_series, read_times, site_column
+from basinplan.records.merging import Rows, history_rows, save
+from basinplan.records.record import Record
+from basinplan.records.series import (
+    choose_column,
+    names_site,
+    narrowed,
+    read_series,
+    read_times,
+    site_column,
+)
 from basinplan.records.target import Target, open_target
-from basinplan.records.volumes import account, by_month, iso, volumes_of, whole_months
-
-Rows = list[list[Any]]
+from basinplan.records.traces import find_traces, has_traces_of
+from basinplan.records.volumes import Volumes, account, by_month, iso, step_of, volumes_of
 
 
 def import_record(
     file: PathLike,
-    reservoir: str,
+    reservoir: str | None,
     into: PathLike,
     *,
     column: str | None = None,
@@ -41,11 +50,31 @@ def import_record(
     missing: Iterable[str | float] | str | float = (),
     where: Mapping[str, object] | None = None,
     ensemble: bool = False,
+    next_season: bool = False,
+    replace: bool = False,
     dry_run: bool = False,
 ) -> dict[str, Any]:
-    """Write the record to the basin's history, in its unit, and say what was read.
+    """Add a record to the basin's history, or a forecast to its scenarios, and say what was read.
 
-    With `ensemble`, each column of values is a forecast trace, and goes to its scenarios instead.
+    Args:
+        file: The record or forecast, as text or .xlsx.
+        reservoir: Whose inflow it is. None takes each of the basin's reservoirs that the file
+            names, and the result then lists them under "imports".
+        into: The basin's folder or workbook. Values are converted to its unit.
+        column: The heading or number of the inflow column.
+        site: Whose rows, or whose traces, to take from a file of several sites.
+        sheet: The sheet of a workbook.
+        unit: The file's unit, such as "cfs"; "none" keeps the numbers.
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark.
+        encoding: A code page, such as "cp1250".
+        year_is: "start" or "end": what a row's year is, if it spans two.
+        missing: Codes for no reading; "none" guesses no codes.
+        where: Take only the rows with these values in these columns.
+        ensemble: Whether the file is a forecast, with many traces.
+        next_season: Whether to take a forecast only from the start of the next season.
+        replace: Whether to drop the reservoir's whole record, and not only the dates in the file.
+        dry_run: Whether to write nothing.
     """
     for flag, given, choices in (
         ("date-order", date_order, ORDERS),
@@ -56,69 +85,45 @@ def import_record(
             raise bad_input(
                 f"--{flag} cannot be {given!r}", f"Use {' or '.join(map(repr, choices))}."
             )
-    path, found, reservoir = Path(file), Findings(), _checked_name(reservoir)
-    table = SCENARIOS if ensemble else HISTORY
+    if next_season and not ensemble:
+        raise bad_input("--next-season is for a forecast", "Add --ensemble, or drop it.")
+    if reservoir is None and site is not None:
+        raise bad_input("--site takes one site for one reservoir", "Name that with --reservoir.")
+    path, found, table = Path(file), Findings(), SCENARIOS if ensemble else HISTORY
+    reservoir = None if reservoir is None else _checked_name(reservoir)
     target = open_target(Path(into), reservoir, table, found)
     spelling = Spelling(encoding or "", decimal or "", date_order or "")
-    codes = [
-        str(code).strip()
-        for code in ([missing] if isinstance(missing, str | int | float) else missing)
-    ]
+    codes = [missing] if isinstance(missing, str | int | float) else missing
+    conditions = {name: str(value) for name, value in (where or {}).items()}
+    reader = _Reader(
+        path,
+        target,
+        column,
+        site,
+        conditions,
+        unit,
+        spelling,
+        [str(c).strip() for c in codes],
+        found,
+    )
     with paused_collection():
         record = find_record(open_grid(path, sheet, spelling.encoding, found), year_is)
-        if (
-            site is None
-            and (sites := site_column(record))
-            and column in set(map(clean_name, sites.cells))
-        ):
-            site, column = column, None
-        record, site = narrowed(
-            record, reservoir, site, {k: str(v) for k, v in (where or {}).items()}
-        )
-        if ensemble and column is not None:
-            raise bad_input("an ensemble takes every column of values", "Drop --column.", path)
-        columns = [c for c in record.columns if c.holds_values] if ensemble else []
-        columns = columns or [choose_column(record, reservoir, column)]
-        times = read_times(record, spelling, found)
-        series = [read_series(record, each, times, spelling, codes, found) for each in columns]
         if record.skipped:
-            found.warn(
-                Place(str(path)),
-                "",
-                f"rows with numbers outside the record were skipped: {listing(record.skipped)}",
+            message = (
+                f"rows with numbers outside the record were skipped: {listing(record.skipped)}"
             )
-        volumes = [volumes_of(each, unit, target, path, found) for each in series]
-        shown, label = volumes[0], series[0].label
-        if site:
-            label += f" at {site}"
-        if ensemble:
-            rows, shown = ensemble_rows(
-                [c.name for c in columns], volumes, reservoir, target, path, found
-            )
-            label = f"{len(columns)} traces, {listing((c.name for c in columns), 4)}"
-        else:
-            days, volume, calendar = shown.first, shown.volume, target.calendar
-            if (
-                calendar
-                and (calendar.unit, calendar.day) == ("month", 1)
-                and (shown.after - days == 1).all()
-            ):
-                days, volume = whole_months(days, volume, path, found)
-            rows = [
-                [day, reservoir, float(f"{v:.12g}")]
-                for day, v in zip(iso(days), volume, strict=True)
-            ]
-        backup = _merge(target, table, reservoir, rows, path, dry_run, found)
-    return {
-        "reservoir": reservoir,
-        "column": label,
-        "date_columns": record.date_columns,
-        "unit": shown.unit,
-        "basin_unit": target.unit,
-        **account(shown),
-        "capacity": target.capacities.get(reservoir),
-        "by_month": by_month(shown),
-        "rows": len(rows),
+            found.warn(Place(str(path)), "", message)
+        parts = [
+            reader.forecast(record, name, next_season)
+            if ensemble
+            else reader.history(record, name, replace)
+            for name in ([reservoir] if reservoir else reader.reservoirs_in(record, ensemble))
+        ]
+        date = min(part.figures.get("forecast_from", "") for part in parts)
+        rows = [row for part in parts for row in part.rows]
+        backup = save(target, table, rows, date, path, dry_run, found)
+    read = parts[0].figures if reservoir else {"imports": [part.figures for part in parts]}
+    return read | {
         "history": str(table_file(target.home, table)),
         "written": not dry_run,
         "backup": backup and str(backup),
@@ -135,52 +140,87 @@ def _checked_name(name: str) -> str:
     raise bad_input("the reservoir's name is blank", "Give it with --reservoir.")
 
 
-def _merge(
-    target: Target,
-    table: Table,
-    reservoir: str,
-    new: Rows,
-    source: Path,
-    dry_run: bool,
-    found: Findings,
-) -> Path | None:
-    """Replace the reservoir's rows. If that loses anything, the old file is kept beside the new."""
-    columns, old = target.read(table, found), []
-    found.raise_errors()
-    if columns:
-        cells = [columns.array(name, object).tolist() for name in table.columns]
-        if table is HISTORY:
-            cells[0] = iso(np.array(cells[0], int))
-        old = [list(row) for row in zip(*cells, strict=True)]
-    width = len(new[0])
-    kept, own = ([row for row in old if (row[1] == reservoir) == same] for same in (False, True))
-    if (
-        table is SCENARIOS
-        and kept
-        and (names := {row[0] for row in kept}) != {row[0] for row in new}
-    ):
-        message = f"the other reservoirs have different traces: {listing(sorted(names))}"
-        found.warn(
-            Place(str(table_file(target.home, table))),
-            "",
-            message,
-            "Import the same forecast for them too.",
+class _Part(NamedTuple):
+    """One reservoir's rows, and the account of what was read for it."""
+
+    rows: Rows
+    figures: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Reads one file as the user has said that it is written."""
+
+    path: Path
+    target: Target
+    column: str | None
+    site: str | None
+    where: dict[str, str]
+    unit: str | None
+    spelling: Spelling
+    missing: list[str]
+    found: Findings
+
+    def reservoirs_in(self, record: Record, is_forecast: bool) -> list[str]:
+        names = [
+            name
+            for name in self.target.capacities
+            if names_site(record, name) or (is_forecast and has_traces_of(record, name))
+        ]
+        if not names:
+            remedy = "Say whose it is with --reservoir."
+            raise bad_input("this file names none of the basin's reservoirs", remedy, self.path)
+        if self.column is not None and len(names) > 1 and not site_column(record):
+            raise bad_input("--column takes one column for one reservoir", "Add --reservoir.")
+        return names
+
+    def history(self, record: Record, reservoir: str, replace: bool) -> _Part:
+        site, column, sites = self.site, self.column, site_column(record)
+        if site is None and sites and column in set(map(clean_name, sites.cells)):
+            site, column = column, None
+        record, site = narrowed(record, reservoir, site, self.where)
+        chosen = choose_column(record, reservoir, column)
+        times = read_times(record, self.spelling, self.found)
+        series = read_series(record, chosen, times, self.spelling, self.missing, self.found)
+        old = {} if replace else self.target.record_of(reservoir)
+        usual = step_of(np.array(sorted(old)))
+        read = volumes_of(series, self.unit, self.target, self.path, self.found, usual)
+        rows, new = history_rows(read, reservoir, old, self.target, self.path, self.found)
+        label = f"{series.label} at {site}" if site else series.label
+        figures = self._figures(record, reservoir, label, read)
+        return _Part(rows, figures | {"rows": new, "rows_kept": len(rows) - new})
+
+    def forecast(self, record: Record, reservoir: str, next_season: bool) -> _Part:
+        target, found = self.target, self.found
+        traces, site = find_traces(
+            record, reservoir, self.site, self.column, self.where, target.capacities, found
         )
-    is_lossy = bool(
-        {tuple(row) for row in own} - {(*row, *[None] * (len(table.fields) - width)) for row in new}
-    )
-    is_lossy |= bool(
-        columns
-        and (
-            columns.layout.titles
-            or columns.units
-            or any("not read" in w.message for w in found.warnings)
+        read, times = {}, {}
+        for name, part, column in traces:
+            if id(part) not in times:  # traces in columns share their dates
+                times[id(part)] = read_times(part, self.spelling, found)
+            series = read_series(part, column, times[id(part)], self.spelling, self.missing, found)
+            read[_checked_name(name)] = volumes_of(series, self.unit, target, self.path, found)
+        rows, mean = ensemble_rows(read, reservoir, target, next_season, self.path, found)
+        label = f"{counted(len(read), 'trace')}, {listing(read, 4)}" + (
+            f", at {site}" if site else ""
         )
-    )
-    if any(row[width:] not in ([], [None]) for row in kept):
-        new, width = [[*row, None] for row in new], width + 1
-    if dry_run:
-        return None
-    return replace_table(
-        target.home, table, [row[:width] for row in kept] + new, True, is_lossy, [source]
-    )
+        more = {
+            "rows": len(rows),
+            "traces": len(read),
+            "periods": [rows[0][2], rows[-1][2]],
+            "forecast_from": iso(min(each.first[0] for each in read.values())),
+        }
+        return _Part(rows, self._figures(record, reservoir, label, mean) | more)
+
+    def _figures(self, record: Record, reservoir: str, label: str, read: Volumes) -> dict[str, Any]:
+        return {
+            "reservoir": reservoir,
+            "column": label,
+            "date_columns": record.date_columns,
+            "unit": read.unit,
+            "basin_unit": self.target.unit,
+            **account(read),
+            "capacity": self.target.capacities.get(reservoir),
+            "by_month": by_month(read),
+        }

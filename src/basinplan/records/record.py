@@ -1,7 +1,7 @@
 """A record as dated entries, with the other columns beside them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from basinplan.files.layout import keyword
 from basinplan.files.numerals import MISSING, is_number
@@ -53,3 +53,12 @@ class Record:
     preamble: list[str]
     date_columns: str = "the months of the header"
     skipped: list[int] = field(default_factory=list)  # rows with numbers that are not part of it
+
+    def entries(self, kept: list[int]) -> "Record":
+        """Only the entries at these positions."""
+        return replace(
+            self,
+            stamps=[self.stamps[n] for n in kept],
+            numbers=[self.numbers[n] for n in kept],
+            columns=[replace(each, cells=[each.cells[n] for n in kept]) for each in self.columns],
+        )

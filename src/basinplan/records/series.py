@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -70,6 +70,13 @@ def site_column(record: Record) -> Column | None:
     return next((c for c in record.columns if c.is_site and len(set(c.cells)) > 1), None)
 
 
+def names_site(record: Record, name: str) -> bool:
+    """Whether some of its rows, or one of its columns, go by this name."""
+    if any(c.is_site and keyword(name) in map(keyword, set(c.cells)) for c in record.columns):
+        return True
+    return bool(_matching([c for c in record.columns if str(c.number) != name], name))
+
+
 def _keeping(record: Record, column: Column, wanted: str, message: str, remedy: str) -> Record:
     same = {
         text
@@ -81,12 +88,7 @@ def _keeping(record: Record, column: Column, wanted: str, message: str, remedy: 
         raise bad_input(
             f"{message} {listing(dict.fromkeys(column.cells), 40)}", remedy, record.grid.file
         )
-    return replace(
-        record,
-        stamps=[record.stamps[n] for n in kept],
-        numbers=[record.numbers[n] for n in kept],
-        columns=[replace(each, cells=[each.cells[n] for n in kept]) for each in record.columns],
-    )
+    return record.entries(kept)
 
 
 def _matching(columns: Sequence[Column], word: str) -> Column | None:

@@ -1,11 +1,13 @@
 """The basin that a record is imported into, which may be unfinished."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import Settings
-from basinplan.basin.schema import INFLOW_TABLES, RESERVOIRS, Table
+from basinplan.basin.schema import HISTORY, INFLOWS, RESERVOIRS, Table
 from basinplan.errors import Findings, Place, bad_input, suggest
 from basinplan.files.basin_settings import read_spelling, read_toml
 from basinplan.files.columns import TableReader, read_table_file
@@ -23,6 +25,7 @@ class Target:
     settings: Settings
     has_periods: bool
     capacities: dict[str, float]
+    has_record: bool = False
 
     @property
     def unit(self) -> str:
@@ -45,11 +48,22 @@ class Target:
         if (sheet := self.sheet(table, found)) is None:
             return None
         reader = TableReader(self.settings, read_spelling(self.source, found), found)
-        reader.reservoirs = self.capacities
+        reader.reservoirs, reader.has_record = self.capacities, self.has_record
         return reader.read(sheet, table)
 
+    def record_of(self, reservoir: str) -> dict[int, float]:
+        """Its inflow by day from 1970-01-01. Faults in the history are left to others to report."""
+        return {day: inflow for day, name, inflow in self._history if name == reservoir}
 
-def open_target(into: Path, reservoir: str, table: Table, found: Findings) -> Target:
+    @cached_property
+    def _history(self) -> list[tuple[Any, ...]]:
+        with collecting(found := Findings()):
+            if columns := self.read(HISTORY, found):
+                return [row for _, row in columns.rows()]
+        return []
+
+
+def open_target(into: Path, reservoir: str | None, table: Table, found: Findings) -> Target:
     kind = into.suffix.casefold()
     if kind == ".dat":
         remedy = "Run `basinplan export` to a folder, and import into that."
@@ -71,16 +85,17 @@ def open_target(into: Path, reservoir: str, table: Table, found: Findings) -> Ta
         period_length=given.get("period_length", ""),
         start=start[5:] if len(start) == 10 and start[4] == "-" else start,
         volume_unit=given.get("volume_unit", ""),
+        forecast_from=given.get("forecast_from", ""),
     )
     target, unfinished = Target(home, source, settings, periods.isdecimal(), {}), Findings()
     with collecting(unfinished):
-        for other in INFLOW_TABLES:
-            if other is not table and (sheet := target.sheet(other, unfinished)):
-                remedy = f"Remove this one to plan from the {table.name}."
-                found.warn(Place(sheet.file), "", "a basin has one source of inflow", remedy)
+        if sheet := target.sheet(INFLOWS, unfinished):
+            remedy = f"Remove this one to plan from the {table.name}."
+            found.warn(Place(sheet.file), "", "a basin has one source of inflow", remedy)
+        target = replace(target, has_record=bool(target.sheet(HISTORY, unfinished)))
         if columns := target.read(RESERVOIRS, unfinished):
             target = replace(target, capacities={row[0]: row[1] for _, row in columns.rows()})
-            if reservoir not in target.capacities:
+            if reservoir and reservoir not in target.capacities:
                 remedy = suggest(reservoir, target.capacities, "Add it before planning.")
                 found.warn(
                     Place(columns.layout.file), "", f"{reservoir!r} is not listed yet", remedy

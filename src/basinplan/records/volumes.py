@@ -27,13 +27,12 @@ class Volumes(NamedTuple):
 
 
 def volumes_of(
-    series: Series, given: str | None, target: Target, path: Path, found: Findings
+    series: Series, given: str | None, target: Target, path: Path, found: Findings, usual: str = ""
 ) -> Volumes:
+    """`usual` is the step of the record that it extends, which a single row is taken to have."""
     days, values = series.times // DAY, series.values
-    if len(days) < 2:
-        raise bad_input("one row does not show how long its value lasts", "Give two or more.", path)
     seconds, step = usual_step(series.times), ""
-    if seconds <= DAY / 2:
+    if len(days) > 1 and seconds <= DAY / 2:
         step = (
             f"every {seconds // 60} minutes"
             if seconds < 3600
@@ -47,7 +46,10 @@ def volumes_of(
     factor, is_rate, unit = conversion(series, given, target, path, found)
     if step:
         days, values = _daily(series, is_rate, seconds, path, found)
-    first, after = (days, days + 1) if step else _intervals(days, path)
+    if len(series.times) == 1:
+        first, after = _one_interval(days, usual, path, found)
+    else:
+        first, after = (days, days + 1) if step else _intervals(days, path)
     volume = values * factor * (after - first if is_rate else 1)
     if not (read := ~np.isnan(volume)).any():
         raise bad_input(f"{series.label} has no readings", "Choose another with --column.", path)
@@ -77,6 +79,27 @@ def _daily(
         left = listing(days[np.isnan(daily)].astype("M8[D]"))
         found.warn(Place(str(path)), "", f"days with too few readings were left out: {left}")
     return days, daily
+
+
+def step_of(days: Array) -> str:
+    """How far apart these rising dates mostly are; blank if they are too few to tell."""
+    if len(days) < 2:
+        return ""
+    step = usual_step(days)
+    if step >= 28 and usual_step(month_numbers(days)) == 1:
+        return "monthly"
+    return {1: "daily", 7: "weekly"}.get(step, f"{step}-day")
+
+
+def _one_interval(days: Array, usual: str, path: Path, found: Findings) -> tuple[Array, Array]:
+    month = month_numbers(days).astype("M8[M]")
+    first, after = (each.astype("M8[D]").astype(int) for each in (month, month + 1))
+    if usual in ("daily", "weekly"):
+        first, after = days, days + (1 if usual == "daily" else 7)
+    elif usual != "monthly" or days[0] not in (first[0], after[0] - 1):
+        raise bad_input("one row does not show how long its value lasts", "Give two or more.", path)
+    found.warn(Place(str(path)), "", f"its one row was taken to be {usual}, as the record's are")
+    return first, after
 
 
 def _intervals(days: Array, path: Path) -> tuple[Array, Array]:
@@ -156,9 +179,9 @@ def account(volumes: Volumes) -> dict[str, Any]:
     }
 
 
-def whole_months(days: Array, volume: Array, path: Path, found: Findings) -> tuple[Array, Array]:
+def whole_months(daily: Volumes, path: Path, found: Findings) -> Volumes:
     months, slot, counts = np.unique(
-        month_numbers(days).astype("M8[M]"), return_inverse=True, return_counts=True
+        month_numbers(daily.first).astype("M8[M]"), return_inverse=True, return_counts=True
     )
     first = months.astype("M8[D]").astype(int)
     whole = counts == (months + 1).astype("M8[D]").astype(int) - first
@@ -170,7 +193,8 @@ def whole_months(days: Array, volume: Array, path: Path, found: Findings) -> tup
             "",
             f"months with missing days were left out: {listing(months[~whole], 12)}",
         )
-    return first[whole], np.bincount(slot, volume)[whole]
+    volume = np.bincount(slot, daily.volume)[whole]
+    return Volumes(first[whole], (first + counts)[whole], volume, "monthly", daily.unit)
 
 
 def by_month(volumes: Volumes) -> list[dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from basinplan.basin.basin import Basin
+from basinplan.basin.forecast import FORECAST, SEASON_SO_FAR
 from basinplan.errors import amount, counted, listing
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import SAVED, Comparison
@@ -17,6 +18,7 @@ from basinplan.simulation.outcome import gain_fields
 
 Line = tuple[str, str]  # a headline and its explanation
 Figures = dict[str, Any]
+_SEQUENCE_NAMES = {FORECAST: "forecast trace", SEASON_SO_FAR: "scaled past year"}
 
 
 def water(basin: Basin, volume: float) -> str:
@@ -31,6 +33,7 @@ def seasons_of(basin: Basin, count: int) -> str:
     if not basin.sequences:
         return counted(count, "simulated season")
     kind = "past year" if basin.sequences.span is not None else "sequence"
+    kind = _SEQUENCE_NAMES.get(basin.inflow_used.source, kind)
     return (
         f"the {counted(count, kind)}"
         if count == len(basin.sequences)

@@ -9,6 +9,14 @@ _WIDTH, _HEIGHT = 72, 4
 
 
 def import_screen(read: dict[str, Any]) -> str:
+    parts = [_account(part, read) for part in read.get("imports", [read])]
+    text = "\n\n".join(parts)
+    if read["backup"]:
+        text += f"\nEarlier rows were replaced or rewritten; the old file is {read['backup']}"
+    return text
+
+
+def _account(read: dict[str, Any], whole: dict[str, Any]) -> str:
     unit, gaps = (
         read["basin_unit"],
         listing(f"{gap['first']} to {gap['last']}" for gap in read["gaps"]),
@@ -28,11 +36,14 @@ def import_screen(read: dict[str, Any]) -> str:
         "",
         *plot(read["by_month"], unit),
         "",
-        f"{'Wrote' if read['written'] else 'Dry run: would write'} {read['rows']:,} rows for "
-        f"{read['reservoir']} to {read['history']}",
+        f"{'Wrote' if whole['written'] else 'Dry run: would write'} {read['rows']:,} rows for "
+        f"{read['reservoir']} to {whole['history']}",
     ]
-    if read["backup"]:
-        lines.append(f"They replace its earlier rows; the old file is {read['backup']}")
+    if read.get("rows_kept"):
+        lines[-1] += f", beside {read['rows_kept']:,} that it had for other dates"
+    if "forecast_from" in read:
+        first, last = read["periods"]
+        lines[-1] += f", as the forecast from {read['forecast_from']} for periods {first} to {last}"
     return "\n".join(lines)
 
 

@@ -10,8 +10,10 @@ from basinplan.evaluation.running import Run
 from basinplan.evaluation.search.sizes import Size
 from basinplan.evaluation.search.tuning import Tuning
 from basinplan.evaluation.search.yields import Yield
+from basinplan.evaluation.season_outlook import SeasonOutlook
 from basinplan.planning.plan import Plan
 from basinplan.reporting import screens, search_text
+from basinplan.reporting.outlook_text import outlook_screen
 from basinplan.reporting.run_text import run_screen
 
 _SCREENS: dict[type, Callable[[Any], str]] = {
@@ -19,6 +21,7 @@ _SCREENS: dict[type, Callable[[Any], str]] = {
     Comparison: screens.comparison_screen,
     Backtest: screens.backtest_screen,
     Run: run_screen,
+    SeasonOutlook: outlook_screen,
     Yield: search_text.yield_screen,
     Size: search_text.size_screen,
     Tuning: search_text.tuning_screen,

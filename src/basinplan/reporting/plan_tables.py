@@ -206,10 +206,24 @@ def plan_sections(plan: Plan, details: bool) -> list[str]:
 
 def order_sections(plan: Plan) -> list[str]:
     """What an operator is to do in this period."""
+    assert plan.this_period
+    own = plan.this_period.get("own_variables", {})
+    return [
+        paragraph(order_sentences(plan)),
+        *(layout(title, *table) for title, table in order_tables(plan).items()),
+        *_own_variables(f"Your model's own variables in {_coming_period(plan)}", own),
+    ]
+
+
+def _coming_period(plan: Plan) -> str:
+    name = period_names(plan)[0]
+    return name if plan.basin.calendar else f"period {name}"
+
+
+def order_sentences(plan: Plan) -> list[str]:
     now, basin = plan.this_period, plan.basin
     assert now
-    unit, when = basin.settings.volume_unit, period_names(plan)[0]
-    when = when if basin.calendar else f"period {when}"
+    unit, when = basin.settings.volume_unit, _coming_period(plan)
 
     def changed(key: str) -> str:
         return listing(
@@ -243,6 +257,12 @@ def order_sections(plan: Plan) -> list[str]:
     )
     if now["keep_chance"] == 0 and now["later_keep_chance"] > 0:
         sentences.append(f"After {when}, it is kept in {percent(now['later_keep_chance'])}.")
+    return sentences
+
+
+def order_tables(plan: Plan) -> dict[str, Table]:
+    now, unit, when = plan.this_period, plan.basin.settings.volume_unit, _coming_period(plan)
+    assert now
     places = decimals_for(
         [*(u["promised"] + u["late"] for u in now["users"]), *(f["flow"] for f in now["flows"])]
     )
@@ -256,12 +276,8 @@ def order_sections(plan: Plan) -> list[str]:
     flows = [
         [link_label(f["from"], f["to"], f["name"]), number(f["flow"], places)] for f in now["flows"]
     ]
-    sections = [paragraph(sentences)]
-    if deliveries:
-        header = ["user", "promised", "deliver", "cut", "late"]
-        sections.append(layout(with_unit(f"Deliver in {when}", unit), header, deliveries))
-    if flows:
-        sections.append(layout(with_unit(f"Send in {when}", unit), ["link", "flow"], flows))
-    return sections + _own_variables(
-        f"Your model's own variables in {when}", now.get("own_variables", {})
-    )
+    tables = {
+        f"Deliver in {when}": (["user", "promised", "deliver", "cut", "late"], deliveries),
+        f"Send in {when}": (["link", "flow"], flows),
+    }
+    return {with_unit(title, unit): table for title, table in tables.items() if table[1]}

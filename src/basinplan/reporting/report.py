@@ -75,7 +75,8 @@ def _is_of_the_rules(basin: Basin, scope: Scope, options: dict[str, Any]) -> boo
         return False
     usual = Scope(scope.method)
     unused = [name for name, given in vars(scope).items() if given != getattr(usual, name)]
-    unused += [name for name in options if name not in ("seed", "model", "data", "reliability")]
+    taken = ("seed", "model", "data", "reliability", "no_forecast")
+    unused += [name for name in options if name not in taken]
     if unused:
         flag = unused[0].replace("with_", "no_").replace("_", "-")
         raise bad_input(f"--{flag} is for a report on a plan, and this is on the rules", "Drop it.")

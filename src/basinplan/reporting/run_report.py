@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Percentage, link_label, user_label
 from basinplan.errors import NoPlanError, amount
@@ -38,6 +39,7 @@ class RuleStudy:
     found_yield: Yield | None
     no_yield: str  # why there is none, if there is a demand
     allocation: list[dict[str, Any]]
+    ahead: Basin  # with the inflow that the allocation rests on
     notes: list[str]
 
     @staticmethod
@@ -46,7 +48,7 @@ class RuleStudy:
     ) -> "RuleStudy":
         say("Running the rules")
         run = run_rules(basin, options, executor)
-        found, no_yield = None, ""
+        found, no_yield, ahead = None, "", looking_ahead(basin, options.no_forecast)
         rows: list[dict[str, Any]] = []
         notes: list[str] = []
         if basin.network.releases.maximum.any():
@@ -57,18 +59,18 @@ class RuleStudy:
                 no_yield = str(reason)
             say("Allocating from each opening storage")
             assured = method_named(UNPRICED)
-            rows, warnings = allocation_rows(basin, assured, options, SAMPLES, executor)
-            notes = [*warnings, *assured.advice(basin)]
+            rows, warnings = allocation_rows(ahead, assured, options, SAMPLES, executor)
+            notes = [*ahead.inflow_used.warnings, *warnings, *assured.advice(basin)]
             if options.model and not assured.is_modelled_in(options):
                 notes.append("The allocation table's promises come from the shipped assured model.")
-        return RuleStudy(run, found, no_yield, rows, notes)
+        return RuleStudy(run, found, no_yield, rows, ahead, notes)
 
     def figures(self) -> dict[str, Figure]:
         drawn = {"yield": yield_figure(self.found_yield)} if self.found_yield else {}
         return drawn | run_figures(self.run)
 
     def page(self, drawn: Mapping[str, Figure]) -> str:
-        run, found = self.run, self.found_yield
+        run, found, ahead = self.run, self.found_yield, self.ahead
         basin, summary, rows = run.basin, run.summary(), self.allocation
         answer = run_text.run_answer(run, summary)
         if found or self.no_yield:
@@ -87,7 +89,9 @@ class RuleStudy:
             years=run_text.years_run(run),
             answer=answer,
             allocation=rows and allocation_table(rows),
-            allocation_notes=rows and allocation_notes(rows, basin),
+            allocation_notes=[*allocation_notes(rows, ahead), *ahead.inflow_used.notes]
+            if rows
+            else [],
             reliabilities=" or ".join(map(percent, sorted(stated))),
             key=run_text.KEY,
             tables=run_text.run_tables(basin, summary),

@@ -28,6 +28,8 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
             if details
             else [_MORE.format("the rest of the season")]
         )
+        if notes := plan.whole_basin.inflow_used.notes:
+            sections.append(paragraph(notes))
         return "\n\n".join(sections + rest)
     if plan.assured or not plan.basin.is_priced:
         return _promise_screen(plan, details)

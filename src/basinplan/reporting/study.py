@@ -8,7 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from basinplan.arrays import Array
+from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
+from basinplan.basin.forecast import FORECAST
 from basinplan.errors import InfeasibleError, bad_input
 from basinplan.evaluation.allocation import allocation_rows
 from basinplan.evaluation.backtesting import (
@@ -148,6 +150,9 @@ def study(
     has_new_curves = variant == WITH_CURVES and not basin.carryover
     if tested and tested.curves and has_new_curves:
         basin = replace(basin, carryover=tested.curves.basin.carryover)
+    basin = looking_ahead(basin, options.no_forecast)
+    if tested and basin.inflow_used.source == FORECAST:
+        notes.append("The backtest uses the record, as it is about the long run.")
     say("Planning and simulating")
     comparison = compare_methods(basin, judged, options, scope.samples)
     if not asked and tested and name in comparison.infeasible:
@@ -169,7 +174,7 @@ def study(
     larger = enlargements(plan, options, executor, scope.candidates)
     say("Trying more cautious plans")
     return Study(
-        plan=plan,
+        plan=plan.saying_its_inflow(),
         comparison=comparison,
         fan=_fan(plan, samples, options.seed),
         enlargements=larger,

@@ -29,6 +29,7 @@ from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
 
 _WITHOUT_SUMMARY = "scenario"  # bare tables are fixed orders that count on no one inflow
+CHANGED = "The basin has changed since this plan was made."
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class SavedPlan:
     is_issued: bool  # its first period holds what operation decided, not a mean
     notes: tuple[str, ...]
     places: dict[tuple[Any, ...], Place]  # the row of each release and link entry
+    has_new_inflow: bool  # the basin has changed since, but only in its inflow
 
     def state_at(self, period: int, volumes: Array) -> State:
         """The start of the period with this index, if the plan has been followed until then."""
@@ -113,15 +115,13 @@ def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> Save
     Unless `is_bounded`, they may lie outside the basin's bounds.
     """
     path, sheets, summary, found = opened
-    network, first, method = (
-        basin.network,
-        _first_period(summary, basin, path),
-        _method(summary, path),
-    )
+    network, first, method = basin.network, first_period(opened, basin), _method(summary, path)
     knows_past = first == 1 or bool(summary.get("holds_past"))
     notes, places = [], {}
-    if summary.get("input_sha256", basin.digest) != basin.digest:
-        notes.append("The basin has changed since this plan was made.")
+    has_changed = summary.get("input_sha256", basin.digest) != basin.digest
+    has_new_inflow = has_changed and summary.get("network_sha256") == basin.network_digest
+    if has_changed and not has_new_inflow:
+        notes.append(CHANGED)
 
     def column(table: Table, name: str, keys: Any, low: Array, high: Array) -> Array:
         if table.name not in sheets:
@@ -151,6 +151,7 @@ def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> Save
     found.raise_errors()
     volumes = _opening_volumes(summary, basin, first, path)
     start = State.observed(network, first - 1, volumes).with_past(network, *season)
+    start.stages = _stages_in_force(summary, basin)
     rest, inflow = remaining(basin, start), None
     if STORAGE.name in sheets and not method.kind.volumes_by_sequence:
         cells = list(product(network.names, range(first, basin.periods + 1)))
@@ -167,11 +168,20 @@ def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> Save
         ),
         season=season,
         schedule=schedule,
-        options=_saved_options(summary, path),
+        options=saved_options(opened),
         is_issued=_is_issued(summary),
         notes=(*dict.fromkeys(map(str, found.warnings)), *notes),
         places=places,
+        has_new_inflow=has_new_inflow,
     )
+
+
+def _stages_in_force(summary: dict[str, Any], basin: Basin) -> Array | None:
+    """[stage, 1] in the plan's first period, if it says so of each of the basin's stages."""
+    said, names = _section(summary, "stages_in_force"), basin.drought_stages.names
+    if not (isinstance(said, dict) and names and all(name in said for name in names)):
+        return None
+    return np.array([[str(said[name]).casefold() in ("true", "1")] for name in names])
 
 
 def _is_issued(summary: dict[str, Any]) -> bool:
@@ -184,8 +194,10 @@ def _opening_volumes(summary: dict[str, Any], basin: Basin, first: int, path: Pa
     Any other plan starts from the basin's, which may have been changed since.
     """
     volumes = _figures(summary, "initial_volumes", path)
-    is_same_basin = summary.get("input_sha256") == basin.digest and volumes
-    if not (first > 1 or summary.get("holds_past") or _is_issued(summary) or is_same_basin):
+    is_same_basin = summary.get("input_sha256") == basin.digest
+    is_same_basin |= summary.get("network_sha256") == basin.network_digest
+    is_replan = first > 1 or summary.get("holds_past") or _is_issued(summary)
+    if not (is_replan or (is_same_basin and volumes)):
         return basin.network.initial
     if not volumes:
         raise _damaged(path)
@@ -204,7 +216,7 @@ def _method(summary: dict[str, Any], path: Path) -> Method:
         raise bad_input(message, "Restore its summary, or upgrade basinplan.", path) from None
 
 
-def _saved_options(summary: dict[str, Any], path: Path) -> dict[str, Any]:
+def saved_options(opened: OpenedPlan) -> dict[str, Any]:
     """Those that say on what inflow the plan was made, and how a promise is to be operated."""
     kinds = {
         "cvar_weight": float,
@@ -217,10 +229,10 @@ def _saved_options(summary: dict[str, Any], path: Path) -> dict[str, Any]:
         "model": str,
     }
     try:
-        stated = _section(summary, "options")
+        stated = _section(opened.summary, "options")
         return {name: kind(stated[name]) for name, kind in kinds.items() if name in stated}
     except (ValueError, TypeError, AttributeError):
-        raise _damaged(path) from None
+        raise _damaged(opened.path) from None
 
 
 def _open_folder(path: Path, found: Findings) -> tuple[dict[str, Sheet], dict[str, Any]]:
@@ -248,7 +260,8 @@ def _open_workbook(path: Path) -> tuple[dict[str, Sheet], dict[str, Any]]:
     return sheets, {row[0]: row[1] for row in rows if len(row) > 1}
 
 
-def _first_period(summary: dict[str, Any], basin: Basin, path: Path) -> int:
+def first_period(opened: OpenedPlan, basin: Basin) -> int:
+    summary, path = opened.summary, opened.path
     try:
         version, first = (int(summary.get(key, 1)) for key in ("format", "first_period"))
     except (ValueError, TypeError, OverflowError):

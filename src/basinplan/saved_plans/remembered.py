@@ -14,7 +14,14 @@ from basinplan.planning.edits.model_file import STOCK, ModelFile, source_digest
 from basinplan.planning.edits.provenance import DATA, MODEL, READ
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import Plan
-from basinplan.saved_plans.reading import SavedPlan, open_plan, read_plan, summary_entries
+from basinplan.saved_plans.reading import (
+    OpenedPlan,
+    SavedPlan,
+    open_plan,
+    read_plan,
+    saved_options,
+    summary_entries,
+)
 
 
 @dataclass(frozen=True)
@@ -65,8 +72,8 @@ def _changed(what: str, how: str, plan: Path) -> InputError:
 
 def reopen(
     plan: Plan | PathLike, basin: Basin | PathLike, given: Mapping[str, Any]
-) -> tuple[SavedPlan, PlanOptions, Memory]:
-    """The plan on this basin, and the options to go on with. What is `given` comes first."""
+) -> tuple[OpenedPlan, Basin, PlanOptions, Memory]:
+    """The plan, the basin, and the options to go on with. What is `given` comes first."""
     opened = open_plan(plan)
     files = summary_entries(opened, "made_with", ("role", "path", "sha256"))
     memory = Memory(opened.path, files, is_model_named=bool(given.get("model")))
@@ -90,11 +97,14 @@ def reopen(
             )
         memory = replace(memory, has_other_data=True)
     memory.changes(chosen)
-    # A user's model may lift the basin's bounds, and is then the judge of the plan's figures.
-    saved = read_plan(opened, whole, is_bounded=all(file.is_stock for file in chosen.model))
     if not (chosen.model or isinstance(plan, Plan)):
-        _require_no_edits(saved.options.get("model", ""), memory.plan)
-    return saved, chosen, memory
+        _require_no_edits(saved_options(opened).get("model", ""), memory.plan)
+    return opened, whole, chosen, memory
+
+
+def read_as_made(opened: OpenedPlan, basin: Basin, options: PlanOptions) -> SavedPlan:
+    """A user's model may lift the basin's bounds, and is then the judge of the plan's figures."""
+    return read_plan(opened, basin, is_bounded=all(file.is_stock for file in options.model))
 
 
 def _require_no_edits(models: str, plan: Path) -> None:

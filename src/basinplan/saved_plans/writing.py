@@ -37,7 +37,7 @@ def saved_contents(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
         marks["format"] = PLAN_FORMAT
     if plan.holds_past:
         marks["holds_past"] = True
-    return tables, marks | plan.summary()
+    return tables, marks | plan.summary() | {"network_sha256": plan.whole_basin.network_digest}
 
 
 def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:

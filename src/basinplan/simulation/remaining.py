@@ -8,7 +8,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import with_volumes, without_stages
+from basinplan.basin.changes import with_inflow, with_volumes, without_stages
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.rows import Limit, groups_of
 from basinplan.simulation.state import State
@@ -31,15 +31,15 @@ def remaining(basin: Basin, state: State) -> Basin:
     start = basin.calendar.start_of(passed + 1) if basin.calendar else ""
     demands, links = (_in_order(shifted(rows), rows) for rows in (opened.demands, opened.links))
     groups = set().union(*map(groups_of, demands + links))
-    return replace(
+    return with_inflow(
         opened,
+        _inflow_to_come(basin, passed),
         settings=replace(basin.settings, periods=basin.periods - passed, start=start),
         storage=shifted(opened.storage),
         demands=demands,
         links=links,
         shortfall=shifted(basin.shortfall),
         limits=tuple(row for row in _limits_left(basin, state) if row.group in groups),
-        inflow=_inflow_to_come(basin, passed),
     )
 
 

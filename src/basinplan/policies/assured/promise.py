@@ -28,61 +28,73 @@ class Assurance(NamedTuple):
 
 
 def assure(keeper: KeptPromise, state: State, options: PlanOptions) -> Assurance:
-    """The promise for the rest of the season, which the `keeper` is to keep."""
-    if state.period and not (file := options.model_of(ASSURED)).is_stock:
-        raise bad_input(
-            "your limits are written for the whole season, and an assured promise for the rest of "
-            "it cannot follow them",
-            "Keep the first promise with --promised, or drop --model.",
-            file.path,
-        )
-    rest = remaining(keeper.basin, state)
-    users = rest.network.releases
-    if not users.maximum.any():
-        raise bad_input("there is no demand to make a promise to", "Give some in demands.csv.")
-    known = planning_sequences(rest, options.sequences, options.seed)
-    known = known.subset(known.probability > 0)
-    turn_of = np.unique([row.priority for row in users.rows], return_inverse=True)[1]
-    wanted = np.array([row.reliability or options.reliability or RELIABILITY for row in users.rows])
-    shares = sequence_shares(rest, known.inflow, options)
-    share = np.zeros(len(users))
-    for turn, reached in enumerate(shares.T):
-        own = turn_of == turn
-        share[own] = assured_share(reached, known.probability, wanted[own])
-    with_foresight = np.maximum(share * users.maximum, users.minimum)
-    release = Rehearsal(keeper, state, known, wanted).lowered(with_foresight)
+    """The promise for the rest of the season, at each user's own reliability or else the usual."""
+    shares = SharesLeft(keeper, state, options)
+    usual = options.reliability or RELIABILITY
+    return shares.assured(np.array([row.reliability or usual for row in shares.users.rows]))
 
-    count, figures, warnings = len(known), [], []
-    if (release < with_foresight).any():
-        warnings.append(
-            f"The promise was lowered by {1 - release.sum() / with_foresight.sum():.1%}. The rules "
-            "cannot see ahead, and would have delivered the whole of it too seldom."
-        )
-    for number, (reservoir, user) in enumerate(users.names):
-        own = users.owner == number
-        demand = users.maximum[own].sum()
-        figures.append(
-            {
-                "reservoir": reservoir,
-                "user": user,
-                "priority": int(min(users.rows[n].priority for n in np.flatnonzero(own))),
-                "reliability": float(wanted[own].min()),
-                "share": float(release[own].sum() / demand) if demand else np.nan,
-            }
-        )
-    if (is_unsure := wanted > count / (count + 1) + 1e-12).any():
-        names = dict.fromkeys(user_label(*users.keys[n][:2]) for n in np.flatnonzero(is_unsure))
-        warnings.append(
-            f"With {counted(count, 'sequence')}, no promise can be surer than "
-            f"{count / (count + 1):.1%}. The lowest share in any of them is promised to "
-            f"{listing(names)}, who asked for more."
-        )
-    if not share.any():
-        warnings.append(
-            "Nothing can be assured, as too many sequences leave no water to spare or cannot reach "
-            "the reserve. Lower the reliability, or the final volumes."
-        )
-    return Assurance(release, figures, warnings)
+
+class SharesLeft:
+    """What each sequence could give in the rest of the season, which the `keeper` will operate."""
+
+    def __init__(self, keeper: KeptPromise, state: State, options: PlanOptions) -> None:
+        if state.period and not (file := options.model_of(ASSURED)).is_stock:
+            raise bad_input(
+                "your limits are written for the whole season, and an assured promise for the rest "
+                "of it cannot follow them",
+                "Keep the first promise with --promised, or drop --model.",
+                file.path,
+            )
+        rest = remaining(keeper.basin, state)
+        self._keeper, self._state, self.users = keeper, state, rest.network.releases
+        if not self.users.maximum.any():
+            raise bad_input("there is no demand to make a promise to", "Give some in demands.csv.")
+        known = planning_sequences(rest, options.sequences, options.seed)
+        self.known = known.subset(known.probability > 0)
+        self._shares = sequence_shares(rest, self.known.inflow, options)
+
+    def assured(self, wanted: Array) -> Assurance:
+        """The promise at these reliabilities, one for each release entry that is still to come."""
+        users, known = self.users, self.known
+        turn_of = np.unique([row.priority for row in users.rows], return_inverse=True)[1]
+        share = np.zeros(len(users))
+        for turn, reached in enumerate(self._shares.T):
+            own = turn_of == turn
+            share[own] = assured_share(reached, known.probability, wanted[own])
+        with_foresight = np.maximum(share * users.maximum, users.minimum)
+        release = Rehearsal(self._keeper, self._state, known, wanted).lowered(with_foresight)
+
+        count, figures, warnings = len(known), [], []
+        if (release < with_foresight).any():
+            warnings.append(
+                f"The promise was lowered by {1 - release.sum() / with_foresight.sum():.1%}. The "
+                "rules cannot see ahead, and would have delivered the whole of it too seldom."
+            )
+        for number, (reservoir, user) in enumerate(users.names):
+            own = users.owner == number
+            demand = users.maximum[own].sum()
+            figures.append(
+                {
+                    "reservoir": reservoir,
+                    "user": user,
+                    "priority": int(min(users.rows[n].priority for n in np.flatnonzero(own))),
+                    "reliability": float(wanted[own].min()),
+                    "share": float(release[own].sum() / demand) if demand else np.nan,
+                }
+            )
+        if (is_unsure := wanted > count / (count + 1) + 1e-12).any():
+            names = dict.fromkeys(user_label(*users.keys[n][:2]) for n in np.flatnonzero(is_unsure))
+            warnings.append(
+                f"With {counted(count, 'sequence')}, no promise can be surer than "
+                f"{count / (count + 1):.1%}. The lowest share in any of them is promised "
+                f"to {listing(names)}, who asked for more."
+            )
+        if not share.any():
+            warnings.append(
+                "Nothing can be assured, as too many sequences leave no water to spare or cannot "
+                "reach the reserve. Lower the reliability, or the final volumes."
+            )
+        return Assurance(release, figures, warnings)
 
 
 def assured_share(reached: Array, probability: Array, reliability: Array) -> Array:

@@ -20,7 +20,7 @@ class Adaptive(SequenceMethod, AdaptingMethod):
     accepts = (*SequenceMethod.accepts, "lookahead", "operated_seasons")
     is_usual = True
 
-    def operator(self, basin: Basin, options: PlanOptions) -> LookAhead:
+    def operator(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> LookAhead:
         return LookAhead(basin, options)
 
     def seasons_to_operate(self, basin: Basin, options: PlanOptions) -> int:
@@ -33,9 +33,8 @@ class Adaptive(SequenceMethod, AdaptingMethod):
 
     def advice(self, basin: Basin) -> list[str]:
         network = basin.network
-        has_record = basin.sequences is not None and basin.sequences.span is not None
         can_store = (network.capacity[:, -1] > network.lower[:, -1]).any()
-        if basin.carryover or not (has_record and can_store):
+        if basin.carryover or not (basin.has_record and can_store):
             return []
         return [
             "Without carry-over curves, the adaptive method gives no value to water left above the "

@@ -22,6 +22,7 @@ class OwnRules(RuledMethod):
     )
     kind = DETERMINISTIC
     accepts = ("operated_seasons",)
+    heeds_restrictions = True
 
     def model_file(self, options: PlanOptions) -> ModelFile:
         return options.model_for_rules()
@@ -32,8 +33,8 @@ class OwnRules(RuledMethod):
         more = {"solver": "highs", "status": OPERATED, "warnings": tuple(rule_warnings(basin))}
         return self.unoperated(basin, options, start, promise, started, **more)
 
-    def operator(self, basin: Basin, options: PlanOptions) -> Rules:
-        return Rules(basin, options)
+    def operator(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> Rules:
+        return Rules(basin, options, runs_on)
 
     def train(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> PromisingRules:
         return PromisingRules(basin, options, runs_on)

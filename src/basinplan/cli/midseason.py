@@ -1,0 +1,162 @@
+"""The commands for each month of the season."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from basinplan.cli.arguments import (
+    LESS_OPERATION,
+    MODELLING,
+    AsJson,
+    BasinPath,
+    Details,
+    Force,
+    Method,
+    PlanOut,
+    shown,
+    with_plan_options,
+)
+from basinplan.cli.planning import check_out, deliver
+from basinplan.errors import bad_input
+from basinplan.output import check_targets
+from basinplan.reporting import console
+
+FromPeriod = Annotated[
+    str, Option(metavar="PERIOD", help="The first period still to come: a number, or a month.")
+]
+Volumes = Annotated[Path, Option(help="CSV of reservoir,volume at the start of that period.")]
+Promised = Annotated[
+    Path | None, Option(metavar="PLAN", help="Keep this plan's promise, and say what to do now.")
+]
+Inflow = Annotated[
+    Path | None, Option(help="CSV of reservoir,inflow in that period, if it is known.")
+]
+SoFar = Annotated[
+    Path | None, Option(metavar="PLAN", help="With no promise to keep: the plan followed so far.")
+]
+Observed = Annotated[
+    str | None,
+    Option(
+        metavar="FILE",
+        help="CSV of reservoir,period,inflow so far this season; or none.",
+        show_default="the history, if it runs up to today",
+    ),
+]
+InForce = Annotated[
+    list[str] | None,
+    Option(
+        metavar="STAGE",
+        help="Repeat for each drought stage that has been declared; or none.",
+        show_default="as the plan was saved",
+    ),
+]
+
+
+def _inputs(*given: Path | str | None) -> list[Path]:
+    """The files that the command reads, with those in a plan's folder."""
+    paths = [Path(each) for each in given if each]
+    return [file for path in paths for file in (path, *path.glob("*"))]
+
+
+@with_plan_options()
+def replan(
+    basin: BasinPath,
+    from_period: FromPeriod,
+    volumes: Volumes,
+    promised: Promised = None,
+    inflow: Inflow = None,
+    so_far: SoFar = None,
+    observed: Observed = None,
+    in_force: InForce = None,
+    method: Method = None,
+    out: PlanOut = None,
+    force: Force = False,
+    details: Details = False,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Operate a promise in the coming period, or plan the rest of the season afresh."""
+    from basinplan.evaluation import replanning
+
+    check_out(out, force, *_inputs(volumes, promised, inflow, so_far, observed))
+    with shown(LESS_OPERATION):
+        found = replanning.replan(
+            basin,
+            from_period,
+            volumes,
+            method,
+            promised=promised,
+            inflow=inflow,
+            so_far=so_far,
+            observed=observed,
+            in_force=in_force or None,
+            **options,
+        )
+        console.warn(found.whole_basin.warnings)
+        deliver(found, out, force, details, as_json)
+
+
+@with_plan_options("no_forecast", "seed", "sequences", "lookahead", "operated_seasons", *MODELLING)
+def outlook(
+    basin: BasinPath,
+    from_period: FromPeriod,
+    volumes: Volumes,
+    promised: Promised = None,
+    periods: Annotated[
+        int | None,
+        Option(help="How many to look ahead, up to two years.", show_default="to the season's end"),
+    ] = None,
+    observed: Observed = None,
+    in_force: InForce = None,
+    inflow: Inflow = None,
+    so_far: SoFar = None,
+    out: Annotated[
+        Path | None, Option(help="A .html page to send out, or a folder for tables and figures.")
+    ] = None,
+    save: Annotated[
+        Path | None,
+        Option(metavar="PLAN", help="With --promised: save this period's orders, for the next."),
+    ] = None,
+    figure_format: Annotated[str, Option(help="png or svg.")] = "png",
+    force: Force = False,
+    as_json: AsJson = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Give the storage, drought stages and allocations to expect, and a promise's orders."""
+    from basinplan.evaluation import looking_out
+    from basinplan.reporting.outlook_text import outlook_screen
+    from basinplan.saved_plans.writing import write_plan
+
+    if save and not promised:
+        raise bad_input("--save is for the orders that keep a promise", "Add --promised PLAN.")
+    inputs = _inputs(volumes, promised, inflow, so_far, observed)
+    check_out(save, force, *inputs)
+    if out:  # drawing takes a second to load, so it is left until it is wanted
+        from basinplan.reporting.outlook_page import outlook_targets, write_outlook
+
+        check_targets(outlook_targets(out, figure_format), force, inputs)
+    with shown("lower --operated-seasons or --lookahead"):
+        found = looking_out.outlook(
+            basin,
+            from_period,
+            volumes,
+            promised=promised,
+            periods=periods,
+            observed=observed,
+            in_force=in_force or None,
+            inflow=inflow,
+            so_far=so_far,
+            **options,
+        )
+    console.warn((*found.basin.warnings, *found.warnings))
+    written = []
+    if save and found.orders:
+        write_plan(found.orders, save, force=force)
+        written.append(f"Saved the orders in {save}. Give that to next period's --promised.")
+    if out:
+        write_outlook(found, out, figure_format=figure_format, force=force, warn=console.say)
+        written.append(f"Wrote the outlook to {out}.")
+    console.finish("\n\n".join([outlook_screen(found), *written]), found.summary(), as_json)

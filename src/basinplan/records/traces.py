@@ -1,0 +1,185 @@
+"""Which parts of a forecast file are one site's traces, and what each is called."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from basinplan.errors import Findings, Place, bad_input, listing
+from basinplan.files.layout import clean_name, keyword
+from basinplan.records.record import Column, Record
+from basinplan.records.series import choose_column, narrowed, site_column
+
+_TRACE_HEAD = re.compile(
+    r"(ens(emble)?_?)?(ens(emble)?|trace|member|reali[sz]ation|scenario|run|number|perturbation)"
+    r"(_?(no|num|number|id|name|year|index))?\.?"
+)
+_SUMMARY = re.compile(
+    r"(?:^|_)(mean|average|avg|median|min(imum)?|max(imum)?|std(ev)?|sd|spread|sum|total|lower|"
+    r"upper|obs(erved)?|climatology|normal|lead(_?time)?|horizon|pctl?|(percent|quant|quart)ile|"
+    r"(non_?)?exceedance|probable)(?:_|\d|$)|\d_?(%|th$)"
+)
+_PERCENTILE = re.compile(r"(?:^|_)[pq]_?(\d+(\.\d+)?)$")
+# What may be left of a heading once the trace's number is taken off: nothing, one at its end,
+# one at its start, or one with no mark before it.
+_NUMBERINGS = (r"$^", r"[\s_.:#-]+\d+$", r"^\d+[\s_.:#-]+", r"\d+$")
+
+
+class Trace(NamedTuple):
+    name: str
+    record: Record
+    column: Column
+
+
+def find_traces(
+    record: Record,
+    reservoir: str,
+    site: str | None,
+    column: str | None,
+    where: Mapping[str, str],
+    reservoirs: Collection[str],
+    found: Findings,
+) -> tuple[list[Trace], str]:
+    """The traces for this reservoir, and its site if the file has several."""
+    if members := _trace_column(record):
+        # Its heading may hold a word such as "name", but it does not tell sites apart.
+        plain = [replace(c, headings=["trace"]) if c is members else c for c in record.columns]
+        record, site = narrowed(replace(record, columns=plain), reservoir, site, where)
+        traces = _by_rows(record, members.number, reservoir, column)
+    else:
+        if column is not None:
+            message = "an ensemble takes every column of values"
+            raise bad_input(message, "Drop --column. --site chooses among sites.", record.grid.file)
+        wanted, by_rows = site, site_column(record)
+        record, site = narrowed(record, reservoir, site if by_rows else None, where)
+        columns = [c for c in record.columns if c.holds_values]
+        columns = columns or [choose_column(record, reservoir, None)]
+        if not by_rows:
+            columns, site = _of_site(columns, reservoir, wanted, reservoirs, record.grid.file)
+        traces = [Trace(" ".join(c.headings), record, c) for c in columns]
+    traces = _without_summaries(traces, site, record.grid.file, found)
+    return (traces if members else _named(traces, site, record.grid.file)), site
+
+
+def has_traces_of(record: Record, name: str) -> bool:
+    return bool(_going_by([c for c in record.columns if c.holds_values], name))
+
+
+def _trace_column(record: Record) -> Column | None:
+    """In a file with a row for each trace and date, the column that says which trace."""
+    if len(set(record.stamps)) == len(record.stamps):
+        return None
+    return next((c for c in record.columns if _TRACE_HEAD.fullmatch(keyword(c.name))), None)
+
+
+def _by_rows(record: Record, number: int, reservoir: str, column: str | None) -> list[Trace]:
+    members = next(c for c in record.columns if c.number == number)
+    others = [c for c in record.columns if c is not members]
+    if column is None:
+        others = [c for c in others if not _SUMMARY.search(keyword(c.name))] or others
+    values = choose_column(replace(record, columns=others), reservoir, column).number
+    rows: dict[str, list[int]] = {}
+    for n, cell in enumerate(members.cells):
+        if not clean_name(cell):
+            raise bad_input(
+                "this row names no trace", "Fill it in.", record.grid.file, record.numbers[n]
+            )
+        rows.setdefault(clean_name(cell), []).append(n)
+    parts = ((name, record.entries(kept)) for name, kept in rows.items())
+    return [
+        Trace(name, part, next(c for c in part.columns if c.number == values))
+        for name, part in parts
+    ]
+
+
+def _bare(heading: str) -> str:
+    """Without any unit in brackets."""
+    return re.sub(r"\s*[(\[].*", "", heading)
+
+
+def _stems(columns: list[Column]) -> Iterator[list[str]]:
+    """Each way in which the headings might name sites: a row of them, less a trace's number."""
+    for numbering in _NUMBERINGS:
+        for row in range(max(len(c.headings) for c in columns)):
+            yield [
+                re.sub(numbering, "", _bare("".join(c.headings[row : row + 1]))) for c in columns
+            ]
+
+
+def _going_by(columns: list[Column], name: str) -> list[Column]:
+    """The columns that are headed by this name, alone or with a trace's number or label."""
+    word = re.escape(keyword(name))
+    pattern = re.compile(rf"{word}([_.:#-].*)?|\d+[_.:#-]{word}|{word}(?<!\d)\d+")
+    return [c for c in columns if any(pattern.fullmatch(keyword(_bare(h))) for h in c.headings)]
+
+
+def _of_site(
+    columns: list[Column], reservoir: str, site: str | None, reservoirs: Collection[str], file: str
+) -> tuple[list[Column], str]:
+    name = site or reservoir
+    # Upper is not Upper Lake, if the basin has both.
+    longer = [other for other in reservoirs if keyword(other).startswith(f"{keyword(name)}_")]
+    taken = {c.number for other in longer for c in _going_by(columns, other)}
+    if own := [c for c in _going_by(columns, name) if c.number not in taken]:
+        if len(_sites(own)) < 2:
+            return own, name
+        columns = own
+    sites = _sites(columns) or [other for other in reservoirs if _going_by(columns, other)]
+    if sites or site:
+        message = f"no single site is called {name!r}"
+        message += f"; the columns are for {listing(sites, 40)}" if sites else ""
+        raise bad_input(message, "Choose one with --site." if sites else "Drop --site.", file)
+    return columns, ""
+
+
+def _sites(columns: list[Column]) -> list[str]:
+    """Their names, if the columns fall into two or more groups of traces."""
+    columns = [c for c in columns if not _SUMMARY.search(keyword(_bare(c.name)))]
+    groupings = (
+        [stem for stem, count in Counter(stems).items() if count > 1 and stem]
+        for stems in (_stems(columns) if columns else ())
+    )
+    return min((each for each in groupings if len(each) > 1), key=len, default=[])
+
+
+def _without_summaries(traces: list[Trace], site: str, file: str, found: Findings) -> list[Trace]:
+    """p10 and p90 are percentiles, but p1, p2, p3 and so on are perturbed members."""
+    words = [keyword(_bare(trace.name)).replace(keyword(site), "", 1) for trace in traces]
+    numbers = [float(match[1]) for word in words if (match := _PERCENTILE.search(word))]
+    are_members = len(numbers) > 3 and numbers == [numbers[0] + n for n in range(len(numbers))]
+    is_summary = [
+        bool(_SUMMARY.search(word) or (_PERCENTILE.search(word) and not are_members))
+        for word in words
+    ]
+    # A word that heads every column, as in "mean flow 1", is about the readings.
+    shared = {match[0] if (match := _SUMMARY.search(word)) else None for word in words}
+    if len(shared) == 1 and re.match(r"_?(mean|average|avg|total|sum)", shared.pop() or ""):
+        return traces
+    left_out = listing(t.name for t, is_out in zip(traces, is_summary, strict=True) if is_out)
+    if all(is_summary):
+        remedy = "Get the ensemble's members. Percentiles by date do not add up to a season's."
+        raise bad_input(f"there are no traces, only summaries of them: {left_out}", remedy, file)
+    if left_out:
+        found.warn(Place(file), "", f"these are not traces, and were left out: {left_out}")
+    return [trace for trace, is_out in zip(traces, is_summary, strict=True) if not is_out]
+
+
+def _named(traces: list[Trace], site: str, file: str) -> list[Trace]:
+    """By a row of headings that tells them apart, less the site's name; or else by number."""
+    headings = [trace.column.headings or [trace.column.name] for trace in traces]
+    rows = [
+        [clean_name("".join(own[row : row + 1])) for own in headings]
+        for row in range(max(map(len, headings)))
+    ]
+    distinct = next((row for row in rows if len(set(row)) == len(row)), None)
+    if distinct is None and any(len(set(row)) > 1 for row in rows):
+        remedy = "Give each its own, or all the same. Head every column by its site, if need be."
+        raise bad_input("two traces have the same heading", remedy, file)
+    names = [
+        re.sub(re.escape(site), "", each, count=1, flags=re.I).strip(" _.:#-") if site else each
+        for each in distinct or [""]
+    ]
+    if not all(names) or len(set(names)) < len(traces):
+        names = [str(number) for number in range(1, len(traces) + 1)]
+    return [trace._replace(name=name) for trace, name in zip(traces, names, strict=True)]
