@@ -1,4 +1,4 @@
-"""python -m analysis paper | colorado | records | synthetic | assurance | speed"""
+"""python -m analysis paper | colorado | records | synthetic | assurance | calibration | speed"""
 
 import sys
 from pathlib import Path
@@ -63,6 +63,19 @@ def assurance(
     from analysis import assurance as study
 
     study.run(basins, reliability or [0.8, 0.9])
+
+
+@app.command()
+def calibration(
+    basins: Annotated[list[Path], typer.Argument(metavar="DIR...")],
+    after: Annotated[
+        list[int] | None, typer.Option(help="Periods that are over.", show_default="2, 4 and 6")
+    ] = None,
+) -> None:
+    """Measure how often inflow leaves the outlook's band, with and without the season so far."""
+    from analysis import calibration as study
+
+    study.run(basins, after or [2, 4, 6])
 
 
 @app.command()

@@ -25,6 +25,7 @@ CASES, DATA, MODELS = ROOT / "tests/cases", ROOT / "data", ROOT / "models"
 FAULTS = ROOT / "tests/faults"
 SOLVERS = ("highs", "glpk", "ipopt")
 MONTHLY = 'periods = 12\nperiod_length = "month"\nstart = "October"\nvolume_unit = "hm3"\n'
+QUARTERS = 'periods = 4\nperiod_length = "quarter"\nstart = "January"\nvolume_unit = "hm3"\n'
 
 _SMALL = {
     "toml": "periods = 2\n",
@@ -374,3 +375,39 @@ def ruled_tables(seed):
     }
     toml = 'periods = 4\nperiod_length = "quarter"\nstart = "January"\n'
     return {name: csv(*table) for name, table in tables.items()} | {"toml": toml, "shortfall": None}
+
+
+def on_a_line(first_year=2000, years=8, power=0.5):
+    """history.csv of years in quarters, whose later inflow is a power of the first quarter's.
+
+    A's first quarter is 1, 4, 9, ...; its others are twice that to the power. B has 3 times A's.
+    """
+    rows = []
+    for year in range(years):
+        first = (year + 1) ** 2
+        for month, inflow in zip((1, 4, 7, 10), (first, *[2 * first**power] * 3), strict=True):
+            rows.append((f"{first_year + year}-{month:02}-01", inflow, 3 * inflow))
+    return csv("date,A,B", rows)
+
+
+def quarterly(**tables):
+    """Two large lakes with such a record. One town takes 1 a quarter."""
+    lakes = [("A", 900, 10, "same-period"), ("B", 900, 0, "same-period")]
+    usual = {
+        "toml": QUARTERS,
+        "reservoirs": csv("reservoir,capacity,initial,timing", lakes),
+        "demands": "reservoir,user,demand,value\nA,town,1,1\n",
+        "history": on_a_line(),
+    }
+    return write(**usual | tables)
+
+
+def forecast(first, probability=None, **traces):
+    """scenarios.csv from period `first`. Each trace is a list for A, or lists by reservoir."""
+    rows = [
+        (label, name, t, x, probability[n] if probability else "")
+        for n, (label, each) in enumerate(traces.items())
+        for name, inflows in (each if isinstance(each, dict) else {"A": each}).items()
+        for t, x in enumerate(inflows, first)
+    ]
+    return csv("scenario,reservoir,period,inflow,probability", rows)

@@ -225,15 +225,15 @@ def _forecast(basin: Basin, forecast: Forecast, t: int, until: int) -> _Choice:
     warnings = list(map(str, stale_forecast(basin)))
     warnings += _unlike_record(basin, "The median trace", middle, past)
     is_lacking = ~is_given & record.any(axis=0)
-    is_lacking[:, :t] = is_lacking[:, until:] = False
+    is_lacking[:, :t] = False
     is_lacking_now = is_lacking[:, : basin.periods].any()
     # A forecast that holds the whole of this season keeps its own number of traces.
     chosen = like_years(past, totals)[:, : None if is_lacking_now else 1]
     count = chosen.shape[1]
     is_covered = np.isin(np.arange(width), forecast.periods)
     parts = [
-        *by_season(~is_given & is_covered, basin.periods),
-        *by_season(~is_given & ~is_covered, basin.periods),
+        *by_season(is_lacking & is_covered, basin.periods),
+        *by_season(is_lacking & ~is_covered, basin.periods),
     ]
     moved = moved_to(record, is_known, totals.repeat(count), chosen.ravel(), parts)
     inflow = np.where(is_given, given.repeat(count, axis=0), moved)
@@ -244,6 +244,7 @@ def _forecast(basin: Basin, forecast: Forecast, t: int, until: int) -> _Choice:
             for label, own in zip(labels, chosen, strict=True)
             for year in own
         )
+    is_lacking[:, until:] = False
     if is_lacking.any():
         notes.append(_completion_note(basin, is_lacking, is_covered, count))
     sequences = Sequences(inflow, traces.probability.repeat(count) / count, labels)

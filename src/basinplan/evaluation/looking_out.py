@@ -12,7 +12,7 @@ from basinplan.basin.forecast import FORECAST
 from basinplan.basin.inflows import Sequences
 from basinplan.basin.like_years import run_on
 from basinplan.basin.scales import negligible_volume
-from basinplan.errors import InputError, amount, bad_input, counted
+from basinplan.errors import amount, bad_input, counted
 from basinplan.evaluation import replanning
 from basinplan.evaluation.checked_run import require_negligible
 from basinplan.evaluation.operation import common_seasons, operate_on
@@ -20,6 +20,7 @@ from basinplan.evaluation.season_outlook import CONDITIONS, SeasonOutlook
 from basinplan.evaluation.today import StageNames, Today, take_stock
 from basinplan.files.read import PathLike
 from basinplan.files.volumes import Observed, SoFar
+from basinplan.formulation.kinds import ASSURED
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import OperatedSeasons, Plan
 from basinplan.planning.verification import Claim, largest_rule_violation
@@ -163,10 +164,13 @@ def _allocation(today: Today, start: State) -> tuple[list[dict[str, Any]], list[
     basin, users = today.basin, today.basin.network.releases
     if not users.maximum[users.period >= today.t].any():
         return [], []
-    try:
-        left = SharesLeft(KeptPromise(basin, today.options), start, today.options)
-    except InputError as refusal:  # the rest of the outlook stands without it
-        return [], [f"There is no allocation, as {refusal.problems[0].message}."]
+    is_edited = not today.options.model_for_rules().is_stock
+    if is_edited and (today.t or today.options.model_of(ASSURED).is_stock):
+        return [], [
+            "There is no allocation, as it could not follow your model's limits. It follows those "
+            "in models/assured.py, and only from the season's start."
+        ]
+    left = SharesLeft(KeptPromise(basin, today.options), start, today.options)
     rows = []
     for reliability, condition in CONDITIONS.items():
         assured = left.assured(np.full(len(left.users), reliability))

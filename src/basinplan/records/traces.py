@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 from basinplan.errors import Findings, Place, bad_input, listing
@@ -42,24 +43,28 @@ def find_traces(
     found: Findings,
 ) -> tuple[list[Trace], str]:
     """The traces for this reservoir, and its site if the file has several."""
+    file = record.grid.file
     if members := _trace_column(record):
         # Its heading may hold a word such as "name", but it does not tell sites apart.
         plain = [replace(c, headings=["trace"]) if c is members else c for c in record.columns]
         record, site = narrowed(replace(record, columns=plain), reservoir, site, where)
         traces = _by_rows(record, members.number, reservoir, column)
-    else:
-        if column is not None:
-            message = "an ensemble takes every column of values"
-            raise bad_input(message, "Drop --column. --site chooses among sites.", record.grid.file)
-        wanted, by_rows = site, site_column(record)
-        record, site = narrowed(record, reservoir, site if by_rows else None, where)
-        columns = [c for c in record.columns if c.holds_values]
-        columns = columns or [choose_column(record, reservoir, None)]
-        if not by_rows:
-            columns, site = _of_site(columns, reservoir, wanted, reservoirs, record.grid.file)
-        traces = [Trace(" ".join(c.headings), record, c) for c in columns]
-    traces = _without_summaries(traces, site, record.grid.file, found)
-    return (traces if members else _named(traces, site, record.grid.file)), site
+        return _without_summaries(traces, file, found), site
+    if column is not None:
+        message = "an ensemble takes every column of values"
+        raise bad_input(message, "Drop --column. --site chooses among sites.", file)
+    has_site_rows = site_column(record) is not None
+    record, row_site = narrowed(record, reservoir, site if has_site_rows else None, where)
+    columns = [c for c in record.columns if c.holds_values]
+    columns, column_site = columns or [choose_column(record, reservoir, None)], ""
+    if not has_site_rows:
+        columns, column_site = _of_site(columns, reservoir, site, reservoirs, file)
+    labels = {
+        c.number: (_less_site(c, column_site) if column_site else c).headings or [c.name]
+        for c in columns
+    }
+    traces = [Trace(" ".join(filter(None, labels[c.number])), record, c) for c in columns]
+    return _named(_without_summaries(traces, file, found), labels, file), row_site or column_site
 
 
 def has_traces_of(record: Record, name: str) -> bool:
@@ -135,7 +140,12 @@ def _of_site(
 
 def _sites(columns: list[Column]) -> list[str]:
     """Their names, if the columns fall into two or more groups of traces."""
-    columns = [c for c in columns if not _SUMMARY.search(keyword(_bare(c.name)))]
+    words = (keyword(_bare(column.name)) for column in columns)
+    columns = [
+        column
+        for column, word in zip(columns, words, strict=True)
+        if not (_SUMMARY.search(word) or _PERCENTILE.search(word))
+    ]
     groupings = (
         [stem for stem, count in Counter(stems).items() if count > 1 and stem]
         for stems in (_stems(columns) if columns else ())
@@ -143,9 +153,16 @@ def _sites(columns: list[Column]) -> list[str]:
     return min((each for each in groupings if len(each) > 1), key=len, default=[])
 
 
-def _without_summaries(traces: list[Trace], site: str, file: str, found: Findings) -> list[Trace]:
+def _less_site(column: Column, site: str) -> Column:
+    """Without the site's name at either end of a heading, so that sites' traces go alike."""
+    name = r"[\s_-]+".join(map(re.escape, keyword(site).split("_")))
+    pattern = rf"(?i)^{name}([\s_.:#-]+|(?=\d)|$)|[\s_.:#-]+{name}$"
+    return replace(column, headings=[re.sub(pattern, "", each) for each in column.headings])
+
+
+def _without_summaries(traces: list[Trace], file: str, found: Findings) -> list[Trace]:
     """p10 and p90 are percentiles, but p1, p2, p3 and so on are perturbed members."""
-    words = [keyword(_bare(trace.name)).replace(keyword(site), "", 1) for trace in traces]
+    words = [keyword(_bare(trace.name)) for trace in traces]
     numbers = [float(match[1]) for word in words if (match := _PERCENTILE.search(word))]
     are_members = len(numbers) > 3 and numbers == [numbers[0] + n for n in range(len(numbers))]
     is_summary = [
@@ -165,21 +182,13 @@ def _without_summaries(traces: list[Trace], site: str, file: str, found: Finding
     return [trace for trace, is_out in zip(traces, is_summary, strict=True) if not is_out]
 
 
-def _named(traces: list[Trace], site: str, file: str) -> list[Trace]:
-    """By a row of headings that tells them apart, less the site's name; or else by number."""
-    headings = [trace.column.headings or [trace.column.name] for trace in traces]
-    rows = [
-        [clean_name("".join(own[row : row + 1])) for own in headings]
-        for row in range(max(map(len, headings)))
-    ]
-    distinct = next((row for row in rows if len(set(row)) == len(row)), None)
-    if distinct is None and any(len(set(row)) > 1 for row in rows):
-        remedy = "Give each its own, or all the same. Head every column by its site, if need be."
+def _named(traces: list[Trace], labels: dict[int, list[str]], file: str) -> list[Trace]:
+    """By the row of `labels` that tells their columns apart, or by number if all are the same."""
+    rows = list(zip_longest(*(labels[trace.column.number] for trace in traces), fillvalue=""))
+    names = next((row for row in rows if len(set(row)) == len(row)), None)
+    if names is None and any(len(set(row)) > 1 for row in rows):
+        remedy = "Give each its own, or all the same. With several sites, name each column's."
         raise bad_input("two traces have the same heading", remedy, file)
-    names = [
-        re.sub(re.escape(site), "", each, count=1, flags=re.I).strip(" _.:#-") if site else each
-        for each in distinct or [""]
-    ]
-    if not all(names) or len(set(names)) < len(traces):
-        names = [str(number) for number in range(1, len(traces) + 1)]
+    if not (names and all(names)):
+        names = tuple(str(number) for number in range(1, len(traces) + 1))
     return [trace._replace(name=name) for trace, name in zip(traces, names, strict=True)]
