@@ -11,7 +11,7 @@ from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.errors import bad_input
 from basinplan.reporting.text import layout
 
-_DRY = 0.2  # the share of years that count as having had a dry start
+_DRY = 1 / 3  # the share of years that count as having had a dry start
 
 
 def run(paths: list[Path], periods_over: list[int]) -> None:
@@ -36,8 +36,9 @@ def misses(basin: basinplan.Basin, over: int) -> list[int]:
             ahead = ahead_from(others, over, observed=observed).basin.sequences
             assert ahead
             to_come = _totals(ahead, over)
-            is_under[way, year] = inflow[:, over:].sum() < to_come.quantile(0.1).item()
-            is_over[way, year] = inflow[:, over:].sum() > to_come.quantile(0.9).item()
+            came, rounding = inflow[:, over:].sum(), 1e-9 * np.abs(inflow).sum()
+            is_under[way, year] = came < to_come.quantile(0.1).item() - rounding
+            is_over[way, year] = came > to_come.quantile(0.9).item() + rounding
     so_far = years.inflow[:, :, :over].sum(axis=(1, 2))
     is_dry = so_far <= np.quantile(so_far, _DRY)
     dry = [is_dry.sum(), *is_under[:, is_dry].sum(axis=1)]

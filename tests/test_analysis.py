@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, run, shared
+from support import ROOT, on_a_line, quarterly, run, shared
 
-from analysis import claims, records
+from analysis import calibration, claims, records
 from analysis.generate import generate
 from analysis.timing import require_agreement
 from basinplan import SolverError, read_basin
@@ -78,3 +78,13 @@ def test_the_colorado_basin_is_rebuilt_from_the_agencys_workbook():
     ours, theirs = read_basin("out"), read_basin(shared("cases/colorado"))
     assert ours.sequences.inflow == pytest.approx(theirs.sequences.inflow, abs=0.006)
     assert ours.demands == theirs.demands
+
+
+def test_calibration_counts_a_dry_start_that_goes_on():
+    """The rest of each year follows its start exactly, so scaling misses only the first.
+
+    That is a quarter of the next driest, and the line is followed no further than a half.
+    """
+    basin = read_basin(quarterly(history=on_a_line(years=12)))
+    assert calibration.misses(basin, 1) == [4, 2, 1, 12, 2, 1, 2, 0]
+    assert "dry starts" in study("calibration", ROOT / "data/three_rivers", "--after", 6)

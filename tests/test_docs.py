@@ -22,7 +22,16 @@ BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.M | re.S)
         "README.md",
         *(
             f"docs/{n}.md"
-            for n in ("commands", "guide", "pyomo", "python", "rules", "solvers", "yield")
+            for n in [
+                "commands",
+                "guide",
+                "outlook",
+                "pyomo",
+                "python",
+                "rules",
+                "solvers",
+                "yield",
+            ]
         ),
     ],
 )

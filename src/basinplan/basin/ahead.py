@@ -266,8 +266,10 @@ def _completion_note(basin: Basin, is_lacking: Array, is_covered: Array, count: 
         lacks.append(f"for {listing(basin.network.names[n] for n in left_out)}")
     if len(later := np.flatnonzero(is_lacking.any(axis=0) & ~is_covered)):
         lacks.append(f"for {_span(basin, later)}")
-    years = "a past year" if count == 1 else f"each of {count} past years"
-    return f"Each trace was completed {' and '.join(lacks)} from {years} whose inflow was like it."
+    how = "a past year whose inflow was like it"
+    if count > 1:
+        how = f"each of {count} past years whose inflow was like it, and so became {count} traces"
+    return f"Each trace was completed {' and '.join(lacks)} from {how}."
 
 
 def stale_forecast(basin: Basin) -> list[Problem]:

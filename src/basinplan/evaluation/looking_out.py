@@ -181,11 +181,6 @@ def _allocation(today: Today, start: State) -> tuple[list[dict[str, Any]], list[
                 user | {"condition": condition, "demand": float(demand), "volume": float(volume)}
             )
     count, notes = len(left.known), []
-    if basin.stages:
-        notes.append(
-            "An allocation is what could be promised in place of the drought stages' restrictions. "
-            "The storage and the stages' chances do not assume that it is."
-        )
     if (surest := count / (count + 1)) < max(CONDITIONS):
         notes.append(
             f"With {counted(count, 'trace')}, no allocation can be surer than {surest:.1%}. Where "
@@ -219,11 +214,15 @@ def _trace_notes(today: Today, traces: Sequences, runs_on: bool) -> list[str]:
             f"{count:,} of the {len(known):,} traces were run, evenly spaced by inflow "
             "(--operated-seasons)."
         )
+    if today.basin.inflow_used.source == FORECAST and (forecast := today.as_read.forecast):
+        count = min(count, len(forecast.traces))  # completing them adds nothing to what they show
     if count < _FEW_TRACES:
         notes.append(
-            f"With only {counted(count, 'trace')}, the band is likely to be too narrow, and the "
-            "chances are rough."
+            f"As it rests on only {counted(count, 'trace')}, the band is likely to be too narrow, "
+            "and the chances are rough."
         )
+    if runs_on:
+        notes.append("Periods of next season are marked y2, and those of the one after y3.")
     if runs_on and known and today.basin.inflow_used.source != FORECAST:
         notes.append(
             "Past this season, each past year is followed by the next whole one in the record, "

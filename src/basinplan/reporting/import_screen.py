@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from basinplan.errors import amount, listing
+from basinplan.errors import amount, counted, listing
 
 _WIDTH, _HEIGHT = 72, 4
 
@@ -36,7 +36,7 @@ def _account(read: dict[str, Any], whole: dict[str, Any]) -> str:
         "",
         *plot(read["by_month"], unit),
         "",
-        f"{'Wrote' if whole['written'] else 'Dry run: would write'} {read['rows']:,} rows for "
+        f"{'Wrote' if whole['written'] else 'Dry run: would write'} {counted(read['rows'], 'row')} for "
         f"{read['reservoir']} to {whole['history']}",
     ]
     if read.get("rows_kept"):

@@ -25,8 +25,11 @@ _MOST_COLUMNS, _MOST_RESERVOIRS = 13, 12
 
 
 def when(found: SeasonOutlook, position: int) -> str:
-    name = found.period_names[position]
-    return name if found.basin.calendar else f"period {name}"
+    """A period in a sentence. One that is named by its first day must not read as that day."""
+    name, period = found.period_names[position], f"period {found.periods[position]}"
+    if not found.basin.calendar:
+        return period
+    return f"{period} (from {name})" if name[0].isdigit() else name
 
 
 def basis(found: SeasonOutlook) -> str:
@@ -127,11 +130,17 @@ def allocation_table(found: SeasonOutlook) -> Table:
 
 
 def allocation_key(found: SeasonOutlook) -> list[str]:
-    return [
+    key = [
         "Each allocation is a share of the demand that is left, and can be delivered with the "
         "chance in brackets.",
         reserve_sentence(found.basin),
     ]
+    if found.orders or found.basin.stages:
+        standing = "the promise that stands" if found.orders else "the drought stages' restrictions"
+        key.append(
+            f"An allocation would take the place of {standing}, which the other figures assume."
+        )
+    return key
 
 
 def outlook_screen(found: SeasonOutlook) -> str:
