@@ -102,6 +102,10 @@ class Findings:
     def warn(self, place: Place, column: str, message: str, remedy: str = "") -> None:
         self.warnings.append(Problem(message, remedy, place.file, place.row, column))
 
+    def note(self, file: object, message: str, remedy: str = "") -> None:
+        """A warning about a whole file."""
+        self.warn(Place(str(file)), "", message, remedy)
+
     def as_error(self) -> InputError:
         ordered = sorted(dict.fromkeys(self.errors), key=lambda p: (p.file, p.row or 0))
         return InputError(ordered, dict.fromkeys(self.warnings))

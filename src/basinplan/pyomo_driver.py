@@ -185,7 +185,7 @@ class _Driver:
                 "Drop that option.",
             )
         plan = with_operation(method_named(instance.method).plan(self.basin, choices))
-        instance.plan = plan.saying_its_inflow()
+        instance.plan = plan.with_input_notes()
         for variable in instance.component_data_objects(pyo.Var):
             variable.set_value(0, skip_validation=True)
         means = {"release": plan.schedule.release, "flow": plan.schedule.flow}
@@ -236,7 +236,7 @@ class _Driver:
             elif not plan.schedule.refusal:  # else the plan's notes say why it cannot be operated
                 plan = with_operation(replace(plan, choices=replace(choices, model=(file,))))
         advice = method_named(plan.method).advice(plan.basin)
-        instance.plan = replace(plan, notes=(*plan.notes, *advice)).saying_its_inflow()
+        instance.plan = replace(plan, notes=(*plan.notes, *advice)).with_input_notes()
 
         solution = Solution()
         _add_suffixes(solution, compiled, optimum)

@@ -123,7 +123,7 @@ def test_a_history_of_rates_by_year_and_month():
     ("tables", "words"),
     [
         ({"demands": "reservoir,period,demand,value\nA,Aug-Nov,1,1"}, "not one unbroken stretch"),
-        ({"demands": "reservoir,period,demand,value\nA,4-9,1,1\nA,6,2,1"}, "duplicate row"),
+        ({"demands": "reservoir,period,demand,value\nA,4-9,1,1\nA,6,2,1"}, "overlap"),
         (
             {"demands": "reservoir,period,demand,value\nA,2026-04-09,1,1"},
             "turned a range into this date",
@@ -153,7 +153,7 @@ def test_a_history_of_rates_by_year_and_month():
             {"reservoirs": "All volumes in ML\nreservoir,capacity,initial\nA,9,1"},
             "the title says ML",
         ),
-        ({"storage": "reservoir,period,capacity\nA,1-3,50\nA,3-4,60"}, "duplicate row"),
+        ({"storage": "reservoir,period,capacity\nA,1-3,50\nA,3-4,60"}, "overlap"),
         ({"carryover": "reservoir,up_to,value\nA,5,1\nA,,2"}, "not concave"),
         ({"limits": "group,maximum\nnobody,3"}, "no user or link is in group"),
     ],

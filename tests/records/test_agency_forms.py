@@ -40,8 +40,15 @@ def test_records_that_are_easy_to_misread(case):
     options = {flag[2:].replace("-", "_"): value for flag, value in pairs}
     if "where" in options:
         options["where"] = dict([options["where"].split("=")])
-    volume = months_of(FAULTS / "records" / case["file"], **options).get(case["month"])
-    assert volume == (case["hm3"] and approx(case["hm3"]))
+    path = FAULTS / "records" / case["file"]
+    if refusal := case.get("says") or case.get("or_error"):
+        with pytest.raises(bp.InputError) as caught:
+            months_of(path, **options)
+        assert refusal in caught.value.problems[0].message
+    else:
+        assert months_of(path, **options).get(case["month"]) == (
+            case["hm3"] and approx(case["hm3"])
+        )
 
 
 @pytest.mark.parametrize(
@@ -76,6 +83,18 @@ def test_records_that_are_easy_to_misread(case):
         ("", "{d:%Y-%m-%d}\t{q}\t1.5", {"unit": "m3/s", "column": "2"}),
         ("t,Q (m3/s)\n", "{d:%Y-%m-%d} 00:00,{q}\n{d:%Y-%m-%d} 12:00,{q}", {}),
         ("t,Q (m3/s)\n", '"{d:%b %d, %Y}",{q}', {}),
+        ("t,Q（m³/s）\n", "{d:%Y-%m-%d} 24:00,{q}", {}),
+        ("t,Q (m3/s)\n", "{d:%Y%m%d}2400,{q}", {}),
+        ("t,Q (m3/s)\n", "{d:%d%b%Y}:2400,{q}", {}),
+        ("t,Q (m3/s)\n", "{d:%Y-%m-%d}T00Z,{q}\n{d:%Y-%m-%d}T12Z,{q}", {}),
+        ("t,Q (m3/s)\n", "{d:%Y-%m-%d} 12:00,{q}\n{d:%Y-%m-%d} 24:00,{q}", {}),
+        ("t;Q (m3/s)\n", "{d:%d/%m/%Y} 06h00;{c}\n{d:%d/%m/%Y} 18h00;{c}", {}),
+        ("date,time,Q (m3/s)\n", "{d:%Y-%m-%d},600,{q}\n{d:%Y-%m-%d},1800,{q}", {}),
+        ("time,Q (m3/s),date\n", "06:00,{q},{d:%Y-%m-%d}\n18:00,{q},{d:%Y-%m-%d}", {}),
+        ("date,hr,minute,Q (m3/s)\n", "{d:%Y-%m-%d},0,5,{q}\n{d:%Y-%m-%d},12,5,{q}", {}),
+        ("yyyymm,day,Q (m3/s)\n", "{d:%Y%m},{d.day},{q}", {}),
+        ("Units: cubic metres per second\n\ndate,Value (mean)\n", "{d:%Y-%m-%d},{q}", {}),
+        ("# MeasurementUnit = m3/s\ndate,Value\n", "{d:%Y-%m-%d},{q}", {}),
     ],
 )
 def test_forms_of_a_daily_record(head, line, options):

@@ -73,6 +73,22 @@ def test_published_tidy_records(file, site, unit):
         ("MG", 3785.411784),
         ("ML", 1e3),
         ("m3", 1),
+        ("'000 ML", 1e6),
+        ("mill. m3", 1e6),
+        ("Mio. m³", 1e6),
+        ("x10⁶ m³", 1e6),
+        ("万m3", 1e4),
+        ("hundreds of cfs", 2900 * 2446.5755455),
+        ("m3 h-1", 29 * 24),
+        ("m3/h", 29 * 24),
+        ("l/min", 29 * 1.44),
+        ("imperial MGD", 29 * 4546.09),
+        ("MGD UK", 29 * 4546.09),
+        ("US gallons per minute", 29 * 1440 * 0.003785411784),
+        ("GL/year", 29e6 / 365),
+        ("ac-ft/month", 1233.48183755),
+        ("kcfs-days", 2446575.5455),
+        ("TMC", 28316846.592),
     ],
 )
 def test_units_in_a_leap_february(unit, cubic_metres):
@@ -82,7 +98,12 @@ def test_units_in_a_leap_february(unit, cubic_metres):
 
 @pytest.mark.parametrize(
     "heading",
-    ["Flow", "Flow (m3/h)", "Flow (100 m3)", "Flow (m3 x 1000)", "Flow (hundreds of cfs)"],
+    [
+        *("Flow", "Flow (m3 x 1000)", "Flow (ML) x1000", "Flow (ML) (thousands)", "Flow mil m3"),
+        *("Flow (M m3)", "Flow (lakh m3)", "Flow (scaled cfs)", "Flow (l/s/km2)", "Flow l/s km2"),
+        *("Flow (m3 per fortnight)", "Flow (imperial m3)", "Flow (ML daily)", "Flow (5 ML)"),
+        *("Flow (cfs²)", "Flow (% of cfs)", "Flow (log m3/s)", "log cfs", "Flow (m3 h)"),
+    ],
 )
 def test_an_unclear_unit_is_never_guessed(heading):
     with pytest.raises(bp.InputError, match="--unit"):

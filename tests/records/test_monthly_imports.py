@@ -242,3 +242,10 @@ def test_a_daily_record_stays_daily_and_takes_no_months():
     path = file("date,flow (hm3)", [("2003-03-01", 5), ("2003-04-01", 6)])
     with pytest.raises(bp.InputError, match="monthly, but the basin's record of A is daily"):
         bp.import_record(path, "A", folder)
+
+
+def test_an_empty_column_is_not_filled_from_its_neighbour():
+    folder, path = recorded(), daily("date,A,B", "2,")
+    assert len(bp.import_record(path, None, folder, unit="hm3")["imports"]) == 1
+    with pytest.raises(bp.InputError, match="B has no readings"):
+        bp.import_record(path, "B", folder, unit="hm3")

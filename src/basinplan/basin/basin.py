@@ -20,6 +20,7 @@ from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import ROW_TYPES, Description, ModelData, Settings
 from basinplan.basin.rule_advice import advise_on_rules
 from basinplan.basin.schema import FORECASTS_SINCE, NETWORK_TABLES, PRICES_OPTIONAL_SINCE
+from basinplan.basin.slips import slips
 from basinplan.basin.stages import DroughtStages
 from basinplan.errors import Findings, Problem, bad_input, counted
 
@@ -95,8 +96,19 @@ class Basin(Description):
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
         """What was assumed in reading, and what is legal but probably not meant."""
-        doubts = (*advise(self._reading), *advise_on_rules(self))
+        doubts = (*advise(self.reading), *slips(self.reading), *advise_on_rules(self))
         return (*self.notes, *self.inflow_notes, *self._unfinished_year(), *doubts)
+
+    @property
+    def input_warnings(self) -> tuple[str, ...]:
+        """What every answer about it must carry: those, and any doubt about the inflow used."""
+        return (*map(str, self.warnings), *self.inflow_used.warnings)
+
+    def said_of_table(self, said: dict[Any, Any]) -> dict[Any, Any]:
+        """A table's notes and warnings, with those about the input first."""
+        notes = list(dict.fromkeys([*self.inflow_used.notes, *said["notes"]]))
+        warnings = list(dict.fromkeys([*self.input_warnings, *said["warnings"]]))
+        return said | {"notes": notes, "warnings": warnings} | self.inflow_used.fields()
 
     def _unfinished_year(self) -> list[Problem]:
         """In looking ahead it is the season under way, and so needs no word."""
@@ -123,10 +135,10 @@ class Basin(Description):
 
     @property
     def reminders(self) -> tuple[Problem, ...]:
-        return tuple(reminders(self._reading))
+        return tuple(reminders(self.reading))
 
     @property
-    def _reading(self) -> Reading:
+    def reading(self) -> Reading:
         return Reading(self, self.network, self.inflow, self.distributions)
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any
@@ -26,6 +26,11 @@ from basinplan.basin.rows import (
 from basinplan.basin.rule_checks import check_rules
 from basinplan.basin.schema import NETWORK_TABLES, RESERVOIRS
 from basinplan.errors import Findings, Place, listing, suggest
+
+_OVERLAP = (
+    "Split the range so that each period has one row. Only a row for all periods, with a blank "
+    "period, gives way to another."
+)
 
 
 def check_settings(settings: Settings, found: Findings) -> None:
@@ -58,8 +63,9 @@ def check_size(basin: Description) -> None:
     limits.require_at_most(len(basin.reservoirs), limits.RESERVOIRS, "reservoirs", remedy, file)
     tiers = max(map(len, shortfall_groups(basin.shortfall).values()), default=1)
     things = len({row.key for row in basin.demands}) + len({row.key for row in basin.links})
+    things += sum(row.over == "each" and not row.period for row in basin.limits)
     size = (things + len(basin.reservoirs) * tiers) * basin.settings.periods
-    what = "decisions (reservoirs, users and links, times periods)"
+    what = "decisions (reservoirs, users, links and limits, times periods)"
     limits.require_at_most(size, limits.DECISIONS, what, remedy, file)
 
 
@@ -82,11 +88,21 @@ def check_cells(basin: Description, found: Findings) -> None:
                     )
 
 
-def check_rows(basin: Description, found: Findings) -> None:
-    for check in (_reservoirs, _spill_routes, _storage, _demands, _links, _shortfall, _references):
+def check_rows(basin: Description, found: Findings, unread: Set[str] = frozenset()) -> None:
+    """`unread` names tables that lack rows through faults, for which no other is blamed."""
+    for check in (_reservoirs, _spill_routes, _storage, _demands, _links, _shortfall):
         check(basin, found)
-    for check in (_carryover, _areas, _limits, _stages, check_rules):
+    for check in (_carryover, _areas, _limits, _stages):
         check(basin, found)
+    for check, looks_in in (
+        (_references, {"reservoirs"}),
+        (_all_priced, {"shortfall"}),
+        (_surfaces, {"areas"}),
+        (_groups, {"demands", "links"}),
+    ):
+        if not looks_in & unread:
+            check(basin, found)
+    check_rules(basin, found, unread)
 
 
 def unknown_reservoir(name: str, names: Iterable[str]) -> tuple[str, str]:
@@ -111,8 +127,17 @@ def _unique(
     rows: Sequence[Row], keys: Iterable[Hashable], what: str, remedy: str, found: Findings
 ) -> None:
     seen: dict[Hashable, Row] = {}
-    for row, key in zip(rows, keys, strict=True):
-        if (earlier := seen.setdefault(key, row)) is not row:
+    clashes = [(row, seen.setdefault(key, row)) for row, key in zip(rows, keys, strict=True)]
+    if len(seen) == len(rows):
+        return
+    periods: dict[Place, set[Any]] = {}  # a range has become a row for each of its periods
+    for row in rows:
+        periods.setdefault(row.place, set()).add(getattr(row, "period", None))
+    for row, earlier in clashes:
+        if periods[row.place] != periods[earlier.place]:
+            message = f"its periods overlap those of row {earlier.place.row}"
+            found.error(row.place, "period", message, _OVERLAP)
+        elif earlier is not row:
             message = f"duplicate row: row {earlier.place.row} has the same {what}"
             found.error(row.place, "", message, remedy)
 
@@ -232,6 +257,10 @@ def _shortfall(basin: Description, found: Findings) -> None:
     for tiers in groups.values():
         if not any(math.isnan(tier.up_to) for tier in tiers):
             _tiers(tiers, found)
+
+
+def _all_priced(basin: Description, found: Findings) -> None:
+    rows, groups = basin.shortfall, shortfall_groups(basin.shortfall)
     index = {name: n for n, name in enumerate(dict.fromkeys(r.name for r in basin.reservoirs))}
     unpriced = choose_groups(list(groups), index, basin.settings.periods) < 0
     if unpriced.any() and rows:
@@ -288,14 +317,19 @@ def _areas(basin: Description, found: Findings) -> None:
     tables = _by_reservoir(rows, "volume")
     for row in rows:
         _not_negative(row, found, "volume", "area")
-    for name, points in tables.items():
-        if len(points) < 2:
-            message = f"one row does not show how the area of {name} varies"
-            found.error(points[0].place, "", message, "Give the area at two volumes or more.")
+    for points in tables.values():
         for lower, higher in pairwise(points):
             if higher.area < lower.area:
                 message = f"the area falls from {lower.area:g} to {higher.area:g} as the lake fills"
                 found.error(higher.place, "area", message, "Check both rows.")
+
+
+def _surfaces(basin: Description, found: Findings) -> None:
+    tables = _by_reservoir(basin.areas, "volume")
+    for name, points in tables.items():
+        if len(points) < 2:
+            message = f"one row does not show how the area of {name} varies"
+            found.error(points[0].place, "", message, "Give the area at two volumes or more.")
     depths: list[tuple[str, Any]] = [(row.name, row) for row in basin.reservoirs]
     for name, row in depths + [(row.reservoir, row) for row in basin.storage]:
         if abs(row.evaporation_depth or 0) > 0 and name not in tables:
@@ -307,17 +341,21 @@ def _limits(basin: Description, found: Findings) -> None:
     rows = basin.limits
     keys = ((row.group, row.period, row.over) for row in rows)
     _unique(rows, keys, "group, period and over", "Merge them into one row.", found)
-    members: list[Any] = [*basin.demands, *basin.links] if rows else []
-    groups = set().union(*map(groups_of, members))
     for row in rows:
         _not_negative(row, found, "minimum", "maximum")
         _at_most(row, found, "minimum", row.maximum, "maximum")
-        if row.group not in groups:
-            remedy = suggest(row.group, groups, "Name it in the group column of demands or links.")
-            found.error(row.place, "group", f"no user or link is in group {row.group!r}", remedy)
         if row.period and not 1 <= row.period[0] <= row.period[1] <= basin.settings.periods:
             message, remedy = period_out_of_range(span_label(row.period), basin.settings.periods)
             found.error(row.place, "period", message, remedy)
+
+
+def _groups(basin: Description, found: Findings) -> None:
+    members: list[Any] = [*basin.demands, *basin.links] if basin.limits else []
+    groups = set().union(*map(groups_of, members))
+    for row in basin.limits:
+        if row.group not in groups:
+            remedy = suggest(row.group, groups, "Name it in the group column of demands or links.")
+            found.error(row.place, "group", f"no user or link is in group {row.group!r}", remedy)
 
 
 def _stages(basin: Description, found: Findings) -> None:

@@ -31,12 +31,6 @@ class InflowUsed:
         dated = {"forecast_from": self.forecast_from} if self.forecast_from else {}
         return {"inflow_used": self.source} | dated if self.source else {}
 
-    def added_to(self, said: dict[Any, Any]) -> dict[Any, Any]:
-        """A table's notes and warnings, with these first."""
-        notes = list(dict.fromkeys([*self.notes, *said["notes"]]))
-        warnings = [*self.warnings, *said["warnings"]]
-        return said | {"notes": notes, "warnings": warnings} | self.fields()
-
 
 @dataclass(frozen=True, eq=False)
 class Forecast:

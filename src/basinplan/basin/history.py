@@ -28,8 +28,7 @@ def row_ends(days: Array) -> Array:
     """The day after the last that each of one reservoir's rows covers. `days` must rise."""
     if (step := usual_step(days)) < 28:
         return days + step
-    months = month_numbers(days)
-    return (months + max(usual_step(months), 1)).astype("M8[M]").astype("M8[D]").astype(np.int64)
+    return month_edges(days, max(usual_step(month_numbers(days)), 1))[1]
 
 
 def usual_step(stamps: Array) -> int:
@@ -40,6 +39,12 @@ def usual_step(stamps: Array) -> int:
 
 def month_numbers(days: Array) -> Array:
     return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+
+
+def month_edges(days: Array, months: int = 1) -> tuple[Array, Array]:
+    """The first day of each day's month, and of the month that is so many later."""
+    first = month_numbers(days).astype("M8[M]")
+    return first.astype("M8[D]").astype(int), (first + months).astype("M8[D]").astype(int)
 
 
 def read_history(

@@ -1,42 +1,13 @@
 """Dated periods: their length, their start in the year, and their names."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from basinplan.arrays import Array
+from basinplan.basin.month_names import MONTHS, month_number
 
-MONTHS = [
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
-]
-_OTHER_SPELLINGS = (
-    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
-    "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
-    "januar februar märz april mai juni juli august september oktober november dezember",
-    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
-    "ene fev mär abr mai jun jul ago set out nov dez",
-    "janv févr mrz avr mai juin juil août sept okt nov dic",
-    "มกราคม กุมภาพันธ์ มีนาคม เมษายน พฤษภาคม มิถุนายน กรกฎาคม สิงหาคม กันยายน ตุลาคม พฤศจิกายน ธันวาคม",
-    "มค กพ มีค เมย พค มิย กค สค กย ตค พย ธค",
-)
-_MONTH_NUMBERS = {
-    word.casefold(): number
-    for words in (MONTHS, [m[:3] for m in MONTHS], *map(str.split, _OTHER_SPELLINGS))
-    for number, word in enumerate(words, 1)
-}
 _LENGTHS = {
     "day": ("day", 1),
     "week": ("day", 7),
@@ -47,12 +18,6 @@ _LENGTHS = {
 }
 _LONGEST_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _COMMON_YEAR = 2001
-
-
-def month_number(word: str) -> int | None:
-    return _MONTH_NUMBERS.get(
-        unicodedata.normalize("NFC", word).replace(".", "").strip().casefold()
-    )
 
 
 def parse_length(text: str) -> tuple[str, int] | None:

@@ -1,7 +1,7 @@
 """Checks on what the rules read: priorities, drought stages and restrictions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 import numpy as np
 
@@ -15,9 +15,16 @@ _FAR_BELOW = 0.01  # of the capacity, for a volume that looks like a share
 _NEED_A_VALUE = ("cut_cost", "late_value", "curvature")
 
 
-def check_rules(basin: Description, found: Findings) -> None:
-    for check in (_users, _stage_rows, _levels, _stage_names, _restricted_groups):
-        check(basin, found)
+def check_rules(basin: Description, found: Findings, unread: Set[str]) -> None:
+    for check, looks_in in (
+        (_users, set()),
+        (_stage_rows, {"reservoirs"}),
+        (_levels, set()),
+        (_stage_names, {"stages"}),
+        (_restricted_groups, {"demands", "links"}),
+    ):
+        if not looks_in & unread:
+            check(basin, found)
 
 
 def _users(basin: Description, found: Findings) -> None:

@@ -89,7 +89,10 @@ def export(
 
 
 def import_record(
-    file: Annotated[Path, Argument(help="A record as text or .xlsx.", readable=False)],
+    file: Annotated[
+        Path,
+        Argument(help="Text, JSON or a workbook, which may be in a .gz or .zip.", readable=False),
+    ],
     into: Annotated[Path, Option(metavar="BASIN", help="The basin's folder or workbook.")],
     reservoir: Annotated[
         str | None, Option(help="Whose inflow it is.", show_default="each that the file names")
@@ -100,7 +103,9 @@ def import_record(
     site: Annotated[
         str | None, Option(help="Whose rows or traces to take, in a file of several sites.")
     ] = None,
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None,
+    sheet: Annotated[
+        str | None, Option(help="A workbook's sheet, an archive's file, or a JSON file's list.")
+    ] = None,
     unit: Annotated[
         str | None, Option(help="The record's unit, such as cfs, m3/s or TAF; or none.")
     ] = None,
@@ -125,6 +130,9 @@ def import_record(
     ] = False,
     replace: Annotated[
         bool, Option("--replace", help="Drop the reservoir's whole record, not only these dates.")
+    ] = False,
+    force: Annotated[
+        bool, Option("--force", help="Write the history afresh if its layout cannot be kept.")
     ] = False,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show what is read, and write nothing.")
@@ -152,6 +160,7 @@ def import_record(
         ensemble=ensemble,
         next_season=next_season,
         replace=replace,
+        force=force,
         dry_run=dry_run,
     )
     console.warn(read["warnings"])

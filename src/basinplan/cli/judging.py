@@ -75,7 +75,6 @@ def simulate(
         raise bad_input("simulate takes one saved plan", "Write: basinplan simulate BASIN PLAN")
     with shown("lower --samples, --operated-seasons or --lookahead"):
         compared = comparison.simulate(basin, path, samples=samples, **options)
-    console.warn(compared.basin.warnings)
     _show(compared, details, as_json)
 
 
@@ -89,13 +88,20 @@ def _show(comparison: "Comparison", details: bool, as_json: bool) -> None:
         console.show(comparison_screen(comparison, details))
 
 
+def _check_table_out(out: Path | None, force: bool, inputs: Iterable[Path]) -> None:
+    if out and out.suffix.casefold() in (".xls", ".xlsm", ".ods", ".json", ".html", ".pdf"):
+        raise bad_input(f"cannot write a table as {out.suffix}", "Name a .csv or an .xlsx.", out)
+    check_targets([out] if out else [], force, inputs)
+
+
 def _write_rows(rows: list[dict[str, Any]], out: Path, force: bool, inputs: Iterable[Path]) -> None:
-    from basinplan.files.sheets import csv_bytes
+    from basinplan.files.sheets import csv_bytes, workbook_bytes
 
     header = list(dict.fromkeys(key for row in rows for key in row))
-    write_files(
-        {out: csv_bytes([header, *([*map(row.get, header)] for row in rows)])}, force, inputs
-    )
+    table: list[list[Any]] = [header, *([*map(row.get, header)] for row in rows)]
+    is_workbook = out.suffix.casefold() == ".xlsx"
+    content = workbook_bytes({"results": table}) if is_workbook else csv_bytes(table)
+    write_files({out: content}, force, inputs)
 
 
 @with_plan_options()
@@ -111,7 +117,9 @@ def backtest(
     years: Annotated[
         int | None, Option(help="Test only so many of the latest years.", show_default="all")
     ] = None,
-    out: Annotated[Path | None, Option(help="Save each year's results in this CSV file.")] = None,
+    out: Annotated[
+        Path | None, Option(help="Save each year's results in this .csv or .xlsx.")
+    ] = None,
     force: Force = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -125,7 +133,7 @@ def backtest(
     from basinplan.reporting.screens import backtest_screen
 
     read = load(basin, options)
-    check_targets([out] if out else [], force, read.files)
+    _check_table_out(out, force, read.files)
     with shown("name the methods with --method, lower --years or --lookahead, or use --scheduler"):
         tested = backtesting.backtest(
             read,
@@ -152,7 +160,7 @@ def allocation(
     basin: BasinPath,
     method: Method = None,
     samples: Samples = SAMPLES,
-    out: Annotated[Path | None, Option(help="Save the table in this CSV file.")] = None,
+    out: Annotated[Path | None, Option(help="Save the table in this .csv or .xlsx.")] = None,
     force: Force = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -165,7 +173,7 @@ def allocation(
     from basinplan.reporting.screens import allocation_screen
 
     read = load_ahead(basin, options)
-    check_targets([out] if out else [], force, read.files)
+    _check_table_out(out, force, read.files)
     with shown(LESS_OPERATION):
         found = table.allocation(
             read, method, samples=samples, workers=workers, scheduler=scheduler, **options

@@ -94,7 +94,6 @@ def replan(
             in_force=in_force or None,
             **options,
         )
-        console.warn(found.whole_basin.warnings)
         deliver(found, out, force, details, as_json)
 
 
@@ -151,7 +150,7 @@ def outlook(
             so_far=so_far,
             **options,
         )
-    console.warn((*found.basin.warnings, *found.warnings))
+    console.warn(found.warnings)
     written = []
     if save and found.orders:
         write_plan(found.orders, save, force=force)

@@ -130,5 +130,5 @@ def allocation(
     table = pd.DataFrame(rows)
     table.attrs["warnings"] = list(warnings)
     table.attrs["notes"] = planner.advice(basin) + planner.effort(basin, chosen)
-    table.attrs = basin.inflow_used.added_to(table.attrs)
+    table.attrs = basin.said_of_table(table.attrs)
     return table

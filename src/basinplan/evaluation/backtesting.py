@@ -52,8 +52,8 @@ class Backtest(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of its plans, each kind once."""
-        return gathered(
+        """Those of its basin, and then of its plans, each kind once."""
+        return self.basin.input_warnings + gathered(
             (name, label, (season.rolling or season).first_promise.warnings)
             for name, seasons in self.seasons.items()
             for label, season in zip(self.years.labels, seasons, strict=True)

@@ -68,6 +68,7 @@ class CarryoverCurves:
                 for row in self.basin.carryover
             ],
             "notes": list(self.notes),
+            "warnings": list(self.basin.input_warnings),
             **self.basin.inflow_used.fields(),
         }
 

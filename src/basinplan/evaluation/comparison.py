@@ -79,6 +79,7 @@ class Comparison(Displayed):
             "infeasible": self.infeasible,
             "perfect_foresight": self.perfect_foresight,
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
             **self.basin.inflow_used.fields(),
         }
         return for_basin(
@@ -192,7 +193,7 @@ def compare_methods(
         raise InfeasibleError(infeasible[BASELINE])
     plans, judged = judge_plans(basin, plans, samples, options.seed)
     warnings = gathered((name, "", plan.warnings) for name, plan in plans.items())
-    warnings, notes = (*basin.inflow_used.warnings, *warnings), [*basin.inflow_used.notes, *notes]
+    warnings, notes = (*basin.input_warnings, *warnings), [*basin.inflow_used.notes, *notes]
     notes += dict.fromkeys(note for plan in plans.values() for note in plan.notes)
     if basin.sequences:
         notes.append(IN_SAMPLE)
@@ -273,7 +274,7 @@ def simulate(
     plans, infeasible = plan_each(whole, _baselines(whole, chosen, start), chosen, start)
     plans, judged = judge_plans(rest, plans, samples, chosen.seed, {SAVED: contender})
     used, changed = whole.inflow_used, [CHANGED] if saved.has_new_inflow else []
-    warnings = [*used.warnings, *saved.notes, *changed, *memory.changes(chosen), *warnings]
+    warnings = [*whole.input_warnings, *saved.notes, *changed, *memory.changes(chosen), *warnings]
     said = tuple(dict.fromkeys([*warnings, *used.notes, *notes]))
     return Comparison(
         rest, plans, *judged, samples, chosen.seed, infeasible, None, said, tuple(warnings)

@@ -72,7 +72,7 @@ def outlook(
         raise bad_input(f"--periods cannot be {periods}", "Use 1 or more, up to two years.")
     followed = replanning.followed_plan(promised, so_far)
     today = take_stock(
-        basin, from_period, volumes, followed, observed, in_force, options, periods or 0
+        basin, from_period, volumes, inflow, followed, observed, in_force, options, periods or 0
     )
     basin, method = today.basin, method_named(RULES)
     left = basin.periods - today.t
@@ -82,14 +82,14 @@ def outlook(
     else:
         check_options([method], replace(today.options, model=()))
     traces = _traces(today, method, periods)
-    ahead, counts = replanning.to_come(today, traces.inflow, inflow), as_counts(traces.probability)
+    ahead, counts = today.to_come(traces.inflow), as_counts(traces.probability)
     this_season, later = np.split(ahead, [left], axis=2)
 
     orders, notes = None, list(basin.inflow_used.notes)
     if promised is None:
         start, warnings = replanning.fresh_start(today, method)
         run = operate_on(method, basin, start, today.options, this_season, counts, True, runs_on)
-        warnings += [*basin.inflow_used.warnings, *replanning.model_changes(today)]
+        warnings += [*basin.input_warnings, *replanning.model_changes(today), *today.input_doubts]
     else:
         is_known = inflow is not None
         orders = replanning.keep_promise(today, method, this_season, counts, is_known, runs_on)

@@ -21,7 +21,7 @@ from basinplan.evaluation.operation import (
 )
 from basinplan.evaluation.today import StageNames, Today, take_stock
 from basinplan.files.read import PathLike
-from basinplan.files.volumes import Observed, SoFar, read_inflow
+from basinplan.files.volumes import Observed, SoFar
 from basinplan.planning.edits.provenance import made_with
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
@@ -68,12 +68,12 @@ def replan(
     if promised is None and inflow is not None:
         raise bad_input("--inflow is for operating a promise", "Add --promised PLAN, or drop it.")
     followed = followed_plan(promised, so_far)
-    today = take_stock(basin, from_period, volumes, followed, observed, in_force, options)
+    today = take_stock(basin, from_period, volumes, inflow, followed, observed, in_force, options)
     if promised is None:
         return _new_promise(today, one_method(today.basin, method, today.options))
     today, operating = ready_to_operate(today, method)
     seasons, counts = common_seasons(operating, today.basin, today.options)
-    rest = to_come(today, seasons, inflow)
+    rest = today.to_come(seasons)
     return keep_promise(today, operating, rest, counts, is_known=inflow is not None)
 
 
@@ -83,14 +83,6 @@ def followed_plan(
     if promised is not None and so_far is not None:
         raise bad_input("the promised plan holds the season so far", "Drop --so-far.")
     return so_far if promised is None else promised
-
-
-def to_come(today: Today, seasons: Array, inflow: Observed | None) -> Array:
-    """[season, reservoir, period] from today on, with the coming period's `inflow` if known."""
-    rest = seasons[:, :, today.t :].copy()
-    if inflow is not None:
-        rest[:, :, 0] = read_inflow(inflow, today.basin, today.t)
-    return rest
 
 
 def ready_to_operate(today: Today, asked: str | None = None) -> tuple[Today, Method]:
@@ -156,8 +148,8 @@ def model_changes(today: Today) -> list[str]:
 
 def _with_warnings(plan: Plan, today: Today, method: Method, warnings: list[str]) -> Plan:
     doubts = () if method.buys else today.stage_doubts
-    said = (*warnings, *model_changes(today), *doubts, *plan.warnings)
-    return replace(plan, warnings=said).saying_its_inflow()
+    said = (*today.input_doubts, *warnings, *model_changes(today), *doubts, *plan.warnings)
+    return replace(plan, warnings=said).with_input_notes()
 
 
 def _new_promise(today: Today, method: Method) -> Plan:

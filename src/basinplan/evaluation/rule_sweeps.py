@@ -40,7 +40,11 @@ class _Point:
         rows = [
             point | {"status": "run", "message": None} | user | more for user in figures["users"]
         ]
-        return rows, list(run.notes), list(run.warnings)
+        return (
+            rows,
+            list(run.notes),
+            [each for each in run.warnings if each not in basin.input_warnings],
+        )
 
 
 def sweep_rules(
@@ -65,5 +69,5 @@ def sweep_rules(
         raise bad_input(f"no point can be run: {table['message'][0]}", "Give other values.")
     table.attrs["notes"] = list(dict.fromkeys(note for _, notes, _ in results for note in notes))
     table.attrs["warnings"] = list(dict.fromkeys(each for *_, said in results for each in said))
-    table.attrs = basin.inflow_used.added_to(table.attrs)
+    table.attrs = basin.said_of_table(table.attrs)
     return table

@@ -66,7 +66,7 @@ class Run(Displayed):
             "reservoirs": service.reservoir_figures(basin, self.service),
             "missed_limits": service.missed_figures(self.limit_labels, self.service),
             "notes": list(self.notes),
-            "warnings": [*map(str, basin.warnings), *self.warnings],
+            "warnings": list(self.warnings),
             "seed": self.options.seed,
             "input_sha256": basin.digest,
             "versions": versions(),
@@ -193,7 +193,7 @@ def run_through(
         limit_labels=counted[0].limit_labels,
         worst_replicate=min(each.worst for each in counted)[-1],
         notes=(*basin.inflow_used.notes, *_source_notes(source), *rule_notes(basin)),
-        warnings=tuple(warnings),
+        warnings=(*basin.input_warnings, *warnings),
         options=options,
         _kept=joined([each.kept for each in counted if each.kept]),
     )

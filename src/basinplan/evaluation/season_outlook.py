@@ -91,7 +91,7 @@ class SeasonOutlook(Displayed):
             "allocation": self.shares,
             **({"this_period": self.orders.this_period} if self.orders else {}),
             "notes": list(self.notes),
-            "warnings": [*map(str, basin.warnings), *self.warnings],
+            "warnings": list(self.warnings),
             "input_sha256": basin.digest,
             "versions": versions(),
         }

@@ -26,7 +26,7 @@ def plan(
     """
     basin, chosen = prepare_ahead(basin, options | {"model": model})
     with progress.stage("Planning"):
-        found = one_method(basin, method, chosen).plan(basin, chosen).saying_its_inflow()
+        found = one_method(basin, method, chosen).plan(basin, chosen).with_input_notes()
     refusal = found.schedule.refusal
     if found.adapts and refusal and any(edit["change"] == REMOVED for edit in found.edits):
         # A model without one of our blocks is the user's own, and its optimum is all that is asked.

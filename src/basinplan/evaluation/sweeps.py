@@ -208,5 +208,5 @@ def sweep(
     if basin.sequences:
         notes.append(IN_SAMPLE)
     table.attrs["notes"] = notes
-    table.attrs = basin.inflow_used.added_to(table.attrs)
+    table.attrs = basin.said_of_table(table.attrs)
     return table

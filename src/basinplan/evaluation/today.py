@@ -10,10 +10,18 @@ from basinplan import limits
 from basinplan.arrays import Array
 from basinplan.basin.ahead import Ahead, ahead_from
 from basinplan.basin.basin import Basin
+from basinplan.basin.slips import unlike_the_basin
 from basinplan.errors import bad_input, listing, suggest
 from basinplan.files.period_cells import read_period
 from basinplan.files.read import PathLike
-from basinplan.files.volumes import NONE, Observed, SoFar, read_season_so_far, read_volumes
+from basinplan.files.volumes import (
+    NONE,
+    Observed,
+    SoFar,
+    read_inflow,
+    read_season_so_far,
+    read_volumes,
+)
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import Plan
 from basinplan.saved_plans.reading import SavedPlan
@@ -32,7 +40,9 @@ class Today:
     given: Mapping[str, Any]  # the options that the user stated
     saved: SavedPlan | None  # the plan that has been followed, if one was named
     memory: Memory | None
-    stage_doubts: tuple[str, ...]  # warnings, for whatever heeds the stages
+    inflow: Array | None  # [reservoir] in the coming period, if it is known
+    input_doubts: list[str]  # warnings about that and the volumes
+    stage_doubts: list[str]  # warnings for whatever heeds the stages
 
     @property
     def basin(self) -> Basin:
@@ -44,6 +54,13 @@ class Today:
         """The coming period, counted from 0."""
         return self.observed.period
 
+    def to_come(self, seasons: Array) -> Array:
+        """These [season, reservoir, period] from today on, with the coming inflow if known."""
+        rest = seasons[:, :, self.t :].copy()
+        if self.inflow is not None:
+            rest[:, :, 0] = self.inflow
+        return rest
+
     def after(self, followed: Plan | SavedPlan) -> State:
         """Today, if this plan has been followed until now."""
         state = followed.state_at(self.t, self.observed.volume[:, 0])
@@ -54,6 +71,7 @@ def take_stock(
     basin: Basin | PathLike,
     from_period: int | str,
     volumes: Observed,
+    inflow: Observed | None,
     followed: Plan | PathLike | None,
     observed: SoFar | None,
     in_force: StageNames,
@@ -74,7 +92,9 @@ def take_stock(
     if opened:
         saved = read_as_made(opened, ahead.basin, chosen)
     state.stages, doubts = _stages(as_read, state, in_force, saved)
-    return Today(as_read, ahead, state, chosen, options, saved, memory, tuple(doubts))
+    seen = None if inflow is None else read_inflow(inflow, ahead.basin, t)
+    unlike = unlike_the_basin(as_read.reading, state.volume[:, 0], seen)
+    return Today(as_read, ahead, state, chosen, options, saved, memory, seen, unlike, doubts)
 
 
 def _check_reach(basin: Basin, t: int, periods: int) -> None:

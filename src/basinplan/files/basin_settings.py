@@ -33,13 +33,8 @@ def read_toml(path: Path, found: Findings) -> dict[str, tuple[Any, Place]]:
     lines = [line.partition("=")[0].strip(" \t\"'[]") for line in text.split("\n")]
     settings: dict[str, tuple[Any, Place]] = {}
     for key, value in values.items():
-        add_setting(
-            settings,
-            key,
-            value,
-            Place(str(path), lines.index(key) + 1 if key in lines else None),
-            found,
-        )
+        place = Place(str(path), lines.index(key) + 1 if key in lines else None)
+        add_setting(settings, key, value, place, found)
     return settings
 
 

@@ -15,13 +15,7 @@ from basinplan.basin.schema import HISTORY, SCENARIOS, Field, Table
 from basinplan.errors import Findings, Place, suggest
 from basinplan.files.conversion import conversion, dated
 from basinplan.files.dates import read_dates
-from basinplan.files.layout import (
-    clean_name,
-    find_layout,
-    header_score,
-    heading,
-    keyword,
-)
+from basinplan.files.layout import clean_name, find_layout, header_score, heading, keyword
 from basinplan.files.numerals import Numerals, Unreadable
 from basinplan.files.period_cells import read_span
 from basinplan.files.sheets import UNCALCULATED, Cells, Sheet, read_csv
@@ -31,6 +25,8 @@ from basinplan.files.wide_tables import lengthen
 
 NUMERIC = ("number", "limit", "fraction", "reading", "level")
 LONGEST_NAME = 200
+_IN_PLACE_OF_A_FAULT: dict[str, Any] = {"date": 0, "period": (0, 0), "span": (0, 0)}
+_IN_PLACE_OF_A_FAULT |= dict.fromkeys(NUMERIC, math.nan)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffd-\uffff]")
 
 
@@ -71,7 +67,7 @@ class TableReader:
         self.settings, self.spelling, self.found = settings, spelling, found
         self.reservoirs: Collection[str] = ()
         self.has_record = False  # if so, the scenarios are a forecast, which may outrun the season
-        self._commas = any(map(_has_decimal_commas, sheets))
+        self._commas = any(map(has_decimal_commas, sheets))
 
     def read(self, sheet: Sheet, table: Table) -> Columns | None:
         """None if a required column is missing. Every fault goes to the findings."""
@@ -155,19 +151,14 @@ class TableReader:
             units = units_in(re.sub(r"(?i)\bfrom \S+", "", title))
             if not own:
                 units = [unit for unit in units if unit.is_rate]
-            if units and own not in units:
-                report = (
-                    self.found.error
-                    if re.search(r"(?i)[(\[/]|\bin\b", title) or units[0].is_rate
-                    else self.found.warn
-                )
-                report(
+            if units and not (own and any(own.is_like(each) for each in units)):
+                is_sure = re.search(r"(?i)[(\[/]|\bin\b", title) or units[0].is_rate
+                (self.found.error if is_sure else self.found.warn)(
                     Place(columns.layout.file, number),
                     "",
                     f"the title says {units[0].name}, but the numbers would be read as "
                     f"{self.settings.volume_unit or 'volumes'}",
-                    f"Put the unit in the heading, as {bare[0]} ({units[0].name}), or delete it "
-                    "here.",
+                    f"Put the unit in brackets in the heading of {bare[0]}, or delete it here.",
                 )
 
     def _parser(
@@ -217,15 +208,7 @@ class TableReader:
                 else:
                     values.append(column.default)
             except Unreadable as fault:
-                values.append(
-                    math.nan
-                    if column.kind in NUMERIC
-                    else 0
-                    if column.kind == "date"
-                    else (0, 0)
-                    if column.kind in ("period", "span")
-                    else ""
-                )
+                values.append(_IN_PLACE_OF_A_FAULT.get(column.kind, ""))
                 faults[number] = fault.args
         for entry in np.flatnonzero(np.isin(position, list(faults))).tolist():
             if fault_text := faults[position[entry]]:
@@ -235,7 +218,7 @@ class TableReader:
         columns.values[column.name] = values, position
 
 
-def _has_decimal_commas(sheet: Sheet) -> bool:
+def has_decimal_commas(sheet: Sheet) -> bool:
     if sheet.delimiter in (",", ""):
         return False
     text = " ".join(cell for row in sheet.rows[:200] for cell in row)

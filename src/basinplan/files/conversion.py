@@ -7,15 +7,13 @@ from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import Field
 from basinplan.files.numerals import Unreadable
-from basinplan.files.units import USUAL, parse_unit, plain_unit
+from basinplan.files.units import DAYS, USUAL, parse_unit, plain_unit, size_in
 
 _ACRE = 43_560 * 0.3048**2 / 1e6
 _SQUARE_KM = {"km2": 1.0, "ha": 0.01, "hectare": 0.01, "m2": 1e-6, "acre": _ACRE, "ac": _ACRE}
 _SQUARE_KM |= {"mi2": 640 * _ACRE, "sq mi": 640 * _ACRE, "sq km": 1.0, "rai": 0.0016}
 _METRES = {"mm": 1e-3, "cm": 0.01, "m": 1.0, "in": 0.0254, "inche": 0.0254, "inch": 0.0254}
 _METRES |= {"ft": 0.3048, "feet": 0.3048}
-_DAYS = {"h": 1 / 24, "hour": 1 / 24, "d": 1.0, "day": 1.0, "week": 7.0, "wk": 7.0}
-_DAYS |= dict.fromkeys(("a", "y", "yr", "year", "annum"), 365.0)
 _MULTIPLES = {"thousand": 1e3, "1000": 1e3, "k": 1e3, "million": 1e6, "m": 1e6}
 _SYMBOLS = str.maketrans({"€": "eur", "$": "usd", "£": "gbp", "฿": "thb"})
 _PER = re.compile(r"(.+?) ?(?:/|\bper\b) ?([^/]+)")
@@ -65,10 +63,19 @@ def _as_rate(text: str) -> tuple[str, Conversion]:
     if not (match := _PER.fullmatch(text)):
         return text, Conversion(1.0)
     if match[2] in ("period", "step"):
-        return match[1], Conversion(1.0)
+        return _as_rate(match[1])
+    if (inner := parse_unit(match[1])) and inner.per:
+        remedy = f"For a ramp, give the change from one period to the next, in {match[1]}."
+        raise Unreadable(f"{text!r} is the rate at which a flow changes", remedy)
     if match[2] in ("month", "mo", "mon", "mes", "monat"):
         return match[1], Conversion(1.0, "month")
-    return match[1], Conversion(1 / _look_up(match[2], _DAYS, "time"), "day")
+    return match[1], Conversion(1 / _days(match[2]), "day")
+
+
+def _days(text: str) -> float:
+    if days := size_in(DAYS, text):
+        return days
+    raise Unreadable(f"{text!r} is not a unit of time", "Use one of: s, h, day, week, year.")
 
 
 def _look_up(text: str, table: dict[str, float], what: str) -> float:
@@ -81,7 +88,7 @@ def _volume(text: str, settings: Settings) -> float:
     if text == plain_unit(settings.volume_unit):
         return 1.0
     given, wanted = parse_unit(text), parse_unit(settings.volume_unit)
-    if not given or given.is_rate:
+    if not given or given.per:
         message = f"{text!r} is neither a known unit nor the basin's volume_unit"
         raise Unreadable(message, f"Use one of: {USUAL}.")
     if not wanted or wanted.is_rate:
@@ -113,7 +120,7 @@ def _periods(text: str, settings: Settings) -> float:
     calendar = dated(settings)
     if text.removesuffix("s") == "month" and calendar.unit == "month":
         return 1 / calendar.count
-    return _look_up(text, _DAYS, "time") / float(calendar.days(settings.periods).mean())
+    return _days(text) / float(calendar.days(settings.periods).mean())
 
 
 def dated(settings: Settings, per: str = "day") -> Calendar:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from basinplan.basin.periods import month_number
+from basinplan.basin.month_names import month_number
 
 ORDERS = ("dmy", "mdy", "ymd")
 BUDDHIST_OFFSET = 543
@@ -18,6 +18,12 @@ _TIME = re.compile(
     r" ?(?:[A-Z]{1,4})?(?:[+-]\d\d?(?::?\d\d)?)?$"
 )
 _PACKED = re.compile(r"(\d{8})[ T_]?(\d\d)(\d\d)?(\d\d)?")  # 20030101 0000
+# A time with no colon, such as 2400, 06h or T06Z, after what can only be a whole date.
+_COMPACT = re.compile(
+    r"(?i)(\d+[-/.]\d+[-/.]\d+|\d\d? ?[^\W\d]{3,}\.? ?\d{4}|\d\d?-?[^\W\d]{3}-?\d\d)"
+    # After a space, only a round or marked time is told from a reading.
+    r"(?:[T:_]|,? (?=\d{3}[05]$|2359|\d+ ?[hZU]))([012]\d)h?([0-5]\d)?([0-5]\d)? ?(?:Z|UTC)?"
+)
 _DECORATION = re.compile(
     r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
     r"|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|พ\.ศ\.|[年月日]"
@@ -36,7 +42,7 @@ class Dates:
 def split_time(text: str) -> tuple[str, int]:
     """The date, and the seconds since its midnight. A time zone is left as it is."""
     text = text.strip().removeprefix("'")
-    if packed := _PACKED.fullmatch(text):
+    if packed := _PACKED.fullmatch(text) or _COMPACT.fullmatch(text):
         date, (hour, minute, second), noon = packed[1], packed.groups()[1:], ""
     elif clock := _TIME.search(text):
         date, (hour, minute, second), noon = text[: clock.start()], clock.groups()[:3], clock[4]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from basinplan.basin.schema import INFLOW_TABLES, SETTINGS, STAGES, TABLES
+from basinplan.basin.schema import INFLOW_TABLES, INFLOWS, SETTINGS, STAGES, TABLES
 from basinplan.errors import Findings, Place, bad_input, closest
 from basinplan.files.basin_settings import add_setting, read_spelling, read_toml
 from basinplan.files.columns import read_table_file
@@ -14,6 +14,7 @@ from basinplan.files.source import Source, collecting
 
 SETTINGS_FILE = "basin.toml"
 SETTINGS_SHEET = "basin"
+SHEET_NAMES = {"history": "inflow_history"}  # Excel keeps the name History for itself
 _TABLE_ENDINGS = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods", "")
 
 
@@ -67,20 +68,34 @@ def _unread(stem: str, file: str, ending: str, source: Source, found: Findings, 
         remedy = f"Did you mean {meant}{ending}? Rename it so, or move it away."
         found.error(Place(file), "", "this name is not one of the basin's tables", remedy)
     elif warn:
-        found.warn(Place(file), "", "not read, as this name is not one of the basin's tables")
+        found.note(file, "not read, as this name is not one of the basin's tables")
+
+
+def sheet_titles(titles: Iterable[str]) -> dict[str, str]:
+    """The title of each sheet, by the name of what it holds."""
+    named = {_held_in(title): title for title in titles}
+    for name, other in SHEET_NAMES.items():
+        if other in named and not named.keys() & {name, INFLOWS.name}:
+            named[name] = named.pop(other)
+    return named
+
+
+def _held_in(title: str) -> str:
+    name = keyword(title).removesuffix(".csv").removesuffix(".toml")
+    return SETTINGS_SHEET if name == "settings" else name
 
 
 def open_workbook(path: Path, found: Findings) -> Source:
     sheets = read_workbook(path)
     source = Source(f"{path} [{SETTINGS_SHEET}]", files=[path], home=str(path))
-    others = {}
+    others, names = {}, {title: name for name, title in sheet_titles(sheets).items()}
     for title, sheet in sheets.items():
-        name = keyword(title).removesuffix(".csv").removesuffix(".toml")
+        name = names.get(title, _held_in(title))
         if name in source.sheets:
             found.error(Place(sheet.file), "", f"a second sheet for {name}", "Delete one.")
         elif name in TABLES:
             source.sheets[name] = sheet
-        elif name in (SETTINGS_SHEET, "settings"):
+        elif name == SETTINGS_SHEET:
             _read_settings_sheet(sheet, source, found)
         else:
             others[name] = sheet

@@ -41,9 +41,13 @@ def header_score(rows: Sequence[Cells], known: Collection[str]) -> tuple[int, in
     return best
 
 
+def plain_brackets(text: str) -> str:
+    return text.translate(str.maketrans("（）［］【】〔〕", "()[][][]"))
+
+
 def heading(cell: str) -> tuple[str, str]:
     """A column's name, and the unit in brackets after it."""
-    if match := re.fullmatch(r"([^(\[]*)[(\[]([^(\[]*)[)\]]\s*", cell):
+    if match := re.fullmatch(r"([^(\[]*)[(\[]([^(\[]*)[)\]]\s*", plain_brackets(cell)):
         return keyword(match[1]), match[2].strip()
     return keyword(cell), ""
 

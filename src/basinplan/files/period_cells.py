@@ -3,7 +3,8 @@
 import re
 
 from basinplan.basin.checks import period_out_of_range
-from basinplan.basin.periods import Calendar, month_number
+from basinplan.basin.month_names import month_number
+from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import Settings
 from basinplan.errors import bad_input
 from basinplan.files.layout import clean_name, keyword
@@ -47,10 +48,17 @@ def read_span(cell: str, settings: Settings | None, reach: int = 0) -> Span | No
     months = [month_number(end) or 0 for end in ends.groups()]
     if calendar and all(months):
         return _months(text, months, calendar, settings.periods)
+    if any(months) and not all(months) and re.fullmatch(r"\w+\.?-\w+\.?", text):
+        raise _made_a_date(text)
     first, last = (_one(end, settings, reach) for end in ends.groups())
     if first > last:
         raise Unreadable(f"the range {text} runs backwards", "Give each stretch its own row.")
     return first, last
+
+
+def _made_a_date(text: str) -> Unreadable:
+    remedy = "A spreadsheet may have turned a range into this date. Type it as 4 to 9."
+    return Unreadable(f"{text!r} is not a period", remedy)
 
 
 def _months(text: str, months: list[int], calendar: Calendar, periods: int) -> Span:
@@ -79,9 +87,8 @@ def _one(text: str, settings: Settings, reach: int) -> int:
         if not 1 <= int(match[1]) <= reach:
             raise Unreadable(*period_out_of_range(int(match[1]), reach))
         return int(match[1])
-    if re.fullmatch(r"\d+([-/.])\d+\1\d+", text):
-        remedy = "A spreadsheet may have turned a range into this date. Type it as 4 to 9."
-        raise Unreadable(f"{text!r} is not a period", remedy)
+    if re.fullmatch(r"\d+([-/.])\w+\1\d+|\d+/\d+", text):
+        raise _made_a_date(text)
     calendar = Calendar.of(settings.period_length, settings.start)
     if calendar is None:
         remedy = "Use a whole number from 1. Month names need period_length and start."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from basinplan import limits
 from basinplan.arrays import paused_collection
 from basinplan.basin import checks
 from basinplan.basin.basin import Basin, interpret_inflow
@@ -119,6 +120,8 @@ def _assemble(source: Source, found: Findings) -> Basin | None:
     tables = read_tables(source, settings, found)
     _check_surface_units(tables, found)
     _check_presence(source, tables, found)
+    size = sum(len(tables[name].layout.numbers) for name in tables.keys() & ROW_TYPES.keys())
+    limits.require_at_most(size, limits.DECISIONS, "rows in all", "Use fewer periods.", source.file)
     rows: dict[str, Any] = {
         name: tuple(kind(*cells, place=place) for place, cells in tables[name].rows())
         if name in tables
@@ -147,7 +150,9 @@ def _assemble(source: Source, found: Findings) -> Basin | None:
     if settings:
         description = Description(settings, **rows)
         checks.check_size(description)
-        checks.check_rows(description, found)
+        unread = (source.sheets.keys() - tables.keys()) & ROW_TYPES.keys()
+        unread |= {name for name in ROW_TYPES if name in tables and tables[name].unusable}
+        checks.check_rows(description, found, unread)
         # With rows of inflow unread, gaps and sums of probabilities would be false alarms.
         if inflow and _is_whole(inflow, tables):
             is_beside = forecast and _is_whole(forecast, tables) and inflow.kind == HISTORY.name

@@ -8,13 +8,14 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from basinplan import limits
 from basinplan.errors import BasinplanError, Findings, bad_input
+from basinplan.files.formats import OTHER_WORKBOOK, ZIP, workbook_kind
 from basinplan.files.text import read_bytes, read_text
 
 DELIMITERS = "\t;,|"
@@ -46,8 +47,11 @@ class Sheet:
 def read_csv(
     path: Path, found: Findings, score: Callable[[list[Cells]], Any], encoding: str = ""
 ) -> Sheet:
+    return split_csv(read_text(path, found, encoding), path, score)
+
+
+def split_csv(text: str, path: Path, score: Callable[[list[Cells]], Any]) -> Sheet:
     """Split a file at whichever delimiter gives its first rows the best score."""
-    text = read_text(path, found, encoding)
     delimiters = NO_DELIMITER + DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', text, re.IGNORECASE):
         delimiters, text = declared[1].replace('"', ","), text[declared.end() - 1 :]
@@ -66,12 +70,8 @@ def read_csv(
     limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Use a smaller file.", path)
     lines = text.split("\n")
     if '"' not in text:
-        return Sheet(
-            str(path),
-            [line.split(delimiter) for line in lines],
-            range(1, len(lines) + 1),
-            delimiter,
-        )
+        split = [line.split(delimiter) for line in lines]
+        return Sheet(str(path), split, range(1, len(lines) + 1), delimiter)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
     rows, numbers = [], [1]
     try:
@@ -87,21 +87,29 @@ def read_csv(
     return Sheet(str(path), rows, numbers[:-1], delimiter)
 
 
-def read_workbook(path: Path) -> dict[str, Sheet]:
+def read_workbook(path: Path, data: bytes | None = None) -> dict[str, Sheet]:
+    """Its sheets by title. `data` is its content, if that is already at hand."""
     import openpyxl
 
-    stream = io.BytesIO(read_bytes(path))
+    data = read_bytes(path) if data is None else data
+    stream = io.BytesIO(data)
     try:
-        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist())
-        limits.require_at_most(
-            unpacked, limits.FILE_BYTES, "bytes unpacked", "Use CSV files.", path
-        )
+        if data.startswith(ZIP):
+            size = sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist())
+            limits.require_at_most(size, limits.FILE_BYTES, "bytes unpacked", "Use CSV.", path)
+        if workbook_kind(data) == OTHER_WORKBOOK:
+            return _other_workbook(path, data)
+        # Programs that write formulas without working them out store 0, and ask Excel to do it.
+        book = zipfile.ZipFile(stream).read("xl/workbook.xml")
+        is_pending = bool(re.search(rb'fullCalcOnLoad="(1|true)"', book))
         with warnings.catch_warnings(action="ignore"):
             values = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             # Only the slower, whole reading shows merged cells.
             formulas = openpyxl.load_workbook(stream, read_only=not _has_merged_cells(stream))
             return {
-                page.title: _read_page(f"{path} [{page.title}]", page, formulas[page.title])
+                page.title: _read_page(
+                    f"{path} [{page.title}]", page, formulas[page.title], is_pending
+                )
                 for page in values.worksheets
             }
     except BasinplanError:
@@ -111,13 +119,27 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
         raise bad_input(message, "Save it again as .xlsx, without a password.", path) from None
 
 
+def _other_workbook(path: Path, data: bytes) -> dict[str, Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
+    for title in book.sheet_names:
+        page, file = book.get_sheet_by_name(title), f"{path} [{title}]"
+        limits.require_at_most(
+            page.height * page.width, limits.TABLE_CELLS, "cells", "Use CSV.", file
+        )
+        rows = [list(map(value_text, row)) for row in page.to_python(skip_empty_area=False)]
+        sheets[title] = Sheet(file, rows, range(1, len(rows) + 1))
+    return sheets
+
+
 def _has_merged_cells(stream: io.BytesIO) -> bool:
     archive = zipfile.ZipFile(stream)
     pages = (name for name in archive.namelist() if "worksheets/" in name)
     return any(b"mergeCell " in archive.read(name) for name in pages)
 
 
-def _read_page(file: str, values: Any, formulas: Any) -> Sheet:
+def _read_page(file: str, values: Any, formulas: Any, is_pending: bool) -> Sheet:
     values.reset_dimensions()
     is_whole = hasattr(formulas, "merged_cells")
     if not is_whole:
@@ -128,7 +150,7 @@ def _read_page(file: str, values: Any, formulas: Any) -> Sheet:
     ):
         cells += len(written)
         limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Use a smaller sheet.", file)
-        rows.append([_cell_text(*pair) for pair in zip(row, written, strict=False)])
+        rows.append([_cell_text(*pair, is_pending) for pair in zip(row, written, strict=False)])
     for merged in formulas.merged_cells.ranges if is_whole else ():
         _unmerge(rows, *merged.bounds)
     return Sheet(file, rows, range(1, len(rows) + 1))
@@ -146,20 +168,30 @@ def _unmerge(rows: list[list[str]], left: int, top: int, right: int, bottom: int
 UNCALCULATED = "#UNCALCULATED!"
 
 
-def _cell_text(cell: Any, written: Any) -> str:
-    value = cell.value
-    if value is None:
-        # A blank would silently take the column's default.
-        return UNCALCULATED if written.data_type == "f" and cell.data_type == "n" else ""
+def _cell_text(cell: Any, written: Any, is_pending: bool) -> str:
+    value, shown_as = cell.value, cell.number_format or ""
+    # A blank would silently take the column's default.
+    if written.data_type == "f" and cell.data_type in "nd":
+        is_zero = not value or isinstance(value, datetime.time)
+        if value is None or (is_pending and is_zero):
+            return UNCALCULATED
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if "%" in re.sub(r'"[^"]*"|\\.', "", shown_as):
+            return Exact(f"{value * 100:.15g}%")
+        if isinstance(value, int) and re.fullmatch("00+", shown_as):
+            return Exact(str(value).zfill(len(shown_as)))
+    return value_text(value)
+
+
+def value_text(value: Any) -> str:
+    """A value from a workbook or from JSON, as a cell."""
     if isinstance(value, datetime.date):
         return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):  # a time such as 24:00
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-            return Exact(f"{value * 100:.15g}%")
-        if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
-            return Exact(str(value).zfill(len(cell.number_format)))
         return Exact(number_text(value))
-    return str(value)
+    return "" if value is None else str(value)
 
 
 def number_text(number: float) -> str:
@@ -171,21 +203,29 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and _GUARDED.match(text) else text
 
 
-def csv_bytes(rows: Rows, decimal: str = ".") -> bytes:
-    """UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def spelled(value: Any, decimal: str) -> str:
+    """As a cell of CSV. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if isinstance(value, str):
+        return "'" + value if _GUARDED.match(value) else value
+    if isinstance(value, float):
+        return number_text(value).replace(".", decimal) if value == value else ""
+    return "" if value is None else str(value)
 
-    @cache
-    def spelled(value: Any) -> Any:
-        if isinstance(value, str):
-            return "'" + value if _GUARDED.match(value) else value
-        if isinstance(value, float):
-            return number_text(value).replace(".", decimal) if value == value else ""
-        return value
 
+def csv_line(cells: Cells, delimiter: str) -> str:
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(map(spelled, row) for row in rows)
-    text = stream.getvalue()
-    # Without a mark, Excel reads anything but ASCII in the machine's code page.
+    csv.writer(stream, delimiter=delimiter, lineterminator="\n").writerow(cells)
+    return stream.getvalue()[:-1]
+
+
+def csv_bytes(rows: Rows, decimal: str = ".") -> bytes:
+    stream, spell = io.StringIO(), lru_cache(None, typed=True)(partial(spelled, decimal=decimal))
+    csv.writer(stream, lineterminator="\n").writerows(map(spell, row) for row in rows)
+    return encoded(stream.getvalue())
+
+
+def encoded(text: str) -> bytes:
+    """UTF-8. Without a mark, Excel reads anything but ASCII in the machine's code page."""
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 

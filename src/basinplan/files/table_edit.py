@@ -1,8 +1,7 @@
-"""Replacing one table of a basin where it stands, and leaving the rest as the user wrote it."""
+"""Changing one table of a basin where it stands, and leaving the rest as the user wrote it."""
 
 import codecs
 import re
-from collections.abc import Iterable, Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,22 +9,28 @@ from typing import Any
 from basinplan.basin.schema import Table
 from basinplan.errors import Findings, bad_input
 from basinplan.files.basin_settings import read_spelling, read_toml
+from basinplan.files.columns import Spelling, has_decimal_commas
 from basinplan.files.dat_syntax import Statement, statements
-from basinplan.files.folder import SETTINGS_SHEET, files_in
-from basinplan.files.layout import keyword
-from basinplan.files.sheets import csv_bytes, read_workbook
+from basinplan.files.folder import SETTINGS_SHEET, SHEET_NAMES, files_in, sheet_titles
+from basinplan.files.layout import header_score, keyword
+from basinplan.files.sheets import (
+    Sheet,
+    csv_bytes,
+    csv_line,
+    encoded,
+    read_workbook,
+    spelled,
+    split_csv,
+)
 from basinplan.files.source import Source
 from basinplan.files.text import read_bytes, read_text
-from basinplan.files.workbook_edit import with_row, with_sheet
+from basinplan.files.workbook_edit import Changes, with_cells
 from basinplan.files.write import dat_table
 from basinplan.output import write_files
 
 
 def _sheet_title(home: Path, table: Table) -> str | None:
-    titles = (
-        title for title in read_workbook(home) if keyword(title).removesuffix(".csv") == table.name
-    )
-    return next(titles, None)
+    return sheet_titles(read_workbook(home)).get(table.name)
 
 
 def _statements_of(home: Path, table: Table) -> list[Statement]:
@@ -56,45 +61,71 @@ def check_replaceable(home: Path, table: Table, force: bool) -> None:
         raise bad_input(f"the {table.name} table exists", "Add --force to replace it.", path)
 
 
-def replace_table(
-    home: Path,
-    table: Table,
-    rows: list[list[Any]],
-    force: bool,
-    keep_copy: bool = False,
-    inputs: Iterable[Path] = (),
-    settings: Mapping[str, str] | None = None,
-) -> Path | None:
-    """Returns the copy of the old file, if one was asked for. `settings` change with it."""
+def replace_table(home: Path, table: Table, rows: list[list[Any]], force: bool) -> None:
     check_replaceable(home, table, force)
-    kind, path = home.suffix.casefold(), table_file(home, table)
-    header = table.columns[: len(rows[0])]
+    write_files({table_file(home, table): with_table(home, table, rows)}, force=True)
+
+
+def with_table(home: Path, table: Table, rows: list[list[Any]]) -> bytes:
+    """The content of the table's file, with these as all its rows."""
+    kind, cells = home.suffix.casefold(), [table.columns[: len(rows[0])], *rows]
     if kind == ".toml":
         source = Source(str(home), read_toml(home, Findings()) if home.exists() else {})
-        content = csv_bytes([header, *rows], read_spelling(source, Findings()).decimal or ".")
-    elif kind == ".dat":
+        return csv_bytes(cells, read_spelling(source, Findings()).decimal or ".")
+    if kind == ".dat":
         text = read_text(home, Findings())
         for statement in _statements_of(home, table):
             text = text.replace(statement.text, "")
         padded = [[*row, *[None] * (len(table.fields) - len(row))] for row in rows]
-        content = "\n".join([text.rstrip(), "", *dat_table(table, padded), ""]).encode()
-    else:
-        content = with_sheet(
-            read_bytes(home), _sheet_title(home, table) or table.name, [header, *rows]
-        )
-    contents: dict[Path, bytes | None] = {path: content}
-    for key, value in (settings or {}).items():
-        assert kind != ".dat"
-        edit = _with_toml_line if kind == ".toml" else _with_settings_row
-        contents[home] = edit(home, contents.get(home) or read_bytes(home), key, value)
-    copy = None
-    if keep_copy:
-        copy = next(
-            p for n in count(1) if not (p := path.with_name(f"{path.name}.{n}.bak")).exists()
-        )
-        contents = {copy: read_bytes(path)} | contents
-    write_files(contents, force=True, inputs=inputs)
-    return copy
+        return "\n".join([text.rstrip(), "", *dat_table(table, padded), ""]).encode()
+    changes = {(n, at): cell for n, row in enumerate(cells, 1) for at, cell in enumerate(row)}
+    title = _sheet_title(home, table) or SHEET_NAMES.get(table.name, table.name)
+    return with_cells(read_bytes(home), title, changes, clears=True)
+
+
+def with_changes(
+    home: Path, table: Table, sheet: Sheet, changes: Changes, spelling: Spelling
+) -> tuple[bytes, Sheet]:
+    """The content of the table's file with some cells changed, and the table as it then reads."""
+    path = table_file(home, table)
+    if not sheet.delimiter:
+        title = _sheet_title(home, table) or ""
+        content = with_cells(read_bytes(path), title, changes)
+        return content, read_workbook(path, content)[title]
+    lines = read_text(path, Findings(), spelling.encoding).split("\n")
+    rows: dict[int, list[Any]] = dict(zip(sheet.numbers, map(list, sheet.rows), strict=True))
+    for (number, at), value in changes.items():
+        row = rows.setdefault(number, [])
+        row += [""] * (at + 1 - len(row))
+        row[at] = value
+    decimal = spelling.decimal or ("," if has_decimal_commas(sheet) else ".")
+    lines += [""] * (max(rows) + 1 - len(lines))
+    for number in sorted({number for number, _ in changes}, reverse=True):
+        cells = [
+            cell
+            if isinstance(cell, str) and (number, at) not in changes
+            else spelled(cell, decimal)
+            for at, cell in enumerate(rows[number])
+        ]
+        after = next(n for n in count(number + 1) if n in rows or n > len(lines))
+        lines[number - 1 : after - 1] = [csv_line(cells, sheet.delimiter)] if any(cells) else []
+    text = "\n".join(lines).rstrip("\n") + "\n"
+    content = encoded(text.replace("\n", "\r\n") if b"\r" in read_bytes(path) else text)
+    return content, split_csv(text, path, lambda rows: header_score(rows, table.columns)[:2])
+
+
+def with_setting(home: Path, content: bytes, key: str, value: str) -> bytes:
+    """The content of a basin.toml or a workbook, with this setting and all else as it was."""
+    if home.suffix.casefold() == ".toml":
+        return _with_toml_line(home, content, key, value)
+    sheets = read_workbook(home, content)
+    sheet = sheets[title := sheet_titles(sheets)[SETTINGS_SHEET]]
+    rows = zip(sheet.numbers, sheet.rows, strict=True)
+    number, old = next(
+        ((n, r) for n, r in rows if key in map(keyword, r)), (len(sheet.rows) + 1, [])
+    )
+    cells = [key, value, *[None] * (len(old) - 2)]
+    return with_cells(content, title, {(number, at): cell for at, cell in enumerate(cells)})
 
 
 def _with_toml_line(home: Path, content: bytes, key: str, value: str) -> bytes:
@@ -109,15 +140,3 @@ def _with_toml_line(home: Path, content: bytes, key: str, value: str) -> bytes:
         return "\n".join(lines).encode(codec)
     text += "" if text.endswith("\n") else ending
     return f'{text}{key} = "{value}"{ending}'.encode(codec)
-
-
-def _with_settings_row(home: Path, content: bytes, key: str, value: str) -> bytes:
-    sheets = read_workbook(home)
-    title = next(
-        title
-        for title in sheets
-        if keyword(title).removesuffix(".csv").removesuffix(".toml") in (SETTINGS_SHEET, "settings")
-    )
-    rows = zip(sheets[title].numbers, sheets[title].rows, strict=True)
-    number = next((number for number, cells in rows if key in map(keyword, cells)), None)
-    return with_row(content, title, number, [key, value])

@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 
 from basinplan import limits
-from basinplan.errors import Findings, Place, bad_input
+from basinplan.errors import Findings, bad_input
+from basinplan.files.formats import unpacked, workbook_kind
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,15 +36,18 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path, found: Findings, encoding: str = "") -> str:
     """The file's text with Unix line ends. `encoding` is for files that are not Unicode."""
-    data = read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    return as_text(unpacked(read_bytes(path), path)[0], path, found, encoding)
+
+
+def as_text(data: bytes, path: Path, found: Findings, encoding: str = "") -> str:
+    if workbook_kind(data):
         raise bad_input("this is a workbook, not text", "Save it as CSV or as .xlsx.", path)
     codec = _unicode_codec(data) or encoding
+    if not codec and b"\0" in data:
+        codec = "latin-1"  # no code page will make text of it, as is reported below
     if not codec:
         codec = _code_page(data, path)
-        found.warn(
-            Place(str(path)), "", f"not Unicode; read as {codec}", f"If names look wrong: {_RESAVE}"
-        )
+        found.note(path, f"not Unicode; read as {codec}", f"If names look wrong: {_RESAVE}")
     try:
         text = data.decode(codec)
     except UnicodeError as error:

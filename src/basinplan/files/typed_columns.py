@@ -7,9 +7,9 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.arrays import Array, ranks_within
-from basinplan.basin.history import month_numbers, usual_step
+from basinplan.basin.history import month_edges, month_numbers, usual_step
 from basinplan.basin.rows import Percentage, Settings
-from basinplan.basin.schema import HISTORY, LIMITS, Table
+from basinplan.basin.schema import HISTORY, INFLOW_TABLES, LIMITS, Table
 from basinplan.errors import Place
 from basinplan.files.conversion import Conversion, dated
 from basinplan.files.layout import Layout
@@ -97,9 +97,9 @@ def _spread(columns: Columns, table: Table, periods: int, is_uneven: bool) -> No
     columns.widths = np.where(is_all, 0, last - first + 1)
     first, last = np.where(is_all, 1, first), np.where(is_all, periods, last)
     counts = np.where(whole, 1, last - first + 1)
-    limits.require_at_most(
-        int(counts.sum()), limits.TABLE_CELLS, "rows", "Use fewer.", columns.layout.file
-    )
+    most = limits.INFLOW_VALUES if table in INFLOW_TABLES else limits.DECISIONS
+    what, remedy = "rows, with each range spelled out,", "Use fewer rows, or fewer periods."
+    limits.require_at_most(int(counts.sum()), most, what, remedy, columns.layout.file)
     rows = np.repeat(np.arange(len(counts)), counts)
     when = np.where(whole, 0, first)[rows] + ranks_within(counts)
     if is_uneven and not period.required and table is not LIMITS:
@@ -136,13 +136,9 @@ def _history_lengths(columns: Columns, per: str) -> Array:
     days, owner = columns.array("date", int), columns.values["reservoir"][1]
     lengths = np.ones(len(days))
     for rows in (owner == each for each in np.unique(owner)):
-        step, months = usual_step(np.unique(days[rows])), month_numbers(days[rows])
-        if step < 28:
-            start = months.astype("M8[M]")
-            in_month = ((start + 1).astype("M8[D]") - start.astype("M8[D]")).astype(float)
-            lengths[rows] = step if per == "day" else step / in_month
-        else:
-            count, start = usual_step(np.unique(months)), months.astype("M8[M]")
-            in_step = ((start + count).astype("M8[D]") - start.astype("M8[D]")).astype(float)
-            lengths[rows] = in_step if per == "day" else count
+        step = usual_step(np.unique(days[rows]))
+        months = 1 if step < 28 else usual_step(np.unique(month_numbers(days[rows])))
+        first, after = month_edges(days[rows], months)
+        lasts = step if step < 28 else after - first
+        lengths[rows] = lasts if per == "day" else months * lasts / (after - first)
     return lengths

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -114,6 +113,7 @@ def _observed(
         entries = [(place, row[:1], row[1]) for place, row in columns.rows()] if columns else []
     keys = [(name,) for name in basin.network.names]
     values = arrange(entries, keys, bounds, table.columns[1], file, found, basin, unlisted)
+    _refuse_codes(entries if table is INFLOW else [], basin, found)
     found.raise_errors()
     return values
 
@@ -161,10 +161,16 @@ def read_season_so_far(given: SoFar, basin: Basin, t: int) -> Array:
     keys = [(name, period) for name in names for period in range(1, t + 1)]
     anything = np.full(len(keys), np.inf)
     values = arrange(entries, keys, (-anything, anything), "inflow", file, found, basin, anything)
-    for name in names:
-        own = [(place, inflow) for place, key, inflow in entries if key[0] == name]
-        for place, inflow in compress(own, missing_codes(np.array([each for _, each in own]))):
-            message = f"{inflow:.12g} looks like a code for a missing reading"
-            found.error(place, "inflow", message, "Delete the row.")
+    _refuse_codes(entries, basin, found)
     found.raise_errors()
     return np.where(np.isinf(values), np.nan, values).reshape(len(names), t)
+
+
+def _refuse_codes(entries: Entries, basin: Basin, found: Findings) -> None:
+    """A code such as -999 stands out beside the inflows that its reservoir is known to have."""
+    for place, (name, *_), inflow in entries:
+        if (n := basin.network.index.get(name)) is not None:
+            known = np.unique(basin.distributions.points[n])
+            if inflow not in known and missing_codes(np.r_[known, inflow])[-1]:
+                message = f"{inflow:.12g} looks like a code for a missing reading"
+                found.error(place, "inflow", message, "Give the real inflow, or leave it out.")

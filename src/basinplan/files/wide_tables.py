@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from basinplan.basin.periods import month_number
+from basinplan.basin.month_names import month_number
 from basinplan.basin.schema import HISTORY, Table
 from basinplan.errors import Findings, Place, bad_input
 from basinplan.files.layout import Layout, clean_name, heading, keyword

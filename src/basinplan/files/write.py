@@ -15,7 +15,7 @@ from basinplan.basin.rows import Percentage, span_label
 from basinplan.basin.schema import NETWORK_TABLES, SETTINGS, TABLES, Field, Table
 from basinplan.errors import bad_input
 from basinplan.files.dat_reader import NAME_PARAM
-from basinplan.files.folder import SETTINGS_FILE, SETTINGS_SHEET
+from basinplan.files.folder import SETTINGS_FILE, SETTINGS_SHEET, SHEET_NAMES
 from basinplan.files.period_cells import EVERY_PERIOD
 from basinplan.files.read import PathLike, as_basin
 from basinplan.files.sheets import csv_bytes, number_text, workbook_bytes
@@ -46,7 +46,8 @@ def basin_files(basin: Basin, path: Path) -> dict[Path, bytes | None]:
     elif ending == ".xlsx":
         sheets = {SETTINGS_SHEET: [["key", "value"], *map(list, _settings(basin).items())]}
         sheets |= {
-            table.name: with_header(table, rows) for table, rows in table_rows(basin).items()
+            SHEET_NAMES.get(table.name, table.name): with_header(table, rows)
+            for table, rows in table_rows(basin).items()
         }
         contents = {path: workbook_bytes(sheets)}
     elif ending in (".csv", ".toml", ".xls", ".ods", ".json", ".txt"):

@@ -147,12 +147,11 @@ class Plan(Displayed):
         holds = stages.in_force(start.period, start.volume, start.stages)[:, 0]
         return dict(zip(stages.names, holds.tolist(), strict=True))
 
-    def saying_its_inflow(self) -> "Plan":
-        """With the notes and warnings on which inflow it was made from."""
-        used = self.whole_basin.inflow_used
-        return replace(
-            self, notes=(*used.notes, *self.notes), warnings=(*used.warnings, *self.warnings)
-        )
+    def with_input_notes(self) -> "Plan":
+        """With the warnings from reading its basin, and the notes on which inflow it used."""
+        basin = self.whole_basin
+        notes = (*basin.inflow_used.notes, *self.notes)
+        return replace(self, notes=notes, warnings=(*basin.input_warnings, *self.warnings))
 
     def whole_season(self) -> WholeSeason:
         """With what was done before it starts, which is 0 where that is not known."""

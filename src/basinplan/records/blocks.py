@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import pairwise
 
 from basinplan.errors import bad_input
-from basinplan.files.layout import clean_name
+from basinplan.files.layout import clean_name, keyword
 from basinplan.files.numerals import is_number
 from basinplan.records.cells import SPACES, Grid
 from basinplan.records.month_tables import month_table
@@ -69,6 +69,9 @@ def _dated_block(grid: Grid, stamping: Stamping) -> Record | None:
     above = (n for n in range(len(grid.rows)) if n < body[0] or grid.is_comment[n])
     preamble = [grid.text(n) for n in above if n not in headers]
     preamble += [" ".join(cell(row, at) for at in stamping.columns) for row in headers.values()]
+    # Lines of keys and values may be as wide as the data, and so be taken for its headings.
+    pairs = (pair for row in headers.values() for pair in pairwise(row[1:]))
+    preamble += [f"unit: {value}" for key, value in pairs if keyword(key) in ("unit", "units")]
     record = Record(
         grid, [stamps[n] for n in body], [grid.numbers[n] for n in body], columns, preamble
     )

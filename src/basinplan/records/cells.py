@@ -10,10 +10,12 @@ from pathlib import Path
 from basinplan import limits
 from basinplan.errors import Findings, bad_input, listing, suggest
 from basinplan.files.dates import is_date
+from basinplan.files.formats import unpacked, workbook_kind
 from basinplan.files.layout import keyword
 from basinplan.files.numerals import is_number
-from basinplan.files.sheets import DELIMITERS, read_workbook
-from basinplan.files.text import read_text
+from basinplan.files.sheets import DELIMITERS, Sheet, read_workbook
+from basinplan.files.text import as_text, read_bytes
+from basinplan.records.json_lists import json_sheets
 
 SPACES = " "
 _SAMPLED = 300
@@ -35,11 +37,19 @@ class Grid:
 
 
 def open_grid(path: Path, sheet: str | None, encoding: str, found: Findings) -> Grid:
-    if path.suffix.casefold() in (".xlsx", ".xlsm"):
-        return _from_workbook(path, sheet)
+    data, is_member = unpacked(read_bytes(path), path, sheet)
+    sheet = None if is_member else sheet
+    if workbook_kind(data):
+        return _from_sheets(read_workbook(path, data), sheet, path)
+    text = as_text(data, path, found, encoding)
+    if re.match(r"\s*[\[{]", text) and (sheets := json_sheets(text, path)):
+        return _from_sheets(sheets, sheet, path)
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", text):
+        remedy = "Fetch it as CSV or JSON, or open it in a spreadsheet and save that."
+        raise bad_input("this is XML or a web page, which cannot be read", remedy, path)
     if sheet:
         raise bad_input("this is not a workbook, so it has no sheets", "Drop --sheet.", path)
-    lines = read_text(path, found, encoding).split("\n")
+    lines = text.split("\n")
     numbers = [n for n, line in enumerate(lines, 1) if line.strip()]
     lines = [lines[n - 1] for n in numbers]
     if lines and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[ \t,;]*', lines[0])):
@@ -73,8 +83,7 @@ def _grid(
     )
 
 
-def _from_workbook(path: Path, name: str | None) -> Grid:
-    sheets = read_workbook(path)
+def _from_sheets(sheets: dict[str, Sheet], name: str | None, path: Path) -> Grid:
     if name is None:
         titles = [title for title, sheet in sheets.items() if any(map(any, sheet.rows))]
         if len(titles) != 1:

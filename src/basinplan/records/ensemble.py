@@ -8,7 +8,7 @@ import numpy as np
 from basinplan.arrays import Array, ranks_within
 from basinplan.basin.forecast import forecast_reach
 from basinplan.basin.history import month_numbers
-from basinplan.errors import Findings, Place, bad_input, listing
+from basinplan.errors import Findings, bad_input, listing
 from basinplan.records.target import Target
 from basinplan.records.volumes import Volumes, iso, step_of
 
@@ -44,7 +44,7 @@ def ensemble_rows(
         raise bad_input(f"these traces have gaps: {listing(broken)}", "Fill or delete them.", path)
     one = next(iter(traces.values()))
     for message, remedy in _notes(one, edges, first, after, period, target):
-        found.warn(Place(str(path)), "", message, remedy)
+        found.note(path, message, remedy)
     rows = [
         [name, reservoir, t, float(f"{volume:.12g}")]
         for name, own in zip(traces, sums, strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from basinplan.arrays import paused_collection
 from basinplan.basin.schema import HISTORY, SCENARIOS
-from basinplan.errors import Findings, Place, bad_input, counted, listing
+from basinplan.errors import Findings, bad_input, counted, listing
 from basinplan.files.columns import Spelling, check_name
 from basinplan.files.dates import ORDERS
 from basinplan.files.layout import clean_name
@@ -19,7 +19,15 @@ from basinplan.files.table_edit import table_file
 from basinplan.records.blocks import find_record
 from basinplan.records.cells import open_grid
 from basinplan.records.ensemble import ensemble_rows
-from basinplan.records.merging import Rows, history_rows, save
+from basinplan.records.merging import (
+    Rows,
+    history_rows,
+    new_forecast,
+    new_history,
+    note_formulas,
+    save,
+)
+from basinplan.records.quantity import require_flow
 from basinplan.records.record import Record
 from basinplan.records.series import (
     choose_column,
@@ -52,18 +60,19 @@ def import_record(
     ensemble: bool = False,
     next_season: bool = False,
     replace: bool = False,
+    force: bool = False,
     dry_run: bool = False,
 ) -> dict[str, Any]:
     """Add a record to the basin's history, or a forecast to its scenarios, and say what was read.
 
     Args:
-        file: The record or forecast, as text or .xlsx.
+        file: The record or forecast, as text, JSON or a workbook. It may be in a .gz or .zip.
         reservoir: Whose inflow it is. None takes each of the basin's reservoirs that the file
             names, and the result then lists them under "imports".
         into: The basin's folder or workbook. Values are converted to its unit.
         column: The heading or number of the inflow column.
         site: Whose rows, or whose traces, to take from a file of several sites.
-        sheet: The sheet of a workbook.
+        sheet: A workbook's sheet, an archive's file, or a JSON file's list.
         unit: The file's unit, such as "cfs"; "none" keeps the numbers.
         date_order: "dmy", "mdy" or "ymd".
         decimal: The decimal mark.
@@ -74,6 +83,7 @@ def import_record(
         ensemble: Whether the file is a forecast, with many traces.
         next_season: Whether to take a forecast only from the start of the next season.
         replace: Whether to drop the reservoir's whole record, and not only the dates in the file.
+        force: Whether to write the history afresh if its layout cannot be kept.
         dry_run: Whether to write nothing.
     """
     for flag, given, choices in (
@@ -82,9 +92,8 @@ def import_record(
         ("year-is", year_is, ("start", "end")),
     ):
         if given is not None and given not in choices:
-            raise bad_input(
-                f"--{flag} cannot be {given!r}", f"Use {' or '.join(map(repr, choices))}."
-            )
+            remedy = f"Use {' or '.join(map(repr, choices))}."
+            raise bad_input(f"--{flag} cannot be {given!r}", remedy)
     if next_season and not ensemble:
         raise bad_input("--next-season is for a forecast", "Add --ensemble, or drop it.")
     if reservoir is None and site is not None:
@@ -93,26 +102,14 @@ def import_record(
     reservoir = None if reservoir is None else _checked_name(reservoir)
     target = open_target(Path(into), reservoir, table, found)
     spelling = Spelling(encoding or "", decimal or "", date_order or "")
-    codes = [missing] if isinstance(missing, str | int | float) else missing
+    listed = [missing] if isinstance(missing, str | int | float) else missing
+    codes = [str(code).strip() for code in listed]
     conditions = {name: str(value) for name, value in (where or {}).items()}
-    reader = _Reader(
-        path,
-        target,
-        column,
-        site,
-        conditions,
-        unit,
-        spelling,
-        [str(c).strip() for c in codes],
-        found,
-    )
+    reader = _Reader(path, target, column, site, conditions, unit, spelling, codes, found)
     with paused_collection():
         record = find_record(open_grid(path, sheet, spelling.encoding, found), year_is)
-        if record.skipped:
-            message = (
-                f"rows with numbers outside the record were skipped: {listing(record.skipped)}"
-            )
-            found.warn(Place(str(path)), "", message)
+        if skipped := listing(record.skipped):
+            found.note(path, f"rows with numbers outside the record were skipped: {skipped}")
         parts = [
             reader.forecast(record, name, next_season)
             if ensemble
@@ -121,7 +118,15 @@ def import_record(
         ]
         date = min(part.figures.get("forecast_from", "") for part in parts)
         rows = [row for part in parts for row in part.rows]
-        backup = save(target, table, rows, date, path, dry_run, found)
+        if ensemble and len({frozenset(row[0] for row in part.rows) for part in parts}) > 1:
+            remedy = "Give every site the same traces, under the same names."
+            raise bad_input("the sites' traces differ, so they cannot be paired", remedy, path)
+        if ensemble:
+            content, is_lossy = new_forecast(target, rows, date, found)
+        else:
+            content, is_lossy = new_history(target, rows, force, found)
+        note_formulas(target, content, found)
+        backup = None if dry_run else save(target, table, content, is_lossy, date, path)
     read = parts[0].figures if reservoir else {"imports": [part.figures for part in parts]}
     return read | {
         "history": str(table_file(target.home, table)),
@@ -180,6 +185,7 @@ class _Reader:
             site, column = column, None
         record, site = narrowed(record, reservoir, site, self.where)
         chosen = choose_column(record, reservoir, column)
+        require_flow(record, chosen, column is not None, self.found)
         times = read_times(record, self.spelling, self.found)
         series = read_series(record, chosen, times, self.spelling, self.missing, self.found)
         old = {} if replace else self.target.record_of(reservoir)
@@ -195,6 +201,7 @@ class _Reader:
         traces, site = find_traces(
             record, reservoir, self.site, self.column, self.where, target.capacities, found
         )
+        require_flow(traces[0].record, traces[0].column, True, found)
         read, times = {}, {}
         for name, part, column in traces:
             if id(part) not in times:  # traces in columns share their dates
@@ -202,9 +209,7 @@ class _Reader:
             series = read_series(part, column, times[id(part)], self.spelling, self.missing, found)
             read[_checked_name(name)] = volumes_of(series, self.unit, target, self.path, found)
         rows, mean = ensemble_rows(read, reservoir, target, next_season, self.path, found)
-        label = f"{counted(len(read), 'trace')}, {listing(read, 4)}" + (
-            f", at {site}" if site else ""
-        )
+        label = f"{counted(len(read), 'trace')}, {listing(read, 4)}{site and f', at {site}'}"
         more = {
             "rows": len(rows),
             "traces": len(read),

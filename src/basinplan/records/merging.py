@@ -1,14 +1,21 @@
 """Putting imported rows among those that a basin has. What is replaced is kept in a copy."""
 
+import math
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from basinplan.basin.checks import is_date
-from basinplan.basin.schema import HISTORY, Table
-from basinplan.errors import Findings, Place, bad_input, listing
-from basinplan.files.table_edit import replace_table, table_file
+from basinplan.basin.history import month_numbers
+from basinplan.basin.schema import HISTORY, SCENARIOS, Table
+from basinplan.errors import Findings, bad_input, counted, listing
+from basinplan.files.sheets import UNCALCULATED, read_workbook
+from basinplan.files.table_edit import table_file, with_setting, with_table
+from basinplan.files.text import read_bytes
+from basinplan.output import write_files
+from basinplan.records.own_layout import in_own_layout, readings
 from basinplan.records.target import Target
 from basinplan.records.volumes import Volumes, iso, step_of, whole_months
 
@@ -45,60 +52,87 @@ def history_rows(
             "Give them as the record has them, or add --replace to drop its earlier rows.",
             path,
         )
+    dates, recorded = read.first.tolist(), np.unique([row[0] for row in target.history])
+    if step == step_of(recorded) == "monthly":  # a month keeps the date that the history gives it
+        stamps = dict(zip(month_numbers(recorded).tolist(), recorded.tolist(), strict=True))
+        dates = list(map(stamps.get, month_numbers(read.first).tolist(), dates))
     volumes = {day: old[day] for day in kept.tolist()}
-    volumes |= {
-        day: float(f"{v:.12g}") for day, v in zip(read.first.tolist(), read.volume, strict=True)
-    }
-    dates = sorted(volumes)
-    rows = [[date, reservoir, volumes[day]] for date, day in zip(iso(dates), dates, strict=True)]
-    return Merged(rows, len(read.first))
+    volumes |= {day: float(f"{v:.12g}") for day, v in zip(dates, read.volume, strict=True)}
+    return Merged([[day, reservoir, volumes[day]] for day in sorted(volumes)], len(dates))
+
+
+def new_history(target: Target, new: Rows, force: bool, found: Findings) -> tuple[bytes, bool]:
+    """Its file with these as those reservoirs' rows, and whether that loses anything."""
+    columns = target.read(HISTORY, found)
+    found.raise_errors()
+    had, imported = readings(columns), {name for _, name, _ in new}
+    wanted = {key: inflow for key, inflow in had.items() if key[1] not in imported}
+    wanted |= {(day, name): inflow for day, name, inflow in new if not math.isnan(inflow)}
+    if columns and (content := in_own_layout(target, columns, wanted)):
+        return content, bool(had.items() - wanted.items())
+    if columns and not force:
+        raise bad_input(
+            "the new rows cannot be added to this table as it is laid out. Writing it afresh, as "
+            "date,reservoir,inflow, would lose its titles, notes and formats, and move its cells",
+            "Add --force to do that. The old file is then kept beside it.",
+            columns.layout.file,
+        )
+    rows = [[iso(day), name, inflow] for (day, name), inflow in wanted.items()]
+    return with_table(target.home, HISTORY, rows), bool(columns)
+
+
+def new_forecast(target: Target, new: Rows, date: str, found: Findings) -> tuple[bytes, bool]:
+    """The same for the scenarios, which are written afresh."""
+    columns = target.read(SCENARIOS, found)
+    found.raise_errors()
+    old = [list(row) for _, row in columns.rows()] if columns else []
+    imported = {row[1] for row in new}
+    if kept := [row for row in old if row[1] not in imported]:
+        kept = _of_same_forecast(kept, new, target, date, found)
+    rows = kept + [[*row, None] for row in new]
+    is_lossy = bool(set(map(tuple, old)) - set(map(tuple, rows)))
+    if columns and (columns.layout.titles or columns.units or "not read" in str(found.warnings)):
+        is_lossy = True
+    if all(probability is None for *_, probability in rows):
+        rows = [row[:-1] for row in rows]
+    return with_table(target.home, SCENARIOS, rows), is_lossy
 
 
 def save(
-    target: Target,
-    table: Table,
-    new: Rows,
-    forecast_from: str,
-    source: Path,
-    dry_run: bool,
-    found: Findings,
+    target: Target, table: Table, content: bytes, is_lossy: bool, date: str, source: Path
 ) -> Path | None:
-    """Give the reservoirs in `new` those rows. Returns the old file's copy, if anything is lost."""
-    columns, old = target.read(table, found), []
-    found.raise_errors()
-    if columns:
-        cells = [columns.array(name, object).tolist() for name in table.columns]
-        if table is HISTORY:
-            cells[0] = iso(np.array(cells[0], int))
-        old = [list(row) for row in zip(*cells, strict=True)]
-    imported, width = {row[1] for row in new}, len(new[0])
-    kept = [row for row in old if row[1] not in imported]
-    if forecast_from and kept:
-        kept = _of_same_forecast(
-            kept, new, target, table_file(target.home, table), forecast_from, found
+    """Write the table's file and any forecast's date. Returns any copy of the old file."""
+    path, home, copy = table_file(target.home, table), target.home, None
+    contents: dict[Path, bytes | None] = {path: content}
+    if date:
+        contents[home] = with_setting(
+            home, contents.get(home) or read_bytes(home), "forecast_from", date
         )
-    whole = [[*row, *[None] * (len(table.fields) - width)] for row in new]
-    is_lossy = bool(set(map(_known, old)) - set(map(_known, kept + whole)))
-    if columns and (columns.layout.titles or columns.units):
-        is_lossy = True
-    is_lossy |= bool(columns) and any("not read" in each.message for each in found.warnings)
-    if any(row[width:] not in ([], [None]) for row in kept):
-        width += 1
-    if dry_run:
-        return None
-    settings = {"forecast_from": forecast_from} if forecast_from else {}
-    rows = [row[:width] for row in kept + whole]
-    return replace_table(target.home, table, rows, True, is_lossy, [source], settings)
+    if is_lossy:
+        copy = next(p for n in count(1) if not (p := Path(f"{path}.{n}.bak")).exists())
+        contents[copy] = read_bytes(path)
+    write_files(contents, force=True, inputs=[source])
+    return copy
 
 
-def _known(row: list[Any]) -> tuple[Any, ...]:
-    """NaN does not equal itself, so a gap is written None."""
-    return tuple(None if cell != cell else cell for cell in row)
+def note_formulas(target: Target, content: bytes, found: Findings) -> None:
+    """Warn if more of a workbook's formulas will lack a value than did before."""
+    if target.home.suffix.casefold() == ".toml":
+        return
+    before, after = (
+        sum(
+            row.count(UNCALCULATED)
+            for sheet in read_workbook(target.home, data).values()
+            for row in sheet.rows
+        )
+        for data in (None, content)
+    )
+    if after > before:
+        message = f"{counted(after - before, 'formula')} may depend on the imported rows"
+        found.note(target.home, message, "Open and save the workbook, to work them out again.")
 
 
-def _of_same_forecast(
-    others: Rows, new: Rows, target: Target, file: Path, date: str, found: Findings
-) -> Rows:
+def _of_same_forecast(others: Rows, new: Rows, target: Target, date: str, found: Findings) -> Rows:
     """The other reservoirs' rows, unless they are outdated and the record can stand in."""
     assert target.calendar
     names, before = listing(dict.fromkeys(row[1] for row in others)), target.settings.forecast_from
@@ -106,14 +140,12 @@ def _of_same_forecast(
     if is_date(before):
         earlier, later = sorted([np.datetime64(before), np.datetime64(date)])
         is_same = before == date or (is_same and later < target.calendar.period_after(earlier))
-    remedy = "Import this forecast for them too."
+    file, remedy = table_file(target.home, SCENARIOS), "Import this forecast for them too."
     if not is_same:
         fate = "was dropped" if target.has_record else "is still there"
-        found.warn(
-            Place(str(file)), "", f"the forecast for {names} is of another date, and {fate}", remedy
-        )
+        found.note(file, f"the forecast for {names} is of another date, and {fate}", remedy)
         return [] if target.has_record else others
     if (traces := {row[0] for row in others}) != {row[0] for row in new}:
         message = f"the other reservoirs have different traces: {listing(sorted(traces))}"
-        found.warn(Place(str(file)), "", message, remedy)
+        found.note(file, message, remedy)
     return others

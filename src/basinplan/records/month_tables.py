@@ -4,10 +4,10 @@ import re
 from calendar import isleap
 from itertools import pairwise
 
-from basinplan.basin.periods import MONTHS, month_number
+from basinplan.basin.month_names import MONTHS, month_number
 from basinplan.errors import bad_input
 from basinplan.files.dates import full_years
-from basinplan.files.layout import clean_name, keyword
+from basinplan.files.layout import clean_name, heading, keyword
 from basinplan.files.numerals import is_number
 from basinplan.records.cells import Grid
 from basinplan.records.record import Column, Record
@@ -15,6 +15,7 @@ from basinplan.records.stamps import DAY_HEADS, YEAR_HEADS, cell
 
 _YEAR = re.compile(r"\d{4}|\d\d")
 _WATER_YEAR = re.compile(r"(?i)\bwy\b|water[ _]?year")
+_SUMS = re.compile(r"(?i)tot|sum|mean|av(era)?g|ann?u|year|jahr|m[eé]dia|moy|station|site")
 _DAYS_IN = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 Months = dict[int, int]  # by column
 Year = tuple[str, bool]  # as written, and whether it is known to be the year of the first month
@@ -27,13 +28,8 @@ def month_table(grid: Grid, year_is: str | None) -> Record | None:
         for n, row in enumerate(grid.rows)
         if len(row) > 6 and not row[-3][:1].isdigit() and _month_columns(row)
     ]
-    record = Record(
-        grid,
-        [],
-        [],
-        [Column(0, ["values"], [])],
-        [grid.text(n) for n in range(tops[0] + 1)] if tops else [],
-    )
+    titles = [grid.text(n) for n in range(tops[0] + 1)] if tops else []
+    record = Record(grid, [], [], [Column(0, ["values"], [])], titles)
     labels: dict[int, Column] = {}
     titles_from = 0
     for top, end in pairwise([*tops, len(grid.rows)]):
@@ -48,9 +44,7 @@ def month_table(grid: Grid, year_is: str | None) -> Record | None:
 
 def _month_columns(header: list[str]) -> Months:
     months = {
-        at: month
-        for at, text in enumerate(header)
-        if (month := month_number(re.sub(r"\s*[(\[].*", "", text)))
+        at: month for at, text in enumerate(header) if (month := month_number(heading(text)[0]))
     }
     return months if len(set(months.values())) == len(months) >= 6 else {}
 
@@ -96,7 +90,9 @@ def _read_table(
     if year_at is not None and not any(_year(cell(grid.rows[n], year_at)) for n in body):
         year_at = None
     order = list(months.values())
-    first = order[0] if all((b - a) % 12 == 1 for a, b in pairwise(order)) else 1
+    _require_known(grid, top, header, months, (year_at, day_at))
+    # Months may be left out. If they are in no order, as in a pivot table, it is a calendar year.
+    first = order[0] if sum((b - a) % 12 for a, b in pairwise(order)) < 12 else 1
     wraps, titles = min(order) < first, " ".join(grid.text(n) for n in range(titles_from, top + 1))
     if wraps and first >= 7 and _WATER_YEAR.search(titles if year_at is None else header[year_at]):
         year_is = year_is or "end"
@@ -113,13 +109,9 @@ def _read_table(
                 record.skipped.append(number)
             continue
         if wraps and not (year_is or year[1]):
-            message = (
-                f"the row for {year[0]} runs over New Year, so {year[0]} may be its start or its "
-                "end"
-            )
-            raise bad_input(
-                message, "Say which with --year-is start or --year-is end.", grid.file, number
-            )
+            message = f"this row runs over New Year, so {year[0]} may be its start or its end"
+            remedy = "Say which with --year-is start or --year-is end."
+            raise bad_input(message, remedy, grid.file, number)
         if grid.delimiter == " " and len(row) <= max(months):
             row = _without_blanks(grid, n, months, int(day) if day_at is not None else 0)
         last = n
@@ -136,13 +128,28 @@ def _read_table(
             record.stamps.append(f"{day} {MONTHS[month - 1]} {written}")
             record.numbers.append(number)
             record.columns[0].cells.append(cell(row, at))
-            for other in (
-                each for each in spare if each < min(months) and each not in (year_at, day_at)
-            ):
-                labels.setdefault(
-                    other, Column(other + 1, [clean_name(header[other]) or "name"], [])
-                ).cells.append(cell(row, other))
+            for other in set(range(min(months))) - {year_at, day_at}:
+                empty = Column(other + 1, [clean_name(header[other]) or "name"], [])
+                labels.setdefault(other, empty).cells.append(cell(row, other))
     return last + 1
+
+
+def _require_known(
+    grid: Grid, top: int, header: list[str], months: Months, taken: tuple[int | None, ...]
+) -> None:
+    """Refuse a column that stands where a missing month would, lest it or the rest be misdated."""
+    first, last = min(months), max(months)
+    is_nearly_whole = 9 <= len(months) < 12
+    for at in range(max(first - is_nearly_whole, 0), min(last + 1 + is_nearly_whole, len(header))):
+        if at in months or at in taken or _SUMS.search(header[at]) or not header[at]:
+            continue
+        before = [months[other] for other in months if other < at]
+        expected = (before[-1] if before else months[first] - 2) % 12 + 1
+        has_numbers = any(is_number(cell(row, at)) for row in grid.rows[top + 1 : top + 9])
+        if expected not in months.values() and has_numbers:
+            message = f"{header[at]!r} is not the name of a month"
+            remedy = f"Head it {MONTHS[expected - 1]} if it is that, or delete the column."
+            raise bad_input(message, remedy, grid.file, grid.numbers[top])
 
 
 def _counts_days(grid: Grid, header: list[str], body: list[int], at: int) -> bool:
@@ -179,10 +186,8 @@ def _exists(day: int, month: int, year: str) -> bool:
 
 def _without_blanks(grid: Grid, n: int, months: Months, day: int) -> list[str]:
     """A row that spaces have closed up. Only the days that a month lacks can be put back."""
-    row, lacking = (
-        list(grid.rows[n]),
-        [at for at, month in months.items() if day > _DAYS_IN[month - 1] - (month == 2)],
-    )
+    row = list(grid.rows[n])
+    lacking = [at for at, month in months.items() if day > _DAYS_IN[month - 1] - (month == 2)]
     if len(row) + len(lacking) != max(months) + 1:
         message = (
             "this row has fewer cells than there are months, and it is unclear which are blank"

@@ -5,31 +5,24 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import permutations
+from operator import itemgetter
 
-from basinplan.basin.periods import month_number
+from basinplan.basin.month_names import MONTHS, month_number
 from basinplan.files.dates import is_date, split_time
-from basinplan.files.layout import keyword
+from basinplan.files.layout import heading, keyword
 from basinplan.files.numerals import is_number
 from basinplan.records.cells import Grid
 
-YEAR_HEADS = (
-    "year",
-    "yr",
-    "yy",
-    "yyyy",
-    "ano",
-    "año",
-    "jahr",
-    "année",
-    "ปี",
-    "year_nu",
-    "calendar_year",
-)
+YEAR_HEADS: tuple[str, ...] = ("year", "yr", "yy", "yyyy", "year_nu", "calendar_year", "ปี")
+YEAR_HEADS += ("ano", "año", "jahr", "année", "anno", "jaar", "rok", "år")
 MONTH_HEADS = ("month", "mon", "mo", "mm", "mes", "mês", "monat", "mois", "เดือน", "month_nu")
-DAY_HEADS = ("day", "days", "dd", "dia", "día", "tag", "jour", "day_nu", "วันที่", "วัน")
+DAY_HEADS = ("day", "days", "dd", "dia", "día", "tag", "jour", "dy", "day_nu", "วันที่", "วัน")
 _DATE_HEAD = re.compile(
     r"(obs_)?date(_?time)?|time(_?stamp)?|month|day|yyyymm(dd)?|data|fecha|datum|วันที่"
 )
+_HOUR_HEAD = re.compile(r"hours?|hr|hh(:?mm)?|time|hora|heure|ora|stunde|uhrzeit|zeit|เวลา")
+_MINUTE_HEAD = re.compile(r"minutes?|minuto|mi")
+_MONTH_AND_YEAR = re.compile(r"moyr|mmyy(yy)?|(yrmo|(yy)?yymm)")
 _CLOCK = re.compile(r"(?i)\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?")
 _PACKED = re.compile(r"(1[89]|20)\d\d(0[1-9]|1[0-2])([0-3]\d( ?\d{2,6})?)?")
 _SAMPLED = 300
@@ -70,7 +63,7 @@ def find_stamping(grid: Grid) -> Stamping | None:
     best = next(
         (w for w, m in zip(ways, merits, strict=True) if m > 0 and m >= 0.9 * max(merits)), None
     )
-    return best and _with_clock(best, sample)
+    return best and _with_clock(best, grid, sample)
 
 
 def _from_parts(year: int, month: int, day: int | None) -> Stamping:
@@ -96,6 +89,19 @@ def _headed_parts(grid: Grid) -> Iterator[Stamping]:
         )
         if year is not None and month is not None:
             yield _from_parts(year, month, day)
+        for at, title in enumerate(titles):
+            if day is not None and (packed := _MONTH_AND_YEAR.fullmatch(title)):
+                yield _from_packed_month(at, day, is_year_first=bool(packed[2]))
+
+
+def _from_packed_month(at: int, day: int, is_year_first: bool) -> Stamping:
+    def read(row: list[str]) -> str:
+        text = cell(row, at).zfill(4 if len(cell(row, at)) <= 4 else 6)
+        year, month = (text[:-2], text[-2:]) if is_year_first else (text[2:], text[:2])
+        is_whole = (text + cell(row, day)).isdecimal() and 1 <= int(month) <= 12
+        return f"{cell(row, day)} {MONTHS[int(month) - 1]} {year}" if is_whole else ""
+
+    return Stamping((at, day), read)
 
 
 def _one_column(grid: Grid, sample: list[list[str]]) -> Iterator[Stamping]:
@@ -166,19 +172,45 @@ def _joined(first: int) -> Stamping:
     return Stamping((first, first + 1, first + 2), lambda row: "/".join(row[first : first + 3]))
 
 
-def _with_clock(way: Stamping, sample: list[list[str]]) -> Stamping:
-    """Take in a time of day that stands in the next column."""
-    at = max(way.columns) + 1
+def _with_clock(way: Stamping, grid: Grid, sample: list[list[str]]) -> Stamping:
+    """Take in a time of day that stands in the next column, or under a heading that says so."""
     dated = [row for row in sample if is_stamp(way.read(row))]
     if any(split_time(way.read(row))[1] for row in dated):
         return way
+    after = max(way.columns) + 1
+    hour, minute = (_headed(grid, heads, way.columns) for heads in (_HOUR_HEAD, _MINUTE_HEAD))
     # After a packed date, 0000 or 1230 is a time if more cells follow.
     is_packed = all(
         re.fullmatch(r"\d{8}", way.read(r))
-        and re.fullmatch(r"[012]\d[0-5][05]", cell(r, at))
-        and cell(r, at + 1)
+        and re.fullmatch(r"[012]\d[0-5][05]", cell(r, after))
+        and cell(r, after + 1)
         for r in dated
     )
-    if is_packed or all(_CLOCK.fullmatch(cell(row, at)) for row in dated):
-        return Stamping((*way.columns, at), lambda row: f"{way.read(row)} {cell(row, at)}".strip())
+    for at in (after,) if hour is None else (hour, after):
+        if all(_CLOCK.fullmatch(cell(row, at)) for row in dated):
+            return _with_time(way, (at,), itemgetter(0))
+    hour = after if is_packed else hour
+    if hour is None or not all(cell(row, hour).isdecimal() for row in dated):
+        return way
+    latest = max(int(cell(row, hour)) for row in dated)
+    if latest <= 24 and not is_packed:
+        columns = (hour,) if minute is None else (hour, minute)
+        return _with_time(way, columns, lambda cells: f"{cells[0]}:{''.join(cells[1:]):0>2}")
+    if is_packed or 100 <= latest <= 2400:
+        return _with_time(way, (hour,), lambda cells: f"{cells[0][:-2] or 0}:{cells[0][-2:]:0>2}")
     return way
+
+
+def _with_time(
+    way: Stamping, columns: tuple[int, ...], clock: Callable[[list[str]], str]
+) -> Stamping:
+    def read(row: list[str]) -> str:
+        date, cells = way.read(row), [cell(row, at) for at in columns]
+        return f"{date} {clock(cells)}" if date and cells[0] else date
+
+    return Stamping((*way.columns, *columns), read)
+
+
+def _headed(grid: Grid, heads: re.Pattern[str], taken: tuple[int, ...]) -> int | None:
+    cells = (each for row in grid.rows[:_HEADER_ROWS] for each in enumerate(row[:_COLUMNS]))
+    return next((at for at, c in cells if at not in taken and heads.fullmatch(heading(c)[0])), None)

@@ -8,7 +8,7 @@ from typing import Any
 from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import HISTORY, INFLOWS, RESERVOIRS, Table
-from basinplan.errors import Findings, Place, bad_input, suggest
+from basinplan.errors import Findings, bad_input, suggest
 from basinplan.files.basin_settings import read_spelling, read_toml
 from basinplan.files.columns import TableReader, read_table_file
 from basinplan.files.folder import SETTINGS_FILE, files_in, open_workbook
@@ -44,8 +44,9 @@ class Target:
             return None
         return read_table_file(path, table, found, read_spelling(self.source, found).encoding)
 
-    def read(self, table: Table, found: Findings) -> Columns | None:
-        if (sheet := self.sheet(table, found)) is None:
+    def read(self, table: Table, found: Findings, sheet: Sheet | None = None) -> Columns | None:
+        """The table as it stands, or as this sheet has it."""
+        if (sheet := sheet or self.sheet(table, found)) is None:
             return None
         reader = TableReader(self.settings, read_spelling(self.source, found), found)
         reader.reservoirs, reader.has_record = self.capacities, self.has_record
@@ -53,10 +54,10 @@ class Target:
 
     def record_of(self, reservoir: str) -> dict[int, float]:
         """Its inflow by day from 1970-01-01. Faults in the history are left to others to report."""
-        return {day: inflow for day, name, inflow in self._history if name == reservoir}
+        return {day: inflow for day, name, inflow in self.history if name == reservoir}
 
     @cached_property
-    def _history(self) -> list[tuple[Any, ...]]:
+    def history(self) -> list[tuple[Any, ...]]:
         with collecting(found := Findings()):
             if columns := self.read(HISTORY, found):
                 return [row for _, row in columns.rows()]
@@ -91,13 +92,11 @@ def open_target(into: Path, reservoir: str | None, table: Table, found: Findings
     with collecting(unfinished):
         if sheet := target.sheet(INFLOWS, unfinished):
             remedy = f"Remove this one to plan from the {table.name}."
-            found.warn(Place(sheet.file), "", "a basin has one source of inflow", remedy)
+            found.note(sheet.file, "a basin has one source of inflow", remedy)
         target = replace(target, has_record=bool(target.sheet(HISTORY, unfinished)))
         if columns := target.read(RESERVOIRS, unfinished):
             target = replace(target, capacities={row[0]: row[1] for _, row in columns.rows()})
             if reservoir and reservoir not in target.capacities:
                 remedy = suggest(reservoir, target.capacities, "Add it before planning.")
-                found.warn(
-                    Place(columns.layout.file), "", f"{reservoir!r} is not listed yet", remedy
-                )
+                found.note(columns.layout.file, f"{reservoir!r} is not listed yet", remedy)
     return target

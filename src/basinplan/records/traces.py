@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import NamedTuple
 
-from basinplan.errors import Findings, Place, bad_input, listing
-from basinplan.files.layout import clean_name, keyword
+from basinplan.errors import Findings, bad_input, listing
+from basinplan.files.layout import clean_name, keyword, plain_brackets
 from basinplan.records.record import Column, Record
 from basinplan.records.series import choose_column, narrowed, site_column
 
@@ -100,7 +100,7 @@ def _by_rows(record: Record, number: int, reservoir: str, column: str | None) ->
 
 def _bare(heading: str) -> str:
     """Without any unit in brackets."""
-    return re.sub(r"\s*[(\[].*", "", heading)
+    return re.sub(r"\s*[(\[].*", "", plain_brackets(heading))
 
 
 def _stems(columns: list[Column]) -> Iterator[list[str]]:
@@ -178,7 +178,7 @@ def _without_summaries(traces: list[Trace], file: str, found: Findings) -> list[
         remedy = "Get the ensemble's members. Percentiles by date do not add up to a season's."
         raise bad_input(f"there are no traces, only summaries of them: {left_out}", remedy, file)
     if left_out:
-        found.warn(Place(file), "", f"these are not traces, and were left out: {left_out}")
+        found.note(file, f"these are not traces, and were left out: {left_out}")
     return [trace for trace, is_out in zip(traces, is_summary, strict=True) if not is_out]
 
 

@@ -9,6 +9,8 @@ from typing import Any, TextIO
 from basinplan.errors import BasinplanError, InputError, Problem
 from basinplan.output import without_nan
 
+_warned: dict[str, None] = {}
+
 
 def _print(text: object, stream: TextIO) -> None:
     """If the reader has gone, as after `| head`, the work goes on and its files are written."""
@@ -27,11 +29,16 @@ def show(text: str) -> None:
 
 
 def warn(warnings: Iterable[object]) -> None:
-    for warning in warnings:
-        say(f"Warning: {warning}")
+    """Each is said once, though a basin's own come again with the answer."""
+    for warning in map(str, warnings):
+        if warning not in _warned:
+            _warned[warning] = None
+            say(f"Warning: {warning}")
 
 
 def print_json(result: dict[str, Any]) -> None:
+    """An answer with no warnings of its own gets those that have gone to standard error."""
+    result = result if "warnings" in result else result | {"warnings": list(_warned)}
     show(json.dumps(without_nan(result), indent=2))
 
 

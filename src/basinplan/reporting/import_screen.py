@@ -36,8 +36,8 @@ def _account(read: dict[str, Any], whole: dict[str, Any]) -> str:
         "",
         *plot(read["by_month"], unit),
         "",
-        f"{'Wrote' if whole['written'] else 'Dry run: would write'} {counted(read['rows'], 'row')} for "
-        f"{read['reservoir']} to {whole['history']}",
+        f"{'Wrote' if whole['written'] else 'Dry run: would write'} "
+        f"{counted(read['rows'], 'row')} for {read['reservoir']} to {whole['history']}",
     ]
     if read.get("rows_kept"):
         lines[-1] += f", beside {read['rows_kept']:,} that it had for other dates"

@@ -13,7 +13,7 @@ from basinplan.files.sheets import csv_bytes
 from basinplan.output import write_files
 from basinplan.reporting import outlook_text
 from basinplan.reporting.outlook_figures import OUTLOOK_FIGURES, outlook_figures
-from basinplan.reporting.page import filled_page, input_notes
+from basinplan.reporting.page import filled_page, page_notes
 from basinplan.reporting.plan_tables import order_sentences, order_tables
 from basinplan.reporting.style import check_format, picture_files
 
@@ -82,5 +82,5 @@ def _page(found: SeasonOutlook, drawn: Mapping[str, Figure]) -> str:
         orders=found.orders and order_sentences(found.orders),
         order_tables=order_tables(found.orders) if found.orders else {},
         warnings=found.basin.inflow_used.warnings,
-        notes=[*found.notes, *found.warnings, *input_notes(found.basin)],
+        notes=page_notes(found.basin, [*found.notes, *found.warnings]),
     )

@@ -1,7 +1,8 @@
 """Filling a template to give one HTML page, with its figures inside it."""
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,20 @@ def filled_page(template: str, drawn: Mapping[str, Figure], **content: Any) -> s
     return environment.get_template(template).render(figures=figures, **content)
 
 
-def input_notes(basin: Basin) -> list[str]:
-    """The warnings from reading a basin, without the paths of the author's machine."""
-    return [f"{Path(each.file).name}: {each.message}." for each in basin.warnings]
+def page_notes(basin: Basin, others: Iterable[str]) -> list[str]:
+    """The warnings from reading a basin, without the paths of the author's machine, and others."""
+    own = {
+        str(each): f"{Path(each.file).name}: {each.message}.".lstrip(": ")
+        for each in basin.warnings
+    }
+    folders = {
+        f"{Path(each.file).parent}{os.sep}" for each in basin.warnings if os.sep in each.file
+    }
+    notes = [
+        *own.values(),
+        *(note for note in others if note not in own and not note.startswith(tuple(folders))),
+    ]
+    return list(dict.fromkeys(notes))
 
 
 def _inline(name: str, figure: Figure) -> Markup:

@@ -20,7 +20,7 @@ from basinplan.planning.options import prepare
 from basinplan.policies.methods import method_named
 from basinplan.reporting import answer, study_tables
 from basinplan.reporting.features import feature_table
-from basinplan.reporting.page import filled_page, input_notes
+from basinplan.reporting.page import filled_page, page_notes
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.plan_tables import edit_sentence, plan_tables, user_table
 from basinplan.reporting.run_figures import RUN_FIGURES
@@ -229,6 +229,14 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
     orders = sum([bool(basin.demands), bool(plan.schedule.flow.any())])  # those tables come first
     judged = (tested or compared)["methods"]
     junctions = int(basin.network.is_junction.sum())
+    notes = [
+        *plan.warnings,
+        *(f"No {method_label(name)} plan. {why}" for name, why in compared["infeasible"].items()),
+        *([edit_sentence(plan.edits)] if plan.edits else []),
+        *plan.notes,
+        *(found.backtest.warnings if found.backtest else ()),
+        *found.notes,
+    ]
     return filled_page(
         "report.html",
         drawn,
@@ -262,16 +270,5 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         candidates=found.candidates,
         descriptions={name: method_named(name).description for name in compared["methods"]},
         plan_tables=list(tables.items())[:orders] if is_whole else [],
-        notes=[
-            *input_notes(basin),
-            *plan.warnings,
-            *(
-                f"No {method_label(name)} plan. {why}"
-                for name, why in compared["infeasible"].items()
-            ),
-            *([edit_sentence(plan.edits)] if plan.edits else []),
-            *plan.notes,
-            *(found.backtest.warnings if found.backtest else ()),
-            *found.notes,
-        ],
+        notes=page_notes(basin, notes),
     )

@@ -21,7 +21,7 @@ from basinplan.policies.assured.promise import RELIABILITY
 from basinplan.policies.methods import UNPRICED, method_named
 from basinplan.policies.rules.aims import serves_by_priority
 from basinplan.reporting import run_text
-from basinplan.reporting.page import filled_page, input_notes
+from basinplan.reporting.page import filled_page, page_notes
 from basinplan.reporting.run_figures import run_figures
 from basinplan.reporting.screens import allocation_notes
 from basinplan.reporting.search_figures import yield_figure
@@ -97,7 +97,7 @@ class RuleStudy:
             tables=run_text.run_tables(basin, summary),
             by_priority=serves_by_priority(basin),
             rules=_rule_tables(basin),
-            notes=[*input_notes(basin), *notes],
+            notes=page_notes(basin, notes),
         )
 
 

@@ -174,7 +174,7 @@ def study(
     larger = enlargements(plan, options, executor, scope.candidates)
     say("Trying more cautious plans")
     return Study(
-        plan=plan.saying_its_inflow(),
+        plan=plan.with_input_notes(),
         comparison=comparison,
         fan=_fan(plan, samples, options.seed),
         enlargements=larger,

@@ -32,7 +32,9 @@ class Finding:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.run.warnings
+        """Those of the basin as it is today, as the search may have taken it far from that."""
+        tried = self.run.basin.input_warnings
+        return (*self.basin.input_warnings, *(w for w in self.run.warnings if w not in tried))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -62,6 +64,7 @@ class Finding:
             "measure": standard.measure,
             **ran,
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
             "input_sha256": self.basin.digest,
         }
 

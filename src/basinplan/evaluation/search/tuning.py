@@ -177,7 +177,7 @@ class Tuning(Displayed):
             "years": self.years,
             "notes": list(self.notes),
             **self.old_basin.inflow_used.fields(),
-            "warnings": [*map(str, self.old_basin.warnings), *self.warnings],
+            "warnings": list(self.warnings),
         }
 
 
@@ -236,7 +236,7 @@ def tune(
         notes.insert(
             0, "With no failure allowed, one drought sets the curves. Try --reliability 0.98."
         )
-    said = (*notes, *basin.inflow_used.notes), tuple(rule_warnings(basin))
+    said = (*notes, *basin.inflow_used.notes), (*basin.input_warnings, *rule_warnings(basin))
     return Tuning(basin, tuned, goal, standard, years, unseen, on_record, *said)
 
 
