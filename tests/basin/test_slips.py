@@ -44,6 +44,7 @@ SLIPS = {
         "limits": "group,over,maximum\nlicence,total,20\n",
     },
     "has loss in most periods": {"links": "from,to,period,capacity,loss\nA,B,,30,0.1\nA,B,3,20,\n"},
+    "look alike": {"demands": "reservoir,user,demand,value\nB,<b>big farm</b>,5,1\nB,big_farm,7,1"},
     "starts empty": {"reservoirs": "reservoir,capacity,initial\nA,100,0\nB,100,50\n"}
     | {"demands": "reservoir,demand,value\nA,3,1\n"},
 }

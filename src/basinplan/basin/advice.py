@@ -15,6 +15,7 @@ from basinplan.basin.rows import Description, Reservoir, groups_of
 from basinplan.errors import Place, Problem, amount, listing
 
 OUT_OF_SCALE = 1000
+_UNMEANT = re.compile(r"</?\w+>|&\w+;|[\s*_-]")  # spacing, and marks left by pasting
 _SUM = re.compile(r"(?i)((grand|sub)[ -]?)?totals?\b.*|.* total|sum|summe|gesamt|suma|soma|รวม.*")
 
 
@@ -148,7 +149,7 @@ def _look_alikes(basin: Reading) -> Advice:
     for column, by_key in tables.items():
         seen: dict[tuple[str, ...], str] = {}
         for (*where, name), row in by_key.items():
-            folded = "".join(unicodedata.normalize("NFKC", name).casefold().split()).strip(".,;")
+            folded = _UNMEANT.sub("", unicodedata.normalize("NFKC", name).casefold()).strip(".,;")
             folded = "+".join(sorted(folded.split("+")))  # a sum is the same in any order
             if (other := seen.setdefault((*where, folded), name)) != name:
                 message = f"{name!r} and {other!r} look alike, but count as two"
