@@ -34,7 +34,7 @@ def build(workbook: Path, out: Path, force: bool) -> None:
         )
         for name, (gauge, _) in GAUGES.items()
     }
-    if any(each.units != [parse_unit("acre-feet")] for each in series.values()):
+    if any(each.units != [parse_unit("acre-feet/month")] for each in series.values()):
         raise bad_input("the flows are not stated in acre-feet", "Check the workbook.", workbook)
     months = (series["Mead"].times // DAY).astype("M8[D]").astype("M8[M]")
     rows: list[list[object]] = [["date", "reservoir", "inflow"]]

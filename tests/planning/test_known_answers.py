@@ -96,7 +96,7 @@ def test_overflow_penalty_stores_impossible_water_and_says_so():
     )
     plan = bp.plan(flood)
     assert plan.objective == approx(2 - 0.5 * 4)
-    assert "above capacity at A by 4" in plan.warnings[0]
+    assert "above capacity at A by 4" in plan.warnings[-1]
 
 
 def test_examples_predict_on_either_side_of_the_mean():

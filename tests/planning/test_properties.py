@@ -32,7 +32,7 @@ def test_water_is_conserved_and_plans_are_tidy(seed):
     assert came == approx(held + plan.releases.release.sum() + storage.spill.sum() + gone)
     room = basin.network.capacity.ravel() - storage.volume
     assert not ((storage.spill > 1e-7) & (room > 1e-7)).any()
-    assert plan.warnings == ()
+    assert plan.warnings == plan.basin.input_warnings
 
 
 @seeds
@@ -57,7 +57,8 @@ def test_ipopt_lies_within_the_linearised_bound(seed):
     ][seed % 2]
     exact, lines = (bp.plan(basin, solver=s, **options) for s in ("ipopt", "highs"))
     assert lines.objective - 1e-6 <= exact.objective <= lines.objective + lines.gap + 1e-6
-    assert not [w for w in exact.warnings + lines.warnings if "used downstream" not in w]
+    own = {*exact.warnings, *lines.warnings} - {*exact.basin.input_warnings}
+    assert not [w for w in own if "used downstream" not in w]
 
 
 @seeds

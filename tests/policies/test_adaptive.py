@@ -140,7 +140,7 @@ def test_monthly_replans_do_what_operation_does(seed):
     for t in range(made_up.periods):
         seen = (dict(zip("ABCJ", each[:, t], strict=True)) for each in (volumes, inflow))
         now = bp.replan(made_up, t + 1, next(seen), promised=str(t), inflow=next(seen))
-        assert now.warnings == ()
+        assert now.warnings == now.whole_basin.input_warnings
         bp.write_plan(now, str(t + 1))
     assert list(pd.read_csv(f"{t + 1}/transfers.csv").flow) == approx(done.flow[:, 0], abs=1e-6)
     assert list(pd.read_csv(f"{t + 1}/releases.csv").delivered) == approx(
@@ -184,7 +184,7 @@ def test_format_2_plans_and_basins_open_whole(saved):
     folder, case = ROOT / "tests/format_2", bp.read_basin(CASES / "valley_physics")
     assert bp.read_basin(folder / ("basin.dat" if saved == "plan" else "basin.xlsx")) == case
     now = bp.replan(case, 3, {"High": 30, "Side": 10, "Low": 12}, promised=folder / saved)
-    assert now.warnings == ()
+    assert now.warnings == now.whole_basin.input_warnings
     saved_promise = pd.read_csv(folder / "plan/releases.csv").query("period == 3").release.iloc[0]
     assert now.this_period["users"][0]["promised"] == approx(saved_promise)
 

@@ -238,7 +238,7 @@ def test_a_shortage_across_the_years_end_is_one_spell_and_a_gap_is_told():
     )
     assert run.users.resilience[0] == approx(2 / 3)
     assert run.users.worst_shortfall_share[0] == approx((4 / 6 + 3 / 6) / 2)
-    assert "gap between 2001 and 2003" in run.warnings[0]
+    assert "gap between 2001 and 2003" in run.warnings[-1]
     assert list(run.deliveries.date)[-2:] == ["2003-01-01", "2003-07-01"]
 
 

@@ -179,7 +179,7 @@ def test_a_plan_edited_beyond_its_inflow_gets_no_paper_figure():
     figures = result.summary()["methods"]["plan"]
     assert figures["carry_over"]["mean_profit"] == approx(0, abs=0.1)
     assert "paper" not in figures
-    assert "needs more water" in result.notes[0]
+    assert "needs more water" in result.notes[-1]
 
 
 @pytest.mark.parametrize(
