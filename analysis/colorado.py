@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from basinplan.basin.units import parse_unit
 from basinplan.errors import Findings, bad_input
 from basinplan.files.columns import Spelling
 from basinplan.files.sheets import csv_bytes
-from basinplan.files.units import parse_unit
 from basinplan.output import write_files
 from basinplan.records.blocks import find_record
 from basinplan.records.cells import open_grid

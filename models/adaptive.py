@@ -6,6 +6,7 @@ subject to  d[s] = g − cut[s] + late[s],  minimum ≤ d[s] ≤ demand
             v[s,T] + e[s] ≥ final
             cost[s] = Σ C(q[s]) + Σ cut_cost·cut[s] − Σ late_value·late[s]
                       + Σ R(b[s,t]) + Σ R(e[s]) + storage cost[s] − carry-over value[s]
+                      − energy value[s]
             the limits on releases, links and volumes
 
 Each sequence is run with foresight here, so the objective is an upper bound. Operation solves this
@@ -26,6 +27,7 @@ from basinplan.modelling import (
     add_sequences,
     add_storage_cost,
     add_tail_risk,
+    add_turbines,
     pyomo_create_dataportal,
     pyomo_print_results,
 )
@@ -39,9 +41,10 @@ add_reservoirs(model)  # N, T, S; capacity[n, t], initial[n], final[n], ...
 add_flows(model)  # release[n, user, t] over USERS; flow[s, from, to, name, t] over ARCS
 add_sequences(model)  # volume, spill, bought, top_up; balance, availability, end; sequence_cost
 add_deliveries(model)  # cut, late and delivery, each [s, n, user, t]
-add_physics(model)  # travel time, return flows, lake evaporation, ramps, group limits
+add_physics(model)  # travel time, return flows, lake evaporation, ramps, groups, shares, outlets
 add_storage_cost(model)  # storage_cost: spill damage and soft rule curves
 add_carryover(model)  # carryover_value: what the water left at the end is worth
+add_turbines(model)  # head and energy (MWh) over TURBINES; energy_value
 add_tail_risk(model, weight=0.0, level=0.9)  # w and the CVaR level; risk_cost
 
 model.profit = pyo.Objective(

@@ -35,7 +35,7 @@ add_reservoirs(model)  # N, T; capacity[n, t], initial[n], final[n], ...
 add_flows(model)  # release[n, user, t] over USERS; flow[from, to, name, t] over ARCS
 add_mean_inflow(model)  # predicted_inflow[n, t], a parameter that holds each sequence in turn
 add_storage(model)  # volume[n, t], spill[n, t]; balance, availability, end
-add_physics(model)  # travel time, return flows, lake evaporation, ramps, group limits
+add_physics(model)  # travel time, return flows, lake evaporation, ramps, groups, shares, outlets
 add_shares(model)  # granted[p] over PRIORITIES, the volume that is its share; served
 
 # The terms are raised one at a time, from the first priority to the last.

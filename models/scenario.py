@@ -4,6 +4,7 @@ maximise    Σ G(g) − Σ C(q) − (1 − w)·mean cost − w·CVaR of cost
 subject to  v[s,t] = v[s,t−1] + b[s,t] − out + arrive + inflow[s,t] − spill[s,t]
             v[s,T] + e[s] ≥ final
             cost[s] = Σ R(b[s,t]) + Σ R(e[s]) + storage cost[s] − carry-over value[s]
+                      − energy value[s]
             the limits on releases, links and volumes
 
 pyomo solve models/scenario.py data/ang_puang/basin.toml --solver=highs
@@ -20,6 +21,7 @@ from basinplan.modelling import (
     add_sequences,
     add_storage_cost,
     add_tail_risk,
+    add_turbines,
     pyomo_create_dataportal,
     pyomo_print_results,
 )
@@ -32,9 +34,10 @@ model = BasinModel("scenario")  # an AbstractModel
 add_reservoirs(model)  # N, T, S; capacity[n, t], initial[n], final[n], ...
 add_flows(model)  # release[n, user, t] over USERS; flow[from, to, name, t] over ARCS
 add_sequences(model)  # volume, spill, bought, top_up; balance, availability, end; sequence_cost
-add_physics(model)  # travel time, return flows, lake evaporation, ramps, group limits
+add_physics(model)  # travel time, return flows, lake evaporation, ramps, groups, shares, outlets
 add_storage_cost(model)  # storage_cost: spill damage and soft rule curves
 add_carryover(model)  # carryover_value: what the water left at the end is worth
+add_turbines(model)  # head and energy (MWh) over TURBINES; energy_value
 add_tail_risk(model, weight=0.0, level=0.9)  # w and the CVaR level; risk_cost
 
 model.profit = pyo.Objective(

@@ -1,6 +1,7 @@
 """The paper's method: choose how much inflow to count on, and pay for the risk.
 
 maximise    Σ G(g) − Σ C(q) − Σ p·R(x − inflow point) − storage cost + carry-over value
+            + energy value
 subject to  v[t] = v[t−1] − out + arrive + x − spill
             least point ≤ x ≤ greatest point
             the limits on releases, links and volumes
@@ -19,6 +20,7 @@ from basinplan.modelling import (
     add_reservoirs,
     add_storage,
     add_storage_cost,
+    add_turbines,
     pyomo_create_dataportal,
     pyomo_print_results,
 )
@@ -32,9 +34,10 @@ add_reservoirs(model)  # N, T; capacity[n, t], initial[n], final[n], ...
 add_flows(model)  # release[n, user, t] over USERS; flow[from, to, name, t] over ARCS
 add_inflow_risk(model)  # predicted_inflow[n, t], made of segments; risk_cost
 add_storage(model)  # volume[n, t], spill[n, t]; balance, availability, end
-add_physics(model)  # travel time, return flows, lake evaporation, ramps, group limits
+add_physics(model)  # travel time, return flows, lake evaporation, ramps, groups, shares, outlets
 add_storage_cost(model)  # storage_cost: spill damage and soft rule curves
 add_carryover(model)  # carryover_value: what the water left at the end is worth
+add_turbines(model)  # head and energy (MWh) over TURBINES; energy_value
 
 model.profit = pyo.Objective(
     rule=lambda m: (
@@ -44,6 +47,7 @@ model.profit = pyo.Objective(
         - m.overflow_cost
         - m.storage_cost
         + m.carryover_value
+        + m.energy_value
     ),
     sense=pyo.maximize,
 )

@@ -3,6 +3,7 @@
 from typing import Any
 
 from basinplan.formulation import model as _model
+from basinplan.formulation.dams import add_turbines
 from basinplan.formulation.data import Outlook
 from basinplan.formulation.deliveries import add_deliveries
 from basinplan.formulation.flows import add_flows
@@ -30,6 +31,7 @@ __all__ = [
     "add_storage",
     "add_storage_cost",
     "add_tail_risk",
+    "add_turbines",
     "pyomo_create_dataportal",
     "pyomo_print_results",
 ]

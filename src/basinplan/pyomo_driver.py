@@ -259,7 +259,7 @@ def _add_suffixes(solution: Any, compiled: Compiled, optimum: Optimum) -> None:
     if optimum.duals is not None:
         duals, unit = optimum.duals[:count], compiled.sense * compiled.money
         values["dual"] = unit * duals / compiled.row_scale
-        if not program.opaque:
+        if not (program.opaque or program.products):
             values["rc"] = unit * program.prices(x, duals) / compiled.column_scale
     for name, suffix in wanted.items():
         if name not in values:

@@ -210,6 +210,7 @@ def _idle_cells(basin: Reading) -> Advice:
         if demand.return_to and not demand.return_share:
             yield demand.place, "return_share", "no share is given, so nothing returns", "Give one."
     limited = {limit.group for limit in rows.limits} | {row.group for row in rows.restrictions}
+    limited |= {limit.per for limit in rows.limits}
     members: list[Any] = [row for row in (*rows.demands, *rows.links) if row.group]  # type: ignore[attr-defined]
     for group, member in {g: row for row in members for g in sorted(groups_of(row))}.items():
         if group not in limited:

@@ -11,7 +11,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.inflows import Sequences
 from basinplan.basin.network import outside_drought
-from basinplan.basin.rows import BY_PERIOD, Storage
+from basinplan.basin.rows import BY_PERIOD, Link, Outlet, Storage
 
 
 def with_inflow(basin: Basin, inflow: InflowTable, **changes: Any) -> Basin:
@@ -52,6 +52,21 @@ def without_stages(basin: Basin) -> Basin:
     return replace(basin, links=links, stages=(), restrictions=())
 
 
+def outlets_on(links: Iterable[Link], outlets: Iterable[Outlet]) -> tuple[Outlet, ...]:
+    """Those whose links are still there, in a part of the season."""
+    names = {row.name for row in links}
+    return tuple(row for row in outlets if row.link in names)
+
+
+def without_dam_works(basin: Basin) -> Basin:
+    """The basin with plain links in place of its turbines and outlets."""
+    if not (len(basin.network.turbines) or basin.outlets):
+        return basin
+    plain: dict[str, Any] = {"tailwater": None, "energy_price": 0.0, "power": np.inf}
+    links = tuple(replace(row, efficiency=None, **plain) for row in basin.links)
+    return replace(basin, links=links, outlets=())
+
+
 def first_periods(basin: Basin, count: int) -> Basin:
     """The start of the season alone, on its mean inflow and without its group limits."""
     basin = without_stages(basin)
@@ -59,6 +74,7 @@ def first_periods(basin: Basin, count: int) -> Basin:
         table: tuple(row for row in getattr(basin, table) if (row.period or 1) <= count)
         for table in BY_PERIOD
     }
+    tables["outlets"] = outlets_on(tables["links"], tables["outlets"])
     mean = Sequences.equally_likely(basin.distributions.mean[None, :, :count])
     settings = replace(basin.settings, periods=count)
     return with_sequences(basin, mean, settings=settings, limits=(), **tables)

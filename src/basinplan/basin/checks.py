@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from basinplan import limits
+from basinplan.basin.dam_checks import check_dams
 from basinplan.basin.network import choose_groups, shortfall_groups
 from basinplan.basin.periods import parse_length, parse_start
 from basinplan.basin.rows import (
@@ -92,7 +93,7 @@ def check_rows(basin: Description, found: Findings, unread: Set[str] = frozenset
     """`unread` names tables that lack rows through faults, for which no other is blamed."""
     for check in (_reservoirs, _spill_routes, _storage, _demands, _links, _shortfall):
         check(basin, found)
-    for check in (_carryover, _areas, _limits, _stages):
+    for check in (_carryover, _areas, _outlets, _limits, _stages, _one_share):
         check(basin, found)
     for check, looks_in in (
         (_references, {"reservoirs"}),
@@ -102,6 +103,7 @@ def check_rows(basin: Description, found: Findings, unread: Set[str] = frozenset
     ):
         if not looks_in & unread:
             check(basin, found)
+    check_dams(basin, found, unread)
     check_rules(basin, found, unread)
 
 
@@ -219,6 +221,7 @@ def _links(basin: Description, found: Findings) -> None:
     _unique(rows, ((r.key, r.period) for r in rows), "from, to, name and period", remedy, found)
     for row in rows:
         _not_negative(row, found, "capacity", "minimum", "delay", "initial_flow", "ramp")
+        _not_negative(row, found, "energy_price", "power")
         if row.delay > limits.PERIODS:
             message = f"a delay of {row.delay:g} periods is beyond the limit of {limits.PERIODS:,}"
             found.error(row.place, "delay", message, "Give it in periods.")
@@ -314,9 +317,11 @@ def _areas(basin: Description, found: Findings) -> None:
     rows = basin.areas
     keys = ((row.reservoir, row.volume) for row in rows)
     _unique(rows, keys, "reservoir and volume", "Delete one.", found)
-    tables = _by_reservoir(rows, "volume")
+    tables = _by_reservoir((row for row in rows if row.area is not None), "volume")
     for row in rows:
         _not_negative(row, found, "volume", "area")
+        if row.area is None and row.level is None:
+            found.error(row.place, "area", "the row has no area and no level", "Give one or both.")
     for points in tables.values():
         for lower, higher in pairwise(points):
             if higher.area < lower.area:
@@ -324,8 +329,24 @@ def _areas(basin: Description, found: Findings) -> None:
                 found.error(higher.place, "area", message, "Check both rows.")
 
 
+def _outlets(basin: Description, found: Findings) -> None:
+    rows = basin.outlets
+    keys = ((row.link, row.period, row.volume) for row in rows)
+    _unique(rows, keys, "link, period and volume", "Delete one.", found)
+    for row in rows:
+        _not_negative(row, found, "volume", "capacity")
+
+
+def _one_share(basin: Description, found: Findings) -> None:
+    tied = {row.key: row for row in basin.demands if row.one_share == "yes"}
+    for row in basin.demands if tied else ():
+        if row.key in tied and row.one_share == "no" and row.demand > 0:
+            message = f"row {tied[row.key].place.row} gives this user one share, and this does not"
+            found.error(row.place, "one_share", message, "Write yes in all its rows, or in none.")
+
+
 def _surfaces(basin: Description, found: Findings) -> None:
-    tables = _by_reservoir(basin.areas, "volume")
+    tables = _by_reservoir((row for row in basin.areas if row.area is not None), "volume")
     for name, points in tables.items():
         if len(points) < 2:
             message = f"one row does not show how the area of {name} varies"
@@ -338,10 +359,16 @@ def _surfaces(basin: Description, found: Findings) -> None:
 
 
 def _limits(basin: Description, found: Findings) -> None:
-    rows = basin.limits
+    rows = [row for row in basin.limits if row.so_far is None]  # the others were checked before
     keys = ((row.group, row.period, row.over) for row in rows)
-    _unique(rows, keys, "group, period and over", "Merge them into one row.", found)
+    remedy = "Merge them into one row."
+    if any(row.per for row in rows):
+        remedy += " For a ratio beside another limit, put the members in two groups, as a+b."
+    _unique(rows, keys, "group, period and over", remedy, found)
     for row in rows:
+        if row.per and row.per == row.group:
+            message = "a group cannot be a multiple of itself"
+            found.error(row.place, "per", message, "Name another group, or none.")
         _not_negative(row, found, "minimum", "maximum")
         _at_most(row, found, "minimum", row.maximum, "maximum")
         if row.period and not 1 <= row.period[0] <= row.period[1] <= basin.settings.periods:
@@ -353,9 +380,10 @@ def _groups(basin: Description, found: Findings) -> None:
     members: list[Any] = [*basin.demands, *basin.links] if basin.limits else []
     groups = set().union(*map(groups_of, members))
     for row in basin.limits:
-        if row.group not in groups:
-            remedy = suggest(row.group, groups, "Name it in the group column of demands or links.")
-            found.error(row.place, "group", f"no user or link is in group {row.group!r}", remedy)
+        for column, name in (("group", row.group), ("per", row.per)):
+            if name and name not in groups and row.so_far is None:
+                remedy = suggest(name, groups, "Name it in the group column of demands or links.")
+                found.error(row.place, column, f"no user or link is in group {name!r}", remedy)
 
 
 def _stages(basin: Description, found: Findings) -> None:
@@ -383,7 +411,7 @@ def _references(basin: Description, found: Findings) -> None:
             if name not in unknown:
                 unknown[name] = unknown_reservoir(name, names if len(unknown) < 100 else ())
             found.error(row.place, column, *unknown[name])
-    for row in (*at_reservoir, *basin.links, *basin.stages, *basin.restrictions):
+    for row in (*at_reservoir, *basin.links, *basin.stages, *basin.restrictions, *basin.outlets):
         if row.period is not None and not 1 <= row.period <= basin.settings.periods:
             found.error(
                 row.place, "period", *period_out_of_range(row.period, basin.settings.periods)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array, freeze, positions_by, summed_by
-from basinplan.basin import physics
+from basinplan.basin import dams, physics
 from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
 from basinplan.basin.rows import Demand, Description, Link, Shortfall, rows_in_force
 
@@ -128,6 +128,9 @@ class Network:
         self.in_transit = self._in_transit(basin)
         self.ramps = physics.ramps(self.transfers.keys, links)
         self.caps = physics.caps(basin.limits, self.periods, self.releases, self.transfers)
+        self.turbines = dams.Turbines(basin, self.transfers)
+        self.outlets = dams.Outlets(basin.outlets, self.transfers)
+        self.same_share = self._same_share()
         users = self.releases.rows
         self.cut_cost = np.array([row.cut_cost for row in users], float)  # NaN: never cut
         self.late_value = np.array([row.late_value for row in users], float)  # NaN: none offered
@@ -175,6 +178,31 @@ class Network:
             )
             for t in range(self.periods)
         ]
+
+    def _same_share(self) -> Array:
+        """Pairs of release entries, the earlier first, that must be promised one share."""
+        users = self.releases
+        tied = np.flatnonzero([row.one_share == "yes" and row.demand > 0 for row in users.rows])
+        pairs = np.stack([tied[:-1], tied[1:]], axis=1)
+        return pairs[users.owner[pairs[:, 0]] == users.owner[pairs[:, 1]]] if len(pairs) else pairs
+
+    def uneven_shares(self, promise: Array) -> Array:
+        """For each such pair, the least volume that would bring its two promises to one share."""
+        earlier, later = self.same_share.T
+        demand = self.releases.maximum
+        apart = promise[later] / demand[later] - promise[earlier] / demand[earlier]
+        return np.abs(apart) * np.minimum(demand[earlier], demand[later])
+
+    def evened(self, promise: Array) -> Array:
+        """The promise with each one-share user at its lowest share, or what its minimums need."""
+        users, promise = self.releases, promise.copy()
+        for owner in np.unique(users.owner[self.same_share.ravel()]):
+            own = (users.owner == owner) & (users.maximum > 0)
+            demand = users.maximum[own]
+            promise[own] = demand * max(
+                (promise[own] / demand).min(), (users.minimum[own] / demand).max()
+            )
+        return promise
 
     def _returns(self) -> physics.Routes:
         rows = self.releases.rows

@@ -80,6 +80,8 @@ class Cap(NamedTuple):
     last: int
     releases: Array
     flows: Array
+    per_releases: Array  # the members of the group that a ratio is to, as are the next
+    per_flows: Array
 
     def used(self, delivered: Array, flow: Array) -> Array:
         """The sum of the group's deliveries and flows, which are [entry] or [entry, run]."""
@@ -88,7 +90,22 @@ class Cap(NamedTuple):
     def miss(self, delivered: Array, flow: Array) -> Array:
         """How far that sum lies outside the limit; negative if it is inside."""
         used = self.used(delivered, flow)
-        return np.maximum(self.limit.minimum - used, used - self.limit.maximum)
+        least, most = self.bounds(delivered, flow)
+        return np.maximum(least - used, used - most)
+
+    def used_by_other(self, delivered: Array, flow: Array) -> Array:
+        """The same sum for the group that a ratio is to."""
+        return delivered[self.per_releases].sum(axis=0) + flow[self.per_flows].sum(axis=0)
+
+    def bounds(self, delivered: Array, flow: Array) -> tuple[Any, Any]:
+        """The least and the most that the group may take. Those of a ratio move with the other."""
+        limit = self.limit
+        if not limit.per:
+            return limit.minimum, limit.maximum
+        own, other = limit.so_far or (0.0, 0.0)
+        base = other + self.used_by_other(delivered, flow)
+        most = limit.maximum * base if limit.maximum < math.inf else math.inf
+        return limit.minimum * base - own, most - own
 
 
 def caps(limits: Sequence[Limit], periods: int, releases: Any, transfers: Any) -> list[Cap]:
@@ -96,7 +113,8 @@ def caps(limits: Sequence[Limit], periods: int, releases: Any, transfers: Any) -
     for limit in limits:
         first, last = limit.period or (1, periods)
         members = [
-            (np.flatnonzero([limit.group in groups_of(row) for row in kind.rows]), kind.period + 1)
+            (np.flatnonzero([group in groups_of(row) for row in kind.rows]), kind.period + 1)
+            for group in (limit.group, limit.per)
             for kind in (releases, transfers)
         ]
         each = [(t, t) for t in range(first, last + 1)]
@@ -118,6 +136,7 @@ class Lakes:
     ) -> None:
         self.tables: dict[int, Array] = {}
         self.base, self.slope, self.misfit = np.zeros((3, len(index)))
+        rows = [row for row in rows if row.area is not None]
         for name in dict.fromkeys(row.reservoir for row in rows):
             n = index[name]
             points = sorted((row.volume, row.area) for row in rows if row.reservoir == name)

@@ -81,6 +81,7 @@ class Demand(Row):
     group: str = ""
     priority: float | None = None
     reliability: float | None = None
+    one_share: str = "no"
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -104,6 +105,10 @@ class Link(Row):
     ramp: float = math.inf
     group: str = ""
     only_in: str = ""
+    efficiency: float | None = None  # a link that has one is a turbine
+    tailwater: float | None = None  # metres
+    energy_price: float = 0.0  # of a MWh
+    power: float = math.inf  # MW
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -131,7 +136,16 @@ class Carryover(Row):
 class Area(Row):
     reservoir: str
     volume: float
-    area: float
+    area: float | None = None
+    level: float | None = None  # metres
+
+
+@dataclass(frozen=True)
+class Outlet(Row):
+    link: str
+    period: int | None
+    volume: float
+    capacity: float
 
 
 @dataclass(frozen=True)
@@ -141,6 +155,9 @@ class Limit(Row):
     over: str = "each"
     minimum: float = 0.0
     maximum: float = math.inf
+    per: str = ""  # another group, of whose sum the two bounds are then multiples
+    # In the rest of a season, what the two groups of a ratio have had so far. No file holds it.
+    so_far: tuple[float, float] | None = field(default=None, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -194,6 +211,7 @@ class Description:
     limits: tuple[Limit, ...] = field(default=(), kw_only=True)
     stages: tuple[Stage, ...] = field(default=(), kw_only=True)
     restrictions: tuple[Restriction, ...] = field(default=(), kw_only=True)
+    outlets: tuple[Outlet, ...] = field(default=(), kw_only=True)
     # (reservoir, period, volume) of water sent earlier, where that is known. No file holds it.
     in_transit: tuple[tuple[str, int, float], ...] | None = field(default=None, kw_only=True)
 
@@ -239,9 +257,10 @@ ROW_TYPES: dict[str, type[Any]] = {
     "limits": Limit,
     "stages": Stage,
     "restrictions": Restriction,
+    "outlets": Outlet,
 }
 # The tables in which a row is for one period, or with none for all.
-BY_PERIOD = ("storage", "demands", "links", "shortfall", "stages", "restrictions")
+BY_PERIOD = ("storage", "demands", "links", "shortfall", "stages", "restrictions", "outlets")
 
 
 def rows_in_force(rows: Sequence[Any], periods: int) -> dict[tuple[Any, ...], int]:

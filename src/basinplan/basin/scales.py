@@ -20,9 +20,10 @@ def typical_scales(basin: Basin) -> tuple[float, float]:
         sizes, network.outflow(network.releases.maximum, network.transfers.minimum).max(axis=1)
     )
     volume = _resolving(volume, 10 * sizes[sizes > 0].min(initial=np.inf), sizes.max() / 1e4)
-    prices = (network.releases.curves, network.transfers.curves, network.shortfall.first)
+    curves = (network.releases.curves, network.transfers.curves, network.shortfall.first)
+    prices = (*(each.slope for each in curves), network.turbines.worth)
     finest, dearest = price_range(basin)
-    price = _resolving(_typical(*(curves.slope for curves in prices)), 1e3 * finest, dearest / 1e7)
+    price = _resolving(_typical(*prices), 1e3 * finest, dearest / 1e7)
     return volume, volume * price
 
 
@@ -33,12 +34,18 @@ def price_range(basin: Basin) -> tuple[float, float]:
     steps = np.diff(values)
     steps = steps[steps > 1e-9 * np.abs(values[1:])]  # a smaller one is rounding
     prices = np.r_[values, network.transfers.curves.slope, network.shortfall.first.slope.ravel()]
+    prices = np.r_[prices, network.turbines.worth]
     return float(steps.min(initial=np.inf)), float(np.abs(prices).max())
 
 
 def _resolving(typical: float, wanted: float, least: float) -> float:
     """A smaller scale where small things would be lost in the tolerances, if the large allow it."""
-    return float(2.0 ** np.round(np.log2(min(typical, max(wanted, least)))))
+    return power_of_two(min(typical, max(wanted, least)))
+
+
+def power_of_two(size: float) -> float:
+    """The nearest one."""
+    return float(2.0 ** np.round(np.log2(size)))
 
 
 def negligible_volume(basin: Basin) -> float:
@@ -47,7 +54,7 @@ def negligible_volume(basin: Basin) -> float:
 
 def _typical(*groups: Array) -> float:
     medians = [_lower_median(np.abs(group[group != 0])) for group in groups if group.any()]
-    return float(2.0 ** np.round(np.log2(_lower_median(np.array(medians or [1.0])))))
+    return power_of_two(_lower_median(np.array(medians or [1.0])))
 
 
 def _lower_median(values: Array) -> float:

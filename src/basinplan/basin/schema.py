@@ -14,7 +14,9 @@ Kind = Literal[
     "name", "choice", "number", "limit", "fraction", "reading", "level", "period", "span", "date"
 ]
 # What a unit in the heading may be. A "flow" is a volume in a period, so it may be a rate.
-Measure = Literal["", "volume", "flow", "price", "area", "depth", "time"]
+Measure = Literal[
+    "", "volume", "flow", "price", "area", "depth", "time", "height", "power", "energy price"
+]
 
 PROFIT_SHAPES = ("linear", "quadratic", "log", "exp")
 COST_SHAPES = ("linear", "quadratic", "cubic", "exp")
@@ -131,6 +133,9 @@ DEMANDS = Table(
         _added("group", "name", "", "release_group"),
         Field("priority", "number", param="release_priority", since=3),
         Field("reliability", "fraction", param="release_reliability", since=3),
+        Field(
+            "one_share", "choice", "no", choices=("no", "yes"), param="release_one_share", since=3
+        ),
     ),
     "DEMANDS",
     "What users ask for, with the profit on a unit released to them or their priority.",
@@ -151,6 +156,17 @@ LINKS = Table(
         _added("ramp", "limit", math.inf, "link_ramp", "flow"),
         _added("group", "name", "", "link_group"),
         Field("only_in", "name", "", param="link_only_in", since=3),
+        Field("efficiency", "fraction", param="link_efficiency", since=3),
+        Field("tailwater", "number", param="link_tailwater", measure="height", since=3),
+        Field(
+            "energy_price",
+            "number",
+            0.0,
+            param="link_energy_price",
+            measure="energy price",
+            since=3,
+        ),
+        Field("power", "limit", math.inf, param="link_power", measure="power", since=3),
     ),
     "LINKS",
     'Pipes and rivers. A link to "" leaves the basin; a negative cost is a benefit.',
@@ -187,12 +203,26 @@ AREAS = Table(
     (
         RESERVOIR,
         Field("volume", "number", required=True, param="area_volume", measure="volume"),
-        Field("area", "number", required=True, param="area", measure="area"),
+        Field("area", "number", param="area", measure="area"),
+        Field("level", "number", param="area_level", measure="height", since=3),
     ),
     "AREAS",
-    "The area of each lake at some volumes.",
+    "The area of each lake, or its water level, at some volumes.",
     counter="point",
     since=2,
+)
+OUTLETS = Table(
+    "outlets",
+    (
+        Field("link", "name", required=True),
+        ANY_PERIOD,
+        Field("volume", "number", required=True, param="outlet_volume", measure="volume"),
+        Field("capacity", "number", required=True, param="outlet_capacity", measure="flow"),
+    ),
+    "OUTLET_POINTS",
+    "The most that a named link can carry, by the volume with which its source opens a period.",
+    counter="point",
+    since=3,
 )
 LIMITS = Table(
     "limits",
@@ -202,6 +232,7 @@ LIMITS = Table(
         Field("over", "choice", "each", choices=("each", "total")),
         Field("minimum", "number", 0.0, param="limit_minimum", measure="flow"),
         Field("maximum", "limit", math.inf, param="limit_maximum", measure="flow"),
+        Field("per", "name", "", param="limit_per", since=3),
     ),
     "LIMITS",
     "Bounds on the sum of a group's releases and flows, in each period or in total.",
@@ -276,7 +307,7 @@ SCENARIOS = Table(
 
 NETWORK_TABLES = (
     *(RESERVOIRS, STORAGE, DEMANDS, LINKS, SHORTFALL),
-    *(CARRYOVER, AREAS, LIMITS, STAGES, RESTRICTIONS),
+    *(CARRYOVER, AREAS, LIMITS, STAGES, RESTRICTIONS, OUTLETS),
 )
 INFLOW_TABLES = (INFLOWS, HISTORY, SCENARIOS)
 TABLES = {table.name: table for table in NETWORK_TABLES + INFLOW_TABLES}

@@ -8,6 +8,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.advice import Advice, Reading
+from basinplan.basin.dam_slips import doubtful_outlets, doubtful_turbines
 from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import ROW_TYPES, groups_of, link_label, user_label
 from basinplan.basin.schema import NETWORK_TABLES
@@ -22,6 +23,7 @@ _SAME_UNIT = "Check that it is in the basin's volume unit, or put its own unit i
 _CEILINGS = {
     ("links", "capacity"),
     ("links", "ramp"),
+    ("outlets", "capacity"),
     ("limits", "maximum"),
     ("shortfall", "up_to"),
 }
@@ -39,7 +41,8 @@ _ANY_SMALL = {
 
 
 def slips(basin: Reading) -> Iterator[Problem]:
-    for check in (_out_of_scale, _areas, _lake_loss, _delays, _idle_limits, _blanks, _empty_start):
+    checks = (_out_of_scale, _areas, _lake_loss, _delays, _idle_limits, _blanks, _empty_start)
+    for check in (*checks, doubtful_turbines, doubtful_outlets):
         for place, column, message, remedy in check(basin):
             yield Problem(message, remedy, place.file, place.row, column)
 
@@ -70,7 +73,7 @@ def _out_of_scale(basin: Reading) -> Advice:
                 continue
             largest: dict[str, Any] = {}
             for row in rows:
-                if 0 < (getattr(row, name) or 0) < np.inf:
+                if 0 < (getattr(row, name) or 0) < np.inf and not getattr(row, "per", ""):
                     owner = row.reservoir if is_own else ""
                     if owner not in largest or getattr(row, name) > getattr(largest[owner], name):
                         largest[owner] = row
@@ -142,7 +145,7 @@ def _idle_limits(basin: Reading) -> Advice:
     for cap in network.caps:
         typed = cap.limit.place if cap.limit.place.row else cap.limit
         most.setdefault(typed, []).append(float(cap.used(network.releases.maximum, open_flow)))
-        if cap.limit.minimum or most[typed][-1] >= cap.limit.maximum:
+        if cap.limit.per or cap.limit.minimum or most[typed][-1] >= cap.limit.maximum:
             could_bind.add(typed)
     for row in basin.rows.limits:
         typed = row.place if row.place.row else row
@@ -164,7 +167,7 @@ def _blanks(basin: Reading) -> Advice:
     network = basin.network
     for entries, label, columns in (
         (network.releases, user_label, ("return_to", "cut_cost", "late_value")),
-        (network.transfers, link_label, ("loss", "delay")),
+        (network.transfers, link_label, ("loss", "delay", "energy_price")),
     ):
         by_key: dict[tuple[str, ...], list[Any]] = {}
         for row in entries.rows:

@@ -26,6 +26,7 @@ from basinplan.policies.method import Method
 from basinplan.policies.methods import all_methods
 from basinplan.progress import stage
 from basinplan.solving.solver import Solver
+from basinplan.solving.successive import HeadSearch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,7 +176,7 @@ def _opening_values(basin: Basin, openings: Array, options: PlanOptions) -> Arra
     file, usual = method.model_file(options), method.outlook(basin, options)
     if method.adapts and usual.sequences:  # its program is far larger for each sequence
         usual = replace(usual, sequences=usual.sequences.thinned(lookahead(basin, options)))
-    run: Solver | None = None
+    run: Solver | HeadSearch | None = None
     built: Built | None = None
     for volumes in openings:
         opened = with_volumes(basin, volumes)

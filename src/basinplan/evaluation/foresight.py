@@ -39,7 +39,8 @@ def mean_foresight(
     elif options.model or options.solver not in (None, "highs"):  # each season starts from cold
         count = min(samples, _SLOW_SEASONS)
     else:
-        count = min(samples, allowed, _SMOOTH_SEASONS if basin.network.is_smooth else _SEASONS)
+        is_slow = basin.network.is_smooth or basin.network.turbines.price.any()
+        count = min(samples, allowed, _SMOOTH_SEASONS if is_slow else _SEASONS)
     inflow, counts = first_seasons(basin, count, options.seed, count)
     profits, notes = foresight_or_why_not(basin, inflow, options)
     if np.isnan(profits).any():
@@ -98,7 +99,7 @@ def _profits(basin: Basin, inflow: Array, options: PlanOptions) -> Iterator[floa
         else:
             compiled = replace(compiled, program=replace(compiled.program, rows=rows))
             solver = open_solver(compiled, _settings(basin, compiled, options))
-        optimum = optimise(compiled, solver)
+        optimum = optimise(compiled, solver, price_water=False)
         # A search that stopped short has not found the most, but it has proved a bound on it.
         least_cost = solver.program.objective(optimum.x)
         if optimum.status == "feasible" and optimum.bound is not None:

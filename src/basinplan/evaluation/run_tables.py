@@ -62,9 +62,13 @@ def tables(basin: Basin, source: InflowYears, years: Years) -> dict[str, Columns
         "delivered": years.delivered,
     }
     in_force = by_cell(years.stages).astype(int)
+    flows = {"flow": years.flow}
+    if len(network.turbines):
+        flows["energy"] = np.zeros_like(years.flow)
+        flows["energy"][network.turbines.entry] = years.energy(network)
     return {
         "volumes": table(("reservoir",), cells_of(network.names), **water),
         "deliveries": table(("reservoir", "user"), users.keys, **served),
-        "flows": table(("from", "to", "name"), network.transfers.keys, flow=years.flow),
+        "flows": table(("from", "to", "name"), network.transfers.keys, **flows),
         "stages": table(("stage",), cells_of(basin.drought_stages.names), in_force=in_force),
     }

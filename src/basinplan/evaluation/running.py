@@ -64,6 +64,7 @@ class Run(Displayed):
             "users": service.user_figures(basin, self.service),
             "stages": service.stage_figures(basin, self.service),
             "reservoirs": service.reservoir_figures(basin, self.service),
+            **({"energy": self.energy} if self.energy else {}),
             "missed_limits": service.missed_figures(self.limit_labels, self.service),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
@@ -71,6 +72,12 @@ class Run(Displayed):
             "input_sha256": basin.digest,
             "versions": versions(),
         }
+
+    @cached_property
+    def energy(self) -> dict[str, Any] | None:
+        """A year's mean and firm energy, in all and by plant. None if there is no turbine."""
+        made = self.service.generation
+        return made.figures(self.basin.network) if made else None
 
     @cached_property
     def lived(self) -> Years:

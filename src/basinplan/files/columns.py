@@ -12,6 +12,7 @@ import numpy as np
 from basinplan.basin.forecast import forecast_reach
 from basinplan.basin.rows import Percentage, Settings
 from basinplan.basin.schema import HISTORY, SCENARIOS, Field, Table
+from basinplan.basin.units import parse_unit, units_in
 from basinplan.errors import Findings, Place, suggest
 from basinplan.files.conversion import conversion, dated
 from basinplan.files.dates import read_dates
@@ -20,7 +21,6 @@ from basinplan.files.numerals import Numerals, Unreadable
 from basinplan.files.period_cells import read_span
 from basinplan.files.sheets import UNCALCULATED, Cells, Sheet, read_csv
 from basinplan.files.typed_columns import Columns, resolve
-from basinplan.files.units import parse_unit, units_in
 from basinplan.files.wide_tables import lengthen
 
 NUMERIC = ("number", "limit", "fraction", "reading", "level")

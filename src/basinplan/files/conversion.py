@@ -6,14 +6,18 @@ from typing import NamedTuple
 from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import Field
+from basinplan.basin.units import DAYS, USUAL, parse_unit, plain_unit, size_in
 from basinplan.files.numerals import Unreadable
-from basinplan.files.units import DAYS, USUAL, parse_unit, plain_unit, size_in
 
 _ACRE = 43_560 * 0.3048**2 / 1e6
 _SQUARE_KM = {"km2": 1.0, "ha": 0.01, "hectare": 0.01, "m2": 1e-6, "acre": _ACRE, "ac": _ACRE}
 _SQUARE_KM |= {"mi2": 640 * _ACRE, "sq mi": 640 * _ACRE, "sq km": 1.0, "rai": 0.0016}
 _METRES = {"mm": 1e-3, "cm": 0.01, "m": 1.0, "in": 0.0254, "inche": 0.0254, "inch": 0.0254}
 _METRES |= {"ft": 0.3048, "feet": 0.3048}
+_METRES |= {"metre": 1.0, "meter": 1.0}
+_DATUM = r" ?(a\.?m?\.?s\.?l\.?|aod|msl|ngvd ?(29)?|navd ?(88)?|above (mean )?sea level)$"
+_MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
+_MEGAWATT_HOURS = {f"{name}h": size for name, size in _MEGAWATTS.items()}
 _MULTIPLES = {"thousand": 1e3, "1000": 1e3, "k": 1e3, "million": 1e6, "m": 1e6}
 _SYMBOLS = str.maketrans({"€": "eur", "$": "usd", "£": "gbp", "฿": "thb"})
 _PER = re.compile(r"(.+?) ?(?:/|\bper\b) ?([^/]+)")
@@ -36,11 +40,19 @@ def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
     if column.name == "once_in" and text.removesuffix("s") in ("year", "yr"):
         return Conversion(1.0)
     if column.measure == "price":
-        return Conversion(_price(text, settings))
+        money, volume = _priced(text, settings, "EUR/hm3")
+        return Conversion(money / (1.0 if volume == "unit" else _volume(volume, settings)))
     if column.measure == "area":
         return Conversion(_look_up(text, _SQUARE_KM, "area"))
     if column.measure == "time":
         return Conversion(_periods(text, settings))
+    if column.measure == "height":
+        return Conversion(_look_up(re.sub(_DATUM, "", text), _METRES, "height"))
+    if column.measure == "power":
+        return Conversion(_look_up(text, _MEGAWATTS, "power"))
+    if column.measure == "energy price":
+        money, energy = _priced(text, settings, "EUR/MWh")
+        return Conversion(money / _look_up(energy, _MEGAWATT_HOURS, "energy"))
     if not column.measure:
         raise Unreadable(f"this column takes no unit, but has {unit!r}", "Head it plainly.")
     text, rate = _as_rate(text)
@@ -103,15 +115,17 @@ def _money(text: str) -> tuple[float, str]:
     return (_MULTIPLES[match[1]], match[2]) if match else (1.0, text)
 
 
-def _price(text: str, settings: Settings) -> float:
+def _priced(text: str, settings: Settings, example: str) -> tuple[float, str]:
+    """The size of a price's money in the basin's own, and the unit that it buys."""
     if not (match := _PER.fullmatch(text)):
-        raise Unreadable(f"{text!r} is not a price for a volume", "Write it like EUR/hm3.")
+        what = "energy" if example.endswith("Wh") else "a volume"
+        raise Unreadable(f"{text!r} is not a price for {what}", f"Write it like {example}.")
     size, currency = _money(match[1])
     own_size, own = _money(settings.money_unit) if settings.money_unit else (1.0, currency)
     if currency != own:
         message = f"{match[1]!r} is not the basin's money_unit ({settings.money_unit})"
         raise Unreadable(message, "Give the prices in that; currencies are not converted.")
-    return size / own_size / (1.0 if match[2] == "unit" else _volume(match[2], settings))
+    return size / own_size, match[2]
 
 
 def _periods(text: str, settings: Settings) -> float:

@@ -67,6 +67,8 @@ def resolve(columns: Columns, table: Table, settings: Settings | None, reach: in
         given = np.not_equal(cells, None)  # type: ignore[call-overload]
         if table.fields[table.columns.index(name)].kind == "level":  # a percentage has no unit
             given &= np.array([not isinstance(cell, Percentage) for cell in cells], bool)
+        if table is LIMITS:  # nor has a multiple of another group
+            given &= columns.array("per", object) == ""
         amounts = np.where(given, cells, 0).astype(float) * unit.factor
         if unit.per and table is HISTORY:
             amounts *= _history_lengths(columns, unit.per)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from basinplan.basin.month_names import month_number
 from basinplan.basin.schema import HISTORY, Table
+from basinplan.basin.units import parse_unit
 from basinplan.errors import Findings, Place, bad_input
 from basinplan.files.layout import Layout, clean_name, heading, keyword
-from basinplan.files.units import parse_unit
 
 
 def lengthen(wide: Layout, table: Table, reservoirs: Collection[str], found: Findings) -> Layout:

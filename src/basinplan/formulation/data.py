@@ -12,6 +12,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Distributions, Sequences
 from basinplan.basin.network import Entries, Network
 from basinplan.errors import InfeasibleError
+from basinplan.formulation import dam_data
 from basinplan.formulation.kinds import ModelKind
 
 Data = dict[str, Any]
@@ -41,7 +42,9 @@ class Outlook:
 def model_data(outlook: Outlook, kind: ModelKind) -> Data:
     network = outlook.basin.network
     data = _reservoir_data(network) | _flow_data(network) | _physics_data(outlook.basin)
-    data |= _storage_value_data(network)
+    data |= _storage_value_data(network) | dam_data.one_share_data(network)
+    data |= dam_data.outlet_data(outlook.basin) | dam_data.ratio_data(outlook.basin)
+    data |= dam_data.turbine_data(outlook.basin, kind.volumes_by_sequence or bool(outlook.may_buy))
     if kind.volumes_by_sequence:
         return data | _sequence_data(outlook) | _delivery_data(network)
     penalty = None if outlook.may_buy else outlook.basin.settings.overflow_penalty
@@ -84,7 +87,9 @@ def _physics_data(basin: Basin) -> Data:
     delayed = np.flatnonzero((network.delay > 0) & (network.target >= 0))
     returns, ramped = network.returns, [arcs[n] for n in ramps.entry]
     row = {limit: number for number, limit in enumerate(basin.limits, 1)}
-    caps = {(c.limit.group, c.first, c.last, row[c.limit]): c for c in network.caps}
+    caps = {
+        (c.limit.group, c.first, c.last, row[c.limit]): c for c in network.caps if not c.limit.per
+    }
     # A group with no member in a period uses nothing, which only a minimum forbids.
     for (group, first, _, _), cap in list(caps.items()):
         if not len(cap.releases) + len(cap.flows) and cap.limit.minimum > 0:

@@ -21,8 +21,12 @@ class ModelKind:
         )
 
 
+TURBINE_VARIABLES = (
+    *("mean_volume", "head", "head_times_flow", "energy", "bend_switch", "switch_times_volume"),
+)
 STORAGE_VARIABLES = (
     *("volume", "spill", "overflow", "bought", "top_up", "below_target", "carried_over"),
+    *TURBINE_VARIABLES,
 )
 ORDER_VARIABLES = ("flow", "cut", "late")
 

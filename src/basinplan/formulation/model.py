@@ -95,12 +95,14 @@ class BasinModel(AbstractModel):
         """A model without the block for something that the basin has would ignore it."""
         network = basin.network
         has_physics = network.has_memory or network.caps or network.depth.any()
+        has_works = len(network.outlets) or len(network.same_share) or len(network.returns.entry)
         needs = {
-            "add_physics": has_physics or len(network.returns.entry) or network.in_transit.any(),
+            "add_physics": has_physics or has_works or network.in_transit.any(),
             "add_shares": self.kind.finds_shares,
         }
         if not self.kind.finds_shares:
             needs["add_storage_cost"] = network.has_storage_cost
+            needs["add_turbines"] = network.turbines.price.any()
             needs["add_carryover"] = network.carryover.given.any()
         if absent := [name for name in needs if needs[name] and name not in self.basin_blocks]:
             raise bad_input(

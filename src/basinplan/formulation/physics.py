@@ -1,4 +1,4 @@
-"""Travel time, return flows, lake evaporation, ramps and group limits, a small block each."""
+"""Travel time, return flows, evaporation, ramps, groups and shares: a small block each."""
 
 from itertools import product
 from typing import Any
@@ -13,6 +13,7 @@ from basinplan.formulation.blocks import (
     flow_paths,
     volume_paths,
 )
+from basinplan.formulation.dams import add_outlets
 from basinplan.formulation.flows import delivered
 from basinplan.formulation.storage import volume_before
 
@@ -25,6 +26,9 @@ def add_physics(model: Any) -> None:
         add_lake_evaporation,
         add_ramps,
         add_group_limits,
+        add_group_ratios,
+        add_one_share,
+        add_outlets,
     ):
         add(model)
 
@@ -103,3 +107,31 @@ def group_total(model: Any, *index: Any) -> Any:
     (users, arcs), (minimum, maximum) = model.group_members[limit], model.group_bounds[limit]
     used = quicksum(delivered(model, s, user) for user in users)
     return minimum, used + quicksum(model.flow[*s, *arc] for arc in arcs), maximum
+
+
+def add_group_ratios(model: Any) -> None:
+    model.GROUP_RATIOS = Set(dimen=5, doc='"minimum" or "maximum", then as GROUP_LIMITS')
+    model.ratio_terms = data_param(model.GROUP_RATIOS, doc="(USERS, ARCS) with weights, and debt")
+    model.group_ratio = Constraint(*flow_paths(model), model.GROUP_RATIOS, rule=group_ratio)
+
+
+def group_ratio(model: Any, *index: Any) -> Any:
+    """minimum·Σ other group ≤ Σ group ≤ maximum·Σ other group"""
+    s, (users, arcs, owed) = index[:-5], model.ratio_terms[index[-5:]]
+    ahead = quicksum(weight * delivered(model, s, user) for user, weight in users.items())
+    ahead += quicksum(weight * model.flow[*s, *arc] for arc, weight in arcs.items())
+    return (owed, ahead, None) if index[-5] == "minimum" else (None, ahead, owed)
+
+
+def add_one_share(model: Any) -> None:
+    model.ONE_SHARE = Set(dimen=3, doc="the USERS whose share is tied to a later period's")
+    model.next_share_period = data_param(model.ONE_SHARE)
+    model.same_share = Constraint(model.ONE_SHARE, rule=same_share)
+
+
+def same_share(model: Any, *user: Any) -> Any:
+    """g[t] / demand[t] is the same in every period that has a demand"""
+    later = *user[:2], model.next_share_period[user]
+    smaller = min(model.demand[user], model.demand[later])  # so that a miss is a volume
+    share, next_share = (model.release[each] / model.demand[each] for each in (user, later))
+    return smaller * (share - next_share) == 0

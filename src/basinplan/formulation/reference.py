@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.core import Objective, maximize
 
+from basinplan.formulation.dams import add_turbines
 from basinplan.formulation.deliveries import add_deliveries
 from basinplan.formulation.flows import add_flows
 from basinplan.formulation.kinds import ModelKind
@@ -42,6 +43,7 @@ def reference_model(kind: ModelKind) -> BasinModel:
         return model
     add_storage_cost(model)
     add_carryover(model)
+    add_turbines(model)
     if kind.volumes_by_sequence:
         add_tail_risk(model)
     model.profit = Objective(rule=_profit, sense=maximize)
@@ -53,4 +55,5 @@ def _profit(model: Any) -> Any:
     if model.kind.volumes_by_sequence:  # what storage costs and is worth is part of the risk
         return profit - model.risk_cost
     profit = profit - model.overflow_cost - model.storage_cost + model.carryover_value
+    profit = profit + model.energy_value
     return profit - model.risk_cost if model.kind.chooses_inflow else profit

@@ -17,6 +17,10 @@ PERIOD_AT = dict.fromkeys(("release", "flow", "cut", "late", "volume", "spill", 
 PERIOD_AT |= dict.fromkeys(("below_target", "balance", "availability", "above_capacity"), -1)
 PERIOD_AT |= dict.fromkeys(("rule_curve", "flow_change", "least_delivery", "most_delivery"), -1)
 PERIOD_AT |= dict.fromkeys(("bought", "segment", "shortfall", "shortfall_at_point"), -2)
+PERIOD_AT |= dict.fromkeys(("mean_volume", "head", "head_times_flow", "energy", "same_share"), -1)
+PERIOD_AT |= dict.fromkeys(("take_mean", "multiply_head", "generation"), -1)
+PERIOD_AT |= dict.fromkeys(("bend_switch", "switch_times_volume", "multiply_switch"), -2)
+PERIOD_AT |= dict.fromkeys(("level_table", "outlet_table"), -2)
 
 
 def allow_purchases(instance: Any) -> None:
@@ -32,6 +36,8 @@ def allow_purchases(instance: Any) -> None:
         for name in ("balance", "availability"):
             if (n, t) in own.get(name, ()):
                 add_water(own[name][n, t], bought)
+    for (n, _, _, t), mean in own.get("take_mean", {}).items():
+        add_water(mean, -quicksum(b for (m, u, _), b in part.bought.items() if (m, u) == (n, t)))
     for (n, _), top_up in part.top_up.items():
         if n in own.get("end", ()):
             add_water(own["end"][n], top_up)
@@ -88,9 +94,10 @@ def start_from(instance: Any, state: State) -> None:
                 each.fix(
                     float(volumes[index[key[-2]]]) if name == "volume" else 0, skip_validation=True
                 )
-    for key, each in ours(instance).get("group_total", {}).items():
-        if key[-2] < first:  # its last period has passed
-            each.deactivate()
+    for name in ("group_total", "group_ratio"):
+        for key, each in ours(instance).get(name, {}).items():
+            if key[-2] < first:  # its last period has passed
+                each.deactivate()
     promise, delivered = state.promise, state.delivered[:, 0]
     if not (instance.kind.flows_by_sequence and instance.outlook.may_adjust):
         promise = delivered

@@ -17,6 +17,7 @@ from basinplan.errors import (
 from basinplan.planning.water_rows import cells_of
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.highs import HighsSession
+from basinplan.solving.products import relaxed
 from basinplan.solving.program import NoOptimum, Program, Rows
 from basinplan.solving.solver_settings import SolverSettings
 
@@ -24,14 +25,17 @@ from basinplan.solving.solver_settings import SolverSettings
 _ROW_WEIGHTS = {
     "end": 1.0,
     "flow_change": 8.0,
+    "same_share": 8.5,
     "group_total": 9.0,
+    "group_ratio": 9.0,
+    "outlet_table": 20.0,
     "availability": 30.0,
     "balance": 1000.0,
 }
 _COLUMN_WEIGHTS = {"volume": 3.0, "release": 10.0, "flow": 11.0}
 _USERS_ROW_WEIGHT = 0.5
 # With link capacities, these give way first on a second try.
-_WORKS = ("flow_change", "group_total")
+_WORKS = ("flow_change", "group_total", "group_ratio", "outlet_table", "same_share")
 _WORKS_WEIGHT = 0.01
 _BROKEN = 1e-8
 _MOST_NAMED = 20
@@ -39,7 +43,7 @@ _MOST_NAMED = 20
 
 def explain(compiled: Compiled, settings: SolverSettings, ending: str) -> BasinplanError:
     """Solvers disagree on what they call a failure, so the verdict is reached here."""
-    program = replace(compiled.program, kinks=None, curved=None, opaque=())
+    program = replace(relaxed(compiled.program), kinks=None, curved=None, opaque=())
     try:
         if broken := _broken_limits(compiled, program, settings):
             lines = [
@@ -185,12 +189,24 @@ def _row_sentence(compiled: Compiled, row: int, size: float) -> str:
             f"The flow in {link_label(*index[-4:-1])} {'falls' if is_short else 'rises'} by "
             f"{volume} more than its ramp allows in {_when(compiled, index[-1])}."
         )
-    if kind == "group_total":
-        group, first, last, _ = index[-4:]
+    if kind == "outlet_table":
+        return (
+            f"The outlet {index[-3]} would have to pass {volume} more than it can at the volume of "
+            f"{index[-5]} in {_when(compiled, index[-2])}."
+        )
+    if kind == "same_share":
+        return (
+            f"{user_label(*index[:2])} cannot be promised one share: it changes by {volume} after "
+            f"{_when(compiled, index[-1])}."
+        )
+    if kind in ("group_total", "group_ratio"):
+        group, first, last, number = index[-4:]
         span = _when(compiled, first)
         if last > first:
             span += f" to {_when(compiled, last)}"
         side = "less than its minimum" if is_short else "more than its maximum"
+        if other := compiled.instance.basin.limits[number - 1].per:
+            side += f" multiple of {other}"
         return f"The group {group} takes {volume} {side} in {span}."
     if kind == "end":
         return (
@@ -238,6 +254,8 @@ def _endless_links(compiled: Compiled, program: Program, settings: SolverSetting
     lower, upper = direction(program.lower, -1), direction(program.upper, 1)
     held = [term.column for term in compiled.program.opaque]
     held += [j for term in compiled.program.opaque for _, j, _ in term.variables]
+    if products := compiled.program.products:
+        held += [*products.held]
     if curved := compiled.program.curved:
         held += [*curved.column, *curved.argument]  # these costs outgrow any gain
     lower[held] = upper[held] = 0

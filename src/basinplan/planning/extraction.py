@@ -23,7 +23,13 @@ from basinplan.planning.oddities import area_notes, basin_oddities, bound_notes,
 from basinplan.planning.optimise import Optimum
 from basinplan.planning.plan import Plan
 from basinplan.planning.programs import Built
-from basinplan.planning.verification import Claim, expected_risk, largest_violation, path_costs
+from basinplan.planning.verification import (
+    Claim,
+    expected_risk,
+    largest_violation,
+    path_costs,
+    path_energy,
+)
 from basinplan.planning.water_rows import worth
 from basinplan.simulation.ledger import change_parts, profit_of
 from basinplan.simulation.physics import Physics
@@ -34,6 +40,11 @@ from basinplan.simulation.trace import Trace, trace_of
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.solver import FEASIBLE
 from basinplan.solving.solver_settings import SolverSettings
+
+_LOCAL = (
+    "Head makes the problem non-convex, so this is the best of several local optima, and a "
+    "slightly better plan may exist."
+)
 
 
 def check_instance(compiled: Compiled, x: Array, solver: str) -> None:
@@ -67,6 +78,8 @@ class Extraction:
         schedule, claim = self._read()
         warnings = [*optimum.warnings, *basin_oddities(basin, self.kind, self.adapts)]
         notes = [note for note in area_notes(basin) if note not in warnings]
+        if compiled.program.products:
+            notes.append(_LOCAL)
         if edits:
             check_instance(compiled, optimum.x, settings.name)
         violation = self._check(claim, settings.name, warnings)
@@ -111,6 +124,7 @@ class Extraction:
             edits=tuple(edits.summary()) if edits else (),
             own_values=own_values(edits) if edits else {},
             adapts=self.adapts,
+            planned_energy=path_energy(basin.network, claim) @ self.share,
         )
 
     def _with_edits(
@@ -276,6 +290,8 @@ class Extraction:
                 )
             }
         each = path_costs(network, trace)
+        if network.turbines.price.any():
+            each["energy_value"] = network.turbines.price @ path_energy(network, claim)
         if self.adapts:
             changes = change_parts(network, claim.delivered - claim.promise[:, None])
             each = {"transfer_cost": transfer_cost} | changes | each

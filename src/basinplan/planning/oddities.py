@@ -59,6 +59,8 @@ def why_not_a_bound(basin: Basin) -> str:
     if len(spilling := np.flatnonzero((network.spill_to >= 0) & ~network.is_junction)):
         names = listing(network.names[n] for n in spilling)
         return f"it does not count on the overflow from {names}, which reaches its spill_to"
+    if network.turbines.price.any():
+        return "head makes the problem non-convex, and it is only a local optimum"
     if len(bent := _bent_lakes(basin)):
         return f"it takes the area of {listing(network.names[n] for n in bent)} from a fitted line"
     return ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.errors import SolverError
+from basinplan.errors import InfeasibleError, SolverError
 from basinplan.planning.diagnosis import explain
 from basinplan.planning.ties import break_ties
 from basinplan.planning.water_rows import supply
@@ -14,14 +14,17 @@ from basinplan.solving.big_m import with_tight_coefficients
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.convexity import has_convex_quadratics
 from basinplan.solving.highs import HighsSession
+from basinplan.solving.products import linearised
 from basinplan.solving.program import Cuts, NoOptimum, Program, Solution
 from basinplan.solving.solver import FEASIBLE, Solver
 from basinplan.solving.solver_settings import LOCAL_SOLVERS, SolverSettings
+from basinplan.solving.successive import HeadSearch
 from basinplan.solving.tangents import Tangents
 
 _NUDGE = 1e-7
 _EXACT, _SHARPNESS = 1e-13, 1e3  # how closely smooth curves are followed for water values
 _MOST_REFINED = 20_000  # curves
+_TIES_LEFT = "Ties between equally good plans may be as the search for the heads left them."
 
 
 @dataclass
@@ -34,16 +37,28 @@ class Optimum:
     warnings: list[str] = field(default_factory=list)
 
 
-def open_solver(compiled: Compiled, settings: SolverSettings, cuts: Cuts | None = None) -> Solver:
+def open_solver(
+    compiled: Compiled, settings: SolverSettings, cuts: Cuts | None = None
+) -> Solver | HeadSearch:
+    if not compiled.program.products:
+        return _plain_solver(compiled, settings, cuts)
+    return HeadSearch(compiled.program, settings, _tail(compiled), compiled)
+
+
+def _tail(compiled: Compiled) -> tuple[Array, Array]:
+    return compiled.rows("tail"), compiled.columns("excess")
+
+
+def _plain_solver(compiled: Compiled, settings: SolverSettings, cuts: Cuts | None = None) -> Solver:
     program = compiled.program
     if len(program.integer):
         program = with_tight_coefficients(program)
-    return Solver(
-        program, settings, cuts, (compiled.rows("tail"), compiled.columns("excess")), compiled
-    )
+    return Solver(program, settings, cuts, _tail(compiled), compiled)
 
 
-def optimise(compiled: Compiled, run: Solver, price_water: bool = True) -> Optimum:
+def optimise(compiled: Compiled, run: Solver | HeadSearch, price_water: bool = True) -> Optimum:
+    if isinstance(run, HeadSearch):
+        return _local_optimum(compiled, run, price_water)
     settings, program = run.settings, run.program
     try:
         run, solution = _solved(compiled, run)
@@ -70,6 +85,39 @@ def optimise(compiled: Compiled, run: Solver, price_water: bool = True) -> Optim
     return optimum
 
 
+def _local_optimum(compiled: Compiled, search: HeadSearch, price_water: bool) -> Optimum:
+    """Find the heads. With them held the program is linear, and its ties are broken as usual."""
+    program, settings = search.program, search.settings
+    compiled = replace(compiled, program=program)
+    try:
+        x = search.best()
+    except NoOptimum as ending:
+        raise explain(compiled, settings, str(ending)) from None
+    if not (program.curved or program.opaque or len(program.ordered)):
+        settings = replace(settings.for_follow_up(), keep_ties=settings.keep_ties)
+    try:
+        held = replace(compiled, program=linearised(program, x, 0))
+        run = Solver(held.program, replace(settings, on_instance=False), slack=search.slack)
+        optimum = optimise(held, run, price_water=False)
+    except (InfeasibleError, SolverError):  # those heads can be kept only to within rounding
+        optimum = Optimum(x, None, None, False, warnings=[_TIES_LEFT])
+    optimum.x, optimum.duals, optimum.bound = search.settled(optimum.x), None, None
+    if (violation := program.rows.excess(optimum.x).max()) > FEASIBLE:
+        raise SolverError(
+            f"{search.settings.name} found no plan that meets your model's limits on energy or "
+            f"head; the nearest misses by {violation:.2g} of their size. Ease them, or use ipopt."
+        )
+    if optimum.status == "optimal":
+        optimum.status = "locally_optimal"
+    if price_water and replace(program, products=None).is_convex:
+        # A unit more of water may also raise the head, so for its worth the heads are let go.
+        with suppress(NoOptimum, SolverError):
+            about = replace(compiled, program=linearised(program, optimum.x, 1))
+            run = Solver(about.program, settings.for_follow_up(), slack=search.slack)
+            optimum.duals = _marginal_duals(about, run, run.solve())
+    return optimum
+
+
 def _solved(compiled: Compiled, run: Solver) -> tuple[Solver, Solution]:
     try:
         return run, run.solve()
@@ -88,7 +136,7 @@ def _with_whole_numbers(
     program, name = search.program, search.settings.name
     rounded = compiled.program.with_fixed(program.integer, found.x[program.integer].round())
     settings = search.settings.for_follow_up()
-    run = open_solver(
+    run = _plain_solver(
         replace(compiled, program=replace(rounded, integer=program.integer[:0])), settings
     )
     try:

@@ -1,6 +1,7 @@
 """The Plan type."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +11,8 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.display import Displayed
 from basinplan.planning.oddities import why_not_a_bound
+from basinplan.planning.plan_energy import fixed_plan_generation
+from basinplan.simulation.energy import Generation
 from basinplan.simulation.money import for_basin
 from basinplan.simulation.outcome import Outcome
 from basinplan.simulation.remaining import remaining_entries
@@ -77,6 +80,7 @@ class Plan(Displayed):
     made_with: tuple[dict[str, str], ...] = ()  # the user's model file, its data, what it read
     assured: list[dict[str, Any]] | None = None  # each user's share, and its stated reliability
     choices: Any = None  # the PlanOptions that it was made with
+    planned_energy: Array | None = None  # MWh of each turbine entry, as its program has them
 
     def __repr__(self) -> str:
         bound = " (upper bound)" if self.is_upper_bound else ""
@@ -137,6 +141,42 @@ class Plan(Displayed):
 
         return pd.DataFrame(self.tables()[name])
 
+    @cached_property
+    def energy(self) -> dict[str, Any] | None:
+        """The season's energy and firm energy, in all and by plant. None if there is no turbine."""
+        network = self.basin.network
+        if not len(network.turbines):
+            return None
+        if self.operation:
+            made = Generation.of(network, self._operated_energy, self.operation.counts)
+            return made.figures(network)
+        seed = self.choices.seed if self.choices else 0
+        figures = fixed_plan_generation(self.schedule, seed).figures(network, self.planned_energy)
+        if self.adapts:  # its mean flows are not orders, so only operating it can show what is firm
+            for each in (figures, *figures["plants"]):
+                each["firm_mwh"] = None
+        return figures
+
+    @property
+    def _operated_energy(self) -> Array:
+        assert self.operation
+        network, trace = self.basin.network, self.operation.trace
+        opening = network.initial[:, None]
+        return network.turbines.in_season(self.operation.flow, opening, trace.volume, trace.bought)
+
+    def _energy_of_links(self) -> Array:
+        """For each link entry of the whole season. It is 0 where there is no turbine."""
+        assert self.energy
+        network, passed = self.whole_basin.network, self.first_period - 1
+        by_plant = {
+            (plant["from"], plant["to"], plant["name"]): [np.nan] * passed + plant["mwh_by_period"]
+            for plant in self.energy["plants"]
+        }
+        keys = network.transfers.keys
+        return np.array(
+            [by_plant[key[:3]][key[3] - 1] if key[:3] in by_plant else 0 for key in keys]
+        )
+
     @property
     def stages_in_force(self) -> dict[str, bool]:
         """Whether each drought stage holds in its first period. Empty if that is not known."""
@@ -178,7 +218,7 @@ class Plan(Displayed):
         if self.delivered is not None:
             releases["delivered"] = season.delivered
         cells = list(product(network.names, range(self.first_period, network.periods + 1)))
-        flows = {"flow": season.flow}
+        flows = {"flow": season.flow} | ({"energy": self._energy_of_links()} if self.energy else {})
         return {
             "releases": _table(("reservoir", "user"), network.releases.keys, first, releases),
             "transfers": _table(("from", "to", "name"), network.transfers.keys, first, flows),
@@ -219,6 +259,7 @@ class Plan(Displayed):
             "notes": list(self.notes),
             **self.whole_basin.inflow_used.fields(),
             "stages_in_force": self.stages_in_force,
+            "energy": self.energy,
             "assured": self.assured,
             "operated": self.operated,
             "this_period": self.this_period,

@@ -107,7 +107,8 @@ def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
     network, count = outlook.basin.network, len(outlook.sequences or ())
     if count <= _FEW_SEQUENCES or network.shortfall.first.smooth.any():
         return False
-    if solver in NONLINEAR_SOLVERS:
+    # A subproblem sees the orders only as water, and a dam's works also tie them to its volume.
+    if solver in NONLINEAR_SOLVERS or network.turbines.price.any() or len(network.outlets):
         return False
     cells = count * network.capacity.size
     if kind.flows_by_sequence:

@@ -50,6 +50,8 @@ def violations(
     volume and never spill. `as_planned` takes a program's view of overflow and of lakes' areas.
     """
     misses = _order_misses(network, claim) | _water_misses(network, claim, is_capped, as_planned)
+    if as_planned:
+        misses["one share for all periods"] = network.uneven_shares(claim.promise)
     if known is not None:
         inflow = claim.trace.inflow[:, :, 0].T
         misses["the range of inflow"] = np.maximum(known.least - inflow, inflow - known.greatest)
@@ -103,8 +105,15 @@ def _water_misses(
             np.minimum(trace.spill, trace.bought), trace.top_up
         ),
         "the water in store": overdrawn[:, network.stored],
+        "the capacity of an outlet": _beyond_outlets(network, claim.flow, before),
         "a final volume": network.final[:, None] - trace.volume[-1] - trace.top_up,
     }
+
+
+def _beyond_outlets(network: Network, flow: Array, before: Array) -> Array:
+    outlets = network.outlets
+    cells = zip(outlets.entry, outlets.tables, outlets.period, outlets.source, strict=True)
+    return np.array([flow[e] - np.interp(before[t, n], *table) for e, table, t, n in cells])
 
 
 def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> tuple[float, str]:
@@ -115,7 +124,8 @@ def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> t
     trace, dead = claim.trace, network.dead[:, None]
     before, outflow, end = _balance(network, claim, as_planned=False)
     room = network.capacity.T[:, :, None] - trace.volume
-    used = [cap.used(claim.delivered, claim.flow) - cap.limit.maximum for cap in network.caps]
+    firm = [cap for cap in network.caps if not cap.limit.per]  # a ratio may give, as a minimum may
+    used = [cap.used(claim.delivered, claim.flow) - cap.limit.maximum for cap in firm]
     misses = {
         # A loss takes no more than is there, so an empty lake need not account for all of it.
         "the water balance": np.abs(np.where(outflow > 0, end, np.maximum(end, 0)) - trace.volume),
@@ -129,6 +139,7 @@ def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> t
         ),
         "a link limit": np.maximum(claim.flow - capacity[:, None], -claim.flow),
         "a group limit": np.array(used),
+        "the capacity of an outlet": _beyond_outlets(network, claim.flow, before),
     }
     return max((_largest(miss), name) for name, miss in misses.items())
 
@@ -156,6 +167,14 @@ def path_costs(network: Network, trace: Trace) -> dict[str, Array]:
     if network.carryover.given.any():
         parts["carryover_value"] = network.carryover_value(trace.volume[-1])
     return {name: np.sum(part, axis=0) for name, part in parts.items()}
+
+
+def path_energy(network: Network, claim: Claim) -> Array:
+    """The MWh of each turbine entry on each path, by the true equation."""
+    trace = claim.trace
+    return network.turbines.in_season(
+        claim.flow, network.initial[:, None], trace.volume, trace.bought
+    )
 
 
 def expected_risk(network: Network, distributions: Distributions, predicted: Array) -> float:

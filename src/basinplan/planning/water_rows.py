@@ -5,6 +5,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.formulation.blocks import ours
+from basinplan.formulation.dam_data import volume_range
 from basinplan.solving.compiler import Compiled
 
 
@@ -48,7 +49,24 @@ def _kept(basin: Basin) -> Array:
 def opening_worth(compiled: Compiled, duals: Array) -> Array:
     """The gain from a unit more in each reservoir before the season, apart from W(v[0])."""
     drawn = np.nan_to_num(worth(compiled, duals, "availability")[:, 0])
-    return _kept(compiled.instance.basin) * worth(compiled, duals)[:, 0] + drawn
+    rows, reservoir, weight = _at_dams(compiled)
+    at_dams = np.bincount(reservoir, -duals[rows] * compiled.money * weight, len(drawn))
+    return _kept(compiled.instance.basin) * worth(compiled, duals)[:, 0] + drawn + at_dams
+
+
+def _at_dams(compiled: Compiled) -> tuple[Array, Array, Array]:
+    """The rows of heads and outlets that hold an opening volume, its reservoir, and how far a unit
+    more of it moves them."""
+    instance, found = compiled.instance, []
+    index = instance.basin.network.index
+    for row in compiled.rows("take_mean").tolist():
+        if (key := compiled.constraints[row].index())[-1] == 1:
+            found.append((row, index[key[-4]], 1.0))
+    for row in compiled.rows("outlet_table").tolist():
+        if (key := compiled.constraints[row].index())[-2] == 1:
+            found.append((row, index[key[-5]], instance.outlet_line[key[-5:]][1]))
+    rows, reservoir, weight = np.array(found).reshape(-1, 3).T
+    return rows.astype(int), reservoir.astype(int), weight / compiled.row_scale[rows.astype(int)]
 
 
 def opening_shift(compiled: Compiled, basin: Basin) -> Array:
@@ -62,6 +80,8 @@ def opening_shift(compiled: Compiled, basin: Basin) -> Array:
     shift[ramps] = (
         np.resize(new.ramps.before - old.ramps.before, len(ramps)) / compiled.row_scale[ramps]
     )
+    rows, reservoir, weight = _at_dams(compiled)
+    shift[rows] = weight * more[reservoir, 0]
     return shift + supply(compiled, more, "availability")
 
 
@@ -69,4 +89,9 @@ def can_reopen(compiled: Compiled, basin: Basin) -> bool:
     """Whether `opening_shift` is all that it takes to open the season as this basin does."""
     old, new = compiled.instance.basin.network, basin.network
     has_same_lakes = np.array_equal(old.lakes.slope, new.lakes.slope)
+    # The lines of a dam's tables cover only the volumes that its lake could then reach.
+    lakes = {*old.turbines.source.tolist(), *old.outlets.source.tolist()}
+    has_same_lakes &= all(
+        volume_range(compiled.instance.basin, n) == volume_range(basin, n) for n in lakes
+    )
     return has_same_lakes and np.array_equal(old.ramps.entry, new.ramps.entry)

@@ -2,9 +2,9 @@
 
 import re
 
+from basinplan.basin.units import UNCLEAR, Unit, units_in
 from basinplan.errors import Findings, bad_input
 from basinplan.files.layout import plain_brackets
-from basinplan.files.units import UNCLEAR, Unit, units_in
 from basinplan.records.record import Column, Record
 
 _UNIT_LABEL = re.compile(r"(?i)unit|einheit|unidad|unité")

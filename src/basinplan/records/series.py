@@ -9,12 +9,12 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.missing_codes import missing_codes
+from basinplan.basin.units import Unit
 from basinplan.errors import Findings, Place, bad_input, listing
 from basinplan.files.columns import Spelling
 from basinplan.files.dates import read_dates, split_time
 from basinplan.files.layout import clean_name, keyword, plain_brackets
 from basinplan.files.numerals import Numerals, Unreadable
-from basinplan.files.units import Unit
 from basinplan.records.quantity import stated_units
 from basinplan.records.record import Column, Record
 

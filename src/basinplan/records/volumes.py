@@ -7,9 +7,9 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.history import month_edges, month_numbers, usual_step
+from basinplan.basin.units import UNCLEAR, USUAL, parse_unit
 from basinplan.errors import Findings, bad_input, listing
 from basinplan.files.layout import keyword
-from basinplan.files.units import UNCLEAR, USUAL, parse_unit
 from basinplan.records.series import DAY, Series
 from basinplan.records.target import Target
 

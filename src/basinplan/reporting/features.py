@@ -97,6 +97,8 @@ def _in_groups(plan: Plan) -> Iterator[list[str]]:
     _, delivered, flow = plan.whole_season()
     groups: dict[tuple[str, str, object], list] = {}
     for cap in basin.network.caps:
+        if cap.limit.per:
+            continue
         groups.setdefault((cap.limit.group, cap.limit.over, cap.limit.place), []).append(cap)
     for (group, over, _), caps in groups.items():
         used = [float(cap.used(delivered, flow)) for cap in caps]

@@ -15,7 +15,7 @@ def _values(read: str, *unread: str) -> Iterator[Field]:
 
 _DELIVERED = Field("delivered", "number", param="delivered")
 RELEASES = Table("releases", (RESERVOIR, USER, PERIOD, *_values("release", "demand"), _DELIVERED))
-TRANSFERS = Table("transfers", (*LINK_INDEX, PERIOD, *_values("flow")))
+TRANSFERS = Table("transfers", (*LINK_INDEX, PERIOD, *_values("flow", "energy")))
 _PATHS = ("inflow", "volume", "spill", "water_value", "chance_below", "bought")
 STORAGE = Table("storage", (RESERVOIR, PERIOD, *_values(*_PATHS)))
 TABLES = (RELEASES, TRANSFERS, STORAGE)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from basinplan.basin.rows import link_label, span_label
+from basinplan.basin.rows import link_label, span_label, user_label
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import Findings, Place, amount
 from basinplan.saved_plans.reading import SavedPlan
@@ -38,10 +38,10 @@ def require_within_limits(saved: SavedPlan) -> None:
         )
         found.error(place_of(key), "flow", message, "Change the flow more slowly.")
     for cap in network.caps:
-        keys = [network.releases.keys[n] for n in cap.releases]
-        keys += [network.transfers.keys[n] for n in cap.flows]
+        keys = [network.releases.keys[n] for n in (*cap.releases, *cap.per_releases)]
+        keys += [network.transfers.keys[n] for n in (*cap.flows, *cap.per_flows)]
         if keys and (miss := float(cap.miss(release, flow))) > noise:
-            is_over = cap.used(release, flow) > cap.limit.maximum
+            is_over = cap.used(release, flow) > cap.bounds(release, flow)[1]
             side = "more than its maximum" if is_over else "less than its minimum"
             message = (
                 f"the group {cap.limit.group} takes {amount(miss, unit)} {side} in period "
@@ -49,6 +49,21 @@ def require_within_limits(saved: SavedPlan) -> None:
             )
             remedy = "Change the group's releases and flows, or the limit in limits.csv."
             found.error(place_of(keys[0]), "", message, remedy)
+    found.raise_errors()
+
+
+def require_one_share(saved: SavedPlan) -> None:
+    """Refuse a promise that changes its share for a user who must have one."""
+    basin, found = saved.schedule.basin, Findings()
+    network, passed = basin.network, saved.start.period
+    uneven = network.uneven_shares(saved.schedule.release) > 10 * negligible_volume(basin)
+    for _, later in network.same_share[uneven].tolist():
+        *user, period = network.releases.keys[later]
+        message = (
+            f"{user_label(*user)} must have one share, but it changes in period {period + passed}"
+        )
+        remedy = "Promise the same share of demand in every period, or clear one_share."
+        found.error(saved.places[(*user, period + passed)], "release", message, remedy)
     found.raise_errors()
 
 

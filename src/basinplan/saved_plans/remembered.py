@@ -14,6 +14,7 @@ from basinplan.planning.edits.model_file import STOCK, ModelFile, source_digest
 from basinplan.planning.edits.provenance import DATA, MODEL, READ
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import Plan
+from basinplan.saved_plans.limits import require_one_share
 from basinplan.saved_plans.reading import (
     OpenedPlan,
     SavedPlan,
@@ -104,7 +105,11 @@ def reopen(
 
 def read_as_made(opened: OpenedPlan, basin: Basin, options: PlanOptions) -> SavedPlan:
     """A user's model may lift the basin's bounds, and is then the judge of the plan's figures."""
-    return read_plan(opened, basin, is_bounded=all(file.is_stock for file in options.model))
+    is_stock = all(file.is_stock for file in options.model)
+    saved = read_plan(opened, basin, is_bounded=is_stock)
+    if is_stock:
+        require_one_share(saved)
+    return saved
 
 
 def _require_no_edits(models: str, plan: Path) -> None:

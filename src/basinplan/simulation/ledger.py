@@ -10,7 +10,8 @@ from basinplan.basin.network import Network
 from basinplan.simulation.physics import Step
 from basinplan.simulation.state import State
 
-GAINS = ("release_profit", "late_value", "carryover_value")  # the other parts of profit are costs
+# The other parts of profit are costs.
+GAINS = ("release_profit", "late_value", "carryover_value", "energy_value")
 
 
 def profit_of(parts: Mapping[str, Any]) -> Any:
@@ -44,6 +45,9 @@ class Ledger:
         names = ["release_profit", "transfer_cost", "risk_cost"]
         if self.network.has_storage_cost:
             names.append("storage_cost")
+        if self.network.turbines.price.any():
+            names.append("energy_value")
+        self.energy = np.zeros((len(self.network.turbines), len(counts)))  # MWh
         if self.adapts:
             names += ["cut_cost", "late_value"]
         self.parts: dict[str, Array] = {name: np.zeros(len(counts)) for name in names}
@@ -59,6 +63,8 @@ class Ledger:
             parts["risk_cost"] += network.shortfall.cost(t, short).sum(axis=0)
         if network.has_storage_cost:
             parts["storage_cost"] += network.storage_cost(t, step.volume, step.spill).sum(axis=0)
+        if step.energy is not None:
+            self.energy[network.turbines.in_period(t)] = step.energy
         if (own := step.own) and own.cost is not None:
             cost = own.cost + own.volume_price @ step.volume + own.spill_price @ step.spill
             parts["other_cost"] = parts.get("other_cost", 0) + cost
@@ -70,6 +76,8 @@ class Ledger:
         parts["release_profit"] += users.curves.value(state.promise)[has_run].sum()
         costs = links.curves.value(state.flow)
         parts["transfer_cost"] += costs[links.period >= self._first].sum(axis=0)
+        if "energy_value" in parts:
+            parts["energy_value"] = network.turbines.price @ self.energy
         if self.adapts:
             change = state.delivered - state.promise[:, None]
             parts |= change_parts(network, np.where(has_run[:, None], change, 0))

@@ -9,6 +9,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
+from basinplan.simulation.energy import Generation
 from basinplan.simulation.ledger import Ledger, profit_of
 from basinplan.simulation.physics import Step
 from basinplan.simulation.reliability import Reliability
@@ -47,6 +48,7 @@ class Outcome:
         self.last_profits: dict[str, Array] = {}  # of each season in the last batch
         self.reliability, self._ledger = Reliability(basin), Ledger(basin.network, adapts)
         self.seasons = 0
+        self.generation: Generation | None = None
         self._parts: dict[str, float] = defaultdict(float)
         self._water: dict[str, float] = defaultdict(float)
 
@@ -75,6 +77,9 @@ class Outcome:
         if not (np.maximum(parts["risk_cost"], self._paper_risk) < _LARGEST_COST).all():
             raise bad_input("a shortfall cost is too large to count", "Lower its curvature.")
         self.seasons += len(counts)
+        if len(network.turbines):
+            made = Generation.of(network, self._ledger.energy, counts)
+            self.generation = made.joined(self.generation)
         for name, part in parts.items():
             self._parts[name] += float(part @ counts)
         water = {
@@ -125,6 +130,8 @@ class Outcome:
         if self.adapts:
             summary["users"] = reliability.by_user()
             summary["reserve_chance"] = reliability.reserve_chance
+        if self.generation:
+            summary["energy"] = self.generation.figures(self.network)
         return summary | {
             "seasons": self.seasons,
             **{name: total / count for name, total in self._water.items()},

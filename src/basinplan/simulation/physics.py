@@ -30,6 +30,7 @@ class Step(NamedTuple):
     shortage: Array | None  # ordered but not sent, where missing water is not bought
     own: PeriodTerms | None
     ruling: Ruling | None
+    energy: Array | None = None  # MWh, as [turbine entry of that period, run]
 
 
 class Physics:
@@ -56,6 +57,8 @@ class Physics:
         network, t = self.network, state.period
         limits = action.own.limits if action.own else basin_limits(network, t)
         water = inflow + action.own.supply if action.own else inflow
+        if len(network.outlets):  # what an outlet cannot pass stays in the lake
+            action = action._replace(flow=network.outlets.passed(t, state.volume, action.flow))
         delivered, flow, shortage = action.delivered, action.flow, None
         outflow, arrival = self._moved(state, delivered, flow)
         if self.buys:
@@ -79,6 +82,13 @@ class Physics:
         state.flow[network.transfers.in_period(t)] = flow
         if state.past_volume is not None and state.past_spill is not None:
             state.past_volume[:, t], state.past_spill[:, t] = volume, spill
+        energy = None
+        if len(turbines := network.turbines):
+            now = turbines.in_period(t)
+            lakes, closing = turbines.source[now], volume - bought
+            energy = turbines.energy(
+                now, flow[turbines.place[now]], state.volume[lakes], closing[lakes]
+            )
         state.volume, state.period = volume, t + 1
         promised = state.promise[users, None]
         return Step(
@@ -93,6 +103,7 @@ class Physics:
             shortage,
             action.own,
             action.ruling,
+            energy,
         )
 
     def balance(

@@ -8,7 +8,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import with_inflow, with_volumes, without_stages
+from basinplan.basin.changes import outlets_on, with_inflow, with_volumes, without_stages
 from basinplan.basin.inflow_table import InflowTable
 from basinplan.basin.rows import Limit, groups_of
 from basinplan.simulation.state import State
@@ -39,7 +39,8 @@ def remaining(basin: Basin, state: State) -> Basin:
         demands=demands,
         links=links,
         shortfall=shifted(basin.shortfall),
-        limits=tuple(row for row in _limits_left(basin, state) if row.group in groups),
+        outlets=outlets_on(links, shifted(basin.outlets)),
+        limits=tuple(row for row in _limits_left(basin, state) if row.per or row.group in groups),
     )
 
 
@@ -82,14 +83,17 @@ def _inflow_to_come(basin: Basin, passed: int) -> InflowTable:
 
 
 def _limits_left(basin: Basin, state: State) -> list[Limit]:
-    passed, left = state.period, []
+    passed, left, ratios = state.period, [], []
+    past = state.delivered[:, 0], state.flow[:, 0]
     for limit, cap in {cap.limit: cap for cap in basin.network.caps}.items():
         start, end = limit.period or (1, basin.periods)
-        used = 0.0
+        used = by_other = 0.0
         if limit.over == "total":
-            used = state.delivered[cap.releases, 0].sum() + state.flow[cap.flows, 0].sum()
-        if end > passed:
-            span = max(start - passed, 1), end - passed
+            used, by_other = float(cap.used(*past)), float(cap.used_by_other(*past))
+        span = max(start - passed, 1), end - passed
+        if end > passed and limit.per:
+            ratios.append(replace(limit, period=span, so_far=(used, by_other)))
+        elif end > passed:
             low, high = (max(float(bound - used), 0.0) for bound in (limit.minimum, limit.maximum))
             left.append(replace(limit, period=span, minimum=low, maximum=high))
     # Limits over different spans may now cover the same periods.
@@ -100,7 +104,7 @@ def _limits_left(basin: Basin, state: State) -> list[Limit]:
         tightest[key] = replace(
             limit, minimum=min(max(limit.minimum, other.minimum), high), maximum=high
         )
-    return list(tightest.values())
+    return [*tightest.values(), *ratios]
 
 
 def _in_order(rows: tuple[Any, ...], whole: Iterable[Any]) -> tuple[Any, ...]:

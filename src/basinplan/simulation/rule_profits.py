@@ -19,6 +19,7 @@ def rule_profits(basin: Basin, years: Years) -> Array:
     periods = range(network.periods)
     parts = change_parts(network, change) | {
         "release_profit": users.curves.value(promise).sum(axis=0),
+        "energy_value": network.turbines.price @ years.energy(network),
         "transfer_cost": network.transfers.curves.value(years.flow).sum(axis=0),
         "risk_cost": np.sum([network.shortfall.cost(t, short[:, t]) for t in periods], axis=(0, 1)),
         "storage_cost": np.sum(

@@ -8,6 +8,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
+from basinplan.simulation.energy import Generation
 from basinplan.simulation.years_in_order import Years
 
 _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small that demand is
@@ -26,6 +27,7 @@ class Service:
 
     sums: dict[str, Any] = field(default_factory=dict)
     lowest: Array | float = np.inf  # the least closing volume of each reservoir
+    generation: Generation | None = None
 
     def add(self, **sums: Any) -> None:
         for name, more in sums.items():
@@ -34,6 +36,8 @@ class Service:
     def include(self, other: "Service") -> None:
         self.add(**other.sums)
         self.lowest = np.minimum(self.lowest, other.lowest)
+        if other.generation:
+            self.generation = other.generation.joined(self.generation)
 
 
 class ServiceCounter:
@@ -47,6 +51,7 @@ class ServiceCounter:
 
     def __init__(self, basin: Basin, weights: Array, length: int) -> None:
         self._users, self._weights, self._length = basin.network.releases, weights, length
+        self._network = basin.network
         self._negligible, self._service = negligible_volume(basin), Service()
         users = self._users
         self._noise = negligible_shortage(basin)
@@ -84,6 +89,9 @@ class ServiceCounter:
             last_weight=weight[is_last].sum(),
         )
         service.lowest = np.minimum(service.lowest, years.volume.min(axis=(1, 2)))
+        if len(self._network.turbines):
+            made = Generation.of(self._network, years.energy(self._network), weight)
+            service.generation = made.joined(service.generation)
         entry, column = np.nonzero(is_short)
         user = users.owner[entry]
         time = years.year[column] * self._asked_periods[user] + self._rank[entry]

@@ -73,7 +73,7 @@ class State:
         )
 
     def for_runs(self, network: Network, runs: int, each_decides: bool) -> "State":
-        """A copy for so many runs to advance. Unless `each_decides`, they share their flows."""
+        """A copy for so many runs to advance. They share flows that are fixed for them all."""
 
         def widened(values: Array, width: int) -> Array:
             return np.broadcast_to(values, (*values.shape[:-1], width)).copy()
@@ -83,7 +83,7 @@ class State:
                 return None
             return widened(np.full((*network.shape, 1), np.nan) if known is None else known, runs)
 
-        width = runs if each_decides else 1
+        width = runs if each_decides or len(network.outlets) else 1
         return replace(
             self,
             volume=widened(self.volume, runs),

@@ -32,6 +32,10 @@ class Years(NamedTuple):
     stages: Array  # [stage, period]
     missed: Array  # [limit, period]
 
+    def energy(self, network: Network) -> Array:
+        """MWh, as [turbine entry, year]."""
+        return network.turbines.in_season(self.flow, self.opening, self.volume.transpose(1, 0, 2))
+
 
 class _Rulings:
     """A recorder for what the rules made of each period."""

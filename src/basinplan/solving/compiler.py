@@ -1,6 +1,6 @@
 """Reading a Pyomo instance into a scaled Program, and solutions back into the instance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from basinplan.basin.curves import Curves
 from basinplan.errors import bad_input
 from basinplan.solving.components import make_algebraic, ordered_variables, whole_numbered
 from basinplan.solving.linear_terms import Terms
-from basinplan.solving.program import Curved, Opaque, Program, Rows
+from basinplan.solving.program import Curved, Opaque, Products, Program, Rows
 from basinplan.solving.scaling import infer_scales, scaled
 
 _NONE = np.zeros(0, int)
@@ -23,10 +23,22 @@ class Guide(NamedTuple):
     """What the caller knows of an instance."""
 
     known: Mapping[str, Any]  # components by name; all others are the user's own
-    in_money: Sequence[str]  # the known variables whose size is `money` rather than `volume`
+    sizes: Mapping[str, float]  # of the known variables whose size is not `volume`
     smooth: Sequence[tuple[Any, Any, Any]]  # (expression, argument, terms) of each convex cost
     volume: float
     money: float
+    products: Sequence["Product"] = ()
+    raised: str = ""  # the known variable that is held below those products
+
+
+class Product(NamedTuple):
+    """A known constraint that makes one variable the product of two others."""
+
+    constraint: Any
+    result: Any
+    held: Any
+    free: Any
+    bend: float  # as in `Products`
 
 
 @dataclass(frozen=True)
@@ -107,7 +119,9 @@ def compile_instance(instance: Any, guide: Guide) -> Compiled:
         message = f"the model has {len(objectives)} active objectives"
         raise bad_input(message, "Keep one, and delete or deactivate any other.")
     variables, column_of = _listed(guide.known, Var)
-    constraints, row_of = _listed(guide.known, Constraint)
+    constraints, row_of = _listed(
+        guide.known, Constraint, {id(p.constraint) for p in guide.products}
+    )
     known_rows, known_columns = len(constraints), len(variables) + len(guide.smooth)
     constraints += _own_constraints(instance, guide.known, constraints)
     smooth = len(variables) + np.arange(len(guide.smooth))
@@ -118,10 +132,12 @@ def compile_instance(instance: Any, guide: Guide) -> Compiled:
 
     scale = np.zeros(len(program))
     for name, columns in column_of.items():
-        scale[columns] = guide.money if name in guide.in_money else guide.volume
+        scale[columns] = guide.sizes.get(name, guide.volume)
     scale[smooth], scale[program.integer] = guide.money, 1
     infer_scales(scale, program.rows)
     program, row_scale = scaled(program, scale, guide.money)
+    if guide.products:
+        program = replace(program, products=_products(guide, terms, scale, column_of))
     opaque = terms.opaque
     if guide.smooth and _is_kept_low(program, smooth):
         arguments = np.array([terms.index[id(argument)] for _, argument, _ in guide.smooth])
@@ -148,15 +164,29 @@ def compile_instance(instance: Any, guide: Guide) -> Compiled:
     )
 
 
-def _listed(known: Mapping[str, Any], kind: Any) -> tuple[list[Any], dict[str, Array]]:
+def _products(guide: Guide, terms: Terms, scale: Array, column_of: dict[str, Array]) -> Products:
+    column, held, free = np.array(
+        [[terms.index[id(v)] for v in (p.result, p.held, p.free)] for p in guide.products]
+    ).T
+    bend = np.array([p.bend for p in guide.products]) / scale[free]
+    raised = [j for j in column_of.get(guide.raised, _NONE).tolist() if not terms.nodes[j].fixed]
+    weight = scale[held] * scale[free] / scale[column]
+    return Products(column, held, free, weight, bend, np.array(raised, int))
+
+
+def _listed(
+    known: Mapping[str, Any], kind: Any, left_out: Set[int] = frozenset()
+) -> tuple[list[Any], dict[str, Array]]:
+    """`left_out` holds the ids of constraints that are not to be rows."""
     members: list[Any] = []
     positions = {}
     for name, component in known.items():
         if component.ctype is kind:
             first = len(members)
-            members += (
-                component.values() if kind is Var else (c for c in component.values() if c.active)
-            )
+            if kind is Var:
+                members += component.values()
+            else:
+                members += (c for c in component.values() if c.active and id(c) not in left_out)
             positions[name] = np.arange(first, len(members))
     return members, positions
 

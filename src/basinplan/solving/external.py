@@ -237,6 +237,8 @@ class InstanceSession(PyomoSession):
 
     def _attempt(self, defaults: dict[str, Any]) -> Solution:
         compiled, program = self.compiled, self.program
+        if program.start is not None:
+            compiled.load(program.start)
         bound, duals = self._optimise(compiled.instance, defaults, compiled.constraints)
         start = np.clip(0, program.lower, program.upper) * compiled.column_scale
         for node, level in zip(compiled.nodes, start.tolist(), strict=True):

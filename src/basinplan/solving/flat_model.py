@@ -22,6 +22,9 @@ def flat_model(program: Program) -> tuple[Any, list[Any]]:
         np.where(program.upper > _FAR, np.inf, program.upper).tolist(),
     )
     start = np.clip(0, program.lower, program.upper).tolist()
+    if program.start is not None:
+        begun = np.pad(program.start, (0, len(program) - len(program.start)))
+        start = np.clip(begun, program.lower, program.upper).tolist()
     for term in program.opaque:
         for variable, j, scale in term.variables:
             start[j] = start[j] if variable.value is None else variable.value / scale
@@ -37,6 +40,8 @@ def flat_model(program: Program) -> tuple[Any, list[Any]]:
         for k, (j, argument) in enumerate(zip(curved.column, curved.argument, strict=True)):
             volume = curved.volume * columns[argument]
             columns[j] = curve_value(*curved.curves.terms(k), volume, PYOMO_MATHS) / curved.money
+    for j, held, free, weight in zip(*(program.products or [()] * 4)[:4], strict=True):
+        columns[j] = float(weight) * columns[held] * columns[free]
     for term in program.opaque:
         scaled = {id(variable): scale * columns[j] for variable, j, scale in term.variables}
         columns[term.column] = replace_expressions(term.expression, scaled) / term.scale

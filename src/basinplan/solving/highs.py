@@ -83,6 +83,12 @@ class HighsSession:
         if is_near:  # let HiGHS take the primal simplex, which keeps to feasible points
             self._highs.setOptionValue("simplex_strategy", 0)
 
+    def start_as(self, other: "HighsSession") -> None:
+        """Begin at the vertex where another ended, if its program has the same shape."""
+        shapes = [(each.getNumCol(), each.getNumRow()) for each in (self._highs, other._highs)]
+        if shapes[0] == shapes[1] and (basis := other._highs.getBasis()).valid:
+            self._highs.setBasis(basis)
+
     def add_rows(self, rows: Rows) -> None:
         """The rows must leave out kinked columns."""
         self.program = self.program.with_rows(rows)

@@ -127,6 +127,27 @@ class Curved:
         return self.curves.derivative(z * self.volume) * self.volume / self.money
 
 
+class Products(NamedTuple):
+    """x[column] = weight·x[held]·x[free], where `held` is a head or a switch between 0 and 1."""
+
+    column: Array
+    held: Array
+    free: Array
+    weight: Array
+    bend: Array  # a switch is best on where x[free] is above this; NaN for a head
+    raised: Array  # the columns of energy, which rows hold below their products
+
+    def placed(self, place: Array) -> "Products | None":
+        """With each column where `place` says. One that has −1 is gone, and several may merge."""
+        new = place[self.column]
+        kept = np.unique(new, return_index=True)[1][int((new < 0).any()) :]
+        if not len(kept):
+            return None
+        column, held, free = (place[each[kept]] for each in (self.column, self.held, self.free))
+        raised = np.setdiff1d(place[self.raised], [-1])
+        return Products(column, held, free, self.weight[kept], self.bend[kept], raised)
+
+
 class Opaque(NamedTuple):
     """A column that stands for a nonlinear term in a user's model."""
 
@@ -150,6 +171,8 @@ class Program:
     opaque: tuple[Opaque, ...] = ()
     integer: Array = field(default_factory=lambda: np.zeros(0, int))
     ordered: Array = field(default_factory=lambda: np.zeros(0, int))  # columns in SOS constraints
+    products: Products | None = None
+    start: Array | None = None  # where a local solver is to begin
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -157,7 +180,7 @@ class Program:
     @property
     def is_convex(self) -> bool:
         """Whether it is known to be, so that duals prove an optimum."""
-        return not (self.opaque or len(self.integer) or len(self.ordered))
+        return not (self.opaque or self.products or len(self.integer) or len(self.ordered))
 
     def with_fixed(self, columns: Array, values: Array) -> "Program":
         lower, upper = self.lower.copy(), self.upper.copy()

@@ -1,6 +1,5 @@
 """One solver at work on one program, refining tangents and cuts until its answer is exact."""
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -78,8 +77,7 @@ class Solver:
         assert isinstance(self.session, HighsSession)
         self.program = replace(self.program, rows=rows)
         self.session.move_rows(rows.lower, rows.upper)
-        if self.settings.time_limit:
-            self.settings = self.session.settings = replace(self.settings, started=time.monotonic())
+        self.settings = self.session.settings = self.settings.restarted()
 
     def solve(self) -> Solution:
         self._last = np.zeros(0)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from basinplan.errors import SolverError
@@ -42,6 +42,10 @@ class SolverSettings:
     def for_follow_up(self) -> "SolverSettings":
         """For a solve on HiGHS that works on this one's answer. It has the time limit afresh."""
         return SolverSettings(time_limit=self.time_limit, tolerance=self.tolerance)
+
+    def restarted(self) -> "SolverSettings":
+        """With the time limit afresh."""
+        return replace(self, started=time.monotonic()) if self.time_limit else self
 
     def seconds_left(self) -> float | None:
         if self.time_limit is None:

@@ -15,8 +15,9 @@ NONE, SEVERAL = -1, -2  # in place of a period or a sequence
 
 # What each place in our sets holds: t is a period, s a sequence, and . anything else.
 _PLACES = {"T": "t", "S": "s", "TAIL": "s", "N": ".", "TARGETS": ".t"}
-_PLACES |= dict.fromkeys(("USERS", "CUTTABLE", "TOPPED_UP"), "..t")
-_PLACES |= dict.fromkeys(("ARCS", "RAMPED"), "...t")
+_PLACES |= dict.fromkeys(("USERS", "CUTTABLE", "TOPPED_UP", "ONE_SHARE"), "..t")
+_PLACES |= dict.fromkeys(("ARCS", "RAMPED", "TURBINES"), "...t")
+_PLACES |= dict.fromkeys(("HEAD_LINES", "HEAD_BENDS", "OUTLET_LINES"), "...t.")
 _PLACES |= dict.fromkeys(("TIERS", "SEGMENTS", "POINTS"), ".t.")
 
 

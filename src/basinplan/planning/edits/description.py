@@ -16,7 +16,10 @@ from basinplan.planning.edits.model_file import ModelFile
 from basinplan.solving.compiler import Compiled
 
 ADDED, CHANGED, REMOVED = "added", "changed", "removed"
-ORDER_ROWS = ("flow_change", "group_total", "least_delivery", "most_delivery")  # ours, on orders
+# Ours that hold only orders.
+ORDER_ROWS = (
+    *("flow_change", "group_total", "group_ratio", "same_share", "least_delivery", "most_delivery"),
+)
 
 
 class EditedRow(NamedTuple):

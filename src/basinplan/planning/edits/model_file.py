@@ -27,11 +27,11 @@ _START = "Start from a file in models/; `basinplan init` copies them."
 # How the SHA-256 of each file in models/ starts. Such a file is known to hold no edit, so it is
 # spared the comparison with the blocks. A test keeps these up to date.
 STOCK = {
-    "8a7d93059d7a4c97": "deterministic",
-    "3cabec89aa1997ae": "stochastic",
-    "4c18d7a90d264c6c": "scenario",
-    "0246038837d8e296": "adaptive",
-    "64a2152986752429": "assured",
+    "cadea2041ad0366f": "deterministic",
+    "c1fe31bd8fffed63": "stochastic",
+    "4688da178c9730b7": "scenario",
+    "fb13a04c20d022bc": "adaptive",
+    "1515c4c5f0be5cee": "assured",
 }
 
 

@@ -47,6 +47,7 @@ class SharesLeft:
             )
         rest = remaining(keeper.basin, state)
         self._keeper, self._state, self.users = keeper, state, rest.network.releases
+        self._evened = rest.network.evened
         if not self.users.maximum.any():
             raise bad_input("there is no demand to make a promise to", "Give some in demands.csv.")
         known = planning_sequences(rest, options.sequences, options.seed)
@@ -61,8 +62,9 @@ class SharesLeft:
         for turn, reached in enumerate(self._shares.T):
             own = turn_of == turn
             share[own] = assured_share(reached, known.probability, wanted[own])
-        with_foresight = np.maximum(share * users.maximum, users.minimum)
-        release = Rehearsal(self._keeper, self._state, known, wanted).lowered(with_foresight)
+        with_foresight = self._evened(np.maximum(share * users.maximum, users.minimum))
+        rehearsal = Rehearsal(self._keeper, self._state, known, wanted)
+        release = self._evened(rehearsal.lowered(with_foresight))
 
         count, figures, warnings = len(known), [], []
         if (release < with_foresight).any():

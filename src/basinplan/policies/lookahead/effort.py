@@ -1,5 +1,7 @@
 """The counts that bound the work of operation. They depend on the basin's size alone."""
 
+import numpy as np
+
 from basinplan.basin.basin import Basin
 from basinplan.planning.options import PlanOptions
 
@@ -8,6 +10,7 @@ _MOST_VARIABLES = 15_000  # in the program of the first period
 _SEASONS = 10, 1000
 _MOST_WORK = 5_000_000  # seasons × periods × those variables
 _SMOOTH_WORK = 10  # a smooth cost takes about this many solves in place of one
+_HEAD_WORK = 5  # and head this many
 
 
 def sequence_count(basin: Basin, options: PlanOptions) -> int:
@@ -27,6 +30,8 @@ def seasons_to_operate(basin: Basin, options: PlanOptions) -> int:
     work = basin.periods * lookahead(basin, options) * _variables_per_sequence(basin)
     if network.transfers.curves.smooth.any() or network.shortfall.first.smooth.any():
         work *= _SMOOTH_WORK
+    if network.turbines.price.any():
+        work *= _HEAD_WORK
     return options.operated_seasons or _within(_MOST_WORK // work, *_SEASONS)
 
 
@@ -34,7 +39,8 @@ def _variables_per_sequence(basin: Basin) -> int:
     """A volume, a spill and a purchase for each reservoir and period, and then the orders."""
     network = basin.network
     changes = network.may_cut.sum() + network.may_top_up.sum()
-    return 3 * network.capacity.size + len(network.transfers) + int(changes)
+    heads = 6 * np.count_nonzero(network.turbines.price)
+    return 3 * network.capacity.size + len(network.transfers) + int(changes + heads)
 
 
 def _within(count: int, fewest: int, most: int) -> int:

@@ -13,6 +13,7 @@ from basinplan.policies.planned import Promise
 from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
 from basinplan.solving.solver import Solver
+from basinplan.solving.successive import HeadSearch
 
 _MOST_GROWTH = 8  # a program whose cuts have made it this many times taller is built afresh
 
@@ -28,7 +29,7 @@ class PromisingLookAhead(LookAhead):
     def __init__(self, basin: Basin, method: Recipe, options: PlanOptions) -> None:
         super().__init__(basin, options)
         self.method = method
-        self._last: tuple[Built, Solver] | None = None
+        self._last: tuple[Built, Solver | HeadSearch] | None = None
 
     def promise(self, state: State) -> Array:
         opened = remaining(self.basin, state)
@@ -57,7 +58,7 @@ class PromisingLookAhead(LookAhead):
         release = compiled.values("release", optimum.x)
         return Promise(release, profit, not why_not_a_bound(opened), warnings=warnings)
 
-    def _built(self, opened: Basin) -> tuple[Built, Solver]:
+    def _built(self, opened: Basin) -> tuple[Built, Solver | HeadSearch]:
         outlook, built = self.method.outlook(opened, self.options), self.built
         assert outlook.sequences and built
         is_same = len(outlook.sequences) == len(self.sequences)
@@ -67,7 +68,7 @@ class PromisingLookAhead(LookAhead):
         settings = self.options.settings_for(opened, built.compiled)
         return built, open_solver(built.compiled, settings, built.benders)
 
-    def _reopened(self, opened: Basin) -> tuple[Built, Solver] | None:
+    def _reopened(self, opened: Basin) -> tuple[Built, Solver | HeadSearch] | None:
         """Last season's program, moved to this opening, where that is all that differs."""
         if self._last is None:
             return None
@@ -75,7 +76,9 @@ class PromisingLookAhead(LookAhead):
         rows = built.compiled.program.rows
         # Benders subproblems see a change only in the water that enters, not in a ramp's start.
         has_ramps = built.benders is not None and len(built.compiled.rows("flow_change")) > 0
-        is_overgrown = len(solver.session.program.rows) > _MOST_GROWTH * len(rows)
+        is_overgrown = isinstance(solver, Solver) and len(
+            solver.session.program.rows
+        ) > _MOST_GROWTH * len(rows)
         if (
             has_ramps
             or is_overgrown

@@ -12,9 +12,11 @@ from basinplan.basin.network import Network
 from basinplan.basin.scales import price_range
 from basinplan.planning.ties import bands, ranks, share_evenly
 from basinplan.policies.lookahead.timeline import Timeline
+from basinplan.solving.products import linearised
 from basinplan.solving.program import Curved, Kinks, Program, Rows, Solution
 from basinplan.solving.solver import Solver
 from basinplan.solving.solver_settings import SolverSettings
+from basinplan.solving.successive import Effort, HeadSearch
 
 # Small costs settle ties in one solve. Each is too small to outweigh the one before it.
 _KEEP_PROMISES = 1e-4  # of a typical price
@@ -22,6 +24,8 @@ _STORE_WATER = 0.25  # of what it costs to cut a period sooner
 _MOVE_LITTLE = 0.05  # of the reward for storing, so water is fetched over up to 20 links
 _NEARLY_FREE = 60  # times the cost of moving: the most that those small costs can add to a price
 _TOLERANCE = 1e-6
+# Only this period's orders are kept, so the search for the heads need not go far.
+_HEAD_EFFORT = Effort(steps=3, least_gain=1e-4)
 
 
 class Stage:
@@ -72,7 +76,13 @@ class Stage:
         cost = np.bincount(self.place, (whole.cost + step * self._lateness())[~past], len(kept))
         integer = np.unique(place[whole.integer[~past[whole.integer]]])
         self.program = Program(
-            cost, whole.lower[kept], whole.upper[kept], rows, curved=curved, integer=integer
+            cost,
+            whole.lower[kept],
+            whole.upper[kept],
+            rows,
+            curved=curved,
+            integer=integer,
+            products=whole.products and whole.products.placed(place),
         )
         self.now = {
             name: place[own[timeline.period[own] == t]] for name, own in timeline.first.items()
@@ -83,12 +93,15 @@ class Stage:
         self._tidy = self._tidiness()
         tail = compiled.rows("tail")
         self._slack = (np.cumsum(live) - 1)[tail], place[compiled.columns("excess")]
-        self._solver = self._open(
-            replace(
-                self.program, cost=cost - reward * self._stored + self._tidy[0], kinks=self._tidy[1]
-            )
+        tidy = replace(
+            self.program, cost=cost - reward * self._stored + self._tidy[0], kinks=self._tidy[1]
         )
+        self._linear = self.program
         self._fair_solver: Solver | None = None
+        if tidy.products:
+            self._search = HeadSearch(tidy, self.settings, self._slack)
+        else:
+            self._solver = self._open(tidy)
 
     def _open(self, program: Program) -> Solver:
         return Solver(program, self.settings, slack=self._slack)
@@ -132,7 +145,9 @@ class Stage:
                 inflow - timeline.sequences.inflow[0, :, self.t]
             ) / self.inflow_scale
         rows = self.program.rows.shifted(shift)
-        if len(self._solver.session.program.rows) > 3 * len(rows) + 30 * len(self.program):
+        if self.program.products:
+            rows = self._hold_heads(rows)
+        elif len(self._solver.session.program.rows) > 3 * len(rows) + 30 * len(self.program):
             self._solver = self._open(self._solver.program)  # old tangents have piled up
         self._solver.move(rows)
         solution = self._solver.solve()
@@ -142,6 +157,18 @@ class Stage:
             found[: len(self.program)], self.program.lower, self.program.upper
         )[self.place]
         return x
+
+    def _hold_heads(self, rows: Rows) -> Rows:
+        """Find good heads for these rows, and make ready the linear program that keeps to them."""
+        search = self._search
+        search.move(rows)
+        x = search.climb(next(search.starts()), _HEAD_EFFORT)
+        # The heads are held a hair low, so that rounding cannot put them out of reach.
+        assert self.program.products
+        x[self.program.products.held[np.isnan(self.program.products.bend)]] *= 1 - 1e-9
+        self._solver, self._fair_solver = search.linear_solver(x, 0), None
+        self._linear = linearised(replace(self.program, rows=rows), x, 0)
+        return self._linear.rows
 
     def _may_be_unfair(self, solution: Solution) -> bool:
         """Whether several users are equally cheap to cut, or equally worth topping up."""
@@ -157,7 +184,7 @@ class Stage:
 
     def _shared_fairly(self, past: Array, rows: Rows) -> Array:
         timeline, network = self.timeline, self.timeline.network
-        self._fair_solver = self._fair_solver or self._open(self.program)
+        self._fair_solver = self._fair_solver or self._open(self._linear)
         self._fair_solver.move(rows)
         equals = self._fair_solver.optimal_set(self._fair_solver.solve())
         promised = past[timeline.slot[timeline.compiled.columns("release")]]

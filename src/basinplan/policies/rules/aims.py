@@ -5,6 +5,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.policies.rules.period import GIVING, Part, PeriodProgram
+from basinplan.policies.rules.turbines import PaidFlows
 from basinplan.solving.equal_shares import Tier
 
 PIECES = 50  # of straight line, in place of a smooth curve
@@ -26,17 +27,19 @@ class Aims:
         self._levels: list[list[tuple[Array, Array | float]]] = []
         self.tiers: list[Tier] = []
         self._last = len(program.steps) - 1
+        self.paid = PaidFlows(program)
         self._spillways()
         self._miss_little()
         basin, users = program.season.basin, program.release
         if serves_by_priority(basin):
             self._serve_by_priority()
             self._aim(*self._held(np.ones(len(self.network.names))))
-            self._aim(*self._costs(program.flow))
+            self._aim(*self._costs(program.flow), *self.paid.terms)
             self._move_least()
         else:
             worth = np.array([row.hold_value for row in basin.reservoirs])
-            self._aim(*self._costs(users), *self._costs(program.flow), *self._in_store(worth))
+            costs = *self._costs(users), *self._costs(program.flow), *self.paid.terms
+            self._aim(*costs, *self._in_store(worth))
             self._aim(*self._held(np.ones(len(self.network.names))))
             self._aim((users.columns, users.ahead - self._last))  # deliver now, not later
             self._move_least()

@@ -7,6 +7,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.stages import Allowed
 from basinplan.policies.rules.period import PeriodProgram
+from basinplan.policies.rules.turbines import PaidFlows
 from basinplan.simulation.state import State
 from basinplan.solving.program import Rows
 
@@ -16,7 +17,12 @@ Demand = Callable[[Array], Array]  # of some release entries before any restrict
 class Bounds:
     """Arrays are [variable, run]: the program's columns, then its rows."""
 
-    def __init__(self, program: PeriodProgram, matrix: Rows) -> None:
+    def __init__(self, program: PeriodProgram, matrix: Rows, paid: PaidFlows) -> None:
+        self.paid, outlets = paid, program.network.outlets
+        place = dict(zip(outlets.entry.tolist(), range(len(outlets)), strict=True))
+        self._outlets = [
+            (k, place[n]) for k, n in enumerate(program.flow.entry.tolist()) if n in place
+        ]
         self.program, self.network, self.scale = program, program.network, program.season.scale
         self._first_row = len(program.draft.lower)
         self._lower = np.r_[program.draft.lower, matrix.lower][:, None]
@@ -30,7 +36,8 @@ class Bounds:
         program, scale, runs = self.program, self.scale, inflow.shape[1]
         lower, upper = self._lower.repeat(runs, axis=1), self._upper.repeat(runs, axis=1)
         upper[program.release.columns] = allowed.demand / scale
-        upper[program.flow.columns] = allowed.capacity / scale
+        capacity = self._through_outlets(state, allowed.capacity)
+        upper[program.flow.columns] = capacity / scale
         row_lower, row_upper = lower[self._first_row :], upper[self._first_row :]
         row_lower[program.user_minimum] = allowed.least_delivery[program.kept_users] / scale
         row_lower[program.link_minimum] = allowed.least_flow[program.kept_links] / scale
@@ -40,6 +47,8 @@ class Bounds:
         water = row_upper[program.balance] = row_lower[program.balance]
         # Only what losses alone take from the dead storage may go unmet; it is never released.
         upper[program.unmet_loss[:count]] = np.maximum(dead / scale - water[:count], 0)
+        if self.paid.plants:
+            self.paid.set_widths(upper, state.volume, water[:count] * scale, capacity)
         if len(program.availability):
             drawable = np.maximum(state.volume, dead)[self.network.stored]
             row_upper[program.availability] += drawable / scale
@@ -47,6 +56,17 @@ class Bounds:
             self._move_ramps(state, allowed, row_lower, row_upper)
         self._move_limits(state, allowed, demand_of, row_lower, row_upper)
         return lower, upper
+
+    def _through_outlets(self, state: State, capacity: Array) -> Array:
+        """The capacities of the flows. In the periods ahead, a lake is taken to stay as it is."""
+        if not (self._outlets or self.paid.plants):
+            return capacity
+        outlets = self.network.outlets
+        capacity = capacity + np.zeros(state.volume.shape[1])
+        for position, k in self._outlets:
+            most = outlets.tables[k].at(state.volume[outlets.source[k]])
+            capacity[position] = np.minimum(capacity[position], most)
+        return capacity
 
     def _more_water(self, state: State, inflow: Array) -> Array:
         """What each balance gains over the season's own, which has mean inflow and no past.
@@ -92,5 +112,5 @@ class Bounds:
                 used = used + slots.past(state, limit.slots[is_past], limit.weights[is_past])
             lower[row] -= used / self.scale
             upper[row] -= used / self.scale
-            if not limit.is_own:
+            if not (limit.is_own or limit.is_ratio):
                 np.maximum(upper[row], 0, out=upper[row])

@@ -3,6 +3,7 @@
 from basinplan.basin.basin import Basin
 from basinplan.errors import listing
 from basinplan.policies.rules.aims import PIECES, serves_by_priority
+from basinplan.policies.rules.turbines import BANDS
 
 
 def rule_warnings(basin: Basin) -> list[str]:
@@ -25,9 +26,13 @@ def rule_warnings(basin: Basin) -> list[str]:
         for n, row in enumerate(basin.reservoirs)
         if not (row.hold_value or network.is_junction[n])
     }
-    if drained := dict.fromkeys(r.source for r in basin.links if r.cost < 0 and r.source in unheld):
+    paying = [
+        row for row in basin.links if row.source in unheld and (row.cost < 0 or row.energy_price)
+    ]
+    if drained := dict.fromkeys(row.source for row in paying):
+        what = "turbine" if any(row.energy_price for row in paying) else "link that pays"
         return [
-            f"A link that pays draws on {listing(drained)}, where there is no hold_value, so the "
+            f"A {what} draws on {listing(drained)}, where there is no hold_value, so the "
             "rules will let the water go as fast as they can. Give one in reservoirs.csv."
         ]
     return []
@@ -36,6 +41,14 @@ def rule_warnings(basin: Basin) -> list[str]:
 def rule_notes(basin: Basin) -> list[str]:
     network = basin.network
     is_curved = network.releases.curves.smooth.any() and not serves_by_priority(basin)
+    notes = []
     if is_curved or network.transfers.curves.smooth.any():
-        return [f"The rules follow each smooth curve in {PIECES} straight pieces."]
-    return []
+        notes.append(f"The rules follow each smooth curve in {PIECES} straight pieces.")
+    if network.turbines.price.any():
+        notes.append(
+            f"The rules weigh a turbine's water by its head, in {BANDS} bands, as if nothing else "
+            "entered or left its lake by a link. Energy is counted on the true equation."
+        )
+    if len(network.same_share):
+        notes.append("The rules serve each period as it comes, so one_share does not bind them.")
+    return notes

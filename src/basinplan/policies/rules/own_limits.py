@@ -59,7 +59,7 @@ def _limits(edits: Edits, slots: Slots) -> list[SeasonLimit]:
         if not is_limit:
             name = f"the {edit['change']} {edit['kind']} ({edit['component']})"
             raise _refusal(file, name, "is more than an added constraint")
-    if edits.is_loosened or not compiled.program.is_convex:
+    if edits.is_loosened or not replace(compiled.program, products=None).is_convex:
         raise _refusal(file, "the model", "has wider bounds, whole numbers or nonlinear terms")
     slot = np.full(len(compiled.program), -1)
     for kind in KINDS:

@@ -168,6 +168,14 @@ class PeriodProgram:
         here = zip(limit.slots[is_here].tolist(), step[is_here].tolist(), strict=True)
         columns = np.array([column_of[cell] for cell in here], int)
 
+        if limit.is_ratio:
+            row = self.draft.rows(1, limit.lower / season.scale, limit.upper / season.scale)
+            self.draft.enter(row, columns, limit.weights[is_here])
+            ahead = min(limit.last + start - self.t, len(self.steps) - 1)
+            sign = 1.0 if limit.lower > -np.inf else -1.0
+            self._let_give("groups", row, np.array([ahead]), [limit.label], sign)
+            return [PlacedLimit(int(row[0]), limit, is_past)]
+
         # Later periods may still make up for this one, as far as their own bounds let them.
         later = limit.weights[is_later] * season.slots.most[limit.slots[is_later]]
         lower, upper = limit.lower - later[later > 0].sum(), limit.upper - later[later < 0].sum()

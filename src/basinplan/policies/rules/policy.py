@@ -121,7 +121,7 @@ class _Period:
         key = levels.content() + bytes(str([tier.level for tier in aims.tiers]), "ascii")
         if key not in solvers:
             solvers[key] = EqualShares(levels, aims.tiers)
-        self.solver, self._bounds = solvers[key], Bounds(program, matrix)
+        self.solver, self._bounds = solvers[key], Bounds(program, matrix, aims.paid)
         routed = aims.routed
         self._spillways = Spillways(
             program.volume.columns[routed], program.spill.columns[routed], aims.overflow

@@ -6,7 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array, paused_collection, positions_by
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import with_sources_open, wrapped_round
+from basinplan.basin.changes import with_sources_open, without_dam_works, wrapped_round
 from basinplan.basin.network import Network
 from basinplan.basin.rows import link_label, user_label
 from basinplan.formulation.blocks import ours
@@ -35,7 +35,8 @@ class Season:
         self.basin, self.network, self.runs_on = basin, basin.network, runs_on
         self.reach, self.slots = longest_travel_time(basin.network), Slots(basin)
         own = own_limits(basin, file, self.slots, runs_on)
-        wrapped = wrapped_round(with_sources_open(basin), self.reach)
+        # Heads and outlets depend on each run's volumes, so they come in through its bounds.
+        wrapped = wrapped_round(without_dam_works(with_sources_open(basin)), self.reach)
         outlook = Outlook(wrapped, wrapped.distributions, needs_prices=False)
         with paused_collection():
             instance = reference_model(DETERMINISTIC).create_instance(outlook)
@@ -105,6 +106,13 @@ class Season:
             sides = float(matrix.lower[row]), float(matrix.upper[row])
             label = f"the minimum of group {group}"
             limits.append(SeasonLimit(label, self.slot[columns], weights, *sides, last - 2))
+        for row in self.compiled.rows("group_ratio"):
+            _, columns, weights = self.terms(np.array([row]))
+            side, group, _, last, number = self.key(row)
+            sides = float(matrix.lower[row]), float(matrix.upper[row])
+            label = f"the {side} ratio of group {group} to {self.basin.limits[number - 1].per}"
+            limit = SeasonLimit(label, self.slot[columns], weights, *sides, last - 2, is_ratio=True)
+            limits.append(limit)
         return limits
 
     def _labels(self) -> dict[str, int]:
@@ -114,7 +122,7 @@ class Season:
         labels = [limit.label for limit in self.limits if limit.is_own]
         labels += [ramp_label(row.key) for row in basin.links if row.ramp < np.inf]
         labels += [storage_label(network.names[n]) for n in kept]
-        labels += [limit.label for limit in self.limits if limit.lower > 0]
+        labels += [limit.label for limit in self.limits if limit.lower > 0 or limit.is_ratio]
         labels += [flow_label(row.key) for row in basin.links if row.minimum]
         labels += [release_label(row.key) for row in basin.demands if row.minimum]
         return {label: number for number, label in enumerate(dict.fromkeys(labels))}

@@ -54,3 +54,4 @@ class SeasonLimit(NamedTuple):
     upper: float
     last: int  # the index of the last period that it covers
     is_own: bool = False
+    is_ratio: bool = False  # it holds at every step for the sums so far, and either side may give

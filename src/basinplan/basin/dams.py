@@ -1,0 +1,181 @@
+"""What a dam's works can do at each volume: the head on its turbines, and what its outlets pass."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from basinplan.arrays import Array, positions_by
+from basinplan.basin.periods import Calendar
+from basinplan.basin.rows import Area, Description, Outlet
+from basinplan.basin.units import parse_unit
+
+MWH_PER_HM3_METRE = 2.725  # 1000 kg/m3 × 9.81 m/s2 × 1e6 m3, over 3.6e9 J in a MWh
+_ROUNDING = 1e-9
+
+
+class Polyline(NamedTuple):
+    """Straight between its points, and level beyond the first and the last."""
+
+    x: Array
+    y: Array
+
+    @staticmethod
+    def through(points: Iterable[tuple[float, float]]) -> "Polyline":
+        return Polyline(*np.array(sorted(points), float).T)
+
+    def at(self, x: Any) -> Array:
+        return np.interp(x, self.x, self.y)
+
+    def above(self, floor: float) -> "Polyline":
+        """The height of a rising line over a floor, which is 0 where it lies below."""
+        x = np.union1d(self.x, np.interp(floor, self.y, self.x))
+        return Polyline(x, np.maximum(self.at(x) - floor, 0))
+
+    def as_lines(
+        self, low: float, high: float
+    ) -> tuple[list[tuple[float, float]], list[tuple[float, float]]]:
+        """From low to high, it is the least of some lines plus Σ rise·max(0, x − bend).
+
+        Returns each line's (intercept, slope), and each (bend, rise). A concave one has no bends.
+        """
+        if not high > low:
+            return [(float(self.at(low)), 0.0)], []
+        margin = self.x[-1] - self.x[0] + 1
+        ends = np.clip(
+            [low, high], min(self.x[0] - margin, high - 1), max(self.x[-1] + margin, low + 1)
+        )
+        x = np.union1d(self.x[(low < self.x) & (self.x < high)], ends)
+        slope = np.diff(self.at(x)) / np.diff(x)
+        change = np.diff(slope)
+        change[np.abs(change) <= _ROUNDING * np.abs(slope).max()] = 0
+        lines = [(float(self.at(x[0]) - slope[0] * x[0]), float(slope[0]))]
+        bends = []
+        for corner, step in zip(x[1:-1].tolist(), change.tolist(), strict=True):
+            if step > 0:
+                bends.append((corner, step))
+            elif step < 0:
+                lines.append((lines[-1][0] - step * corner, lines[-1][1] + step))
+        return lines, bends
+
+
+def level_tables(rows: Sequence[Area]) -> dict[str, Polyline]:
+    points: dict[str, list[tuple[float, float]]] = {}
+    for row in rows:
+        if row.level is not None:
+            points.setdefault(row.reservoir, []).append((row.volume, row.level))
+    return {name: Polyline.through(each) for name, each in points.items()}
+
+
+class _OnLinks:
+    """Some link entries, each with a table against the volume of its source."""
+
+    def __init__(self, links: Any, entry: Sequence[int]) -> None:
+        self.entry = np.array(entry, int)
+        self.source, self.period = links.source[self.entry], links.period[self.entry]
+        self.keys = [links.keys[n] for n in entry]
+        self.tables: list[Polyline] = []
+        self._by_period = positions_by(self.period, links.periods) if entry else []
+        # Where each stands among all the link entries of its own period.
+        self.place = np.array(
+            [
+                np.searchsorted(links.in_period(t), n)
+                for n, t in zip(entry, self.period, strict=True)
+            ],
+            int,
+        )
+
+    def __len__(self) -> int:
+        return len(self.entry)
+
+    def in_period(self, t: int) -> Array:
+        """The positions here of those in the period with index t."""
+        return self._by_period[t]
+
+    def looked_up(self, chosen: Array, volume: Array) -> Array:
+        """The table of each chosen entry at its own row of volumes."""
+        found = [self.tables[k].at(row) for k, row in zip(chosen, volume, strict=True)]
+        return np.reshape(found, volume.shape)
+
+
+class Outlets(_OnLinks):
+    """`tables` give the most that each link entry can carry, by its source's opening volume."""
+
+    def __init__(self, rows: Sequence[Outlet], links: Any) -> None:
+        points: dict[tuple[str, int | None], list[tuple[float, float]]] = {}
+        for row in rows:
+            points.setdefault((row.link, row.period), []).append((row.volume, row.capacity))
+        tables = {when: Polyline.through(each) for when, each in points.items()}
+        # The rows for one period replace those for all.
+        found = (tables.get(key[2:]) or tables.get((key[2], None)) for key in links.keys)
+        chosen = {n: table for n, table in enumerate(found if rows else ()) if table}
+        super().__init__(links, list(chosen))
+        self.tables = list(chosen.values())
+
+    def passed(self, t: int, opening: Array, flow: Array) -> Array:
+        """What gets through of the period's flows [entry, run], from these volumes."""
+        now = self.in_period(t)
+        flow = np.broadcast_to(flow, (len(flow), opening.shape[1])).copy()
+        most = self.looked_up(now, opening[self.source[now]])
+        flow[self.place[now]] = np.minimum(flow[self.place[now]], most)
+        return flow
+
+
+class Turbines(_OnLinks):
+    """`tables` give each turbine entry's head in metres, by the volume of its source."""
+
+    def __init__(self, basin: Description, links: Any) -> None:
+        super().__init__(links, [n for n, r in enumerate(links.rows) if r.efficiency is not None])
+        rows, settings = [links.rows[n] for n in self.entry], basin.settings
+        self.price = np.array([row.energy_price for row in rows], float)  # of a MWh
+        self.factor = self.most = np.zeros(0)
+        if not rows:
+            return
+        levels = level_tables(basin.areas)
+        heads = {at: levels[at[0]].above(at[1]) for at in {(r.source, r.tailwater) for r in rows}}
+        self.tables = [heads[row.source, row.tailwater] for row in rows]
+        calendar = Calendar.of(settings.period_length, settings.start or "January")
+        assert calendar
+        hours = 24 * calendar.days(settings.periods)[self.period]
+        self.most = hours * [row.power for row in rows]  # MWh
+        # MWh from a unit of volume that falls a metre.
+        per_unit = MWH_PER_HM3_METRE * cubic_hectometres(settings.volume_unit)
+        self.factor = per_unit * np.array([row.efficiency for row in rows], float)
+
+    @property
+    def highest_head(self) -> Array:
+        return np.array([table.y[-1] for table in self.tables], float)
+
+    @property
+    def worth(self) -> Array:
+        """What a unit of water earns in each at the highest head."""
+        return self.price * self.factor * self.highest_head
+
+    def energy(self, chosen: Array, flow: Array, opening: Array, closing: Array) -> Array:
+        """The MWh of the chosen entries, from their flows and their sources' volumes [entry, run].
+
+        `closing` leaves out any water that was bought in the period.
+        """
+        head = self.looked_up(chosen, (opening + closing) / 2)
+        return np.minimum(self.factor[chosen, None] * head * flow, self.most[chosen, None])
+
+    def in_season(self, flow: Array, opening: Array, volume: Array, bought: Any = 0.0) -> Array:
+        """The MWh [entry, run] of whole seasons.
+
+        Args:
+            flow: [link entry, run].
+            opening: [reservoir, run], as the season opens.
+            volume: [period, reservoir, run], as each period closes.
+            bought: Likewise.
+        """
+        before = np.concatenate([np.zeros_like(volume[:1]) + opening, volume[:-1]])
+        cells = self.period, self.source
+        return self.energy(
+            np.arange(len(self)), flow[self.entry], before[cells], (volume - bought)[cells]
+        )
+
+
+def cubic_hectometres(volume_unit: str) -> float:
+    """The size of the basin's unit, or 0 if it is not a known volume."""
+    unit = parse_unit(volume_unit)
+    return unit.cubic_metres / 1e6 if unit and not unit.per else 0.0
