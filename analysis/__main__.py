@@ -84,7 +84,7 @@ def speed(
         list[str] | None,
         typer.Option(
             help="plan, variants, adaptive, continuous, report, scaling, small, simulation, "
-            "rules or search."
+            "hydropower, rules or search."
         ),
     ] = None,
     record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(
@@ -94,11 +94,12 @@ def speed(
     tiny: Annotated[
         bool, typer.Option("--tiny", help="Small sizes, to check that it all runs.")
     ] = False,
+    dams: Annotated[Path, typer.Option(help="The basin with turbines.")] = Path("data/cascade"),
 ) -> None:
     """Time basinplan against the same programs in linopy, CVXPY and Pywr."""
     from analysis import speed as study
 
-    study.run(only, record, repeats, tiny)
+    study.run(only, record, repeats, tiny, dams)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,25 @@ def make_basin(folder: str, arguments: str) -> dict[str, Any]:
     return {}
 
 
+def at_fixed_head(source: str, folder: str) -> dict[str, Any]:
+    """Write the basin with each turbine as a link that pays, at the head of its opening volume."""
+    from dataclasses import replace
+
+    from basinplan.basin.changes import without_dam_works
+
+    basin = basinplan.read_basin(source)
+    network, turbines = basin.network, basin.network.turbines
+    plain = without_dam_works(basin).network.transfers
+    links = [replace(row, period=key[-1]) for key, row in zip(plain.keys, plain.rows, strict=True)]
+    for k, entry in enumerate(turbines.entry):
+        rate = turbines.factor[k] * turbines.tables[k].at(network.initial[turbines.source[k]])
+        link, most = links[entry], turbines.most[k] / rate
+        cost = float(link.cost - turbines.price[k] * rate)
+        links[entry] = replace(link, cost=cost, capacity=float(min(link.capacity, most)))
+    basinplan.write_basin(replace(basin, links=tuple(links)), folder)
+    return {}
+
+
 def solver_share(*arguments: str) -> dict[str, Any]:
     """Run the real command, timing what is spent inside HiGHS."""
     import highspy
@@ -86,6 +105,6 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    known = (make_basin, make_staged_basin, solver_share, simulation, rules)
+    known = (make_basin, make_staged_basin, at_fixed_head, solver_share, simulation, rules)
     probes: dict[str, Any] = {probe.__name__: probe for probe in known}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

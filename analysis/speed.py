@@ -27,6 +27,7 @@ class Bench:
     record: Path
     repeats: int
     tiny: bool
+    dams: Path
 
     def _generate(self, name: str, probe: str = "make_basin", /, **arguments: int) -> Path:
         # In a process of its own: a child's peak memory counts from this one's.
@@ -177,6 +178,19 @@ class Bench:
             "<= 1.1",
         )
 
+    def hydropower(self) -> Figures:
+        """The same dams with each turbine as a link that pays what it would at one head."""
+        basin = self.dams
+        fixed = self.scratch / "fixed head"
+        run_once("analysis.probes", "at_fixed_head", basin, fixed)
+        for method in ("deterministic", "stochastic")[: 1 if self.tiny else 2]:
+            contenders = {"head": self._plan(basin, method), "fixed": self._plan(fixed, method)}
+            with_head, without = race(contenders, self.repeats).values()
+            what = f"{method} plan of {basin.name}, with head / at fixed head"
+            yield what, with_head.seconds / without.seconds, "<= 5"
+            planning = with_head.result["seconds"] / without.result["seconds"]
+            yield "  the same, without imports and reading", planning, ""
+
     def rules(self) -> Figures:
         """Each on one core. Pywr has two ways to write its program, and the quicker counts."""
         jobs = [  # reservoirs, years on record, whether they are daily, synthetic years, target
@@ -229,7 +243,7 @@ class Bench:
 
 PARTS = (
     *("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation"),
-    *("rules", "search"),
+    *("hydropower", "rules", "search"),
 )
 
 
@@ -242,7 +256,7 @@ def _outcome(figure: float, target: str) -> str:
     )
 
 
-def run(only: list[str] | None, record: Path, repeats: int, tiny: bool) -> None:
+def run(only: list[str] | None, record: Path, repeats: int, tiny: bool, dams: Path) -> None:
     for part in only or ():
         if part not in PARTS:
             raise bad_input(f"there is no benchmark {part!r}", suggest(part, PARTS))
@@ -253,7 +267,7 @@ def run(only: list[str] | None, record: Path, repeats: int, tiny: bool) -> None:
     )
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), record.absolute(), repeats, tiny)
+        bench = Bench(Path(scratch), record.absolute(), repeats, tiny, dams.absolute())
         for part in only or PARTS:
             print(f"  {part}", flush=True)
             for what, figure, target in getattr(bench, part)():

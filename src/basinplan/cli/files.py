@@ -16,7 +16,8 @@ def init(
         str,
         Option(
             help="simple, simple_cheap_risk, ang_puang, smooth, three_rivers, highland, "
-            "four_reservoir, ten_reservoir, or millbrook, which has no prices.",
+            "four_reservoir, ten_reservoir, cascade, which has hydropower, or millbrook, which has "
+            "no prices.",
         ),
     ] = "simple",
     as_json: AsJson = False,

@@ -7,13 +7,13 @@ import numpy as np
 from basinplan.basin.rows import link_label, user_label
 from basinplan.errors import amount
 from basinplan.planning.plan import Plan
-from basinplan.reporting.text import Table
+from basinplan.reporting.text import Table, percent
 
 _MOST_ROWS = 40
 
 
 def feature_table(plan: Plan) -> Table:
-    rows = [*_at_reservoirs(plan), *_on_the_way(plan), *_in_groups(plan)]
+    rows = [*_at_reservoirs(plan), *_on_the_way(plan), *_in_groups(plan), *_at_dams(plan)]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS:,} more", "", "", ""]]
     return ["what", "where", "as stated", "in the plan"], rows
@@ -97,24 +97,41 @@ def _in_groups(plan: Plan) -> Iterator[list[str]]:
     _, delivered, flow = plan.whole_season()
     groups: dict[tuple[str, str, object], list] = {}
     for cap in basin.network.caps:
-        if cap.limit.per:
-            continue
         groups.setdefault((cap.limit.group, cap.limit.over, cap.limit.place), []).append(cap)
     for (group, over, _), caps in groups.items():
         used = [float(cap.used(delivered, flow)) for cap in caps]
+        limit, noun = caps[0].limit, unit
+        if limit.per:
+            others = [float(cap.used_by_other(delivered, flow)) for cap in caps]
+            used = [own / other for own, other in zip(used, others, strict=True) if other > 0]
+            noun = f"times {limit.per}"
         low, high = min(c.limit.minimum for c in caps), max(c.limit.maximum for c in caps)
         bounds = []
         if low > 0:
-            bounds.append(f"at least {amount(low, unit)}")
+            bounds.append(f"at least {amount(low, noun)}")
         if high < np.inf:
-            bounds.append(f"at most {amount(high, unit)}")
+            bounds.append(f"at most {amount(high, noun)}")
         span = " to ".join(
             dict.fromkeys(basin.period_names[t - 1] for t in (caps[0].first, caps[-1].last))
         )
         stated = f"{' and '.join(bounds)} {'in all' if over == 'total' else 'a period'}, {span}"
         yield [
-            "Group limit",
+            "Ratio" if limit.per else "Group limit",
             group,
             stated,
-            " to ".join(dict.fromkeys(amount(round(f(used), 9)) for f in (min, max))),
+            " to ".join(dict.fromkeys(amount(round(f(used), 9)) for f in (min, max) if used)),
         ]
+
+
+def _at_dams(plan: Plan) -> Iterator[list[str]]:
+    network, unit = plan.basin.network, plan.basin.settings.volume_unit
+    outlets, users = network.outlets, network.releases
+    for key in dict.fromkeys(key[:3] for key in outlets.keys):
+        own = [k for k, each in enumerate(outlets.keys) if each[:3] == key]
+        table = np.concatenate([outlets.tables[k].y for k in own])
+        stated = f"{amount(table.min())} to {amount(table.max(), unit)} a period, by the volume"
+        largest = round(plan.schedule.flow[outlets.entry[own]].max(), 9)
+        yield ["Outlet", link_label(*key), stated, f"up to {amount(largest)}"]
+    for entry in {users.owner[n]: n for n in network.same_share[:, 0]}.values():
+        share = plan.schedule.release[entry] / users.maximum[entry]
+        yield ["One share", user_label(*users.keys[entry][:2]), "in every period", percent(share)]

@@ -12,6 +12,7 @@ from basinplan.basin.rows import link_label, user_label
 from basinplan.errors import amount, listing
 from basinplan.planning.plan import Plan
 from basinplan.reporting.answer import seasons_of
+from basinplan.reporting.energy_text import energy_table
 from basinplan.reporting.text import (
     Table,
     decimals_for,
@@ -73,6 +74,9 @@ def plan_tables(
         tables[with_unit("Mean flows in operation" if plan.operated else "Transfers", unit)] = (
             table("link", [link_label(*links[n]) for n in used], flow[used])
         )
+    if plan.energy:
+        title = "Mean energy in operation (MWh)" if plan.operation else "Energy (MWh)"
+        tables[title] = energy_table(plan.energy, periods)
     mean = "Mean " if schedule.inflow is None else ""
     titles = {
         "inflow": with_unit("Mean inflow" if mean else "Inflow counted on", unit),
@@ -188,7 +192,7 @@ def plan_sections(plan: Plan, details: bool) -> list[str]:
     """The table that matters, or all of them."""
     tables = plan_tables(plan, _MOST_ROWS, _MOST_PERIODS)
     if not details:
-        tables = dict(list(tables.items())[:1])
+        tables = {t: each for n, (t, each) in enumerate(tables.items()) if not n or "(MWh)" in t}
     sections = [layout(title, *table) for title, table in tables.items()]
     sections += _own_variables("Your model's own variables", plan.own_values)
     if plan.operated and plan.operated["users"]:

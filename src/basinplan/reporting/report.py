@@ -19,6 +19,7 @@ from basinplan.output import check_targets, write_files
 from basinplan.planning.options import prepare
 from basinplan.policies.methods import method_named
 from basinplan.reporting import answer, study_tables
+from basinplan.reporting.energy_text import energy_table, plan_energy
 from basinplan.reporting.features import feature_table
 from basinplan.reporting.page import filled_page, page_notes
 from basinplan.reporting.plan_figures import MOST_PANELS
@@ -197,6 +198,8 @@ def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) ->
         kept,
         expected,
     ]
+    if found.plan.energy:
+        lines.append(plan_energy(found.plan))
     figures = own if tested else simulated["carry_over"]
     if answer.has_rival(found.run, figures):
         basis = f"over {len(tested.years)} years left out" if tested else answer.sample_basis(basin)
@@ -251,6 +254,8 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         allocation_notes=found.allocation and allocation_notes(found.allocation, basin),
         users=plan.operated and plan.operated["users"] and user_table(plan.operated["users"]),
         features=feature_table(plan),
+        energy=plan.energy
+        and energy_table(plan.energy, basin.period_names if basin.periods <= _MOST_PERIODS else ()),
         curves=found.valued.carryover and study_tables.curve_table(found.valued),
         has_new_curves=found.has_new_curves,
         seasons=answer.seasons_of(basin, max(m["seasons"] for m in compared["methods"].values())),

@@ -7,10 +7,11 @@ from basinplan.basin.rows import user_label
 from basinplan.errors import counted, listing
 from basinplan.evaluation.running import Run
 from basinplan.reporting.answer import Line, joined, water
+from basinplan.reporting.energy_text import energy_table, mean_energy
 from basinplan.reporting.text import Table, decimals_for, layout, number, paragraph, percent
 
 Figures = dict[str, Any]
-_MOST_NAMED = 4
+_MOST_NAMED, _MOST_PERIODS = 4, 13
 KEY = (
     "A user is short when it gets less than its whole demand. That is a failure only if it also "
     "gets less than the drought stages allow."
@@ -35,6 +36,8 @@ def run_answer(run: Run, summary: Figures) -> list[Line]:
     lines += [
         _stage(name, each, summary["years"], unit) for name, each in summary["stages"].items()
     ]
+    if run.energy:
+        lines.append(mean_energy(run.basin, run.energy, unit))
     for each in summary["missed_limits"][:_MOST_NAMED]:
         limit = each["limit"][0].upper() + each["limit"][1:]
         size = water(run.basin, each["volume"] / each["periods"])
@@ -171,6 +174,9 @@ def run_tables(basin: Basin, summary: Figures) -> dict[str, Table]:
         f"Limits that had to give{unit}": missed_table(summary["missed_limits"]),
         f"Storage{unit}": reservoir_table(basin, summary["reservoirs"]),
     }
+    if "energy" in summary:
+        periods = basin.period_names if basin.periods <= _MOST_PERIODS else ()
+        tables["Mean energy (MWh)"] = energy_table(summary["energy"], periods)
     return {title: table for title, table in tables.items() if table[1]}
 
 

@@ -7,6 +7,7 @@ from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison, against_baseline
 from basinplan.planning.plan import Plan
 from basinplan.reporting import answer, plan_tables, promise_text, study_tables
+from basinplan.reporting.energy_text import plan_energy
 from basinplan.reporting.study_tables import ACCOUNTING_TITLES, heading
 from basinplan.reporting.text import (
     decimals_for,
@@ -38,6 +39,8 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
         opening = f"Promise {promised}. This plan was not simulated."
     else:
         opening = paragraph(answer.plan_answer(against_baseline(plan), plan.method))
+    if plan.energy:
+        opening += "\n\n" + paragraph(answer.joined(plan_energy(plan)))
     closing = plan_tables.objective_lines(plan)
     if not details:
         closing.append(_MORE.format("flows, volumes and water values"))
@@ -46,6 +49,8 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
 
 def _promise_screen(plan: Plan, details: bool) -> str:
     sections = [paragraph(promise_text.plan_opening(plan))]
+    if plan.energy:
+        sections.append(paragraph(answer.joined(plan_energy(plan))))
     if plan.assured:
         title = with_unit("The assured promise", plan.basin.settings.volume_unit)
         sections.append(layout(title, *promise_text.assured_table(plan)))

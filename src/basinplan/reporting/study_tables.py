@@ -27,6 +27,7 @@ ACCOUNTING_TITLES = {
 _PARTS = {
     "release_profit": "releases",
     "late_value": "late water",
+    "energy_value": "energy",
     "carryover_value": "carry-over",
     "transfer_cost": "transfers",
     "cut_cost": "cuts",
