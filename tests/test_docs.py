@@ -24,6 +24,7 @@ BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.M | re.S)
             f"docs/{n}.md"
             for n in [
                 "commands",
+                "dams",
                 "guide",
                 "outlook",
                 "pyomo",

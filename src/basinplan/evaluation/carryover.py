@@ -158,7 +158,10 @@ def derive_curves(
     values, change = np.zeros((len(least), TIERS)), np.inf
     for done in range(1, _MOST_ROUNDS + 1):
         worth = _opening_values(with_curves(values), middles, options)
-        falling = np.minimum.accumulate(np.maximum(discount * worth.T, 0), axis=1)
+        worth = np.maximum(discount * worth.T, 0)
+        if network.turbines.price.any():
+            worth = _pooled(worth)
+        falling = np.minimum.accumulate(worth, axis=1)
         # Duals move in steps, so late rounds are averaged lest they swing between two.
         step = (falling - values) / max(1, (done - _UNDAMPED_ROUNDS) / 2 + 1)
         change = float(np.abs(falling - values)[stores].max() / (falling[stores].max() or 1))
@@ -168,6 +171,22 @@ def derive_curves(
         if change <= _SETTLED:
             break
     return CarryoverCurves(with_curves(values), discount, done, change, tuple(notes))
+
+
+def _pooled(values: Array) -> Array:
+    """Each row made to fall, by giving tiers that rise their mean (isotonic regression).
+
+    With head, water is often worth more in a fuller lake. A curve must be concave, and to cut
+    every tier down to the lowest would lose that worth.
+    """
+    pooled = values.copy()
+    for row in pooled:
+        first = 0
+        while first < len(row):
+            means = np.cumsum(row[first:]) / np.arange(1, len(row) - first + 1)
+            after = first + int(means.argmax()) + 1
+            row[first:after], first = means.max(), after
+    return pooled
 
 
 def _opening_values(basin: Basin, openings: Array, options: PlanOptions) -> Array:

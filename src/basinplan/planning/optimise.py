@@ -24,6 +24,7 @@ from basinplan.solving.tangents import Tangents
 _NUDGE = 1e-7
 _EXACT, _SHARPNESS = 1e-13, 1e3  # how closely smooth curves are followed for water values
 _MOST_REFINED = 20_000  # curves
+_MOST_TIDYING = 8
 _TIES_LEFT = "Ties between equally good plans may be as the search for the heads left them."
 
 
@@ -95,13 +96,16 @@ def _local_optimum(compiled: Compiled, search: HeadSearch, price_water: bool) ->
         raise explain(compiled, settings, str(ending)) from None
     if not (program.curved or program.opaque or len(program.ordered)):
         settings = replace(settings.for_follow_up(), keep_ties=settings.keep_ties)
-    try:
-        held = replace(compiled, program=linearised(program, x, 0))
-        run = Solver(held.program, replace(settings, on_instance=False), slack=search.slack)
-        optimum = optimise(held, run, price_water=False)
-    except (InfeasibleError, SolverError):  # those heads can be kept only to within rounding
-        optimum = Optimum(x, None, None, False, warnings=[_TIES_LEFT])
-    optimum.x, optimum.duals, optimum.bound = search.settled(optimum.x), None, None
+    optimum = Optimum(x, None, None, False, warnings=[_TIES_LEFT])
+    with suppress(InfeasibleError, SolverError):  # the heads can be kept only to within rounding
+        for _ in range(_MOST_TIDYING):
+            held = replace(compiled, program=linearised(program, optimum.x, 0))
+            run = Solver(held.program, replace(settings, on_instance=False), slack=search.slack)
+            tidy = optimise(held, run, price_water=False)
+            optimum = replace(tidy, x=search.settled(tidy.x), duals=None, bound=None)
+            # Water that a plant at full power need not pass raises its head, so it needs less.
+            if np.abs(optimum.x - tidy.x)[compiled.columns("head_times_flow")].max() < FEASIBLE:
+                break
     if (violation := program.rows.excess(optimum.x).max()) > FEASIBLE:
         raise SolverError(
             f"{search.settings.name} found no plan that meets your model's limits on energy or "

@@ -21,7 +21,7 @@ from basinplan.solving.solver_settings import NONLINEAR_SOLVERS, SolverSettings
 
 _FIRST_RADIUS, _LEAST_RADIUS = 0.25, 1e-6  # as shares of the highest head
 _PENALTY = 1e3  # typical prices, for each unit by which a user's own limit on energy is missed
-_SMALL, _LARGE = 100, 2000  # heads; a larger program gets fewer starts
+_LARGE = 100  # heads; a larger program gets fewer starts
 
 
 class Effort(NamedTuple):
@@ -45,6 +45,7 @@ class HeadSearch:
         self._true_heads = TrueHeads(program)
         self._count = len(program.products.raised) if program.products else 0
         self._last: HighsSession | None = None
+        self._last_first: HighsSession | None = None  # of the latest climb
 
     def move(self, rows: Rows) -> None:
         """The same rows with other limits. It is a new program, so it has the time limit afresh."""
@@ -56,7 +57,7 @@ class HeadSearch:
         starts = list(self.starts())
         if self.settings.name != "highs":
             scouted = self._scouted()
-            starts = scouted if scouted and self._count > _SMALL else [*scouted, starts[0]]
+            starts = scouted if scouted and self._count > _LARGE else [*scouted, starts[0]]
         reached, ending = [], NoOptimum("no start led to a plan")
         for start in starts:
             try:
@@ -112,6 +113,8 @@ class HeadSearch:
                 x, merit = trial, merit - gain
             if gain < hoped / 2:
                 radius = min(radius, 2 * self._moved(x, trial) or radius) / 4
+            elif gain > 0.9 * hoped:
+                radius = min(2 * radius, _FIRST_RADIUS)
             is_settled = hoped <= effort.least_gain * max(abs(merit), 1) and self._keeps_limits(x)
             if is_settled or radius < _LEAST_RADIUS:
                 break
@@ -133,9 +136,12 @@ class HeadSearch:
         """A solver for the linear program about x, which starts where the last one ended."""
         run = Solver(linearised(self.program, x, radius), self.settings, slack=self.slack)
         if isinstance(run.session, HighsSession):
-            if self._last:
-                run.session.start_as(self._last)
+            # A first step is more like the last climb's first than like its last.
+            if like := (self._last_first if radius >= 1 else self._last):
+                run.session.start_as(like)
             self._last = run.session
+            if radius >= 1:
+                self._last_first = run.session
         return run
 
     def _on_true_equation(self, start: Array) -> Array:

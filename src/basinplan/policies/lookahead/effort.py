@@ -4,6 +4,7 @@ import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.planning.options import PlanOptions
+from basinplan.simulation.energy import FEWEST_FOR_FIRM
 
 _LOOKAHEAD = 5, 30  # the fewest and the most sequences, unless the user says otherwise
 _MOST_VARIABLES = 15_000  # in the program of the first period
@@ -11,6 +12,7 @@ _SEASONS = 10, 1000
 _MOST_WORK = 5_000_000  # seasons × periods × those variables
 _SMOOTH_WORK = 10  # a smooth cost takes about this many solves in place of one
 _HEAD_WORK = 5  # and head this many
+_LOOKAHEAD_WITH_HEAD = 12  # the most sequences, to make up for that
 
 
 def sequence_count(basin: Basin, options: PlanOptions) -> int:
@@ -21,6 +23,8 @@ def sequence_count(basin: Basin, options: PlanOptions) -> int:
 def lookahead(basin: Basin, options: PlanOptions) -> int:
     """How many of those sequences operation plans on."""
     usual = _within(_MOST_VARIABLES // _variables_per_sequence(basin), *_LOOKAHEAD)
+    if basin.network.turbines.price.any():
+        usual = min(usual, _LOOKAHEAD_WITH_HEAD)
     return min(options.lookahead or usual, sequence_count(basin, options))
 
 
@@ -32,7 +36,8 @@ def seasons_to_operate(basin: Basin, options: PlanOptions) -> int:
         work *= _SMOOTH_WORK
     if network.turbines.price.any():
         work *= _HEAD_WORK
-    return options.operated_seasons or _within(_MOST_WORK // work, *_SEASONS)
+    usual = _within(_MOST_WORK // work, *_SEASONS)
+    return options.operated_seasons or max(usual, FEWEST_FOR_FIRM if len(network.turbines) else 0)
 
 
 def _variables_per_sequence(basin: Basin) -> int:
