@@ -13,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import Solution, SolutionStatus, SolverResults
 
+from basinplan.arrays import paused_collection
 from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.errors import BasinplanError, bad_input
@@ -29,6 +30,7 @@ from basinplan.planning.options import PlanOptions, parse_solver_options
 from basinplan.planning.plan import Plan
 from basinplan.planning.programs import Built, benders_program
 from basinplan.policies.methods import method_named
+from basinplan.pyomo_stand_in import WholeSolutions, is_looked_at, is_solved_whole, load_sequences
 from basinplan.reporting import console, plan_tables, promise_text
 from basinplan.reporting.answer import money, seasons_of
 from basinplan.reporting.text import paragraph
@@ -75,12 +77,22 @@ def take_over(options: Any, model: Any) -> Outlook:
     console.warn(basin.warnings)
     basin = looking_ahead(basin)
     options.data.files = []
-    if is_solve and (name := options.solvers[0].solver_name):
-        pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options, basin))
-        options.solvers[0].solver_name = _DRIVER
+    outlook = model.usual_outlook(basin)
+    if not (is_solve and (name := options.solvers[0].solver_name)):
+        return outlook
+    with _exit_on_failure(options), paused_collection():
+        file, decomposed = ModelFile.read(Path(options.model.filename)), None
         if options.postsolve.print_logfile:  # a plan may take many solves, so each is shown live
             options.postsolve.print_logfile, options.runtime.stream_output = False, True
-    return model.usual_outlook(basin)
+        if not is_solved_whole(options):
+            decomposed = benders_program(file, outlook, SolverSettings(name))
+        if decomposed and any(decomposed.compiled.instance.component_objects(pyo.Suffix)):
+            decomposed = None
+    pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options, basin, file, decomposed))
+    options.solvers[0].solver_name = _DRIVER
+    if decomposed and not is_looked_at(options, file):
+        return decomposed.compiled.instance.outlook
+    return outlook
 
 
 def print_plan(instance: Any) -> None:
@@ -107,10 +119,13 @@ class _Driver:
         name: str,
         command: Any,
         basin: Basin,
+        file: ModelFile,
+        decomposed: Built | None,
         executable: str | None = None,
         solver_io: str | None = None,
     ) -> None:
         self.name, self.command, self.basin = name, command, basin
+        self.file, self.decomposed = file, decomposed
         self.executable, self.solver_io = executable, solver_io
         self.options: dict[str, Any] = {}
 
@@ -202,8 +217,10 @@ class _Driver:
         results = SolverResults()
         results.solver.name, results.solver.status = self.name, pyo.SolverStatus.ok
         results.solver.termination_condition, solution.status = _ENDINGS[plan.status]
-        results.problem.number_of_variables = instance.nvariables()
-        results.problem.number_of_constraints = instance.nconstraints()
+        sizes = instance.nvariables(), instance.nconstraints()
+        if isinstance(instance.solutions, WholeSolutions):
+            sizes = instance.solutions.sizes()
+        results.problem.number_of_variables, results.problem.number_of_constraints = sizes
         results.problem.sense, solution.gap = sense, plan.gap
         solution._cuid = False  # Pyomo reads this, and offers no other way to set it
         instance.solutions.clear()  # the solver's own, from before ties were broken
@@ -211,25 +228,22 @@ class _Driver:
         return results
 
     def solve(self, instance: Any, **asked: Any) -> Any:
-        path = Path(self.command.model.filename)
         with _exit_on_failure(self.command):
-            choices, file = self._choices(), ModelFile.read(path)
+            choices, file = self._choices(), self.file
             settings = self._settings(instance, choices, asked)
             if instance.kind.finds_shares:
                 return self._assure(instance, replace(choices, model=(file,)), settings)
-            # The whole instance is solved if anything has been asked of it, or done to it.
-            is_plain = not (
-                self.command.transform or self.command.data.namespaces or settings.on_instance
-            )
-            is_plain &= not any(instance.component_objects(pyo.Suffix, active=True))
-            built = benders_program(file, instance.outlook, settings) if is_plain else None
-            built = built or self._whole(file, instance)
+            built = self.decomposed or self._whole(file, instance)
             compiled, cuts = built.compiled, built.benders
             optimum = optimise(compiled, open_solver(compiled, settings, cuts))
             check_instance(compiled, optimum.x, settings.name)
             plan = Extraction(built, optimum).plan(instance.method, settings)
             if cuts:
-                cuts.load(instance, optimum.x)
+                cuts.load_shared(instance, optimum.x)
+                if instance.outlook.sequences is cuts.sequences:
+                    load_sequences(instance, cuts.by_sequence(optimum.x))
+                else:
+                    instance.solutions = WholeSolutions(instance, cuts, optimum.x, plan.objective)
             if plan.adapts and (self.command.transform or self.command.data.namespaces):
                 note = "The promise was not operated: that takes no --transform or --namespace."
                 plan = replace(plan, notes=(*plan.notes, note))

@@ -318,8 +318,8 @@ def backtest_in_order(
         raise bad_input(*reason, basin.inflow.file)
     assert basin.sequences
     years, notes = _latest(basin.sequences, most_years)
-    executor = replace(executor, is_slow=len(years) > _FEW_YEARS)
-    run = run_continuously(basin, methods, options, discount, years, executor)
+    with replace(executor, is_slow=len(years) > _FEW_YEARS).keeping_workers() as executor:
+        run = run_continuously(basin, methods, options, discount, years, executor)
     notes += run.notes
     notes += (advice for method in methods for advice in method.advice(basin))
     notes += _run_notes(run.seasons, methods, basin, options)

@@ -6,27 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from basinplan.arrays import Array, paused_collection
+from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import with_volumes
 from basinplan.basin.rows import Carryover
 from basinplan.basin.schema import CARRYOVER
-from basinplan.errors import SolverError, bad_input
+from basinplan.errors import bad_input
+from basinplan.evaluation.opening_values import OpeningValues
 from basinplan.files.read import PathLike
 from basinplan.files.table_edit import check_replaceable, replace_table
-from basinplan.planning.edits.columns import Role
-from basinplan.planning.edits.description import ADDED, Edits
-from basinplan.planning.optimise import open_solver, optimise
 from basinplan.planning.options import PlanOptions, prepare
-from basinplan.planning.programs import Built, quickest_program
-from basinplan.planning.water_rows import opening_shift, opening_worth
 from basinplan.policies.choice import check_options
-from basinplan.policies.lookahead.effort import lookahead
 from basinplan.policies.method import Method
 from basinplan.policies.methods import all_methods
 from basinplan.progress import stage
-from basinplan.solving.solver import Solver
-from basinplan.solving.successive import HeadSearch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -156,8 +148,9 @@ def derive_curves(
         return replace(basin, carryover=tuple(rows))
 
     values, change = np.zeros((len(least), TIERS)), np.inf
+    opening_values = OpeningValues(with_curves(values), middles, curve_method(options), options)
     for done in range(1, _MOST_ROUNDS + 1):
-        worth = _opening_values(with_curves(values), middles, options)
+        worth = opening_values.under(with_curves(values))
         worth = np.maximum(discount * worth.T, 0)
         if network.turbines.price.any():
             worth = _pooled(worth)
@@ -187,47 +180,3 @@ def _pooled(values: Array) -> Array:
             after = first + int(means.argmax()) + 1
             row[first:after], first = means.max(), after
     return pooled
-
-
-def _opening_values(basin: Basin, openings: Array, options: PlanOptions) -> Array:
-    """The worth of a unit more in each reservoir, for each row of opening volumes."""
-    method, values = curve_method(options), []
-    file, usual = method.model_file(options), method.outlook(basin, options)
-    if method.adapts and usual.sequences:  # its program is far larger for each sequence
-        usual = replace(usual, sequences=usual.sequences.thinned(lookahead(basin, options)))
-    run: Solver | HeadSearch | None = None
-    built: Built | None = None
-    for volumes in openings:
-        opened = with_volumes(basin, volumes)
-        settings = replace(options.settings_for(opened), keep_ties=True)
-        if run is None or built is None or not built.can_reopen(opened) or settings.name != "highs":
-            outlook = replace(usual, basin=opened)
-            with paused_collection():
-                built = quickest_program(file, outlook, settings)
-            compiled, edits, cuts = built
-            if edits:
-                _require_opening_priced(edits)
-            run = open_solver(
-                compiled, replace(options.settings_for(opened, compiled), keep_ties=True), cuts
-            )
-        else:
-            run.move(compiled.program.rows.shifted(opening_shift(compiled, opened)))
-        if (duals := optimise(compiled, run).duals) is None:
-            raise SolverError(
-                f"{settings.name} gives no duals, which the curves are made of. Use highs."
-            )
-        values.append(opening_worth(compiled, duals))
-    return np.array(values)
-
-
-def _require_opening_priced(edits: Edits) -> None:
-    """The curves are read from the duals of our own rows for the first period."""
-    faults = [(name, "removed or replaced") for name in edits.removed_variables]
-    for row in edits.rows:
-        is_reshaped = (edits.columns.role[row.columns] >= Role.VOLUME).any() or row.source is None
-        if row.name == "balance" and row.change != ADDED and is_reshaped:
-            faults.append((row.name, row.change))
-    for name, change in faults:
-        raise edits.refusal(
-            name, f"has been {change}", "no curves can be derived", "`plan` still works."
-        )

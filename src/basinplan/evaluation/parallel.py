@@ -4,29 +4,25 @@ import hashlib
 import os
 import pickle
 import shutil
-import signal
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from basinplan import progress
 from basinplan.errors import InputError, SolverError, bad_input, listing
+from basinplan.evaluation.workers import Task, Workers
 from basinplan.output import write_files
 from basinplan.planning.edits import side_files
 from basinplan.version import __version__
 
-Task = Callable[[int], Any]
 Progress = Callable[[int, int], None]
 Results = Generator[tuple[int, Any], None, None]
 
 _WORTH_STARTING_WORKERS = 2.0  # seconds
-_POLL_SECONDS = 0.5
 _RESTARTS = 3
 _RESUME = "Finished work is kept: run the same command again to resume."
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
@@ -38,10 +34,20 @@ class Executor:
     scheduler: str | None = None
     progress: Progress | None = None
     is_slow: bool = False
+    kept: Workers | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
             raise bad_input(f"--workers cannot be {self.workers}", "Use 1 or more.")
+
+    @contextmanager
+    def keeping_workers(self) -> Iterator["Executor"]:
+        """An executor whose local workers, once started, stay for its later runs."""
+        if self.kept:
+            yield self
+            return
+        with closing(Workers()) as kept:
+            yield replace(self, kept=kept)
 
     def run(self, task: Task, count: int, identity: object, what: str, steps: int = 1) -> list[Any]:
         """task(0) to task(count − 1). A rerun with the same `identity` resumes.
@@ -83,7 +89,8 @@ class Executor:
 
         workers = min(self.workers or loky.cpu_count(), len(waiting))
         # A few long tasks start on the workers at once; many are timed first.
-        while waiting and (workers == 1 or not (self.workers or self.is_slow)):
+        is_eager = self.workers or self.is_slow or (self.kept and self.kept.are_running)
+        while waiting and (workers == 1 or not is_eager):
             started = time.monotonic()
             number = waiting.pop(0)
             with progress.counting_steps(on_step):
@@ -94,10 +101,15 @@ class Executor:
                 and (time.monotonic() - started) * len(waiting) > _WORTH_STARTING_WORKERS
             ):
                 break
-        for _ in range(_RESTARTS + 1):
-            with suppress(loky.BrokenProcessPool):
-                yield from _in_pool(task, waiting, workers, on_step)
-                return
+        if not waiting:
+            return
+        with self.keeping_workers() as executor:
+            assert executor.kept
+            for _ in range(_RESTARTS + 1):
+                with suppress(loky.BrokenProcessPool):
+                    executor.kept.start(workers)
+                    yield from executor.kept.run(task, waiting, on_step)
+                    return
         raise SolverError(
             f"Worker processes keep dying; memory may be short. Try --workers 1. {_RESUME}"
         )
@@ -162,53 +174,6 @@ def _run_packed(packed: bytes, number: int, version: str) -> Any:
         )
     with _ONE_AT_A_TIME:
         return pickle.loads(packed)(number)
-
-
-def _in_pool(task: Task, waiting: list[int], workers: int, on_step: Callable[[], None]) -> Results:
-    """Takes each number off `waiting` as it finishes."""
-    import loky
-
-    if not waiting:
-        return
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        limits = {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": scratch}
-        pool = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(task,), env=limits
-        )
-        try:
-            # The workers count their steps in this file, a byte for each.
-            tally, counted = Path(scratch, "steps"), 0
-            tally.touch()
-            futures = {pool.submit(_run_in_worker, number, tally): number for number in waiting}
-            while futures:
-                finished = wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done
-                for _ in range(tally.stat().st_size - counted):
-                    counted += 1
-                    on_step()
-                for future in finished:
-                    number = futures.pop(future)
-                    yield number, future.result()
-                    waiting.remove(number)
-        finally:
-            pool.shutdown(kill_workers=True)
-
-
-_worker_task: list[Task] = []
-
-
-def _start_worker(task: Task) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
-    _worker_task.append(task)
-
-
-def _run_in_worker(number: int, tally: Path) -> Any:
-    with tally.open("ab", buffering=0) as steps:
-
-        def on_step() -> None:
-            steps.write(b".")
-
-        with progress.counting_steps(on_step):
-            return _worker_task[0](number)
 
 
 class _Checkpoints:

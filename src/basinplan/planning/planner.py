@@ -1,6 +1,7 @@
 """Planning a basin: build the method's model, solve it and check the plan."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -15,10 +16,10 @@ from basinplan.planning.edits.midseason import resume
 from basinplan.planning.edits.model_file import ModelFile, users_code
 from basinplan.planning.edits.provenance import made_with
 from basinplan.planning.extraction import Extraction
-from basinplan.planning.optimise import open_solver, optimise
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
 from basinplan.planning.programs import Built, quickest_program, whole_program
+from basinplan.planning.reopening import Reopening
 from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
 
@@ -42,26 +43,30 @@ def make_plan(
     may_buy: bool = False,
     price_water: bool = True,
     held: Held | None = None,
+    reopening: Reopening | None = None,
 ) -> Plan:
     """The plan for the season, or for what remains of it from `start`.
 
     An adaptive plan's flows are still those of its program, until it has been operated.
     `held` fixes the orders of an edited model, which then chooses only its own variables.
+    `reopening` holds the program of an earlier season, which may serve again.
     """
     file, settings = method.model_file(options), options.settings_for(basin)
     rest = remaining(basin, start) if start else basin
     first = start.period if start and sees_whole_season(file) else 0
-    with paused_collection():
+
+    def build() -> Built:
         if first or held:
             built = whole_program(file, method.outlook(basin if first else rest, options, may_buy))
-            built = _constrained(built, start if first else None, held)
-        else:
-            built = quickest_program(file, method.outlook(rest, options, may_buy), settings)
-            built.compiled.instance.first_period = start.period + 1 if start else 1
-        compiled = built.compiled
-        settings = options.settings_for(basin, compiled, settings.started)
-        optimum = optimise(compiled, open_solver(compiled, settings, built.benders), price_water)
-        found = Extraction(built, optimum, rest).plan(method.name, settings)
+            return _constrained(built, start if first else None, held)
+        built = quickest_program(file, method.outlook(rest, options, may_buy), settings)
+        built.compiled.instance.first_period = start.period + 1 if start else 1
+        return built
+
+    settings_for = partial(options.settings_for, basin, started=settings.started)
+    with paused_collection():
+        solved = (reopening or Reopening()).solve(rest, build, settings_for, price_water)
+        found = Extraction(solved.built, solved.optimum, rest).plan(method.name, solved.settings)
     return replace(
         found,
         notes=(*found.notes, *method.advice(basin)),
@@ -96,13 +101,16 @@ def plan_or_buy(
     options: PlanOptions,
     start: State | None = None,
     held: Held | None = None,
+    reopening: Reopening | None = None,
 ) -> tuple[Plan, bool]:
     """The plan, and whether it had to count on buying water.
 
     An authority cannot sit a season out, so where there is no plan it buys what is missing.
     """
     try:
-        return make_plan(basin, method, options, start, price_water=False, held=held), False
+        return make_plan(
+            basin, method, options, start, price_water=False, held=held, reopening=reopening
+        ), False
     except InfeasibleError:
         if method.kind.volumes_by_sequence:  # such a model could buy already
             raise

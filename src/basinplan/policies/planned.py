@@ -8,6 +8,7 @@ from basinplan.basin.basin import Basin
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
 from basinplan.planning.planner import Recipe, plan_or_buy
+from basinplan.planning.reopening import Reopening
 from basinplan.simulation.policy import Action, Policy
 from basinplan.simulation.state import State
 
@@ -43,9 +44,13 @@ class Planned:
 
     def __init__(self, basin: Basin, method: Recipe, options: PlanOptions) -> None:
         self.basin, self.method, self.options = basin, method, options
+        self._reopening = Reopening()
 
     def promise(self, state: State) -> Array:
-        plan, is_forced = plan_or_buy(self.basin, self.method, self.options, state)
+        reopening = None if state.period else self._reopening
+        plan, is_forced = plan_or_buy(
+            self.basin, self.method, self.options, state, reopening=reopening
+        )
         self._plan, self._first = plan, state.period
         self.last_promise = Promise.of(plan, forced=int(is_forced))
         return self.last_promise.release

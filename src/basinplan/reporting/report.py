@@ -61,9 +61,10 @@ def figures(
     """The report's figures by name, as matplotlib Figures. The arguments are `write_report`'s."""
     basin, chosen = prepare(basin, options)
     scope = Scope(method, samples, backtest, years, candidates)
-    if _is_of_the_rules(basin, scope, options):
-        return RuleStudy.of(basin, chosen, Executor(), lambda step: None).figures()
-    return study(basin, scope, chosen, options, Executor()).figures()
+    with Executor().keeping_workers() as executor:
+        if _is_of_the_rules(basin, scope, options):
+            return RuleStudy.of(basin, chosen, executor, lambda step: None).figures()
+        return study(basin, scope, chosen, options, executor).figures()
 
 
 def _is_of_the_rules(basin: Basin, scope: Scope, options: dict[str, Any]) -> bool:
@@ -138,13 +139,13 @@ def write_report(
     )
     check_targets([page, *pictures.values()], force, basin.files)
     scope = Scope(method, samples, backtest, years, candidates)
-    executor = Executor(workers, scheduler)
-    if _is_of_the_rules(basin, scope, options):
-        ruled = RuleStudy.of(basin, chosen, executor, say)
-        draw, fill = ruled.figures, ruled.page
-    else:
-        found = study(basin, scope, chosen, options, executor, say)
-        draw, fill = found.figures, partial(_page, found)
+    with Executor(workers, scheduler).keeping_workers() as executor:
+        if _is_of_the_rules(basin, scope, options):
+            ruled = RuleStudy.of(basin, chosen, executor, say)
+            draw, fill = ruled.figures, ruled.page
+        else:
+            found = study(basin, scope, chosen, options, executor, say)
+            draw, fill = found.figures, partial(_page, found)
     say("Drawing")
     with progress.stage("Drawing"):
         drawn = draw()

@@ -29,7 +29,10 @@ _ACCURATE = {
 }
 # The programs are nearly networks and already scaled. HiGHS's own settings are the fallback.
 _QUICK = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+# Few steps are needed from the last optimum, and undoing a perturbation would take as long again.
+_AFTER_A_MOVE = {"dual_simplex_cost_perturbation_multiplier": 0}
 _CAREFUL = {
+    "dual_simplex_cost_perturbation_multiplier": 1,
     "presolve": "choose",
     "simplex_scale_strategy": 2,
     "simplex_dual_edge_weight_strategy": -1,
@@ -55,7 +58,7 @@ class HighsSession:
         coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
         plain, self._owner = coarse.without_kinks()
         _pass(highs, plain)
-        self._coarse = coarse
+        self._coarse, self._has_moved = coarse, False
         self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES or bool(len(program.integer))
         if log and self.settings.interface.get("keepfiles"):
             highs.writeModel(str(Path(log).with_suffix(".lp")))
@@ -106,8 +109,17 @@ class HighsSession:
             for new, old in ((lower, rows.lower), (upper, rows.upper))
         )
         self.program = replace(self.program, rows=Rows(rows.row, rows.column, rows.value, *sides))
+        if not self._has_moved:
+            self._configure(_AFTER_A_MOVE)
+            self._has_moved = True
         which = changed.astype(np.int32)
         _require(self._highs.changeRowsBounds(len(which), which, lower[changed], upper[changed]))
+
+    def reprice(self, cost: Array, offset: float) -> None:
+        """New costs, which must leave those of kinked columns as they are."""
+        changed = np.flatnonzero(cost != self.program.cost)
+        self.program = replace(self.program, cost=cost, offset=offset)
+        _require(self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed]))
 
     def solve(self) -> Solution:
         while True:

@@ -79,6 +79,18 @@ class Solver:
         self.session.move_rows(rows.lower, rows.upper)
         self.settings = self.session.settings = self.settings.restarted()
 
+    def reprice(self, cost: Array, offset: float) -> None:
+        """The same columns at other costs. The time limit starts afresh, as after a move."""
+        assert isinstance(self.session, HighsSession)
+        self.program = replace(self.program, cost=cost, offset=offset)
+        self.session.reprice(cost, offset)
+        self.settings = self.session.settings = self.settings.restarted()
+
+    def start_as(self, other: "Solver") -> None:
+        """Begin at the vertex where another ended, if both are HiGHS on programs of one shape."""
+        if isinstance(self.session, HighsSession) and isinstance(other.session, HighsSession):
+            self.session.start_as(other.session)
+
     def solve(self) -> Solution:
         self._last = np.zeros(0)
         for _ in range(_MOST_ROUNDS):

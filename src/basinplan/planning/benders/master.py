@@ -11,7 +11,6 @@ import numpy as np
 
 from basinplan.arrays import Array, ranks_within
 from basinplan.basin.inflows import Sequences
-from basinplan.formulation.blocks import ours
 from basinplan.formulation.model import cvar_of
 from basinplan.planning.benders.subproblems import Costs, Subproblems
 from basinplan.simulation.statistics import tail_weights
@@ -140,22 +139,23 @@ class Benders:
             x[self.excess] = np.maximum(total - x[self.value_at_risk], 0)
         return x
 
-    def load(self, instance: Any, x: Array) -> None:
-        """Give the variables of an instance that holds every sequence their values."""
+    def by_sequence(self, x: Array) -> dict[str, Array]:
+        """The variables that each sequence has of its own, as [sequence, index within it]."""
         master, x = self.master, self.with_true_costs(x)
-        each, values = self.subproblems.solutions(x[self.supplied]), {}
-        for name in instance.kind.path_variables:
-            values[name] = master.values(name, each).ravel()
+        each = self.subproblems.solutions(x[self.supplied])
+        names = (name for name in master.instance.kind.path_variables if len(master.columns(name)))
+        values = {name: master.values(name, each) for name in names}
         if self.weight:
-            values["excess"] = x[self.excess] * master.money
-            values["value_at_risk"] = (x[self.value_at_risk] + self._constant) * master.money
-        for name, levels in values.items():
-            for variable, level in zip(
-                ours(instance).get(name, {}).values(), levels.tolist(), strict=True
-            ):
-                variable.set_value(level, skip_validation=True)
-        loaded = np.flatnonzero(master.marks(*values))
-        for column in np.setdiff1d(np.arange(len(master.nodes)), loaded).tolist():
+            values["excess"] = x[self.excess, None] * master.money
+        return values
+
+    def load_shared(self, instance: Any, x: Array) -> None:
+        """Give an instance the values of the variables that all sequences share."""
+        master, x = self.master, self.with_true_costs(x)
+        if self.weight:
+            x[master.columns("value_at_risk")] = x[self.value_at_risk] + self._constant
+        is_shared = ~master.marks(*instance.kind.path_variables, "excess")
+        for column in np.flatnonzero(is_shared[: len(master.nodes)]).tolist():
             if (node := master.nodes[column]).is_variable_type():
                 level = float(x[column] * master.column_scale[column])
                 instance.find_component(node).set_value(level, skip_validation=True)

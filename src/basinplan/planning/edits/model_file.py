@@ -76,6 +76,11 @@ class ModelFile:
     def kind(self) -> ModelKind:
         return KINDS[STOCK[self.sha256[:16]]] if self.is_stock else self.model.kind
 
+    @property
+    def hooks(self) -> list[Any]:
+        """The functions in it that `pyomo solve` calls."""
+        return [hook for name, hook in _loaded(self).names.items() if name.startswith("pyomo_")]
+
     def files_read(self) -> SideFiles:
         """All that its code has imported or read so far, in its rules too."""
         return dict(_loaded(self).side_files)

@@ -1,5 +1,6 @@
 """Operating a promise period by period, knowing each period's inflow and nothing later."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +17,12 @@ from basinplan.planning.edits.simulated import SimulatedEdits
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.programs import Built, whole_program
 from basinplan.planning.water_rows import opening_shift
+from basinplan.policies.lookahead.blocks import Blocks
 from basinplan.policies.lookahead.effort import lookahead
+from basinplan.policies.lookahead.merging import Merging
 from basinplan.policies.lookahead.stage import Stage
 from basinplan.policies.lookahead.timeline import Timeline
+from basinplan.policies.lookahead.view import View
 from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.policy import Action
 from basinplan.simulation.remaining import remaining
@@ -57,6 +61,8 @@ class LookAhead:
             self.built = compiled, edits, _ = whole_program(self.file, outlook)
         self._edits = SimulatedEdits(edits, is_operated=True) if edits else None
         self._timeline = Timeline(compiled, edits)
+        self._merging = Merging(self._timeline)
+        self._blocks = Blocks(compiled, int(os.environ.get("BLOCKS", 12)))
         self._shift = np.zeros(len(compiled.program.rows))
         self._stages: dict[tuple[int, bool], Stage] = {}
 
@@ -79,8 +85,7 @@ class LookAhead:
             # Runs that have gone alike so far get the same orders.
             key = past.tobytes() + (b"" if seen is None else seen.tobytes())
             if key not in solved:
-                x = self._solve(stage, past, seen)
-                solved[key] = x if self._edits else x[timeline.tracked]
+                solved[key] = self._solve(stage, past, seen)
             solutions.append(solved[key])
         values = np.array(solutions)
         if not self._edits:
@@ -99,16 +104,26 @@ class LookAhead:
 
     def _stage(self, t: int, is_known: bool) -> Stage:
         if (stage := self._stages.get((t, is_known))) is None:
-            stage = Stage(self._timeline, t, is_known, self.options.time_limit)
-            if len(self._timeline.compiled.program) * (len(self._stages) + 1) < _MOST_KEPT:
+            stage = self._new_stage(self._blocks.ends(t), is_known)
+            if sum(len(each.program) for each in (stage, *self._stages.values())) < _MOST_KEPT:
                 self._stages[t, is_known] = stage
         return stage
 
+    def _new_stage(self, ends: Array, is_known: bool) -> Stage:
+        view = View(self._timeline, self._merging, ends, is_known)
+        return Stage(self._timeline, view, self.options.time_limit)
+
     def _solve(self, stage: Stage, past: Array, inflow: Array | None) -> Array:
+        """The values of the tracked columns, or of every column of an edited model."""
         timeline, compiled = self._timeline, self._timeline.compiled
+        wanted = np.arange(len(compiled.program)) if self._edits else timeline.tracked
         try:
-            return stage.solve(past, inflow, self._shift)
+            return stage.view.values(wanted, past, stage.solve(past, inflow, self._shift))
         except NoOptimum as ending:
+            # Volumes that run in straight lines may miss a limit that true ones could meet.
+            every_period = np.arange(stage.t, self.basin.periods)
+            if len(stage.view.ends) < len(every_period):
+                return self._solve(self._new_stage(every_period, stage.is_known), past, inflow)
             done = np.flatnonzero((timeline.period < stage.t) & timeline.is_order)
             program = compiled.program.with_fixed(done, past[timeline.slot[done]])
             program = replace(program, rows=program.rows.shifted(self._shift))

@@ -1,7 +1,4 @@
-"""The program for one period of operation, cut out of the adaptive model's.
-
-Earlier periods are constants, and the period's own decisions are one column for all sequences.
-"""
+"""One period of operation: its orders, and the choice among those that are equally good."""
 
 from dataclasses import replace
 
@@ -12,8 +9,9 @@ from basinplan.basin.network import Network
 from basinplan.basin.scales import price_range
 from basinplan.planning.ties import bands, ranks, share_evenly
 from basinplan.policies.lookahead.timeline import Timeline
+from basinplan.policies.lookahead.view import View
 from basinplan.solving.products import linearised
-from basinplan.solving.program import Curved, Kinks, Program, Rows, Solution
+from basinplan.solving.program import Kinks, Program, Rows, Solution
 from basinplan.solving.solver import Solver
 from basinplan.solving.solver_settings import SolverSettings
 from basinplan.solving.successive import Effort, HeadSearch
@@ -29,70 +27,26 @@ _HEAD_EFFORT = Effort(steps=3, least_gain=1e-4)
 
 
 class Stage:
-    """The period with index t. `is_known` says whether its inflow is known as it is decided."""
+    """Solves one view's program, for any past and any inflow."""
 
-    def __init__(
-        self, timeline: Timeline, t: int, is_known: bool, time_limit: float | None
-    ) -> None:
+    def __init__(self, timeline: Timeline, view: View, time_limit: float | None) -> None:
         self.settings = SolverSettings(time_limit=time_limit, tolerance=_TOLERANCE)
-        self.timeline, self.t, self.is_known = timeline, t, is_known
-        compiled, whole = timeline.compiled, timeline.compiled.program
-        self.is_past = past = timeline.period < t
-        shared = (timeline.period == t) & (timeline.is_order | is_known)
-        twin = np.where(shared, timeline.twin, np.arange(len(whole)))
-        kept, self.place = np.unique(twin[~past], return_inverse=True)
-        place = np.full(len(whole), -1)
-        place[~past] = self.place
-
-        # A row of ours that holds only shared columns says the same in every sequence.
-        self.live = live = whole.rows.touching(~past)
-        repeats = ~whole.rows.touching(~past & ~shared)
-        for each in compiled.known_rows.values():
-            later = each[len(each) // len(timeline.sequences) :]
-            live[later[repeats[later]]] = False
-        rows = whole.rows.subset(live)
-        old = past[rows.column]
-        self.history = Rows(
-            rows.row[old], timeline.slot[rows.column[old]], rows.value[old], rows.lower, rows.upper
-        )
-        rows = Rows.summed(
-            rows.row[~old], place[rows.column[~old]], rows.value[~old], rows.lower, rows.upper
-        )
-        balance = compiled.rows("balance")[: timeline.network.capacity.size][
-            t :: timeline.network.periods
-        ]
-        self.inflow_rows, self.inflow_scale = (
-            (np.cumsum(live) - 1)[balance],
-            compiled.row_scale[balance],
-        )
-
-        curved = None
-        if whole.curved and (left := np.isin(whole.curved.column, kept)).any():
-            columns = place[whole.curved.column[left]], place[whole.curved.argument[left]]
-            curved = Curved(*columns, whole.curved.curves[left], compiled.volume, compiled.money)
+        self.timeline, self.view, self.t, self.is_known = timeline, view, view.t, view.is_known
+        compiled = timeline.compiled
         step = _KEEP_PROMISES * min(
             price_range(compiled.instance.basin)[0] * compiled.volume / compiled.money * 10, 1
         )
-        cost = np.bincount(self.place, (whole.cost + step * self._lateness())[~past], len(kept))
-        integer = np.unique(place[whole.integer[~past[whole.integer]]])
-        self.program = Program(
-            cost,
-            whole.lower[kept],
-            whole.upper[kept],
-            rows,
-            curved=curved,
-            integer=integer,
-            products=whole.products and whole.products.placed(place),
-        )
+        cost = view.program.cost + step * view.summed(self._lateness())
+        self.program = replace(view.program, cost=cost)
         self.now = {
-            name: place[own[timeline.period[own] == t]] for name, own in timeline.first.items()
+            name: view.column[own[timeline.period[own] == self.t]]
+            for name, own in timeline.first.items()
         }
         reward = _STORE_WATER * step / timeline.network.periods
-        self._stored = np.bincount(self.place, self._kept_water()[~past], len(kept))
+        self._stored = view.summed(self._kept_water())
         self._small = _MOVE_LITTLE * reward
         self._tidy = self._tidiness()
-        tail = compiled.rows("tail")
-        self._slack = (np.cumsum(live) - 1)[tail], place[compiled.columns("excess")]
+        self._slack = view.row[compiled.rows("tail")], view.column[compiled.columns("excess")]
         tidy = replace(
             self.program, cost=cost - reward * self._stored + self._tidy[0], kinks=self._tidy[1]
         )
@@ -136,27 +90,16 @@ class Stage:
         weight = 0.9 * self._small * (1 + 0.03 * random.random(len(reservoir_rank))[reservoir_rank])
         return cost, bands(self.now["volume"], network.capacity[:, self.t] / volume, 10, weight)
 
-    def solve(self, past: Array, inflow: Array | None, shift: Array) -> Array:
-        """A value for every column of the whole program, whose rows' limits move by `shift`."""
-        timeline = self.timeline
-        shift = shift[self.live] - self.history.activity(past)
-        if inflow is not None:
-            shift[self.inflow_rows] += (
-                inflow - timeline.sequences.inflow[0, :, self.t]
-            ) / self.inflow_scale
-        rows = self.program.rows.shifted(shift)
+    def solve(self, past: Array, inflow: Array | None, opening: Array) -> Array:
+        """The view's optimum. `opening` moves the whole program's rows to this season's start."""
+        rows = self.view.rows_after(past, inflow, opening)
         if self.program.products:
             rows = self._hold_heads(rows)
         elif len(self._solver.session.program.rows) > 3 * len(rows) + 30 * len(self.program):
             self._solver = self._open(self._solver.program)  # old tangents have piled up
         self._solver.move(rows)
         solution = self._solver.solve()
-        found = self._shared_fairly(past, rows) if self._may_be_unfair(solution) else solution.x
-        x = past.take(timeline.slot, mode="clip")
-        x[~self.is_past] = np.clip(
-            found[: len(self.program)], self.program.lower, self.program.upper
-        )[self.place]
-        return x
+        return self._shared_fairly(past, rows) if self._may_be_unfair(solution) else solution.x
 
     def _hold_heads(self, rows: Rows) -> Rows:
         """Find good heads for these rows, and make ready the linear program that keeps to them."""
