@@ -200,18 +200,12 @@ def _lived(
     identity: tuple[Any, ...],
     executor: Executor,
 ) -> dict[str, list[Season]]:
-    seasons: dict[str, list[Season]] = {}
-    # Operated years take far longer, so they go apart, and the time left can be measured.
-    for adapts, what in ((False, "Planning"), (True, "Operating")):
-        if group := tuple(run for run in runs if run.method.adapts == adapts):
-            names = [run.name for run in group]
-            task = Runs(record, group, len(record.years) - len(tested))
-            title = f"{what} {len(tested):,} years in {len(group)} runs"
-            done = executor.run(
-                task, len(group), (*identity, names, task.first), title, len(tested)
-            )
-            seasons |= zip(names, done, strict=True)
-    return seasons
+    # Operated years take longest, so they go first, and the others fill the gaps on the workers.
+    order = tuple(sorted(runs, key=lambda run: not run.method.adapts))
+    names, task = [run.name for run in order], Runs(record, order, len(record.years) - len(tested))
+    title = f"Living through {len(tested):,} years in {len(runs)} runs"
+    done = executor.run(task, len(runs), (*identity, names, task.first), title, len(tested))
+    return dict(zip(names, done, strict=True))
 
 
 def _are_alike(own: Curves, derived: Curves) -> bool:

@@ -1,5 +1,6 @@
 """Local worker processes, which serve one task after another until they are closed."""
 
+import gc
 import pickle
 import signal
 import tempfile
@@ -42,7 +43,7 @@ class Workers:
         scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._scratch = Path(self._opened.enter_context(scratch))
         limits = {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": str(self._scratch)}
-        self._pool = loky.ProcessPoolExecutor(count, initializer=_leave_interrupts, env=limits)
+        self._pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, env=limits)
         self._opened.callback(self._pool.shutdown, kill_workers=True)
         self._count = count
 
@@ -75,7 +76,8 @@ class Workers:
         packed.unlink()
 
 
-def _leave_interrupts() -> None:
+def _start_worker() -> None:
+    gc.set_threshold(500_000)  # models are many small, long-lived objects
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
 
 
