@@ -84,7 +84,7 @@ def speed(
         list[str] | None,
         typer.Option(
             help="plan, variants, adaptive, continuous, report, scaling, small, simulation, "
-            "hydropower, rules or search."
+            "hydropower, rules, search, steps, pyomo or versions."
         ),
     ] = None,
     record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(
@@ -95,11 +95,14 @@ def speed(
         bool, typer.Option("--tiny", help="Small sizes, to check that it all runs.")
     ] = False,
     dams: Annotated[Path, typer.Option(help="The basin with turbines.")] = Path("data/cascade"),
+    earlier: Annotated[
+        str | None, typer.Option(help="A commit, whose report is timed against this one's.")
+    ] = None,
 ) -> None:
     """Time basinplan against the same programs in linopy, CVXPY and Pywr."""
     from analysis import speed as study
 
-    study.run(only, record, repeats, tiny, dams)
+    study.run(only, record, repeats, tiny, dams, earlier)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,22 @@ def make_basin(folder: str, arguments: str) -> dict[str, Any]:
     return {}
 
 
+def make_stepped_basin(folder: str, arguments: str) -> dict[str, Any]:
+    from analysis.generate_steps import generate_in_steps
+
+    generate_in_steps(Path(folder), **json.loads(arguments))
+    return {}
+
+
+def pyomo_solve(results: str, *arguments: str) -> dict[str, Any]:
+    """Run Pyomo's own command, and read the objective from the results that it saves."""
+    from pyomo.scripting.pyomo_main import main
+
+    main(["solve", *arguments, f"--save-results={results}"])
+    with Path(results).open(encoding="utf-8") as lines:
+        return {"objective": float(next(line for line in lines if "Value:" in line).split()[1])}
+
+
 def at_fixed_head(source: str, folder: str) -> dict[str, Any]:
     """Write the basin with each turbine as a link that pays, at the head of its opening volume."""
     from dataclasses import replace
@@ -105,6 +121,7 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    known = (make_basin, make_staged_basin, at_fixed_head, solver_share, simulation, rules)
+    makers = make_basin, make_staged_basin, make_stepped_basin, at_fixed_head
+    known = (*makers, pyomo_solve, solver_share, simulation, rules)
     probes: dict[str, Any] = {probe.__name__: probe for probe in known}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -3,6 +3,8 @@
 import json
 import os
 import platform
+import subprocess
+import tarfile
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -28,6 +30,7 @@ class Bench:
     repeats: int
     tiny: bool
     dams: Path
+    earlier: str | None
 
     def _generate(self, name: str, probe: str = "make_basin", /, **arguments: int) -> Path:
         # In a process of its own: a child's peak memory counts from this one's.
@@ -50,6 +53,10 @@ class Bench:
     def _years(self, reservoirs: int, years: int) -> Path:
         sizes = {"reservoirs": reservoirs, "periods": 12, "sequences": years}
         return self._generate(f"years{reservoirs}x{years}", dated=True, **sizes)
+
+    def _stepped(self, periods: int, years: int, dated: bool = False) -> Path:
+        sizes = {"periods": periods, "years": years, "dated": dated}
+        return self._generate(f"steps {periods} {dated}", "make_stepped_basin", **sizes)
 
     def _plan(self, basin: Path, method: str = "stochastic", *more: object) -> list[object]:
         out = self.scratch / "plan"
@@ -125,8 +132,58 @@ class Bench:
         yield (
             f"continuous adaptive backtest of {record.name} / ordinary",
             in_order.seconds / alone.seconds,
-            "<= 10",
+            "<= 1.5",
         )
+
+    def steps(self) -> Figures:
+        """One basin in coarse and fine periods, with the same counts on both sides."""
+        count, finer = (4, 16) if self.tiny else (30, 120)
+        effort = "--lookahead", count, "--operated-seasons", count
+        plans = {
+            f"{periods} periods": self._plan(self._stepped(periods, count), "adaptive", *effort)
+            for periods in (12, finer)
+        }
+        coarse, fine = race(plans, self.repeats).values()
+        yield f"adaptive plan, {finer} periods / 12", fine.seconds / coarse.seconds, "<= 12"
+        if self.tiny:
+            return
+        in_order = "--continuous", "--method", "adaptive", "--lookahead", count, "--json"
+        backtests: dict[str, list[object]] = {
+            name: ["basinplan", "backtest", self._stepped(periods, 40, dated=True), *in_order]
+            for name, periods in (("monthly", 12), ("weekly", 52), ("daily", 365))
+        }
+        monthly, weekly, daily = race(backtests, 1).values()
+        yield "continuous backtest, weekly / monthly", weekly.seconds / monthly.seconds, "<= 6"
+        yield "continuous backtest, daily / monthly", daily.seconds / monthly.seconds, "<= 45"
+
+    def pyomo(self) -> Figures:
+        basin, results = self._sequences(), self.scratch / "results.yml"
+        solve = ROOT / "models/scenario.py", basin / "basin.toml", "--solver=highs"
+        contenders: dict[str, list[object]] = {
+            "pyomo solve": ["analysis.probes", "pyomo_solve", results, *solve],
+            "basinplan plan": self._plan(basin, "scenario"),
+        }
+        runs = race(contenders, self.repeats)
+        require_agreement({name: run.result["objective"] for name, run in runs.items()}, 1e-9)
+        theirs, ours = runs.values()
+        yield "pyomo solve / basinplan plan", theirs.seconds / ours.seconds, "<= 2"
+
+    def versions(self) -> Figures:
+        """Each version's report on its own copy of an example, if an earlier one is named."""
+        if not self.earlier:
+            return
+        then, archive = self.scratch / "earlier", self.scratch / "earlier.tar"
+        if subprocess.run(["git", "archive", "-o", archive, self.earlier], cwd=ROOT).returncode:
+            raise bad_input(f"git knows no version {self.earlier!r}", "Name a commit or a tag.")
+        with tarfile.open(archive) as files:
+            files.extractall(then, filter="data")
+        page = "--out", self.scratch / "report.html", "--force", "--json"
+        contenders: dict[str, list[object]] = {
+            name: ["basinplan", "report", root / "data/highland", *page]
+            for name, root in (("now", ROOT), (self.earlier, then))
+        }
+        now, before = race(contenders, self.repeats, {self.earlier: then / "src"}).values()
+        yield f"report on highland / at {self.earlier}", now.seconds / before.seconds, "<= 0.5"
 
     def report(self) -> Figures:
         sizes = [(2, 4)] * 3 if self.tiny else [(8, 30), (80, 30), (8, 300)]
@@ -243,7 +300,7 @@ class Bench:
 
 PARTS = (
     *("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation"),
-    *("hydropower", "rules", "search"),
+    *("hydropower", "rules", "search", "steps", "pyomo", "versions"),
 )
 
 
@@ -256,7 +313,9 @@ def _outcome(figure: float, target: str) -> str:
     )
 
 
-def run(only: list[str] | None, record: Path, repeats: int, tiny: bool, dams: Path) -> None:
+def run(
+    only: list[str] | None, record: Path, repeats: int, tiny: bool, dams: Path, earlier: str | None
+) -> None:
     for part in only or ():
         if part not in PARTS:
             raise bad_input(f"there is no benchmark {part!r}", suggest(part, PARTS))
@@ -267,7 +326,7 @@ def run(only: list[str] | None, record: Path, repeats: int, tiny: bool, dams: Pa
     )
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), record.absolute(), repeats, tiny, dams.absolute())
+        bench = Bench(Path(scratch), record.absolute(), repeats, tiny, dams.absolute(), earlier)
         for part in only or PARTS:
             print(f"  {part}", flush=True)
             for what, figure, target in getattr(bench, part)():

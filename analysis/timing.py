@@ -23,12 +23,17 @@ class Run:
     result: dict[str, Any]
 
 
-def run_once(*arguments: object) -> Run:
-    """Run `python -m ...`, whose output ends with a JSON object."""
+def run_once(*arguments: object, source: Path | None = None) -> Run:
+    """Run `python -m ...`, whose output ends with a JSON object.
+
+    `source` is a folder that holds another version of basinplan, to be run instead.
+    """
     command = [sys.executable, "-m", *map(str, arguments)]
     # Every contender may cache its bytecode, as it would for a user.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     environment.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command itself does
+    if source:
+        environment["PYTHONPATH"] = str(source)
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         started = time.perf_counter()
         process = subprocess.Popen(command, stdout=out, stderr=err, cwd=ROOT, env=environment)
@@ -45,12 +50,14 @@ def run_once(*arguments: object) -> Run:
     return Run(seconds, megabytes, json.loads(text[text.rindex("\n{") :]))
 
 
-def race(contenders: dict[str, list[object]], repeats: int) -> dict[str, Run]:
-    """Each contender's median run."""
+def race(
+    contenders: dict[str, list[object]], repeats: int, sources: dict[str, Path] | None = None
+) -> dict[str, Run]:
+    """Each contender's median run. `sources` has the folder of any that runs another version."""
     runs: dict[str, list[Run]] = {name: [] for name in contenders}
     for _ in range(repeats):
         for name, arguments in contenders.items():
-            runs[name].append(run_once(*arguments))
+            runs[name].append(run_once(*arguments, source=(sources or {}).get(name)))
     medians = {}
     for name, each in runs.items():
         middle = statistics.median_low(run.seconds for run in each)

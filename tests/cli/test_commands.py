@@ -97,7 +97,9 @@ def test_every_example_starts_a_basin_that_works(name):
     run("init", "mine", "--example", name)
     assert bp.read_basin("mine") == bp.example(name)
     model = "stochastic" if bp.example(name).is_priced else "assured"
-    assert bp.plan("mine", model=f"mine/models/{model}.py").warnings == ()
+    warnings = bp.plan("mine", model=f"mine/models/{model}.py").warnings
+    for_the_rules = ("An optimised plan ignores hold_value. The rules do not.",)
+    assert warnings == (for_the_rules if name == "cascade" else ())
     assert name in run("init", "--help").stdout
 
 

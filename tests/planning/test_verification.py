@@ -63,6 +63,7 @@ FAULTS = [
     ("the range of inflow", 1, {"inflow": (10, -1)}),
     ("the range of inflow", 1, {"inflow": (31, 0), "spill": (10, 0)}),
 ]
+OUTLET, ONE_SHARE = "the capacity of an outlet", "one share for all periods"
 
 
 def misses(made_up, claimed, **options):
@@ -79,7 +80,19 @@ def test_a_sound_claim_passes_and_no_check_goes_untested():
     made_up = basin(**TABLES)
     sizes = violations(made_up.network, claim(), made_up.distributions)
     assert max(sizes.values()) == 0
-    assert set(sizes) == {limit for limit, _, _ in FAULTS}
+    assert set(sizes) == {limit for limit, _, _ in FAULTS} | {OUTLET, ONE_SHARE}
+
+
+def test_a_flow_beyond_its_outlet():
+    links, outlets = "from,name,capacity\nA,gate,6", "link,volume,capacity\ngate,0,0\ngate,24,6"
+    made_up = basin(**TABLES | {"links": links, "outlets": outlets})
+    assert misses(made_up, claim(flow=(4, 1))) == {OUTLET: approx(1)}  # 12 in store lets 3 pass
+
+
+def test_two_shares_where_one_was_asked_for():
+    demands = "reservoir,user,demand,value,group,one_share\nA,farm,4,1,licence,yes\nA,town,4,3,,"
+    made_up = basin(**TABLES | {"demands": demands})
+    assert misses(made_up, claim(farm=(3, 2))) == {ONE_SHARE: approx(1)}
 
 
 def test_with_no_cap_a_lake_may_overfill_but_not_spill():

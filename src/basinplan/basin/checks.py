@@ -95,6 +95,8 @@ def check_rows(basin: Description, found: Findings, unread: Set[str] = frozenset
         check(basin, found)
     for check in (_carryover, _areas, _outlets, _limits, _stages, _one_share):
         check(basin, found)
+    if any(row.area is None and row.level is None for row in basin.areas):
+        unread = {*unread, "areas"}
     for check, looks_in in (
         (_references, {"reservoirs"}),
         (_all_priced, {"shortfall"}),

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
@@ -13,6 +15,7 @@ from basinplan.planning.options import PlanOptions
 from basinplan.planning.outlooks import certain_outlook
 from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
 from basinplan.planning.programs import whole_program
+from basinplan.policies.lookahead.blocks import BLOCKS
 from basinplan.policies.lookahead.effort import lookahead
 from basinplan.policies.method import AdaptingMethod, Method
 from basinplan.policies.methods import method_named
@@ -25,16 +28,17 @@ from basinplan.simulation.state import State
 
 
 class _ShowProgress:
-    """Later periods count for less, as less of the season is left to look ahead on."""
+    """The last periods count for less, as little of the season is left to look ahead on."""
 
     def __init__(self, periods: int, show: Callable[[float], None]) -> None:
         self._periods, self._show = periods, show
 
     def open(self, state: State, counts: Array) -> None:
-        self._to_run = self._periods - state.period
+        self._first = state.period
+        self._work = np.cumsum(np.minimum(np.arange(self._periods - state.period, 0, -1), BLOCKS))
 
     def record(self, step: Step) -> None:
-        self._show(1 - ((self._periods - step.period - 1) / self._to_run) ** 2)
+        self._show(float(self._work[step.period - self._first] / self._work[-1]))
 
     def close(self, state: State, top_up: Array | None) -> None:
         self._show(1)

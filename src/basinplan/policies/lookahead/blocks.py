@@ -10,11 +10,12 @@ from basinplan.arrays import Array
 from basinplan.basin.network import Entries
 from basinplan.solving.compiler import Compiled
 
+BLOCKS = 12  # the period to decide is the first, so a year of months is seen in full
+
 
 class Blocks:
-    def __init__(self, compiled: Compiled, most: int) -> None:
-        """`most` is the number of blocks in which a whole season is seen."""
-        network, self._most = compiled.instance.basin.network, most
+    def __init__(self, compiled: Compiled) -> None:
+        network = compiled.instance.basin.network
         users, links = network.releases, network.transfers
         sequences = compiled.instance.outlook.sequences
         by_link = (links.minimum, links.maximum, links.curves.slope)
@@ -42,13 +43,12 @@ class Blocks:
         """The index of the last period of each block, when the period with index t is the first."""
         periods = self._courses.shape[1]
         ahead = np.arange(periods - t)
-        count = self._most
-        if len(ahead) <= count:
+        if len(ahead) <= BLOCKS:
             return t + ahead
         nearness = np.log1p(ahead) / np.log(periods)
         courses = np.vstack([self._courses[:, t:], nearness])
         ends = np.array([0, ahead[-1]])
-        while len(ends) < count:
+        while len(ends) < BLOCKS:
             after = np.searchsorted(ends, ahead).clip(1)
             first, last = ends[after - 1], ends[after]
             way = (ahead - first) / (last - first)

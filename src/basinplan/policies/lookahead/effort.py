@@ -4,6 +4,7 @@ import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.lookahead.blocks import BLOCKS
 from basinplan.simulation.energy import FEWEST_FOR_FIRM
 
 _LOOKAHEAD = 5, 30  # the fewest and the most sequences, unless the user says otherwise
@@ -41,11 +42,14 @@ def seasons_to_operate(basin: Basin, options: PlanOptions) -> int:
 
 
 def _variables_per_sequence(basin: Basin) -> int:
-    """A volume, a spill and a purchase for each reservoir and period, and then the orders."""
+    """A volume, a spill and a purchase for each reservoir and block, and then the orders."""
     network = basin.network
     changes = network.may_cut.sum() + network.may_top_up.sum()
     heads = 6 * np.count_nonzero(network.turbines.price)
-    return 3 * network.capacity.size + len(network.transfers) + int(changes + heads)
+    whole = 3 * network.capacity.size + len(network.transfers) + int(changes + heads)
+    if basin.periods <= BLOCKS:
+        return whole
+    return whole * BLOCKS // basin.periods + len(network.ramps.entry)  # ramps are never merged
 
 
 def _within(count: int, fewest: int, most: int) -> int:

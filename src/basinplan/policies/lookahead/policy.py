@@ -1,6 +1,5 @@
 """Operating a promise period by period, knowing each period's inflow and nothing later."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -29,16 +28,21 @@ from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
 from basinplan.solving.program import NoOptimum
 
-_MOST_KEPT = 1_000_000  # columns of all the stages that are kept for the next season
+_MOST_KEPT = 1_500_000  # columns of all the stages that are kept for the next season
+_MAP_SHARE = 100  # a stage's map of so many of the whole program's columns takes the room of one
 
 
 class LookAhead:
-    """It solves the adaptive model for the periods that are left, with the past fixed."""
+    """It solves the adaptive model for the periods that are left, with the past fixed.
+
+    `runs_on` says that other seasons will follow, for which each period's program is then kept.
+    """
 
     adapts = True
 
-    def __init__(self, basin: Basin, options: PlanOptions) -> None:
+    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
         self.basin, self.options, self.file = basin, options, options.model_of(ADAPTIVE)
+        self._runs_on = runs_on
         known = planning_sequences(basin, options.sequences, options.seed)
         self.sequences = known.thinned(lookahead(basin, options))
         self.built: Built | None = None
@@ -62,8 +66,9 @@ class LookAhead:
         self._edits = SimulatedEdits(edits, is_operated=True) if edits else None
         self._timeline = Timeline(compiled, edits)
         self._merging = Merging(self._timeline)
-        self._blocks = Blocks(compiled, int(os.environ.get("BLOCKS", 12)))
+        self._blocks = Blocks(compiled)
         self._shift = np.zeros(len(compiled.program.rows))
+        self._room = _MOST_KEPT
         self._stages: dict[tuple[int, bool], Stage] = {}
 
     def _take_up(self, state: State, promise: Array, own_values: dict[str, float]) -> None:
@@ -105,8 +110,9 @@ class LookAhead:
     def _stage(self, t: int, is_known: bool) -> Stage:
         if (stage := self._stages.get((t, is_known))) is None:
             stage = self._new_stage(self._blocks.ends(t), is_known)
-            if sum(len(each.program) for each in (stage, *self._stages.values())) < _MOST_KEPT:
-                self._stages[t, is_known] = stage
+            size = len(stage.program) + len(self._timeline.compiled.program) // _MAP_SHARE
+            if self._runs_on and size <= self._room:
+                self._stages[t, is_known], self._room = stage, self._room - size
         return stage
 
     def _new_stage(self, ends: Array, is_known: bool) -> Stage:

@@ -4,6 +4,7 @@ from basinplan.basin.basin import Basin
 from basinplan.errors import counted
 from basinplan.formulation.kinds import ADAPTIVE
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.lookahead.blocks import BLOCKS
 from basinplan.policies.lookahead.effort import lookahead, seasons_to_operate, sequence_count
 from basinplan.policies.lookahead.policy import LookAhead
 from basinplan.policies.lookahead.promising import PromisingLookAhead
@@ -29,7 +30,7 @@ class Adaptive(SequenceMethod, AdaptingMethod):
     def train(
         self, basin: Basin, options: PlanOptions, runs_on: bool = False
     ) -> PromisingLookAhead:
-        return PromisingLookAhead(basin, self, options)
+        return PromisingLookAhead(basin, self, options, runs_on)
 
     def advice(self, basin: Basin) -> list[str]:
         network = basin.network
@@ -48,6 +49,11 @@ class Adaptive(SequenceMethod, AdaptingMethod):
             notes.append(
                 f"Adaptive operation looks ahead on at most {counted(count, 'sequence')}, evenly "
                 "spaced by inflow (--lookahead)."
+            )
+        if basin.periods > BLOCKS:
+            notes.append(
+                f"Adaptive operation decides one period at a time, and sees those ahead merged "
+                f"into at most {BLOCKS - 1} blocks."
             )
         if options.settings_for(basin).name != "highs" and options.solver:
             notes.append(
