@@ -60,7 +60,7 @@ def _exit_on_failure(options: Any) -> Iterator[None]:
 def take_over(options: Any, model: Any) -> Outlook:
     console.allow_any_name()
     is_solve = "solvers" in options  # `pyomo convert` only writes the instance
-    with _exit_on_failure(options):
+    with _exit_on_failure(options), paused_collection():
         files = list(options.data.files)
         if not files:
             raise bad_input(
@@ -228,7 +228,7 @@ class _Driver:
         return results
 
     def solve(self, instance: Any, **asked: Any) -> Any:
-        with _exit_on_failure(self.command):
+        with _exit_on_failure(self.command), paused_collection():
             choices, file = self._choices(), self.file
             settings = self._settings(instance, choices, asked)
             if instance.kind.finds_shares:

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core.base.component_namer import index_repr, name_repr
 from pyomo.core.base.PyomoModel import ModelSolutions
 
-from basinplan.arrays import Array
+from basinplan.arrays import Array, paused_collection
 from basinplan.formulation.blocks import ours
 from basinplan.planning.benders.master import Benders
 from basinplan.planning.edits.model_file import ModelFile
@@ -73,7 +73,8 @@ class WholeSolutions(ModelSolutions):
         for name, levels in self._by_sequence.items():
             for variable in own[name].values():
                 del solution.variable[variable.name]
-            solution.variable.update(self._entries(own[name], levels))
+            with paused_collection():
+                solution.variable.update(self._entries(own[name], levels))
 
     def _entries(self, variable: Any, levels: Array) -> Iterator[tuple[str, dict[str, float]]]:
         """By Pyomo's names. It writes no zeros, so they are left out here too."""

@@ -43,7 +43,7 @@ class Bunching:
         return HighsLevels(self.levels)
 
     def solve(self, lower: Array, upper: Array) -> Answers:
-        self._runs_met += len(lower)
+        self._runs_met += len(lower) - 1  # a run on its own is quicker on HiGHS, warm
         if self._runs_met <= _FEW_RUNS:
             return self._highs.solve(lower, upper)
         if self._bases.size > _MOST_BYTES:

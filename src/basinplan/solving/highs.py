@@ -58,7 +58,7 @@ class HighsSession:
         coarse = replace(program, kinks=self._bundles.coarse) if self._bundles else program
         plain, self._owner = coarse.without_kinks()
         _pass(highs, plain)
-        self._coarse, self._has_moved = coarse, False
+        self._coarse, self._has_solved, self._has_moved = coarse, False, False
         self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES or bool(len(program.integer))
         if log and self.settings.interface.get("keepfiles"):
             highs.writeModel(str(Path(log).with_suffix(".lp")))
@@ -109,7 +109,7 @@ class HighsSession:
             for new, old in ((lower, rows.lower), (upper, rows.upper))
         )
         self.program = replace(self.program, rows=Rows(rows.row, rows.column, rows.value, *sides))
-        if not self._has_moved:
+        if self._has_solved and not self._has_moved:
             self._configure(_AFTER_A_MOVE)
             self._has_moved = True
         which = changed.astype(np.int32)
@@ -123,7 +123,7 @@ class HighsSession:
 
     def solve(self) -> Solution:
         while True:
-            found = self._run()
+            found, self._has_solved = self._run(), True
             duals = np.array(found.row_dual) if found.dual_valid else None
             if not (self._bundles and self._open_bundles(self._bundles, np.asarray(duals))):
                 x = np.bincount(self._owner, found.col_value, len(self.program))

@@ -95,9 +95,10 @@ class Subproblems:
 
     def _solved(self, s: int, supplied: Array) -> tuple[Array, Array]:
         if (session := self._sessions.get(s % _MOST_SESSIONS)) is None:
-            session = self._sessions[s % _MOST_SESSIONS] = HighsSession(
-                self.template, SolverSettings()
-            )
+            session = HighsSession(self.template, SolverSettings())
+            if self._sessions:
+                session.start_as(next(reversed(self._sessions.values())))
+            self._sessions[s % _MOST_SESSIONS] = session
         rows = self.template.rows
         shift = np.zeros(len(rows))
         shift[self._linked_rows] = supplied

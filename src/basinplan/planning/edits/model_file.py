@@ -113,11 +113,14 @@ class _Loaded(NamedTuple):
 @lru_cache(maxsize=16)
 def _loaded(file: ModelFile) -> _Loaded:
     loaded = _Loaded({"__name__": "basinplan_model", "__file__": file.location}, {})
-    if not file.is_stock:
+    source = file.source
+    if file.is_stock:  # it needs none of the plugins, which take as long to load as all the rest
+        source = source.replace("import pyomo.environ as pyo", "import pyomo.core as pyo")
+    else:
         loaded.names["__builtins__"] = side_files.watching_builtins()
     try:
         with _running(file, loaded.side_files):
-            exec(compile(file.source, file.path, "exec"), loaded.names)
+            exec(compile(source, file.path, "exec"), loaded.names)
     except InputError:
         _require_same_files(file, side_files.changed(file.side_files or {}))
         raise
