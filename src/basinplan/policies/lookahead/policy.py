@@ -84,14 +84,17 @@ class LookAhead:
     def decide(self, state: State, inflow: Array | None) -> Action:
         timeline, stage = self._timeline, self._stage(state.period, inflow is not None)
         solved: dict[bytes, Array] = {}
-        solutions = []
-        for run, past in enumerate(timeline.past(state, self._planned)):
-            seen = None if inflow is None else inflow[:, run]
+        pasts = timeline.past(state, self._planned)
+        solutions: list[Array] = [pasts[0]] * len(pasts)
+        # Each solve starts from the last, so runs with like amounts of water follow one another.
+        water = state.volume if inflow is None else state.volume + inflow
+        for run in np.argsort(water.sum(axis=0), kind="stable").tolist():
+            past, seen = pasts[run], None if inflow is None else inflow[:, run]
             # Runs that have gone alike so far get the same orders.
             key = past.tobytes() + (b"" if seen is None else seen.tobytes())
             if key not in solved:
                 solved[key] = self._solve(stage, past, seen)
-            solutions.append(solved[key])
+            solutions[run] = solved[key]
         values = np.array(solutions)
         if not self._edits:
             return Action(*timeline.orders(state, values))
