@@ -28,11 +28,12 @@ _MOST_CELLS = 40_000  # sequences × reservoirs × periods, in a program that is
 class OpeningValues:
     """`basin` has curves with the tiers that all later ones will have.
 
-    `openings` holds rows of opening volumes.
+    `openings` holds rows of opening volumes, from the emptiest up.
     """
 
     def __init__(self, basin: Basin, openings: Array, method: Method, options: PlanOptions) -> None:
-        self._openings, self._options, self._file = openings, options, method.model_file(options)
+        self._options, self._file = options, method.model_file(options)
+        self._openings = openings[::-1]  # a full basin is soon solved, and leads to the others
         outlook = method.outlook(basin, options)
         assert outlook.sequences
         if method.adapts:  # its program is far larger for each sequence
@@ -45,7 +46,7 @@ class OpeningValues:
     def under(self, valued: Basin) -> Array:
         """The worth as [opening, reservoir], when the season ends on this basin's curves."""
         if not self._kept:
-            return self._afresh(valued)
+            return self._afresh(valued)[::-1]
         curves, values = valued.network.carryover, []
         for compiled, solver in self._kept:
             assert isinstance(solver, Solver) and self._outlook.sequences
@@ -55,7 +56,7 @@ class OpeningValues:
             cost[compiled.columns("carried_over")] = -weighted.ravel()
             solver.reprice(cost, compiled.program.offset)
             values.append(_worth(compiled, solver))
-        return np.array(values)
+        return np.array(values)[::-1]
 
     def _is_kept(self, outlook: Outlook) -> bool:
         """Whether new curves change only some prices in the objective of a program on HiGHS.

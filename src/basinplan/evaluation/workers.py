@@ -11,6 +11,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+# Pyomo makes locks as it loads. Made once a worker is running, they are reported as leaked.
+import pyomo.common.dependencies  # noqa: F401
+
 from basinplan import progress
 
 Task = Callable[[int], Any]
