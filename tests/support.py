@@ -183,10 +183,10 @@ def sequences(name="A", **inflows):
     return csv("scenario,reservoir,period,inflow", rows)
 
 
-def rich_basin(seed, count=12, smooth=False):
+def rich_basin(seed, count=12, smooth=False, periods=None):
     """A feasible basin with every feature of format 2, and sequences."""
     random = np.random.default_rng(seed)
-    names, periods = ["A", "B", "C"], int(random.integers(2, 6))
+    names, periods = ["A", "B", "C"], periods or int(random.integers(2, 6))
 
     def maybe(*choices):
         return choices[random.integers(len(choices))]

@@ -217,12 +217,30 @@ def test_a_folder_joined_by_a_dat_with_a_namespace():
     ) == approx(3)
 
 
-def test_a_decomposed_plan_fills_the_whole_instance():
-    Path("tail.dat").write_text("param cvar_weight := 0.5;")
-    flags = ["--solver=highs", "--save-results=out.json"]
-    done = solve(MODELS / "scenario.py", CASES / "two_reservoirs", "tail.dat", *flags)
-    saved = json.loads(Path("out.json").read_text())["Solution"][1]
-    assert saved["Objective"]["profit"]["Value"] == approx(objective(done))
+COUNT_SEQUENCES = """
+def pyomo_postprocess(options, instance, results):
+    print("sequences:", len(instance.S), all(v.value is not None for v in instance.volume.values()))
+"""
+
+
+@pytest.mark.parametrize("weight", [0, 0.5])
+def test_a_decomposed_plan_is_saved_as_if_the_whole_instance_had_been_built(weight):
+    """A hook of the user's needs the whole instance. Without it, Pyomo builds one sequence."""
+    Path("tail.dat").write_text(f"param cvar_weight := {weight};")
+    saved = []
+    for addition in ("", COUNT_SEQUENCES):
+        model = edited_model(addition, "scenario")
+        flags = ["--solver=highs", "--save-results=out.json"]
+        done = solve(model, DATA / "three_rivers", "tail.dat", *flags)
+        saved.append(json.loads(Path("out.json").read_text()))
+        assert saved[-1]["Solution"][1]["Objective"]["profit"]["Value"] == approx(objective(done))
+    assert "sequences: 40 True" in done.stdout
+    assert saved[0]["Problem"] == saved[1]["Problem"]
+    short, whole = (
+        {name: entry["Value"] for name, entry in each["Solution"][1]["Variable"].items()}
+        for each in saved
+    )
+    assert short == approx(whole)
 
 
 def test_importing_changes_nothing_for_other_models():

@@ -12,11 +12,12 @@ from basinplan.solving.compiler import Compiled
 def cells_of(compiled: Compiled, name: str) -> Array:
     """For each row of a constraint on reservoirs and periods, its flat [reservoir, period]."""
     network, rows = compiled.instance.basin.network, compiled.rows(name)
-    component = ours(compiled.instance).get(name, {})
-    keys = [key for key, row in component.items() if row.active]
-    cells = [network.index[key[-2]] * network.periods + key[-1] - 1 for key in keys]
+    if name not in compiled.remembered:
+        keys = [key for key, row in ours(compiled.instance).get(name, {}).items() if row.active]
+        cells = [network.index[key[-2]] * network.periods + key[-1] - 1 for key in keys]
+        compiled.remembered[name] = np.array(cells, int)
     # A decomposition adds a twin of each row, which stands for the other sequences.
-    return np.resize(np.array(cells, int), len(rows))
+    return np.resize(compiled.remembered[name], len(rows))
 
 
 def supply(compiled: Compiled, water: Array, name: str = "balance") -> Array:

@@ -1,7 +1,7 @@
 """Reading a Pyomo instance into a scaled Program, and solutions back into the instance."""
 
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,8 @@ class Compiled:
     known_rows: dict[str, Array]
     own_columns: Array
     own_rows: Array
+    # What callers have read from the instance's indexes, which is slow to do again.
+    remembered: dict[str, Array] = field(default_factory=dict, compare=False, repr=False)
 
     def columns(self, name: str) -> Array:
         return self.known_columns.get(name, _NONE)
