@@ -70,12 +70,12 @@ def test_water_is_kept_for_a_dear_user_far_ahead():
 
 
 def test_a_ramp_starts_in_time_for_a_limit_far_ahead():
-    """The link pays, but must be shut in period 47, and can fall by only 0.05 a period."""
+    """The link pays, but may carry only 0.5 from period 47, and can fall by only 0.05 a period."""
     links = "from,capacity,cost,ramp,initial_flow,group\nA,2,-1,0.05,2,works"
-    limits = "group,period,maximum\nworks,1-46,9\nworks,47,0"
+    limits = "group,period,maximum\nworks,47-60,0.5"
     made_up = long_season(links=links, limits=limits, scenarios=sequences(wet=[9] * 60))
     end = operated(made_up, np.zeros(60), np.full((1, 1, 60), 9.0))
-    assert end.flow[:, 0] == approx(np.minimum(0.05 * np.abs(np.arange(60) - 46), 2), abs=1e-7)
+    assert end.flow[:, 0] == approx(np.clip(0.5 + 0.05 * (46 - np.arange(60)), 0.5, 2), abs=1e-7)
 
 
 def test_a_users_limits_that_no_straight_line_can_meet():
