@@ -1,79 +1,84 @@
-"""The docs are run as a newcomer would run them."""
+"""The docs are run as a newcomer would run them, and must show what really happens."""
 
-import os
+import dataclasses
+import inspect
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, copy
+from pytest import approx
+from support import ROOT
 
 import basinplan
 from basinplan.basin.schema import SETTINGS, SPELLING, TABLES
+from manual.examples import with_real_output
+from manual.pages import DOCS, PAGES, make_ready
+from manual.reference import described, with_written_parts
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"(?:^`([^`\n]+)`\n)?^```(\w+)\n(.*?)^```", re.M | re.S)
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        *(
-            f"docs/{n}.md"
-            for n in [
-                "commands",
-                "dams",
-                "guide",
-                "outlook",
-                "pyomo",
-                "python",
-                "rules",
-                "solvers",
-                "yield",
-            ]
-        ),
-    ],
-)
-def test_every_example_runs(page, monkeypatch):
-    for folder in ("data", "models", "solvers", "tests/cases"):
-        copy(ROOT / folder, folder)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    ran = 0
-    for file, language, text in BLOCK.findall((ROOT / page).read_text()):
-        if file:
-            Path(file).write_text(text)
-        # Installing and the studies are covered by .ci/run and test_analysis.py.
-        elif language == "sh":
-            lines = [
-                line for line in text.splitlines() if not re.search(r"\.venv|-m analysis", line)
-            ]
-            subprocess.run(["bash", "-ec", "\n".join(lines)], check=True)
-            ran += len(lines)
-        elif language == "python" and text.startswith("import"):
-            subprocess.run([sys.executable, "-c", text], check=True)
-            ran += 1
-    assert ran
+NUMBER = re.compile(r"[-+]?\d[\d,]*\.?\d*")
 
 
-def test_the_format_page_lists_every_column_and_the_api_page_every_name():
-    page = (ROOT / "docs/format.md").read_text()
-    for table in TABLES.values():
-        row = next(line for line in page.splitlines() if line.startswith(f"| `{table.file}`"))
-        for field in table.fields:
-            assert (f"**{field.name}**" if field.required else f" {field.name}") in row
-            assert not field.param or f"`{field.param}`" in page
+def words_and_numbers(text):
+    numbers = [float(each.replace(",", "")) for each in NUMBER.findall(text)]
+    return NUMBER.sub("0", text).split(), numbers
+
+
+def every_page(pages=PAGES):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@every_page()
+def test_every_example_runs_and_prints_what_is_shown(page):
+    """Last digits may differ between machines. `python -m manual` renews a page."""
+    make_ready(page, Path())
+    shown = page.read_text()
+    real, ran = with_real_output(shown, Path())
+    assert ran or "```output" not in shown
+    (words, numbers), (real_words, real_numbers) = map(words_and_numbers, (shown, real))
+    assert words == real_words
+    assert numbers == approx(real_numbers, rel=0.01, abs=0.11)
+
+
+def test_a_stale_output_is_renewed_and_a_failing_command_is_caught():
+    page = "`a.txt`\n```text\nnew\n\nmore\n```\n```sh\ncat a.txt\n```\n```output\nold\n\n...\n```\n"
+    assert with_real_output(page, Path()) == (page.replace("old", "new"), 1)
+    with pytest.raises(RuntimeError, match="basinplan plan nowhere"):
+        with_real_output("```sh\nbasinplan plan nowhere\n```", Path())
+
+
+@pytest.mark.parametrize("name", ["format.md", "python.md"])
+def test_the_written_parts_are_up_to_date(name):
+    page = (DOCS / name).read_text()
+    assert page == with_written_parts(page)
+
+
+def test_the_format_page_has_every_table_and_setting():
+    page = (DOCS / "format.md").read_text()
+    assert [name for name in TABLES if f"written from schema {name} " not in page] == []
     assert [key for key in SETTINGS + SPELLING if f"`{key}`" not in page] == []
-    page = (ROOT / "docs/python.md").read_text()
-    assert [
-        name for name in basinplan.__all__ if f"`{getattr(basinplan, name).__name__}" not in page
-    ] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("name", basinplan.__all__)
+def test_docstrings_describe_every_parameter_and_no_attribute_that_is_not_there(name):
+    thing = getattr(basinplan, name)
+    members = {member.lstrip("*") for member in described(thing)[1]}
+    if inspect.isfunction(thing):
+        assert members == set(inspect.signature(thing).parameters)
+    elif not issubclass(thing, Exception):
+        fields = {field.name for field in dataclasses.fields(thing)}
+        assert members and members <= fields | set(dir(thing))
+
+
+def test_every_picture_is_shown_and_small():
+    text = "".join(page.read_text() for page in PAGES)
+    pictures = {path.name: path.stat().st_size for path in DOCS.glob("pictures/*")}
+    assert set(re.findall(r"pictures/([\w.]+)\)", text)) == set(pictures)
+    assert max(pictures.values()) < 80_000
+
+
+@every_page([*PAGES, *ROOT.glob("data/cascade/README.md")])
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:

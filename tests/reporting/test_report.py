@@ -153,3 +153,20 @@ def test_a_far_point_does_not_squash_the_caution_curve():
     (axes,) = frontier_figure(curve, compared).axes
     assert axes.get_ylim()[0] > 0
     assert "Off this scale: 3 (-900 expected" in axes.get_title("left")
+
+
+def test_enlargements_are_ranked_by_the_gain_for_each_unit():
+    """The wide pipe gains 10 in all, and the narrow one only 3, but from a tenth of the units."""
+    made_up = basin(
+        toml="periods = 1",
+        reservoirs="reservoir,capacity,initial,final\nA,900,900,0\nB,0,0,0\nC,0,0,0",
+        links="from,to,capacity\nA,B,100\nA,C,10",
+        demands="reservoir,demand,value\nB,200,1\nC,200,3",
+        shortfall="cost\n9",
+        inflows="reservoir,period,inflow\nA,1,0",
+    )
+    found = enlargements(bp.plan(made_up), PlanOptions())
+    assert [(each.label, round(each.gain, 6)) for each in found] == [
+        ("Link A to C", 3),
+        ("Link A to B", 10),
+    ]

@@ -27,7 +27,20 @@ from basinplan.errors import Findings, Problem, bad_input, counted
 
 @dataclass(frozen=True, repr=False)
 class Basin(Description):
-    """Reservoirs, users, links, prices and inflow. It is checked when made and never changes."""
+    """Reservoirs, users, links, prices and inflow. It is checked when made and never changes.
+
+    `dataclasses.replace` makes a changed copy, and checks that too.
+
+    Attributes:
+        name: Its name.
+        periods: The number of periods in a season.
+        period_names: A name for each period, such as "Oct".
+        settings: What basin.toml holds.
+        reservoirs: The rows of reservoirs.csv. Likewise `storage`, `demands`, `links`, `shortfall`,
+            `carryover`, `areas`, `limits`, `stages`, `restrictions` and `outlets`.
+        warnings: What was assumed in reading it, and what is probably not meant.
+        digest: A SHA-256 of its contents.
+    """
 
     inflow: InflowTable
     files: tuple[Path, ...] = field(default=(), compare=False)

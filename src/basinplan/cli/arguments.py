@@ -42,7 +42,7 @@ Discount = Annotated[
 ]
 
 SAMPLES = 10_000
-LESS_OPERATION = "lower --operated-seasons, --lookahead or --sequences where they apply"
+LESS_OPERATION = "lower --operated-seasons or --lookahead, if the method is adaptive"
 
 _SHARED: dict[str, tuple[Any, str]] = {
     "solver": (
@@ -61,9 +61,13 @@ _SHARED: dict[str, tuple[Any, str]] = {
     ),
     "cvar_weight": (
         float,
-        "Scenario and adaptive methods: weight on the dearest sequences, 0 to 1.",
+        "Scenario and adaptive methods: caution, from 0 to 1. It is the weight on the mean cost "
+        "of the worst seasons (conditional value at risk).",
     ),
-    "cvar_level": (float, "With --cvar-weight: 0.9, the default, weighs the dearest tenth."),
+    "cvar_level": (
+        float,
+        "With --cvar-weight: 0.9, the default, means the worst tenth of seasons.",
+    ),
     "exceedance": (float, "Plan on the season total that is reached this often, such as 0.9."),
     "reliability": (
         float,

@@ -6,23 +6,32 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from basinplan.cli.arguments import MODELLING, AsJson, BasinPath, Force, load, with_plan_options
+from basinplan.cli.questions import answerable, answerable_text
 from basinplan.errors import InputError, Problem, bad_input
 from basinplan.reporting import console
 
 
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
-    example: Annotated[
-        str,
-        Option(
-            help="simple, simple_cheap_risk, ang_puang, smooth, three_rivers, highland, "
-            "four_reservoir, ten_reservoir, cascade, which has hydropower, or millbrook, which has "
-            "no prices.",
-        ),
-    ] = "simple",
+    example: Annotated[str, Option(help="One of the examples above.")] = "simple",
     as_json: AsJson = False,
 ) -> None:
-    """Start a basin from an example, with the model files beside it."""
+    """Start a basin from an example, with the model files beside it.
+
+    Choose the example that is most like your own system:
+
+    \b
+    millbrook          no prices: priorities, drought stages, weekly record
+    three_rivers       prices and a 40-year monthly record
+    highland           travel time, evaporation, a licence and cuts
+    cascade            hydropower with head, an outlet and a flow ratio
+    simple             the smallest: two reservoirs and three periods
+    simple_cheap_risk  the same, where missing water is cheap to buy
+    smooth             the same, with curved profits and costs, for Ipopt
+    ang_puang          the eight reservoirs of the paper behind the method
+    four_reservoir     a textbook problem with a published optimum
+    ten_reservoir      a larger one
+    """
     from basinplan.files.examples import start_workbench
 
     files = [str(path) for path in start_workbench(folder, example)]
@@ -73,7 +82,10 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
         counts["forecast_traces"] = len(read.forecast.traces)
     held = ", ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in counts.items() if n)
     text = f"{read.name or basin}: no errors, {len(warnings)} warning(s). {held.capitalize()}."
-    console.finish(text, {"status": "ok", "errors": [], "warnings": warnings, **counts}, as_json)
+    questions = answerable(read, basin)
+    summary = {"status": "ok", "errors": [], "warnings": warnings, **counts}
+    summary["can_answer"] = [each._asdict() for each in questions]
+    console.finish(f"{text}\n\n{answerable_text(read, questions)}", summary, as_json)
 
 
 def export(

@@ -5,39 +5,37 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from basinplan.cli import files, judging, midseason, planning, running
+from basinplan.cli import files, judging, midseason, planning, questions, running
 from basinplan.errors import BasinplanError, bad_input
 from basinplan.reporting import console
 from basinplan.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 _NAMES: dict[object, str] = {running.safe_yield: "yield", files.import_record: "import"}
-for command in (
-    files.init,
-    files.check,
-    running.run,
-    running.safe_yield,
-    running.size,
-    running.tune,
-    planning.plan,
-    judging.compare,
-    judging.simulate,
-    judging.backtest,
-    midseason.replan,
-    midseason.outlook,
-    planning.carryover,
-    judging.allocation,
-    judging.sweep,
-    judging.report,
-    files.export,
-    planning.solvers,
-    files.import_record,
-):
-    app.command(_NAMES.get(command))(command)
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    questions.START: (files.init, files.import_record, files.check, files.export),
+    questions.RELIABILITY: (running.run,),
+    questions.SUPPLY: (running.safe_yield, running.size, running.tune, judging.sweep),
+    questions.PROMISE: (
+        judging.backtest,
+        planning.carryover,
+        planning.plan,
+        judging.allocation,
+        judging.compare,
+        judging.simulate,
+    ),
+    questions.MONTH: (midseason.outlook, midseason.replan),
+    questions.SHARING: (judging.report,),
+    questions.CONSTRAINT: (planning.solvers,),
+}
+for question, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(_NAMES.get(command), rich_help_panel=question)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -52,7 +50,10 @@ def about(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Plan releases and transfers in a reservoir network under uncertain inflow."""
+    """Plan releases and transfers in a reservoir network under uncertain inflow.
+
+    New here? Run `basinplan init mine`, and then `basinplan check mine`.
+    """
 
 
 def main() -> None:

@@ -67,7 +67,8 @@ def carryover(
 
     read = load(basin, options)
     rate = curves.DISCOUNT if discount is None else discount
-    with shown("give fewer sequences"):
+    # A history is always used whole, so no option would shorten the run.
+    with shown("" if read.sequences else "lower --sequences"):
         found = curves.carryover(read, discount=rate, write=True, force=force, **options)
     written = table_file(read.files[0], CARRYOVER)
     verdict = f"The curves settled after {found.rounds} rounds."

@@ -38,6 +38,18 @@ _FEW_YEARS = 10  # a continuous run of no more is not worth starting workers for
 
 @dataclass(frozen=True, repr=False)
 class Backtest(Displayed):
+    """How each method fared on years that it had not seen.
+
+    Attributes:
+        table: A DataFrame of each method's mean and worst profit, and its gain.
+        by_year: A DataFrame of each method's profit in each year.
+        reliability: A DataFrame of how often each reservoir is short under each method.
+        ceiling: In a continuous backtest, the mean profit with perfect foresight.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
+
     basin: Basin
     years: Sequences
     seasons: dict[str, list[Season]]

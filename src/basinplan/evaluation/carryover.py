@@ -32,7 +32,15 @@ _UNDAMPED_ROUNDS = 12
 
 @dataclass(frozen=True)
 class CarryoverCurves:
-    """`basin` is the basin with these curves."""
+    """What water left in store is worth.
+
+    Attributes:
+        basin: The Basin with these curves.
+        table: A DataFrame of each reservoir's tiers.
+        settled: Whether the curves stopped changing from one round to the next.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
 
     basin: Basin
     discount: float

@@ -40,6 +40,17 @@ _FEWEST_SAMPLED = 10
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Displayed):
+    """Several methods' plans, run on the same seasons.
+
+    Attributes:
+        plans: Each method's Plan, by name.
+        table: A DataFrame of each method's profit and its gain over the baseline.
+        reliability: A DataFrame of how often each reservoir is short under each method.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
+
     basin: Basin
     plans: dict[str, Plan]
     outcomes: dict[str, Outcome]

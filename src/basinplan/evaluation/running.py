@@ -35,8 +35,21 @@ SYNTHETIC_NOTE = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run(Displayed):
-    """What came of running the rules. The tables by date of a synthetic run hold one replicate:
-    the one with the worst year."""
+    """What came of running the rules.
+
+    The tables by date of a synthetic run hold one replicate: the one with the worst year.
+
+    Attributes:
+        users: A DataFrame of each user's reliability.
+        volumes: A DataFrame of each reservoir's inflow, volume and spill, by date.
+        deliveries: A DataFrame of what each user asked for, was allowed and got, by date.
+        flows: A DataFrame of each link's flow, by date.
+        stages: A DataFrame of the drought stages in force, by date.
+        energy: Each plant's energy, if the basin has turbines.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
 
     basin: Basin
     source: InflowYears

@@ -20,7 +20,19 @@ CONDITIONS = {0.99: "very dry", 0.9: "dry", 0.5: "median", 0.1: "wet"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SeasonOutlook(Displayed):
-    """What may come. `orders` is the plan for the coming period, if a promise was operated."""
+    """What may come.
+
+    Attributes:
+        periods: The periods that it covers.
+        period_names: Their names.
+        storage: A DataFrame of the low, median and high volume in each period.
+        stages: A DataFrame of the chance of each drought stage in each period.
+        allocation: A DataFrame of each user's share if it is very dry, dry, median or wet.
+        orders: The Plan for the coming period, if a promise was operated.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
 
     basin: Basin  # the whole season, with the inflow that was looked ahead on
     first_period: int

@@ -20,7 +20,8 @@ def plan(
 
     Args:
         basin: A Basin, or the path to one.
-        method: The name of a method. Unless an option or the model file implies one, stochastic.
+        method: The name of a method. Unless an option or the model file implies one, it is
+            stochastic, or assured for a basin without prices.
         model: An edited copy of a file in models/.
         **options: The planning options of the command line, with underscores.
     """

@@ -61,7 +61,7 @@ class _Replans:
 def enlargements(
     plan: Plan, options: PlanOptions, executor: Executor = _HERE, most: int = CANDIDATES
 ) -> list[Enlargement]:
-    """The gain in planned profit from a tenth more capacity, best first.
+    """The gain in planned profit from a tenth more capacity, with the most for each unit first.
 
     Water values shortlist the `most` links and reservoirs. They hold only for one unit more, so
     each candidate is planned afresh.
@@ -75,7 +75,7 @@ def enlargements(
         for (label, added, _), (profit, *_) in zip(candidates, results, strict=True)
         if profit - plan.profit > 1e-6 * abs(plan.objective) + (plan.gap or 0)
     ]
-    return sorted(found, key=lambda each: -each.gain)
+    return sorted(found, key=lambda each: -each.gain / each.added)
 
 
 def _shortlist(promise: dict, most: int) -> list:

@@ -222,7 +222,11 @@ class _Reader:
         self, table: Table, columns: list[Field], body: list[Token], statement: Statement
     ) -> None:
         rows = self._rows(table, statement)
-        index = [*table.index, Field(table.counter, "name")] if table.counter else table.index
+        index = (
+            [*table.index, Field(table.counter, "name", "Numbers the rows.")]
+            if table.counter
+            else table.index
+        )
         for column in columns:
             rows.cells.setdefault(column.name, {})
         seen: set[Key] = set()

@@ -23,7 +23,11 @@ def example_folder(name: str) -> Path:
 
 
 def example(name: str) -> Basin:
-    """One of the basins in data/, by the name of its folder."""
+    """One of the example basins.
+
+    Args:
+        name: The name of its folder in data/. `basinplan init --help` lists them.
+    """
     return read_basin(example_folder(name))
 
 

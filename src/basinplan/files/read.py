@@ -37,7 +37,11 @@ def listed(paths: Paths) -> list[Path]:
 
 
 def read_basin(path: PathLike) -> Basin:
-    """Read a folder, its basin.toml, a .dat file or an .xlsx workbook."""
+    """Read a basin, and check it.
+
+    Args:
+        path: A folder, its basin.toml, a .dat file or an .xlsx workbook.
+    """
     return read_files([path])
 
 

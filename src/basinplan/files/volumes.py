@@ -19,10 +19,17 @@ from basinplan.files.sheets import Sheet
 
 VOLUMES = Table(
     "volumes",
-    (RESERVOIR, Field("volume", "number", required=True, param="volume", measure="volume")),
+    (
+        RESERVOIR,
+        Field("volume", "number", "In store.", required=True, param="volume", measure="volume"),
+    ),
 )
 INFLOW = Table(
-    "inflow", (RESERVOIR, Field("inflow", "number", required=True, param="inflow", measure="flow"))
+    "inflow",
+    (
+        RESERVOIR,
+        Field("inflow", "number", "In the period.", required=True, param="inflow", measure="flow"),
+    ),
 )
 SO_FAR = Table("observed", (RESERVOIR, PERIOD, INFLOW.fields[1]), by_month="inflow")
 NONE = "none"  # in place of a file or a name, where the default would be to look for one

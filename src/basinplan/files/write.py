@@ -29,7 +29,13 @@ Rows = list[list[Any]]
 
 
 def write_basin(basin: Basin | PathLike, to: PathLike, *, force: bool = False) -> None:
-    """Write a .dat file, an .xlsx workbook or a folder, as the name `to` says."""
+    """Write a basin in any of its forms, without loss.
+
+    Args:
+        basin: A Basin, or the path to one.
+        to: A .dat file, an .xlsx workbook or a folder. The name says which.
+        force: Whether to replace files that exist.
+    """
     basin = as_basin(basin)
     write_files(basin_files(basin, Path(to)), force, basin.files)
 

@@ -51,7 +51,27 @@ class WholeSeason(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Displayed):
-    """A plan that has passed the checks on water balance and bounds."""
+    """A plan that has passed the checks on water balance and bounds.
+
+    Attributes:
+        releases: A DataFrame of what each user is promised in each period.
+        transfers: A DataFrame of the flow in each link and period.
+        storage: A DataFrame of each reservoir's inflow, volume, spill and water value.
+        objective: What the solver optimised.
+        parts: The gains and costs that add up to it.
+        gap: The most by which a better plan could exceed it, if that is known.
+        status: "optimal", "locally_optimal", or "feasible" if a search stopped short.
+        method: The name of its method.
+        solver: The name of its solver.
+        energy: Each plant's energy, if the basin has turbines.
+        is_upper_bound: Whether the objective rests on foresight, and so cannot be exceeded.
+        operated: For an adaptive or assured plan, how the promise fared in operation.
+        assured: For an assured plan, each user's share and reliability.
+        this_period: For a re-plan of a promise, the orders for the coming period.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
 
     method: str
     solver: str

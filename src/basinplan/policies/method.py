@@ -22,6 +22,7 @@ class Method(ABC):
 
     name: str
     description: str  # ends the sentence "The <name> plan ..." in a report
+    objective_note = ""  # why its objective may differ from the profit in simulation
     kind: ModelKind  # the model that it solves
     accepts: tuple[str, ...] = ()  # of the options that only some methods take
     implied_by: tuple[str, ...] = ()  # the options that ask for this method without naming it
@@ -75,6 +76,7 @@ class OneInflowMethod(Method):
     """Plans as if one inflow were certain."""
 
     kind = DETERMINISTIC
+    objective_note = "It is what the plan would earn if exactly the inflow that it counts on came."
     accepts: tuple[str, ...] = ("points",)  # thinning keeps the mean and the extremes
 
     @abstractmethod

@@ -68,7 +68,7 @@ def plan_tables(
         )
         shares = np.nansum(release, axis=1) / np.where(demand > 0, demand, np.nan)
         rows = [[*row, percent(share)] for row, share in zip(rows, shares, strict=False)]
-        tables[with_unit("Declared releases", unit)] = [*header, "of demand"], rows
+        tables[with_unit("Releases to promise", unit)] = [*header, "of demand"], rows
     links, flow = by_period(network.transfers, schedule.flow, basin.periods)
     if (used := np.flatnonzero(np.nansum(flow, axis=1) > 0)).size:
         tables[with_unit("Mean flows in operation" if plan.operated else "Transfers", unit)] = (

@@ -17,7 +17,7 @@ from basinplan.files.read import PathLike
 from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.output import check_targets, write_files
 from basinplan.planning.options import prepare
-from basinplan.policies.methods import method_named
+from basinplan.policies.methods import BASELINE, RULES, method_named
 from basinplan.reporting import answer, study_tables
 from basinplan.reporting.energy_text import energy_table, plan_energy
 from basinplan.reporting.features import feature_table
@@ -29,7 +29,7 @@ from basinplan.reporting.run_report import RuleStudy
 from basinplan.reporting.screens import allocation_notes
 from basinplan.reporting.study import Scope, Study, study
 from basinplan.reporting.style import check_format, picture_files
-from basinplan.reporting.text import method_label, percent
+from basinplan.reporting.text import Table, method_label, percent
 from basinplan.simulation.monte_carlo import SAMPLES
 
 FIGURES = (
@@ -58,7 +58,17 @@ def figures(
     candidates: int = CANDIDATES,
     **options: Any,
 ) -> dict[str, Figure]:
-    """The report's figures by name, as matplotlib Figures. The arguments are `write_report`'s."""
+    """The report's figures by name, as matplotlib Figures.
+
+    Args:
+        basin: A Basin, or the path to one.
+        method: The plan to present. By default, the one that the evidence favours.
+        samples: How many seasons to draw from distributions. Sequences are each run once.
+        backtest: Whether to test the methods on years left out, where there is a record.
+        years: The most years that the backtest runs. They are the latest.
+        candidates: How many links, and how many reservoirs, to try at a larger size.
+        **options: The options of `plan`.
+    """
     basin, chosen = prepare(basin, options)
     scope = Scope(method, samples, backtest, years, candidates)
     with Executor().keeping_workers() as executor:
@@ -222,6 +232,14 @@ def _own_curves_verdict(tested: Backtest, judged: dict[str, Any], run: str) -> s
     return verdict
 
 
+def _brief_table(found: Study, summary: dict[str, Any]) -> Table:
+    """The plan beside the baseline and the rules alone."""
+    shown = (BASELINE, found.run, RULES)
+    methods = {name: each for name, each in summary["methods"].items() if name in shown}
+    make = study_tables.backtest_table if found.backtest else study_tables.comparison_table
+    return make(summary | {"methods": methods, "ceiling": None, "perfect_foresight": {}})
+
+
 def _page(found: Study, drawn: dict[str, Figure]) -> str:
     plan, basin = found.plan, found.plan.basin
     compared = found.comparison.summary()
@@ -271,6 +289,7 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
             {"methods": {found.run: judged[found.run]}}, MOST_PANELS
         ),
         tested=tested,
+        brief=_brief_table(found, tested or compared),
         backtest=tested and study_tables.backtest_table(tested),
         enlargements=found.enlargements,
         candidates=found.candidates,

@@ -1,11 +1,13 @@
 """What each command prints: a few sentences, the one table that matters, then any details."""
 
+import math
 from collections.abc import Iterable
 
 from basinplan.basin.basin import Basin
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import Comparison, against_baseline
 from basinplan.planning.plan import Plan
+from basinplan.policies.methods import method_named
 from basinplan.reporting import answer, plan_tables, promise_text, study_tables
 from basinplan.reporting.energy_text import plan_energy
 from basinplan.reporting.study_tables import ACCOUNTING_TITLES, heading
@@ -19,6 +21,7 @@ from basinplan.reporting.text import (
 )
 
 _MORE = "--details shows {}."
+_SAME_PROFIT = 1e-4  # as a share
 
 
 def plan_screen(plan: Plan, details: bool = False) -> str:
@@ -34,17 +37,29 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
         return "\n\n".join(sections + rest)
     if plan.assured or not plan.basin.is_priced:
         return _promise_screen(plan, details)
+    closing = plan_tables.objective_lines(plan)
     if plan.schedule.refusal:  # the notes below say why
         promised = answer.water(plan.basin, plan.schedule.release.sum())
         opening = f"Promise {promised}. This plan was not simulated."
     else:
-        opening = paragraph(answer.plan_answer(against_baseline(plan), plan.method))
+        compared = against_baseline(plan)
+        opening = paragraph(answer.plan_answer(compared, plan.method))
+        closing[:0] = _why_the_objective_differs(plan, compared)
     if plan.energy:
         opening += "\n\n" + paragraph(answer.joined(plan_energy(plan)))
-    closing = plan_tables.objective_lines(plan)
     if not details:
         closing.append(_MORE.format("flows, volumes and water values"))
     return "\n\n".join([opening, *plan_tables.plan_sections(plan, details), "\n".join(closing)])
+
+
+def _why_the_objective_differs(plan: Plan, compared: Comparison) -> list[str]:
+    expected = compared.outcomes[plan.method].profit["carry_over"].mean
+    why = method_named(plan.method).objective_note
+    if not why or math.isclose(expected, plan.profit, rel_tol=_SAME_PROFIT):
+        return []
+    figure = answer.money(plan.basin, expected)
+    lead = f"The profit to expect, {figure}, comes from simulating the plan."
+    return [paragraph([lead, "The objective below is what the solver optimised.", why])]
 
 
 def _promise_screen(plan: Plan, details: bool) -> str:

@@ -9,11 +9,11 @@ SUMMARY = "summary.json"
 
 
 def _values(read: str, *unread: str) -> Iterator[Field]:
-    yield Field(read, "number", required=True, param=read)
-    yield from (Field(name, "name", "", param=name) for name in unread)
+    yield Field(read, "number", "A figure of the plan.", required=True, param=read)
+    yield from (Field(name, "name", "For people only.", "", param=name) for name in unread)
 
 
-_DELIVERED = Field("delivered", "number", param="delivered")
+_DELIVERED = Field("delivered", "number", "The mean in operation.", param="delivered")
 RELEASES = Table("releases", (RESERVOIR, USER, PERIOD, *_values("release", "demand"), _DELIVERED))
 TRANSFERS = Table("transfers", (*LINK_INDEX, PERIOD, *_values("flow", "energy")))
 _PATHS = ("inflow", "volume", "spill", "water_value", "chance_below", "bought")

@@ -41,7 +41,13 @@ def saved_contents(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
 
 
 def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:
-    """Write a folder of CSV files with summary.json, or one .xlsx workbook."""
+    """Save a plan, to be read by people and by `simulate`, `replan` and `outlook`.
+
+    Args:
+        plan: The plan to save.
+        out: A folder, for CSV files and summary.json, or one .xlsx workbook.
+        force: Whether to replace files that exist.
+    """
     targets = plan_targets(Path(out))
     tables, summary = saved_contents(plan)
     if plan.made_with:

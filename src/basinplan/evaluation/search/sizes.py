@@ -31,7 +31,16 @@ _CURVE_FACTORS = np.arange(0.2, 2.01, 0.02)  # on demand
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Size(Finding, Displayed):
-    """`run` is the basin with the reservoir at that capacity."""
+    """How large a reservoir must be.
+
+    Attributes:
+        capacity: The least capacity at which the basin holds.
+        run: The Run of the basin with the reservoir at that capacity.
+        curve: A DataFrame of storage, yield and reliability.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
 
     reservoir: str
     capacity: float

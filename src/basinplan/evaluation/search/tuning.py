@@ -117,7 +117,18 @@ AIMS: dict[str, Callable[[Basin, Trials, str | None], Aim]] = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Tuning(Displayed):
-    """`basin` has the new curves. Each pair of scores is for the old curves, and then the new."""
+    """New control curves, beside the old. Each pair of scores has the old curves' first.
+
+    Attributes:
+        basin: The Basin with the new curves.
+        before: The score of the old curves, on years that the search did not see.
+        after: The score of the new curves, on the same years.
+        is_better: Whether the new curves beat the old.
+        curves: A DataFrame of both.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
 
     old_basin: Basin
     basin: Basin

@@ -30,7 +30,17 @@ _CURVE = np.linspace(0.7, 1.5, 33)  # times the yield
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Yield(Finding, Displayed):
-    """`run` is the basin at its yield."""
+    """The most that a basin can supply.
+
+    Attributes:
+        factor: The largest multiple of the demand at which the basin holds.
+        volume: That demand, as a year's volume.
+        run: The Run of the basin at its yield.
+        curve: A DataFrame of yield against reliability.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
 
     factor: float
     group: str | None

@@ -17,6 +17,10 @@ class Adaptive(SequenceMethod, AdaptingMethod):
         "fixes only the promise; flows, cuts and late water are decided period by period as the "
         "inflow comes."
     )
+    objective_note = (
+        "It routes each sequence's water as if the whole season were known. In operation, only the "
+        "current period's inflow is."
+    )
     kind = ADAPTIVE
     accepts = (*SequenceMethod.accepts, "lookahead", "operated_seasons")
     is_usual = True

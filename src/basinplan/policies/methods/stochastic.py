@@ -10,6 +10,10 @@ from basinplan.policies.method import Method
 class Stochastic(Method):
     name = "stochastic"
     description = "weighs the risk of each period on its own."
+    objective_note = (
+        "It charges for every period that is drier than the plan counts on, as if water left over "
+        "from a wet period could not be kept. The simulation keeps it, as an operator would."
+    )
     kind = STOCHASTIC
     accepts = ("points",)
     is_usual = True

@@ -1,0 +1,1 @@
+"""What keeps the manual in docs/ true to the product, and builds it as a site."""

@@ -1,0 +1,109 @@
+"""The manual's pictures, drawn from the basins that each page's examples leave behind."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+import basinplan
+from analysis import paper
+from basinplan.reporting import style
+from basinplan.reporting.network_figure import network_figure
+from basinplan.reporting.outlook_figures import outlook_figures
+
+_WIDTH, _COLOURS = 1000, 48  # enough to read, at a tenth of the size
+
+Pictures = dict[str, Figure | Path]
+
+
+def _guide(folder: Path) -> Pictures:
+    with style.house_style():
+        return {"valley": network_figure(basinplan.plan(folder / "valley", no_forecast=True))}
+
+
+def _reliability(folder: Path) -> Pictures:
+    return {
+        "storage": folder / "results/run/storage.png",
+        "drought": folder / "results/run/drought.png",
+        "synthetic": folder / "results/synthetic/synthetic.png",
+    }
+
+
+def _supply(folder: Path) -> Pictures:
+    return {name: folder / f"results/{name}/{name}.png" for name in ("yield", "size")}
+
+
+def _promise(folder: Path) -> Pictures:
+    drawn = basinplan.figures(folder / "highland", "adaptive")
+    return {name: drawn[name] for name in ("record", "carryover", "releases", "volumes", "caution")}
+
+
+def _month(folder: Path) -> Pictures:
+    found = basinplan.outlook(
+        folder / "millbrook", "1 Apr", folder / "april.csv", in_force=["hosepipe ban"], periods=52
+    )
+    return {f"outlook_{name}": figure for name, figure in outlook_figures(found).items()}
+
+
+def _hydropower(folder: Path) -> Pictures:
+    plan = basinplan.plan(folder / "cascade", "scenario")
+    months, top = plan.basin.period_names, np.zeros(plan.basin.periods)
+    assert plan.energy
+    with style.house_style():
+        figure, (lakes, plants) = style.panels(2)
+        for name, rows in plan.storage.groupby("reservoir", sort=False):
+            lakes.plot(rows.volume.to_numpy(), marker="o", label=name)
+        for plant in plan.energy["plants"]:
+            plants.bar(range(len(months)), plant["mwh_by_period"], bottom=top, label=plant["name"])
+            top += plant["mwh_by_period"]
+        for axes, title in ((lakes, "Mean volume in store (hm3)"), (plants, "Mean energy (MWh)")):
+            axes.set(title=title, ylim=(0, None))
+            style.name_ticks(axes, months, 60)
+            axes.legend()
+    return {"energy": figure}
+
+
+def _constraint(folder: Path) -> Pictures:
+    basin = folder / "rivers"
+    plans = {
+        "as shipped": basinplan.plan(basin),
+        "with the constraint": basinplan.plan(basin, model=basin / "models/stochastic.py"),
+    }
+    with style.house_style():
+        figure, (axes,) = style.panels(1)
+        for (label, plan), colour in zip(plans.items(), (style.GREY, style.BLUE), strict=True):
+            flow = plan.transfers.query("name == 'river'").flow.to_numpy()
+            axes.plot(flow, marker="o", color=colour, label=label)
+        axes.set(title="Flow in the river below Upper Lake (hm3)", ylim=(0, None))
+        style.name_ticks(axes, plan.basin.period_names, 100)
+        axes.legend()
+    return {"constraint": figure}
+
+
+def _paper(folder: Path) -> Pictures:
+    paper.run(folder / "paper", 20_000, force=False)
+    return {"sensitivity": folder / "paper/sensitivity.png"}
+
+
+BY_PAGE: dict[str, Callable[[Path], Pictures]] = {
+    "guide.md": _guide,
+    "reliability.md": _reliability,
+    "supply.md": _supply,
+    "promise.md": _promise,
+    "month.md": _month,
+    "hydropower.md": _hydropower,
+    "constraint.md": _constraint,
+    "paper.md": _paper,
+}
+
+
+def small_png(picture: Figure | Path) -> bytes:
+    png = picture.read_bytes() if isinstance(picture, Path) else style.render(picture, "png")[0]
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.thumbnail((_WIDTH, 2 * _WIDTH), Image.Resampling.LANCZOS)
+    stream = io.BytesIO()
+    image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(stream, "png", optimize=True)
+    return stream.getvalue()
