@@ -14,14 +14,16 @@ from basinplan.reporting import style
 from basinplan.reporting.network_figure import network_figure
 from basinplan.reporting.outlook_figures import outlook_figures
 
-_WIDTH, _COLOURS = 1000, 48  # enough to read, at a tenth of the size
+_WIDTH, _COLOURS = 1000, 256  # enough to read, at a fraction of the size
 
 Pictures = dict[str, Figure | Path]
 
 
 def _guide(folder: Path) -> Pictures:
     with style.house_style():
-        return {"valley": network_figure(basinplan.plan(folder / "valley", no_forecast=True))}
+        figure = network_figure(basinplan.plan(folder / "valley", no_forecast=True))
+    figure.set_figheight(2)
+    return {"valley": figure}
 
 
 def _reliability(folder: Path) -> Pictures:
@@ -37,8 +39,21 @@ def _supply(folder: Path) -> Pictures:
 
 
 def _promise(folder: Path) -> Pictures:
-    drawn = basinplan.figures(folder / "highland", "adaptive")
-    return {name: drawn[name] for name in ("record", "carryover", "releases", "volumes", "caution")}
+    drawn = basinplan.figures(folder / "rivers", "adaptive", backtest=False, candidates=0)
+    pictures: Pictures = {n: drawn[n] for n in ("carryover", "releases", "volumes", "caution")}
+    tested = basinplan.backtest(basinplan.example("three_rivers"), ["adaptive"], continuous=True)
+    runs = {
+        "deterministic": ("planning on mean inflow", style.RED),
+        "adaptive+carryover": ("adaptive, with carry-over curves", style.BLUE),
+    }
+    with style.house_style():
+        figure, (axes,) = style.panels(1)
+        for run, (label, colour) in runs.items():
+            axes.plot(tested.profits(run), marker="o", color=colour, label=label)
+        axes.set(title="Profit in each year (thousand EUR, made-up basin)", ylim=(0, None))
+        style.name_ticks(axes, tested.years.labels, 80)
+        style.shared_legend(figure, axes)
+    return pictures | {"years": figure}
 
 
 def _month(folder: Path) -> Pictures:
@@ -105,5 +120,5 @@ def small_png(picture: Figure | Path) -> bytes:
     image = Image.open(io.BytesIO(png)).convert("RGB")
     image.thumbnail((_WIDTH, 2 * _WIDTH), Image.Resampling.LANCZOS)
     stream = io.BytesIO()
-    image.quantize(_COLOURS, Image.Quantize.FASTOCTREE).save(stream, "png", optimize=True)
+    image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1).save(stream, "png", optimize=True)
     return stream.getvalue()
