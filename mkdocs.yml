@@ -1,6 +1,7 @@
 site_name: basinplan
 strict: true
 hooks: [manual/site.py]
+extra_css: [site.css]
 theme:
   name: material
   font: false

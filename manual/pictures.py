@@ -120,5 +120,7 @@ def small_png(picture: Figure | Path) -> bytes:
     image = Image.open(io.BytesIO(png)).convert("RGB")
     image.thumbnail((_WIDTH, 2 * _WIDTH), Image.Resampling.LANCZOS)
     stream = io.BytesIO()
-    image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1).save(stream, "png", optimize=True)
+    image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1).save(
+        stream, "png", optimize=True
+    )
     return stream.getvalue()

@@ -34,7 +34,7 @@ def _columns(table: str) -> str:
 
 def _if_blank(field: Field) -> str:
     if field.required or field.if_blank:
-        return field.if_blank
+        return field.if_blank or "required"
     if field.default == math.inf:
         return "unlimited"
     return field.default if isinstance(field.default, str) else f"{field.default:g}"

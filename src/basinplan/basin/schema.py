@@ -775,10 +775,11 @@ HISTORY = Table(
         Field(
             "inflow",
             "reading",
-            "The volume that came. A blank is a gap in the record.",
+            "The volume that came.",
             math.nan,
             required=True,
             param="history_inflow",
+            if_blank="a gap in the record",
             measure="flow",
         ),
     ),

@@ -97,9 +97,7 @@ def release_figure(plan: Plan) -> Figure:
     )
     edges = np.arange(periods + 1) - 0.5
     for n, axes in shown:
-        axes.stairs(
-            np.nan_to_num(release[n]), edges, fill=True, color=SKY, label="promised"
-        )
+        axes.stairs(np.nan_to_num(release[n]), edges, fill=True, color=SKY, label="promised")
         if plan.delivered is not None:
             delivered = np.nan_to_num(by_period(releases, plan.delivered, periods)[1][n])
             axes.plot(delivered, color=RED, marker="o", linestyle="", label="mean delivered")
