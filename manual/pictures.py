@@ -13,6 +13,7 @@ from analysis import paper
 from basinplan.reporting import style
 from basinplan.reporting.network_figure import network_figure
 from basinplan.reporting.outlook_figures import outlook_figures
+from basinplan.reporting.search_figures import finding_figure
 
 _WIDTH, _COLOURS = 1000, 256  # enough to read, at a fraction of the size
 
@@ -35,7 +36,8 @@ def _reliability(folder: Path) -> Pictures:
 
 
 def _supply(folder: Path) -> Pictures:
-    return {name: folder / f"results/{name}/{name}.png" for name in ("yield", "size")}
+    sized = basinplan.size(folder / "millbrook", "Highmoor")
+    return {"yield": folder / "results/yield/yield.png", "size": finding_figure(sized)}
 
 
 def _promise(folder: Path) -> Pictures:

@@ -61,6 +61,8 @@ def test_the_page_in_chromium():
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: complaints.append(message.text))
         page.goto(address)
+        assert not page.locator("figure#profits").is_visible()
+        page.emulate_media(media="print")  # which unfolds the detail
         for name in LEFT_OUT:
             assert page.locator(f"figure#{name} > svg").bounding_box()["height"] > 100
         drawn = page.locator("figure#network text").all_text_contents()
@@ -129,10 +131,12 @@ def test_a_record_gives_the_recommendation_the_curves_and_the_features():
     order = [
         "Plan by the",
         "The allocation table",
+        "How it compares",
+        "<details>",
         'id="record"',
+        "The methods",
         'id="carryover"',
         "Physics and limits",
-        "The methods",
     ]
     assert [page.index(words) for words in order] == sorted(page.index(words) for words in order)
     for words in (

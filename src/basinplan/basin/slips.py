@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -172,8 +173,9 @@ def _blanks(basin: Reading) -> Advice:
         by_key: dict[tuple[str, ...], list[Any]] = {}
         for row in entries.rows:
             by_key.setdefault(row.key, []).append(row)
+        cells = attrgetter("group", *columns)
         for key, rows in by_key.items():
-            if all(row is rows[0] for row in rows):
+            if len(set(map(cells, rows))) == 1:
                 continue
             has = [
                 {("group", name) for name in groups_of(row)}

@@ -44,8 +44,6 @@ def answerable(basin: "Basin", path: Path) -> list[Answerable]:
 def answerable_text(basin: "Basin", found: list[Answerable]) -> str:
     width = max(len(each.question) for each in found)
     lines = []
-    if not basin.is_priced:
-        lines.append("With a value for each user and a shortfall.csv, it could also be optimised.")
     if not basin.has_record:
         lines.append(
             "With a history.csv, its plans could be tested on years that they have not seen."

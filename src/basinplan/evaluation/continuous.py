@@ -81,8 +81,9 @@ class Record:
         kept = ~np.isin(np.arange(len(self.years)), left_out)
         return with_sequences(self.basin, self.years.subset(kept))
 
-    def __call__(self, block: int) -> CarryoverCurves:
-        return derive_curves(self.training(block), self.options, self.discount)
+    def __call__(self, number: int) -> CarryoverCurves:
+        # The whole record takes longest, so it goes first.
+        return derive_curves(self.training(BLOCKS - number), self.options, self.discount)
 
 
 class Run(NamedTuple):
@@ -156,7 +157,7 @@ def run_continuously(
         return InOrder(
             _lived(record, plain_runs, tested, identity, executor), None, None, "", notes
         )
-    derived = executor.run(record, BLOCKS + 1, identity, "Deriving curves")
+    derived = executor.run(record, BLOCKS + 1, (*identity, "curves"), "Deriving curves")[::-1]
     notes += _curve_notes(derived, options)
     valued = derived[-1].basin
 

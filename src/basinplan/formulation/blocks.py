@@ -78,6 +78,12 @@ class _CheckedParam(IndexedParam):
         super().construct()
         self._data.update(data or {})
 
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return self._data[index]
+        except (KeyError, TypeError):  # a default, a slice, or a fault for Pyomo to explain
+            return super().__getitem__(index)
+
 
 def data_param(*index: Any, **options: Any) -> Any:
     return (_CheckedParam if index else Param)(*index, within=Anything, **options)

@@ -38,6 +38,8 @@ _CAREFUL = {
     "simplex_dual_edge_weight_strategy": -1,
 }
 _SLOW_ENTRIES = 20_000
+_DUAL, _PRIMAL = 1, 4
+_NEAR = 0.08  # a change in costs, as a share of the largest that changes
 
 
 class HighsSession:
@@ -118,6 +120,11 @@ class HighsSession:
     def reprice(self, cost: Array, offset: float) -> None:
         """New costs, which must leave those of kinked columns as they are."""
         changed = np.flatnonzero(cost != self.program.cost)
+        if len(changed):
+            # The last optimum is still feasible. The primal simplex keeps to it, and is the
+            # quicker way to one that is near.
+            is_near = np.abs(cost - self.program.cost).max() < _NEAR * np.abs(cost[changed]).max()
+            self._configure({"simplex_strategy": _PRIMAL if is_near else _DUAL})
         self.program = replace(self.program, cost=cost, offset=offset)
         _require(self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed]))
 
