@@ -68,20 +68,11 @@ def _functions() -> str:
     for name, function in _public(inspect.isfunction).items():
         signature = inspect.signature(function)
         bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-        call = str(inspect.Signature([_without_code(each) for each in bare]))
+        call = re.sub(r"<function .*? at 0x\w+>", "...", str(inspect.Signature(bare)))
         returned = inspect.formatannotation(signature.return_annotation).strip("'")
         returned = re.sub(r"\b(\w+\.)+", "", returned)
         entries.append(_entry(name, function, f"`{name}{call} -> {returned}`\n\n"))
     return "\n\n".join(entries)
-
-
-def _without_code(parameter: inspect.Parameter) -> inspect.Parameter:
-    """A function as a default would be shown by its address in memory."""
-    return (
-        parameter.replace(default=None)
-        if callable(parameter.default) and parameter.default is not parameter.empty
-        else parameter
-    )
 
 
 def _types() -> str:

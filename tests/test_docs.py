@@ -11,6 +11,7 @@ from support import ROOT
 
 import basinplan
 from basinplan.basin.schema import SETTINGS, SPELLING, TABLES
+from manual import __main__ as tool
 from manual.examples import with_real_output
 from manual.pages import DOCS, PAGES, make_ready
 from manual.reference import described, with_written_parts
@@ -37,6 +38,16 @@ def test_every_example_runs_and_prints_what_is_shown(page):
     (words, numbers), (real_words, real_numbers) = map(words_and_numbers, (shown, real))
     assert words == real_words
     assert numbers == approx(real_numbers, rel=0.01, abs=0.11)
+
+
+def test_a_page_and_its_picture_are_renewed(monkeypatch):
+    Path("pictures").mkdir()
+    page = Path("constraint.md")
+    page.write_text((DOCS / page).read_text().replace("Promise ", "Stale "))
+    monkeypatch.setattr(tool, "DOCS", Path())
+    tool.renew(page)
+    assert "Stale" not in page.read_text()
+    assert Path("pictures/constraint.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_stale_output_is_renewed_and_a_failing_command_is_caught():
