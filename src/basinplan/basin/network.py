@@ -49,6 +49,12 @@ class Entries:
         position = {name: n for n, name in enumerate(self.names)}
         return np.array([position[key[:-1]] for key in self.keys], int)
 
+    def by_owner(self, values: Array, absent: float) -> Array:
+        """A value for each entry as [user or link, period], with `absent` where there is none."""
+        table = np.full((len(self.names), self.periods), absent)
+        table[self.owner, self.period] = values
+        return table
+
     @cached_property
     def _by_period(self) -> list[Array]:
         return positions_by(self.period, self.periods)

@@ -60,6 +60,19 @@ class Table:
         return f"{self.name}.csv"
 
 
+def _curve(prefix: str, shapes: tuple[str, ...], about: str) -> tuple[Field, Field]:
+    bend = "How strongly a curved shape bends."
+    return (
+        Field("shape", "choice", about, "linear", choices=shapes, param=f"{prefix}_shape"),
+        Field("curvature", "number", bend, param=f"{prefix}_curvature", if_blank="none"),
+    )
+
+
+def _group(prefix: str) -> Field:
+    about = "The groups that it counts in, for limits.csv and restrictions.csv. Join several by +."
+    return Field("group", "name", about, "", param=f"{prefix}_group", since=2, if_blank="none")
+
+
 RESERVOIRS = Table(
     "reservoirs",
     (
@@ -270,21 +283,7 @@ DEMANDS = Table(
             param="release_minimum",
             measure="flow",
         ),
-        Field(
-            "shape",
-            "choice",
-            "How profit grows with the amount.",
-            "linear",
-            choices=PROFIT_SHAPES,
-            param="release_shape",
-        ),
-        Field(
-            "curvature",
-            "number",
-            "How strongly a curved shape bends.",
-            param="release_curvature",
-            if_blank="none",
-        ),
+        *_curve("release", PROFIT_SHAPES, "How profit grows with the amount."),
         Field(
             "cut_cost",
             "number",
@@ -321,15 +320,7 @@ DEMANDS = Table(
             param="return_share",
             since=2,
         ),
-        Field(
-            "group",
-            "name",
-            "The groups that it counts in, for limits.csv and restrictions.csv. Join several by +.",
-            "",
-            param="release_group",
-            since=2,
-            if_blank="none",
-        ),
+        _group("release"),
         Field(
             "priority",
             "number",
@@ -406,21 +397,7 @@ LINKS = Table(
             0.0,
             param="link_loss",
         ),
-        Field(
-            "shape",
-            "choice",
-            "How cost grows with the flow.",
-            "linear",
-            choices=COST_SHAPES,
-            param="link_shape",
-        ),
-        Field(
-            "curvature",
-            "number",
-            "How strongly a curved shape bends.",
-            param="link_curvature",
-            if_blank="none",
-        ),
+        *_curve("link", COST_SHAPES, "How cost grows with the flow."),
         Field(
             "delay",
             "number",
@@ -448,15 +425,7 @@ LINKS = Table(
             measure="flow",
             since=2,
         ),
-        Field(
-            "group",
-            "name",
-            "The groups that it counts in, for limits.csv and restrictions.csv. Join several by +.",
-            "",
-            param="link_group",
-            since=2,
-            if_blank="none",
-        ),
+        _group("link"),
         Field(
             "only_in",
             "name",
@@ -527,21 +496,7 @@ SHORTFALL = Table(
             param="shortfall_cost",
             measure="price",
         ),
-        Field(
-            "shape",
-            "choice",
-            "How cost grows with the amount bought.",
-            "linear",
-            choices=COST_SHAPES,
-            param="shortfall_shape",
-        ),
-        Field(
-            "curvature",
-            "number",
-            "How strongly a curved shape bends.",
-            param="shortfall_curvature",
-            if_blank="none",
-        ),
+        *_curve("shortfall", COST_SHAPES, "How cost grows with the amount bought."),
     ),
     "SHORTFALL",
     'The price of a unit of missing water. Reservoir "" stands for every reservoir.',

@@ -14,7 +14,8 @@ from basinplan.display import Displayed
 from basinplan.errors import bad_input
 from basinplan.evaluation.carryover import DISCOUNT, CarryoverCurves
 from basinplan.evaluation.comparison import reliability_table
-from basinplan.evaluation.continuous import run_continuously, why_not_continuous
+from basinplan.evaluation.continuity import why_not_continuous
+from basinplan.evaluation.continuous import run_continuously
 from basinplan.evaluation.foresight import foresight_or_why_not
 from basinplan.evaluation.judging import beats, best_of
 from basinplan.evaluation.many_warnings import gathered

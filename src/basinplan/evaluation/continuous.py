@@ -14,6 +14,7 @@ from basinplan.basin.rows import Carryover, link_label
 from basinplan.basin.synthetic import follows_on
 from basinplan.errors import InfeasibleError, listing
 from basinplan.evaluation.carryover import CarryoverCurves, curve_method, derive_curves
+from basinplan.evaluation.continuity import BLOCKS
 from basinplan.evaluation.foresight import foresight_or_why_not
 from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.year_end import with_closing_flows
@@ -23,7 +24,6 @@ from basinplan.planning.outlooks import certain_outlook
 from basinplan.planning.programs import whole_program
 from basinplan.policies.method import Method
 
-BLOCKS = 4
 # What a run's name adds to its method's, for the curves that it uses.
 WITH_CURVES, WITH_OWN_CURVES = "+carryover", "+own_curves"
 _SAME_CURVES = 0.02  # of the highest value; deriving them stops within a quarter of this
@@ -33,31 +33,6 @@ _RAMP_LIFTED = (
 )
 
 Curves = tuple[Carryover, ...]
-
-
-def why_not_continuous(basin: Basin) -> tuple[str, str] | None:
-    """The fault and its remedy."""
-    years, calendar = basin.sequences, basin.calendar
-    if years is None or years.span is None or calendar is None:
-        return (
-            "a continuous backtest needs years that follow one another, and this basin has no "
-            "dated history",
-            "Give its inflow in history.csv, or drop --continuous.",
-        )
-    if not calendar.is_a_year(basin.periods):
-        return (
-            f"the season is {basin.periods} periods of a {basin.settings.period_length}, not a "
-            "year, so the next does not start where it ends",
-            "Make the season a whole year, or drop --continuous.",
-        )
-    if len(years) < BLOCKS:
-        return (
-            f"the history has {len(years)} whole years, too few for {BLOCKS} blocks",
-            "Give a longer record.",
-        )
-    if not (basin.network.capacity[:, -1] > basin.network.lower[:, -1]).any():
-        return "no reservoir can carry water from one year to the next", "Drop --continuous."
-    return None
 
 
 @dataclass(frozen=True)
@@ -204,7 +179,7 @@ def _lived(
     # Operated years take longest, so they go first, and the others fill the gaps on the workers.
     order = tuple(sorted(runs, key=lambda run: not run.method.adapts))
     names, task = [run.name for run in order], Runs(record, order, len(record.years) - len(tested))
-    title = f"Living through {len(tested):,} years in {len(runs)} runs"
+    title = f"Running {len(tested):,} years under each of {len(runs)} methods"
     done = executor.run(task, len(runs), (*identity, names, task.first), title, len(tested))
     return dict(zip(names, done, strict=True))
 

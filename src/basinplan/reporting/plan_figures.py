@@ -90,8 +90,8 @@ def _heat_map(
 
 def release_figure(plan: Plan) -> Figure:
     releases, periods = plan.basin.network.releases, plan.basin.periods
-    users, release = by_period(releases, plan.schedule.release, periods)
-    demand = np.nan_to_num(by_period(releases, releases.maximum, periods)[1])
+    users, release = by_period(releases, plan.schedule.release)
+    demand = np.nan_to_num(by_period(releases, releases.maximum)[1])
     figure, shown = _panels(
         plan, [user_label(*key) for key in users], demand.sum(axis=1), "Volume a period"
     )
@@ -99,7 +99,7 @@ def release_figure(plan: Plan) -> Figure:
     for n, axes in shown:
         axes.stairs(np.nan_to_num(release[n]), edges, fill=True, color=SKY, label="promised")
         if plan.delivered is not None:
-            delivered = np.nan_to_num(by_period(releases, plan.delivered, periods)[1][n])
+            delivered = np.nan_to_num(by_period(releases, plan.delivered)[1][n])
             axes.plot(delivered, color=RED, marker="o", linestyle="", label="mean delivered")
         axes.stairs(demand[n], edges, baseline=None, color="black", linewidth=1.2, label="demand")
         axes.set_ylim(0, 1.1 * demand[n].max() or 1)
@@ -111,7 +111,7 @@ def share_figure(plan: Plan) -> Figure:
     releases = plan.basin.network.releases
     demand = np.where(releases.maximum > 0, releases.maximum, np.nan)
     unmet = 100 - 100 * plan.schedule.release / demand
-    users, grid = by_period(releases, unmet, plan.basin.periods)
+    users, grid = by_period(releases, unmet)
     return _heat_map(
         plan, [user_label(*key) for key in users], grid, "Demand not promised (%)", 100
     )

@@ -34,13 +34,9 @@ def period_names(plan: Plan) -> list[str]:
     return [str(t + plan.first_period) for t in range(plan.basin.periods)]
 
 
-def by_period(entries: Entries, values: Array, periods: int) -> tuple[list[tuple[str, ...]], Array]:
+def by_period(entries: Entries, values: Array) -> tuple[list[tuple[str, ...]], Array]:
     """A row for each user or link; NaN in a period where it does not exist."""
-    position: dict[tuple[str, ...], int] = {}
-    rows = [position.setdefault(key[:-1], len(position)) for key in entries.keys]
-    grid = np.full((len(position), periods), np.nan)
-    grid[rows, entries.period] = values
-    return list(position), grid
+    return list(entries.names), entries.by_owner(values, np.nan)
 
 
 def plan_tables(
@@ -60,16 +56,14 @@ def plan_tables(
         ]
 
     tables = {}
-    users, release = by_period(network.releases, schedule.release, basin.periods)
+    users, release = by_period(network.releases, schedule.release)
     if users:
         header, rows = table("user", [user_label(*key) for key in users], release)
-        demand = np.nansum(
-            by_period(network.releases, network.releases.maximum, basin.periods)[1], axis=1
-        )
+        demand = np.nansum(by_period(network.releases, network.releases.maximum)[1], axis=1)
         shares = np.nansum(release, axis=1) / np.where(demand > 0, demand, np.nan)
         rows = [[*row, percent(share)] for row, share in zip(rows, shares, strict=False)]
         tables[with_unit("Releases to promise", unit)] = [*header, "of demand"], rows
-    links, flow = by_period(network.transfers, schedule.flow, basin.periods)
+    links, flow = by_period(network.transfers, schedule.flow)
     if (used := np.flatnonzero(np.nansum(flow, axis=1) > 0)).size:
         tables[with_unit("Mean flows in operation" if plan.operated else "Transfers", unit)] = (
             table("link", [link_label(*links[n]) for n in used], flow[used])

@@ -20,7 +20,8 @@ from basinplan.evaluation.backtesting import (
     can_backtest,
 )
 from basinplan.evaluation.comparison import Comparison, compare_methods, with_bounded_sample
-from basinplan.evaluation.continuous import WITH_CURVES, why_not_continuous
+from basinplan.evaluation.continuity import why_not_continuous
+from basinplan.evaluation.continuous import WITH_CURVES
 from basinplan.evaluation.judging import best_of
 from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.sensitivity import (

@@ -7,7 +7,6 @@ most. Each end is put where straight lines between the ends so far miss most (Do
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.network import Entries
 from basinplan.solving.compiler import Compiled
 
 BLOCKS = 12  # the period to decide is the first, so a year of months is seen in full
@@ -23,8 +22,8 @@ class Blocks:
         rates = [
             sequences.mean().inflow[0],
             network.shortfall.first.slope,
-            *(_by_owner(users, each) for each in (users.maximum, users.curves.slope)),
-            *(_by_owner(links, each) for each in (*by_link, energy_price)),
+            *(users.by_owner(each, 0.0) for each in (users.maximum, users.curves.slope)),
+            *(links.by_owner(each, 0.0) for each in (*by_link, energy_price)),
         ]
         # The limits are read from the program, as a user's model may have changed them.
         volumes, program = compiled.columns("volume")[: network.capacity.size], compiled.program
@@ -57,13 +56,6 @@ class Blocks:
             miss = np.abs(courses - line).max(axis=0).round(9)
             ends = np.sort(np.r_[ends, miss.argmax()])
         return t + ends
-
-
-def _by_owner(entries: Entries, values: Array) -> Array:
-    """As [user or link, period]."""
-    table = np.zeros((len(entries.names), entries.periods))
-    table[entries.owner, entries.period] = values
-    return table
 
 
 def _finite(values: Array) -> Array:

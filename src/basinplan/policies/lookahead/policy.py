@@ -29,7 +29,7 @@ from basinplan.simulation.state import State
 from basinplan.solving.program import NoOptimum
 
 _MOST_KEPT = 1_500_000  # columns of all the stages that are kept for the next season
-_MAP_SHARE = 100  # a stage's map of so many of the whole program's columns takes the room of one
+_MAP_SHARE = 100  # a stage also lists the whole program's columns, at 1/100 of the memory each
 
 
 class LookAhead:

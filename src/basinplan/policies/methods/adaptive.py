@@ -56,8 +56,8 @@ class Adaptive(SequenceMethod, AdaptingMethod):
             )
         if basin.periods > BLOCKS:
             notes.append(
-                f"Adaptive operation decides one period at a time, and sees those ahead merged "
-                f"into at most {BLOCKS - 1} blocks."
+                "Adaptive operation decides each period in full detail. To save time, it groups "
+                f"the periods still to come into at most {BLOCKS - 1} longer ones."
             )
         if options.settings_for(basin).name != "highs" and options.solver:
             notes.append(
