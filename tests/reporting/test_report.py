@@ -11,7 +11,7 @@ from pytest import approx
 from support import CASES, DATA, basin, csv, run, write
 
 import basinplan as bp
-from basinplan.evaluation.sensitivity import Frontier, enlargements, frontier
+from basinplan.evaluation.sensitivity import Frontier, start_enlargements, start_frontier
 from basinplan.planning.options import PlanOptions
 from basinplan.reporting.report import FIGURES
 from basinplan.reporting.study_figures import frontier_figure
@@ -105,7 +105,7 @@ def test_enlargements_by_hand():
         links="from,to,capacity,cost\nA,B,20,0.5",
         inflows="reservoir,period,inflow\nA,1,100",
     )
-    found = enlargements(bp.plan(piped), PlanOptions())
+    found = start_enlargements(bp.plan(piped), PlanOptions())()
     assert [(each.label, each.gain) for each in found] == [
         ("Link A to B", approx(5)),
         ("Reservoir A", approx(1)),
@@ -113,7 +113,7 @@ def test_enlargements_by_hand():
 
 
 def test_caution_trades_the_mean_for_the_worst_case():
-    curve = frontier(bp.example("three_rivers"), PlanOptions(), 100_000)
+    curve = start_frontier(bp.example("three_rivers"), PlanOptions(), 100_000)()
     assert curve.mean_profit[0] > curve.mean_profit[-1]
     assert curve.worst_profit[0] < curve.worst_profit[-1]
 
@@ -169,7 +169,7 @@ def test_enlargements_are_ranked_by_the_gain_for_each_unit():
         shortfall="cost\n9",
         inflows="reservoir,period,inflow\nA,1,0",
     )
-    found = enlargements(bp.plan(made_up), PlanOptions())
+    found = start_enlargements(bp.plan(made_up), PlanOptions())()
     assert [(each.label, round(each.gain, 6)) for each in found] == [
         ("Link A to C", 3),
         ("Link A to B", 10),

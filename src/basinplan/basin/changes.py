@@ -24,8 +24,8 @@ def with_sequences(basin: Basin, sequences: Sequences, **changes: Any) -> Basin:
     return with_inflow(basin, InflowTable.of_sequences(sequences), **changes)
 
 
-def with_volumes(basin: Basin, volumes: Array) -> Basin:
-    """The same season from other opening volumes, with the same final ones."""
+def with_volumes(basin: Basin, volumes: Array, **changes: Any) -> Basin:
+    """The same season from other opening volumes, with the same final ones, and any `changes`."""
     network, reservoirs, storage = basin.network, [], list(basin.storage)
     for n, row in enumerate(basin.reservoirs):
         final = None if network.carryover.given[n] else float(network.final[n])
@@ -41,7 +41,7 @@ def with_volumes(basin: Basin, volumes: Array) -> Basin:
                 for t, capacity in enumerate(network.capacity[n].tolist(), 1)
             ]
         reservoirs.append(row)
-    return replace(basin, reservoirs=tuple(reservoirs), storage=tuple(storage))
+    return replace(basin, reservoirs=tuple(reservoirs), storage=tuple(storage), **changes)
 
 
 def without_stages(basin: Basin) -> Basin:

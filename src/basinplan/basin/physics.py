@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -109,11 +110,15 @@ class Cap(NamedTuple):
 
 
 def caps(limits: Sequence[Limit], periods: int, releases: Any, transfers: Any) -> list[Cap]:
+    @cache  # years laid end to end have a limit each, all on the same groups
+    def entries_in(group: str, kind: Any) -> Array:
+        return np.flatnonzero([group in groups_of(row) for row in kind.rows])
+
     found = []
     for limit in limits:
         first, last = limit.period or (1, periods)
         members = [
-            (np.flatnonzero([group in groups_of(row) for row in kind.rows]), kind.period + 1)
+            (entries_in(group, kind), kind.period + 1)
             for group in (limit.group, limit.per)
             for kind in (releases, transfers)
         ]

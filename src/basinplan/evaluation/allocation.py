@@ -1,6 +1,6 @@
 """The allocation table: what to promise from each opening storage."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 SHARES = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)
 
+AllocationRows = tuple[list[dict[str, Any]], tuple[str, ...]]  # and the warnings of their plans
+
 
 @dataclass(frozen=True)
 class _Opening:
@@ -33,7 +35,7 @@ class _Opening:
     options: PlanOptions
     samples: int
 
-    def __call__(self, number: int) -> tuple[list[dict[str, Any]], tuple[str, ...]]:
+    def __call__(self, number: int) -> AllocationRows:
         network, share = self.basin.network, self.shares[number]
         full = np.maximum(network.capacity[:, -1], network.dead)
         basin = with_volumes(
@@ -66,15 +68,15 @@ class _Opening:
         return for_basin(self.basin, rows), plans[plan.method].warnings
 
 
-def allocation_rows(
+def start_allocation(
     basin: Basin,
     method: Method,
     options: PlanOptions,
     samples: int,
     executor: Executor,
     shares: Iterable[float] = SHARES,
-) -> tuple[list[dict[str, Any]], tuple[str, ...]]:
-    """The table's rows, and the warnings of its plans."""
+) -> Callable[[], AllocationRows]:
+    """A function that waits for the table's rows."""
     task = _Opening(basin, tuple(map(float, shares)), method, options, samples)
     if not task.shares or not all(0 <= share <= 1 for share in task.shares):
         raise bad_input("an opening share is missing or out of range", "Give shares from 0 to 1.")
@@ -89,12 +91,17 @@ def allocation_rows(
         options,
         samples,
     )
-    results = executor.run(task, len(task.shares), identity, "Allocating from each opening storage")
-    warnings = gathered(
-        (method.name, f"opening at {share:.0%}", said)
-        for share, (_, said) in zip(task.shares, results, strict=True)
-    )
-    return [row for rows, _ in results for row in rows], warnings
+    wait = executor.start(task, len(task.shares), identity, "Allocating from each opening storage")
+
+    def finish() -> AllocationRows:
+        results = wait()
+        warnings = gathered(
+            (method.name, f"opening at {share:.0%}", said)
+            for share, (_, said) in zip(task.shares, results, strict=True)
+        )
+        return [row for rows, _ in results for row in rows], warnings
+
+    return finish
 
 
 def allocation(
@@ -126,7 +133,8 @@ def allocation(
     check_sampling(samples, chosen.seed)
     executor = Executor(workers, scheduler, progress)
     planner = one_method(basin, method, chosen)
-    rows, warnings = allocation_rows(basin, planner, chosen, samples, executor, shares)
+    finish = start_allocation(basin, planner, chosen, samples, executor, shares)
+    rows, warnings = finish()
     table = pd.DataFrame(rows)
     table.attrs["warnings"] = list(warnings)
     table.attrs["notes"] = planner.advice(basin) + planner.effort(basin, chosen)

@@ -1,5 +1,6 @@
 """A record's years in order, each starting where the last ended."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -19,9 +20,9 @@ from basinplan.evaluation.foresight import foresight_or_why_not
 from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.year_end import with_closing_flows
 from basinplan.evaluation.years import Contender, Season
+from basinplan.planning.edits.comparison import edits_of
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.outlooks import certain_outlook
-from basinplan.planning.programs import whole_program
 from basinplan.policies.method import Method
 
 # What a run's name adds to its method's, for the curves that it uses.
@@ -129,9 +130,8 @@ def run_continuously(
     identity: tuple[Any, ...] = ("continuous", basin.digest, basin.model_data, options, discount)
     if not basin.is_priced:  # there are no curves to derive, and no profit to credit or bound
         plain_runs = [Run(method.name, method, ((),) * BLOCKS) for method in methods]
-        return InOrder(
-            _lived(record, plain_runs, tested, identity, executor), None, None, "", notes
-        )
+        lived = _start_runs(record, plain_runs, tested, identity, executor)
+        return InOrder(lived(), None, None, "", notes)
     derived = executor.run(record, BLOCKS + 1, (*identity, "curves"), "Deriving curves")[::-1]
     notes += _curve_notes(derived, options)
     valued = derived[-1].basin
@@ -163,25 +163,26 @@ def run_continuously(
         for name, curves in variants.items()
         if method.buys or not name  # curves play no part in the rules
     ]
-    seasons = _lived(replace(record, basin=closing), runs, tested, identity, executor)
-    credited = {run.name: _credited(seasons[run.name], valued) for run in runs}
+    lived = _start_runs(replace(record, basin=closing), runs, tested, identity, executor)
     ceiling, caveats = _ceiling(valued, tested, methods, options)
+    seasons = lived()
+    credited = {run.name: _credited(seasons[run.name], valued) for run in runs}
     return InOrder(credited, ceiling, derived[-1], as_it_stands, notes + caveats)
 
 
-def _lived(
+def _start_runs(
     record: Record,
     runs: list[Run],
     tested: Sequences,
     identity: tuple[Any, ...],
     executor: Executor,
-) -> dict[str, list[Season]]:
+) -> Callable[[], dict[str, list[Season]]]:
     # Operated years take longest, so they go first, and the others fill the gaps on the workers.
     order = tuple(sorted(runs, key=lambda run: not run.method.adapts))
     names, task = [run.name for run in order], Runs(record, order, len(record.years) - len(tested))
     title = f"Running {len(tested):,} years under each of {len(runs)} methods"
-    done = executor.run(task, len(runs), (*identity, names, task.first), title, len(tested))
-    return dict(zip(names, done, strict=True))
+    results = executor.start(task, len(runs), (*identity, names, task.first), title, len(tested))
+    return lambda: dict(zip(names, results(), strict=True))
 
 
 def _are_alike(own: Curves, derived: Curves) -> bool:
@@ -236,10 +237,11 @@ def _ceiling(
         return None, ["The record is too long to solve as one program, so there is no ceiling."]
     # A user's rules are written for one season, so the long program is the shipped one.
     files = dict.fromkeys(method.model_file(options) for method in methods)
-    outlooks = {
-        file: certain_outlook(valued, valued.distributions.mean, file, True) for file in files
-    }
-    edited = [edits for file in files if (edits := whole_program(file, outlooks[file]).edits)]
+    edited = [
+        edits_of(file, certain_outlook(valued, valued.distributions.mean, file, True))
+        for file in files
+        if not file.is_stock
+    ]
     if any(edits.has_costs or edits.lifts_limits for edits in edited):
         return None, ["There is no ceiling, as your model changes the profit or lifts a limit."]
     whole, plain = end_to_end(valued, years), replace(options, model=())

@@ -6,21 +6,21 @@ import pickle
 import shutil
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from basinplan import progress
 from basinplan.errors import InputError, SolverError, bad_input, listing
-from basinplan.evaluation.workers import Task, Workers
+from basinplan.evaluation.workers import Results, Task, Workers
 from basinplan.output import write_files
 from basinplan.planning.edits import side_files
 from basinplan.version import __version__
 
 Progress = Callable[[int, int], None]
-Results = Generator[tuple[int, Any], None, None]
 
 _WORTH_STARTING_WORKERS = 2.0  # seconds
 _RESTARTS = 3
@@ -49,6 +49,30 @@ class Executor:
         with closing(Workers()) as kept:
             yield replace(self, kept=kept)
 
+    def start(
+        self, task: Task, count: int, identity: object, what: str, steps: int = 1
+    ) -> Callable[[], list[Any]]:
+        """As `run`, but it returns at once, with a function that waits for the results.
+
+        Local workers that are running begin now, and this process can do something else meanwhile.
+        Without them, all the work is done in that function. It need never be called.
+        """
+        if self.kept and self.kept.are_running:
+            import loky
+
+            saved = _Checkpoints(identity)
+            waiting = sorted(set(range(count)) - saved.load(count).keys())
+            if (workers := self._workers_for(waiting)) > 1:
+                with suppress(loky.BrokenProcessPool):  # `run` starts new workers
+                    self.kept.start(workers)
+                    self.kept.submit(saved.name_for(waiting), _Watched(task), waiting)
+        return partial(self.run, task, count, identity, what, steps)
+
+    def _workers_for(self, waiting: list[int]) -> int:
+        import loky
+
+        return min(self.workers or loky.cpu_count(), len(waiting))
+
     def run(self, task: Task, count: int, identity: object, what: str, steps: int = 1) -> list[Any]:
         """task(0) to task(count − 1). A rerun with the same `identity` resumes.
 
@@ -72,7 +96,7 @@ class Executor:
             if self.scheduler:
                 finishing = self._on_dask(task, waiting)
             else:
-                finishing = self._locally(task, waiting, on_step)
+                finishing = self._locally(task, waiting, saved.name_for(waiting), on_step)
             with closing(finishing):
                 for number, (result, read) in finishing:
                     _require_unchanged(read)
@@ -84,10 +108,12 @@ class Executor:
         saved.discard()
         return [results[number] for number in range(count)]
 
-    def _locally(self, task: Task, waiting: list[int], on_step: Callable[[], None]) -> Results:
+    def _locally(
+        self, task: Task, waiting: list[int], name: str, on_step: Callable[[], None]
+    ) -> Results:
         import loky
 
-        workers = min(self.workers or loky.cpu_count(), len(waiting))
+        workers = self._workers_for(waiting)
         # A few long tasks start on the workers at once; many are timed first.
         is_eager = self.workers or self.is_slow or (self.kept and self.kept.are_running)
         while waiting and (workers == 1 or not is_eager):
@@ -108,7 +134,11 @@ class Executor:
             for _ in range(_RESTARTS + 1):
                 with suppress(loky.BrokenProcessPool):
                     executor.kept.start(workers)
-                    yield from executor.kept.run(task, waiting, on_step)
+                    executor.kept.submit(name, task, waiting)
+                    with closing(executor.kept.results(name, on_step)) as finishing:
+                        for number, result in finishing:
+                            waiting.remove(number)
+                            yield number, result
                     return
         raise SolverError(
             f"Worker processes keep dying; memory may be short. Try --workers 1. {_RESUME}"
@@ -183,6 +213,10 @@ class _Checkpoints:
         cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "basinplan")
         name = hashlib.sha256(ascii((__version__, identity)).encode()).hexdigest()[:32]
         self.folder = Path(os.environ.get("BASINPLAN_CACHE") or cache, name)
+
+    def name_for(self, waiting: list[int]) -> str:
+        """A name for the part of this work that is still to be done."""
+        return f"{self.folder.name} {waiting}"
 
     def load(self, count: int) -> dict[int, Any]:
         results = {}

@@ -1,6 +1,6 @@
 """What a board asks next: what is worth enlarging, and what caution costs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,31 +51,35 @@ class _Replans:
         schedule = plan.schedule
         return plan.profit, schedule.release, schedule.flow, schedule.own, schedule.refusal
 
-    def run(self, executor: Executor, what: str) -> list[Any]:
+    def start(self, executor: Executor, what: str) -> Callable[[], list[Any]]:
         identity = [
             (b.digest, b.model_data, method.name, options) for b, method, options in self.jobs
         ]
-        return executor.run(self, len(self.jobs), identity, what) if self.jobs else []
+        return executor.start(self, len(self.jobs), identity, what) if self.jobs else lambda: []
 
 
-def enlargements(
+def start_enlargements(
     plan: Plan, options: PlanOptions, executor: Executor = _HERE, most: int = CANDIDATES
-) -> list[Enlargement]:
-    """The gain in planned profit from a tenth more capacity, with the most for each unit first.
+) -> Callable[[], list[Enlargement]]:
+    """A function that waits for the gain in planned profit from a tenth more capacity.
 
-    Water values shortlist the `most` links and reservoirs. They hold only for one unit more, so
-    each candidate is planned afresh.
+    The most for each unit comes first. Water values shortlist the `most` links and reservoirs.
+    They hold only for one unit more, so each candidate is planned afresh.
     """
     method, options = method_named(plan.method), replace(options, keep_ties=True)
     candidates = _larger_links(plan, most) + _larger_reservoirs(plan, most)
     jobs = [(larger, method, options) for _, _, larger in candidates]
-    results = _Replans(jobs).run(executor, "Trying larger links and reservoirs")
-    found = [
-        Enlargement(label, added, profit - plan.profit)
-        for (label, added, _), (profit, *_) in zip(candidates, results, strict=True)
-        if profit - plan.profit > 1e-6 * abs(plan.objective) + (plan.gap or 0)
-    ]
-    return sorted(found, key=lambda each: -each.gain / each.added)
+    results = _Replans(jobs).start(executor, "Trying larger links and reservoirs")
+
+    def finish() -> list[Enlargement]:
+        found = [
+            Enlargement(label, added, profit - plan.profit)
+            for (label, added, _), (profit, *_) in zip(candidates, results(), strict=True)
+            if profit - plan.profit > 1e-6 * abs(plan.objective) + (plan.gap or 0)
+        ]
+        return sorted(found, key=lambda each: -each.gain / each.added)
+
+    return finish
 
 
 def _shortlist(promise: dict, most: int) -> list:
@@ -146,16 +150,16 @@ class Frontier:
     worst_profit: list[float]  # the mean of the worst 5%
 
 
-def frontier(
+def start_frontier(
     basin: Basin,
     options: PlanOptions,
     samples: int,
     known: Mapping[str, Plan] = {},
     executor: Executor = _HERE,
-) -> Frontier | None:
-    """Carry-over profit as plans grow more cautious, on the seasons of the comparison.
+) -> Callable[[], Frontier | None]:
+    """A function that waits for carry-over profit as plans grow more cautious.
 
-    `known` holds plans already made with these options.
+    The seasons are those of the comparison. `known` holds plans already made with these options.
     """
     cautious, default = methods_accepting("cvar_weight")[0], method_named(DEFAULT)
     usual: float | None  # the setting at which the plan is one of those already made
@@ -172,17 +176,21 @@ def frontier(
         method, usual = default, 1
         jobs = [(FACTORS["shortfall_cost"](basin, each), method, options) for each in settings]
     else:
-        return None  # neither of these dials would obey the user's additions
+        return lambda: None  # neither of these dials would obey the user's additions
     schedules: dict[float, Schedule] = {}
     if usual is not None and (plan := known.get(method.name)):
         schedules[usual] = replace(plan.schedule, inflow=None)
     waiting = {each: job for each, job in zip(settings, jobs, strict=True) if each not in schedules}
-    results = _Replans(list(waiting.values())).run(executor, "Trying more cautious plans")
-    for each, (_, release, flow, own, refusal) in zip(waiting, results, strict=True):
-        if refusal:  # the dial has reached into the user's edits
-            return None
-        schedules[each] = Schedule(basin, release, flow, own=own)
-    in_order = {str(each): schedules[each] for each in settings}
-    outcomes = follow_schedules(in_order, draws(basin, samples, options.seed))
-    profits = [outcome.profit["carry_over"] for outcome in outcomes.values()]
-    return Frontier(dial, settings, [p.mean for p in profits], [p.worst_mean for p in profits])
+    results = _Replans(list(waiting.values())).start(executor, "Trying more cautious plans")
+
+    def finish() -> Frontier | None:
+        for each, (_, release, flow, own, refusal) in zip(waiting, results(), strict=True):
+            if refusal:  # the dial has reached into the user's edits
+                return None
+            schedules[each] = Schedule(basin, release, flow, own=own)
+        in_order = {str(each): schedules[each] for each in settings}
+        outcomes = follow_schedules(in_order, draws(basin, samples, options.seed))
+        profits = [outcome.profit["carry_over"] for outcome in outcomes.values()]
+        return Frontier(dial, settings, [p.mean for p in profits], [p.worst_mean for p in profits])
+
+    return finish

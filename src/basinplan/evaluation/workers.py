@@ -4,12 +4,12 @@ import gc
 import pickle
 import signal
 import tempfile
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 # Pyomo makes locks as it loads. Made once a worker is running, they are reported as leaked.
 import pyomo.common.dependencies  # noqa: F401
@@ -17,8 +17,15 @@ import pyomo.common.dependencies  # noqa: F401
 from basinplan import progress
 
 Task = Callable[[int], Any]
+Results = Generator[tuple[int, Any], None, None]
 
 _POLL_SECONDS = 0.5
+
+
+class _Batch(NamedTuple):
+    futures: dict[Future[Any], int]
+    packed: Path  # the task
+    tally: Path  # the workers count their steps in it, a byte for each
 
 
 class Workers:
@@ -27,6 +34,7 @@ class Workers:
     def __init__(self) -> None:
         self._opened, self._count, self._tasks = ExitStack(), 0, 0
         self._pool: Any = None
+        self._batches: dict[str, _Batch] = {}
 
     @property
     def are_running(self) -> bool:
@@ -34,6 +42,7 @@ class Workers:
 
     def close(self) -> None:
         self._count, self._pool = 0, None
+        self._batches.clear()
         self._opened.close()
 
     def start(self, count: int) -> None:
@@ -50,33 +59,41 @@ class Workers:
         self._opened.callback(self._pool.shutdown, kill_workers=True)
         self._count = count
 
-    def run(
-        self, task: Task, waiting: list[int], on_step: Callable[[], None]
-    ) -> Iterator[tuple[int, Any]]:
-        """Takes each number off `waiting` as it finishes. Any failure ends the workers."""
+    def submit(self, name: str, task: Task, numbers: list[int]) -> None:
+        """Set the workers going on these, unless work of this name is under way already."""
         from loky.backend.reduction import dumps
 
+        if name in self._batches:
+            return
         self._tasks += 1
-        # The workers count their steps in the tally, a byte for each.
-        packed, tally = (self._scratch / f"{name}{self._tasks}" for name in ("task", "steps"))
-        try:
+        packed, tally = (self._scratch / f"{part}{self._tasks}" for part in ("task", "steps"))
+        with self._closed_on_failure():
             packed.write_bytes(dumps(task))
             tally.touch()
-            counted = 0
-            futures = {self._pool.submit(_run, packed, n, tally): n for n in waiting}
+            futures = {self._pool.submit(_run, packed, n, tally): n for n in numbers}
+        self._batches[name] = _Batch(futures, packed, tally)
+
+    def results(self, name: str, on_step: Callable[[], None]) -> Results:
+        """Each number of the work that was submitted, with its result, as they finish."""
+        futures, packed, tally = self._batches.pop(name)
+        counted = 0
+        with self._closed_on_failure():
             while futures:
                 finished = wait(futures, _POLL_SECONDS, FIRST_COMPLETED).done
                 for _ in range(tally.stat().st_size - counted):
                     counted += 1
                     on_step()
                 for future in finished:
-                    number = futures.pop(future)
-                    yield number, future.result()
-                    waiting.remove(number)
+                    yield futures.pop(future), future.result()
+        packed.unlink()
+
+    @contextmanager
+    def _closed_on_failure(self) -> Iterator[None]:
+        try:
+            yield
         except BaseException:
             self.close()
             raise
-        packed.unlink()
 
 
 def _start_worker() -> None:

@@ -13,7 +13,7 @@ from basinplan.files.sheets import csv_bytes
 from basinplan.output import write_files
 from basinplan.reporting import outlook_text
 from basinplan.reporting.outlook_figures import OUTLOOK_FIGURES, outlook_figures
-from basinplan.reporting.page import filled_page, page_notes
+from basinplan.reporting.page import filled_page, inlined, page_notes
 from basinplan.reporting.plan_tables import order_sentences, order_tables
 from basinplan.reporting.style import check_format, picture_files
 
@@ -68,7 +68,7 @@ def _page(found: SeasonOutlook, drawn: Mapping[str, Figure]) -> str:
     summary = found.summary()
     return filled_page(
         "outlook.html",
-        drawn,
+        figures=inlined(drawn),
         basin=found.basin,
         summary=summary,
         start=outlook_text.when(found, 0),

@@ -16,7 +16,7 @@ from basinplan.reporting.style import render
 from basinplan.reporting.text import method_label
 
 
-def filled_page(template: str, drawn: Mapping[str, Figure], **content: Any) -> str:
+def filled_page(template: str, **content: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("basinplan.reporting", "."),
         autoescape=True,
@@ -24,8 +24,12 @@ def filled_page(template: str, drawn: Mapping[str, Figure], **content: Any) -> s
         trim_blocks=True,
     )
     environment.filters |= {"amount": amount, "method": method_label}
-    figures = {name: _inline(name, figure) for name, figure in drawn.items()}
-    return environment.get_template(template).render(figures=figures, **content)
+    return environment.get_template(template).render(**content)
+
+
+def inlined(drawn: Mapping[str, Figure]) -> dict[str, Markup]:
+    """Each figure as SVG, for a template's `figures`."""
+    return {name: _inline(name, figure) for name, figure in drawn.items()}
 
 
 def page_notes(basin: Basin, others: Iterable[str]) -> list[str]:

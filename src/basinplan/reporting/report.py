@@ -1,10 +1,10 @@
 """The report: one HTML page that needs nothing else to open."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from basinplan import progress
@@ -21,13 +21,13 @@ from basinplan.policies.methods import BASELINE, RULES, method_named
 from basinplan.reporting import answer, study_tables
 from basinplan.reporting.energy_text import energy_table, plan_energy
 from basinplan.reporting.features import feature_table
-from basinplan.reporting.page import filled_page, page_notes
+from basinplan.reporting.page import filled_page, inlined, page_notes
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.plan_tables import edit_sentence, plan_tables, user_table
 from basinplan.reporting.run_figures import RUN_FIGURES
 from basinplan.reporting.run_report import RuleStudy
 from basinplan.reporting.screens import allocation_notes
-from basinplan.reporting.study import Scope, Study, study
+from basinplan.reporting.study import Alternatives, Scope, Study, study
 from basinplan.reporting.style import check_format, picture_files
 from basinplan.reporting.text import Table, method_label, percent
 from basinplan.simulation.monte_carlo import SAMPLES
@@ -74,7 +74,8 @@ def figures(
     with Executor().keeping_workers() as executor:
         if _is_of_the_rules(basin, scope, options):
             return RuleStudy.of(basin, chosen, executor, lambda step: None).figures()
-        return study(basin, scope, chosen, options, executor).figures()
+        found = study(basin, scope, chosen, options, executor)
+        return found.figures() | found.wait_for_alternatives().figures(found.comparison)
 
 
 def _is_of_the_rules(basin: Basin, scope: Scope, options: dict[str, Any]) -> bool:
@@ -152,15 +153,24 @@ def write_report(
     with Executor(workers, scheduler).keeping_workers() as executor:
         if _is_of_the_rules(basin, scope, options):
             ruled = RuleStudy.of(basin, chosen, executor, say)
-            draw, fill = ruled.figures, ruled.page
+            drawn, svg = _drawn(ruled.figures, say)
+            text = ruled.page(svg)
         else:
             found = study(basin, scope, chosen, options, executor, say)
-            draw, fill = found.figures, partial(_page, found)
+            drawn, svg = _drawn(found.figures, say)
+            others = found.wait_for_alternatives()
+            last = others.figures(found.comparison)
+            drawn, text = drawn | last, _page(found, others, svg | inlined(last))
+    write_files({page: text.encode()} | picture_files(pictures, drawn, warn), force, basin.files)
+
+
+def _drawn(
+    draw: Callable[[], dict[str, Figure]], say: Callable[[str], None]
+) -> tuple[dict[str, Figure], dict[str, Markup]]:
     say("Drawing")
     with progress.stage("Drawing"):
         drawn = draw()
-        text = fill(drawn)
-    write_files({page: text.encode()} | picture_files(pictures, drawn, warn), force, basin.files)
+        return drawn, inlined(drawn)
 
 
 def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) -> list[answer.Line]:
@@ -240,7 +250,7 @@ def _brief_table(found: Study, summary: dict[str, Any]) -> Table:
     return make(summary | {"methods": methods, "ceiling": None, "perfect_foresight": {}})
 
 
-def _page(found: Study, drawn: dict[str, Figure]) -> str:
+def _page(found: Study, others: Alternatives, svg: dict[str, Markup]) -> str:
     plan, basin = found.plan, found.plan.basin
     compared = found.comparison.summary()
     tested = found.backtest.summary() if found.backtest else None
@@ -258,10 +268,11 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         *plan.notes,
         *(found.backtest.warnings if found.backtest else ()),
         *found.notes,
+        *others.notes,
     ]
     return filled_page(
         "report.html",
-        drawn,
+        figures=svg,
         basin=basin,
         settings=basin.settings,
         plan=plan,
@@ -269,8 +280,8 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         answer=_opening(found, compared["methods"][plan.method], judged),
         reservoirs=len(basin.reservoirs) - junctions,
         junctions=junctions,
-        allocation=found.allocation and study_tables.allocation_table(found.allocation),
-        allocation_notes=found.allocation and allocation_notes(found.allocation, basin),
+        allocation=others.allocation and study_tables.allocation_table(others.allocation),
+        allocation_notes=others.allocation and allocation_notes(others.allocation, basin),
         users=plan.operated and plan.operated["users"] and user_table(plan.operated["users"]),
         features=feature_table(plan),
         energy=plan.energy
@@ -291,7 +302,7 @@ def _page(found: Study, drawn: dict[str, Figure]) -> str:
         tested=tested,
         brief=_brief_table(found, tested or compared),
         backtest=tested and study_tables.backtest_table(tested),
-        enlargements=found.enlargements,
+        enlargements=others.enlargements,
         candidates=found.candidates,
         descriptions={name: method_named(name).description for name in compared["methods"]},
         plan_tables=list(tables.items())[:orders] if is_whole else [],

@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Percentage, link_label, user_label
 from basinplan.errors import NoPlanError, amount
-from basinplan.evaluation.allocation import allocation_rows
+from basinplan.evaluation.allocation import start_allocation
 from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.running import Run, run_rules
 from basinplan.evaluation.search.standard import Standard
@@ -59,7 +60,8 @@ class RuleStudy:
                 no_yield = str(reason)
             say("Allocating from each opening storage")
             assured = method_named(UNPRICED)
-            rows, warnings = allocation_rows(ahead, assured, options, SAMPLES, executor)
+            finish = start_allocation(ahead, assured, options, SAMPLES, executor)
+            rows, warnings = finish()
             notes = [*ahead.inflow_used.warnings, *warnings, *assured.advice(basin)]
             if options.model and not assured.is_modelled_in(options):
                 notes.append("The allocation table's promises come from the shipped assured model.")
@@ -69,7 +71,7 @@ class RuleStudy:
         drawn = {"yield": yield_figure(self.found_yield)} if self.found_yield else {}
         return drawn | run_figures(self.run)
 
-    def page(self, drawn: Mapping[str, Figure]) -> str:
+    def page(self, svg: Mapping[str, Markup]) -> str:
         run, found, ahead = self.run, self.found_yield, self.ahead
         basin, summary, rows = run.basin, run.summary(), self.allocation
         answer = run_text.run_answer(run, summary)
@@ -83,7 +85,7 @@ class RuleStudy:
         notes = [*run.warnings, *(found.notes if found else run.notes), *self.notes]
         return filled_page(
             "run_report.html",
-            drawn,
+            figures=svg,
             basin=basin,
             summary=summary,
             years=run_text.years_run(run),

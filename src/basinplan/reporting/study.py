@@ -12,7 +12,7 @@ from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.forecast import FORECAST
 from basinplan.errors import InfeasibleError, bad_input
-from basinplan.evaluation.allocation import allocation_rows
+from basinplan.evaluation.allocation import AllocationRows, start_allocation
 from basinplan.evaluation.backtesting import (
     Backtest,
     backtest_in_order,
@@ -27,8 +27,8 @@ from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.sensitivity import (
     Enlargement,
     Frontier,
-    enlargements,
-    frontier,
+    start_enlargements,
+    start_frontier,
 )
 from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.planning.options import PlanOptions
@@ -66,20 +66,35 @@ class Scope:
 
 
 @dataclass(frozen=True)
+class Alternatives:
+    """What else could be: other opening storages, larger works and more caution."""
+
+    allocation: list[dict[str, Any]]
+    enlargements: list[Enlargement]
+    frontier: Frontier | None
+    notes: list[str]
+
+    def figures(self, comparison: Comparison) -> dict[str, Figure]:
+        if not self.frontier:
+            return {}
+        with house_style():
+            return {"caution": study_figures.frontier_figure(self.frontier, comparison)}
+
+
+@dataclass(frozen=True)
 class Study:
     plan: Plan
     comparison: Comparison
     fan: Array
-    enlargements: list[Enlargement]
     candidates: int
-    frontier: Frontier | None
     backtest: Backtest | None
     run: str  # the backtest's name for this plan, such as adaptive+carryover
     rivals: list[str]  # the runs among which it was chosen, or could have been
     is_asked: bool  # the user chose the method, rather than the evidence
     has_new_curves: bool
-    allocation: list[dict[str, Any]]
     notes: list[str]
+    # It waits for the workers, so the figures can be drawn while they finish.
+    wait_for_alternatives: Callable[[], Alternatives]
 
     def figures(self) -> dict[str, Figure]:
         plan, users = self.plan, len({row.key for row in self.plan.basin.demands})
@@ -99,8 +114,6 @@ class Study:
             if (valued := self.valued).carryover:
                 figures["carryover"] = record_figures.curve_figure(valued)
             figures["water_values"] = plan_figures.water_value_figure(plan)
-            if self.frontier:
-                figures["caution"] = study_figures.frontier_figure(self.frontier, self.comparison)
         return figures
 
     @property
@@ -154,6 +167,9 @@ def study(
     basin = looking_ahead(basin, options.no_forecast)
     if tested and basin.inflow_used.source == FORECAST:
         notes.append("The backtest uses the record, as it is about the long run.")
+    samples = min(scope.samples, _fan_samples(basin))
+    # The comparison seldom changes the method, so the workers need not wait for it.
+    allocating = {name: _start_allocation(basin, name, options, samples, executor)}
     say("Planning and simulating")
     comparison = compare_methods(basin, judged, options, scope.samples)
     if not asked and tested and name in comparison.infeasible:
@@ -165,30 +181,44 @@ def study(
     if name in comparison.infeasible:
         raise InfeasibleError(comparison.infeasible[name])
     plan = comparison.plans[name]
-    rows: list[dict[str, Any]] = []
-    samples = min(scope.samples, _fan_samples(basin))
-    if basin.demands and basin.network.capacity[:, -1].any():
-        say("Allocating from each opening storage")
-        rows, warnings = allocation_rows(basin, method_named(name), options, samples, executor)
-        notes += (each for each in warnings if not each.endswith(plan.warnings))
-    say("Trying larger links and reservoirs")
-    larger = enlargements(plan, options, executor, scope.candidates)
-    say("Trying more cautious plans")
+    allocation = allocating.get(name) or _start_allocation(basin, name, options, samples, executor)
+    enlargements = start_enlargements(plan, options, executor, scope.candidates)
+    frontier = start_frontier(basin, options, scope.samples, comparison.plans, executor)
+
+    def wait_for_alternatives() -> Alternatives:
+        rows: list[dict[str, Any]] = []
+        warnings: tuple[str, ...] = ()
+        if allocation:
+            say("Allocating from each opening storage")
+            rows, warnings = allocation()
+        say("Trying larger links and reservoirs")
+        larger = enlargements()
+        say("Trying more cautious plans")
+        new = [each for each in warnings if not each.endswith(plan.warnings)]
+        return Alternatives(rows, larger, frontier(), new)
+
     return Study(
         plan=plan.with_input_notes(),
         comparison=comparison,
         fan=_fan(plan, samples, options.seed),
-        enlargements=larger,
         candidates=scope.candidates,
-        frontier=frontier(basin, options, scope.samples, comparison.plans, executor),
         backtest=tested,
         run=name + variant,
         rivals=rivals,
         is_asked=asked is not None,
         has_new_curves=has_new_curves,
-        allocation=rows,
         notes=notes,
+        wait_for_alternatives=wait_for_alternatives,
     )
+
+
+def _start_allocation(
+    basin: Basin, method: str, options: PlanOptions, samples: int, executor: Executor
+) -> Callable[[], AllocationRows] | None:
+    """A basin with no users, or no storage, has no such table."""
+    if not (basin.demands and basin.network.capacity[:, -1].any()):
+        return None
+    return start_allocation(basin, method_named(method), options, samples, executor)
 
 
 def _asked_method(name: str | None, options: PlanOptions) -> Method | None:

@@ -48,19 +48,20 @@ def _opened(basin: Basin, state: State) -> Basin:
     """The basin with the state's volumes, last flows and water in transit."""
     network, volumes = basin.network, state.volume[:, 0]
     last_flows = state.last_flows(network)
-    if state.period or not np.array_equal(volumes, network.initial):
-        basin = with_volumes(basin, volumes)
-    if last_flows is None or not network.has_memory:
-        return basin
-    to_come = state.in_transit[:, state.period :, 0]
-    return replace(
-        basin,
-        links=tuple(replace(row, initial_flow=_first(last_flows[row.key])) for row in basin.links),
-        in_transit=tuple(
+    changes: dict[str, Any] = {}
+    if last_flows is not None and network.has_memory:
+        to_come = state.in_transit[:, state.period :, 0]
+        changes["links"] = tuple(
+            replace(row, initial_flow=_first(last_flows[row.key])) for row in basin.links
+        )
+        changes["in_transit"] = tuple(
             (network.names[n], t + 1, float(to_come[n, t]))
             for n, t in np.argwhere(to_come).tolist()
-        ),
-    )
+        )
+    # Every new Basin is checked, so all the changes are made at once.
+    if state.period or not np.array_equal(volumes, network.initial):
+        return with_volumes(basin, volumes, **changes)
+    return replace(basin, **changes) if changes else basin
 
 
 def _first(flows: Array | None) -> float | None:

@@ -1,5 +1,6 @@
 """Solving a Program with HiGHS, in this process, and again after small changes."""
 
+import struct
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ from basinplan.arrays import Array
 from basinplan.errors import SolverError, bad_input
 from basinplan.interrupts import held_interrupts
 from basinplan.solving.coarse_segments import CoarseSegments
+from basinplan.solving.crash import crash_basis
 from basinplan.solving.program import NoOptimum, Program, Rows, Solution
 from basinplan.solving.solver_settings import SolverSettings
 
 _STATUS = highspy.HighsModelStatus
+_BASIC, _AT_LIMIT = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 _STOPPED = (
     *(_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt),
     *(_STATUS.kObjectiveBound, _STATUS.kObjectiveTarget, _STATUS.kMemoryLimit),
@@ -38,6 +41,7 @@ _CAREFUL = {
     "simplex_dual_edge_weight_strategy": -1,
 }
 _SLOW_ENTRIES = 20_000
+_CRASH_ROWS = 200
 _DUAL, _PRIMAL = 1, 4
 _NEAR = 0.08  # a change in costs, as a share of the largest that changes
 
@@ -61,6 +65,9 @@ class HighsSession:
         plain, self._owner = coarse.without_kinks()
         _pass(highs, plain)
         self._coarse, self._has_solved, self._has_moved = coarse, False, False
+        # A basis would override a user's options, such as presolve, and small programs need none.
+        is_own = self.settings.options or len(program.integer)
+        self._to_crash = None if is_own or len(plain.rows) < _CRASH_ROWS else plain
         self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES or bool(len(program.integer))
         if log and self.settings.interface.get("keepfiles"):
             highs.writeModel(str(Path(log).with_suffix(".lp")))
@@ -85,6 +92,7 @@ class HighsSession:
         point = highspy.HighsSolution()
         point.col_value = levels
         self._highs.setSolution(point)
+        self._to_crash = None
         if is_near:  # let HiGHS take the primal simplex, which keeps to feasible points
             self._highs.setOptionValue("simplex_strategy", 0)
 
@@ -93,6 +101,18 @@ class HighsSession:
         shapes = [(each.getNumCol(), each.getNumRow()) for each in (self._highs, other._highs)]
         if shapes[0] == shapes[1] and (basis := other._highs.getBasis()).valid:
             self._highs.setBasis(basis)
+            self._to_crash = None
+
+    def _crash(self, plain: Program) -> None:
+        equations, columns = crash_basis(plain)
+        column_status = np.full(len(plain), _AT_LIMIT, object)
+        row_status = np.full(self._highs.getNumRow(), _BASIC, object)
+        column_status[columns], row_status[equations] = _BASIC, _AT_LIMIT
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = column_status.tolist(), row_status.tolist()
+        basis.valid, basis.alien = True, False  # HiGHS need not check that it is a basis
+        self._highs.setBasis(basis)
+        self._to_crash = None
 
     def add_rows(self, rows: Rows) -> None:
         """The rows must leave out kinked columns."""
@@ -129,11 +149,13 @@ class HighsSession:
         _require(self._highs.changeColsCost(len(changed), changed.astype(np.int32), cost[changed]))
 
     def solve(self) -> Solution:
+        if self._to_crash:
+            self._crash(self._to_crash)
         while True:
             found, self._has_solved = self._run(), True
-            duals = np.array(found.row_dual) if found.dual_valid else None
+            duals = _array(found.row_dual) if found.dual_valid else None
             if not (self._bundles and self._open_bundles(self._bundles, np.asarray(duals))):
-                x = np.bincount(self._owner, found.col_value, len(self.program))
+                x = np.bincount(self._owner, _array(found.col_value), len(self.program))
                 bound = self._highs.getInfo().mip_dual_bound if len(self.program.integer) else None
                 return Solution(x, duals, bound)
 
@@ -205,6 +227,11 @@ def _run_interruptibly(highs: Any) -> None:
         highs.run()
         for hook in hooks:
             hook.clear()
+
+
+def _array(numbers: list[float]) -> Array:
+    """Three times as quick as np.array, which first asks every number for its type."""
+    return np.frombuffer(struct.pack(f"{len(numbers)}d", *numbers)).copy()
 
 
 def _compressed(major: Array, minor: Array, value: Array, count: int) -> tuple[Array, Array, Array]:

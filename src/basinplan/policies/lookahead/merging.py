@@ -6,6 +6,7 @@ Ramps, totals and a user's own rows are never added up, so they hold in every pe
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -27,13 +28,12 @@ class Merging:
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._compiled = timeline, timeline.compiled
         self._is_volume = self._compiled.marks("volume")
-        self._column_series = self._series_of_columns()
-        self._row_series, self._row_period = self._series_of_rows()
         # Sums of these tell columns apart. A tail row holds prices, which a block averages.
-        self._mark = 1 + np.random.default_rng(0).random(len(self._row_series))
+        self._mark = 1 + np.random.default_rng(0).random(len(self._compiled.program.rows))
         self._mark[self._compiled.rows("tail")] = 0
 
-    def _series_of_columns(self) -> Array:
+    @cached_property
+    def _column_series(self) -> Array:
         compiled, count = self._compiled, len(self._timeline.sequences)
         series = np.full(len(compiled.program), _ALONE)
         for name, own in self._timeline.first.items():
@@ -48,7 +48,9 @@ class Merging:
             )
         return series
 
-    def _series_of_rows(self) -> tuple[Array, Array]:
+    @cached_property
+    def _row_series(self) -> tuple[Array, Array]:
+        """Each row's series, and its period."""
         compiled, rows = self._compiled, self._compiled.program.rows
         series, period = np.full(len(rows), _ALONE), np.zeros(len(rows), int)
         for name, own in compiled.known_rows.items():
@@ -71,9 +73,12 @@ class Merging:
 
     def leading_rows(self, ends: Array) -> Array:
         """For each row, the one to which it is added. `ends` are the blocks' last periods."""
-        merges = (self._row_series != _ALONE) & (self._row_period > ends[0])
-        block = np.searchsorted(ends, self._row_period[merges])
-        return _first_alike(merges, self._row_series[merges] * len(ends) + block)
+        if _is_in_full(ends):
+            return np.arange(len(self._mark))
+        series, period = self._row_series
+        merges = (series != _ALONE) & (period > ends[0])
+        block = np.searchsorted(ends, period[merges])
+        return _first_alike(merges, series[merges] * len(ends) + block)
 
     def inner_volumes(self, ends: Array) -> Array:
         """True for the volumes that lie within a block."""
@@ -99,6 +104,8 @@ class Merging:
     def leading_columns(self, rows: Rows, ends: Array) -> Array:
         """For each column, the one whose value it takes. `rows` have been added up already."""
         program, period = self._compiled.program, self._timeline.period
+        if _is_in_full(ends):
+            return np.arange(len(program))
         merges = (self._column_series != _ALONE) & (period > ends[0]) & ~self._is_volume
         merges[program.integer] = False
         place = self._column_series[merges] * len(ends) + np.searchsorted(ends, period[merges])
@@ -118,6 +125,11 @@ class Merging:
             pairs = np.unique(leaders()[factors], axis=0, return_inverse=True)[1]
             mark[products.column] = pairs.ravel()
         return leaders()
+
+
+def _is_in_full(ends: Array) -> bool:
+    """Whether every block is one period, so that nothing merges."""
+    return bool((np.diff(ends) == 1).all())
 
 
 def _first_alike(merges: Array, keys: Array) -> Array:
