@@ -267,12 +267,17 @@ def purchase_tiers(network: Network) -> tuple[dict[Any, float], dict[Any, Any]]:
     return widths, curves
 
 
+def require_room_for(sequences: Sequences, network: Network) -> None:
+    """Refuse a program on so many sequences that it would not fit in memory."""
+    size = sequences.inflow.size * (network.shortfall.tier_rise.shape[2] + 1)
+    limits.require_at_most(size, limits.PROGRAM_TERMS, "sequence-periods", _TOO_LARGE)
+
+
 def _sequence_data(outlook: Outlook) -> Data:
     network, sequences = outlook.basin.network, outlook.sequences
     assert sequences is not None
+    require_room_for(sequences, network)
     cost = network.shortfall
-    size = sequences.inflow.size * (cost.tier_rise.shape[2] + 1)
-    limits.require_at_most(size, limits.PROGRAM_TERMS, "sequence-periods", _TOO_LARGE)
     widths, curves = purchase_tiers(network)
     cells = product(sequences.labels, network.names, range(1, network.periods + 1))
     chosen = {"cvar_weight": outlook.cvar_weight, "cvar_level": outlook.cvar_level}

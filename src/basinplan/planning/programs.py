@@ -18,6 +18,7 @@ from basinplan.formulation.data import Outlook, risk_segments
 from basinplan.formulation.kinds import ModelKind
 from basinplan.planning.benders.master import Benders
 from basinplan.planning.compiling import compile_model
+from basinplan.planning.copies import for_each_sequence, on_one_sequence
 from basinplan.planning.edits.comparison import edits_of, unscaled
 from basinplan.planning.edits.description import Edits
 from basinplan.planning.edits.model_file import ModelFile, users_code
@@ -49,10 +50,14 @@ class Built(NamedTuple):
 
 
 def whole_program(file: ModelFile, outlook: Outlook) -> Built:
-    if file.is_stock:
-        return Built(compile_model(file.instance(outlook)))
-    edits = edits_of(file, outlook)
-    return Built(edits.compiled, edits)
+    if not file.is_stock:
+        edits = edits_of(file, outlook)
+        return Built(edits.compiled, edits)
+    if file.kind.volumes_by_sequence and len(outlook.sequences or ()) > 1:
+        one = compile_model(file.instance(on_one_sequence(outlook)))
+        if not one.program.opaque:  # such terms go to a solver as Pyomo's own expressions
+            return Built(for_each_sequence(one, outlook))
+    return Built(compile_model(file.instance(outlook)))
 
 
 def quickest_program(file: ModelFile, outlook: Outlook, settings: SolverSettings) -> Built:

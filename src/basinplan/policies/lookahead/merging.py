@@ -53,6 +53,9 @@ class Merging:
         """Each row's series, and its period."""
         compiled, rows = self._compiled, self._compiled.program.rows
         series, period = np.full(len(rows), _ALONE), np.zeros(len(rows), int)
+        # One constraint may stand for its copies in every sequence, so its key does not tell which.
+        sequence, count = np.zeros(len(rows), int), len(self._timeline.sequences)
+        np.maximum.at(sequence, rows.row, self._timeline.sequence[rows.column])
         for name, own in compiled.known_rows.items():
             keys = [compiled.constraints[row].index() for row in own.tolist()]
             if name in _GROUP_ROWS:  # a key ends with the first period, the last, and its row
@@ -62,7 +65,8 @@ class Merging:
                 at = PERIOD_AT[name]
             else:
                 continue
-            series[own] = series.max() + 1 + _numbered(_without(key, at) for key in keys)
+            place = _numbered(_without(key, at)[1:] for key in keys)
+            series[own] = series.max() + 1 + place * count + sequence[own]
             period[own] = [key[at] - 1 for key in keys]
         # A ramp may have to start early to meet a limit on orders, so that limit stays in sight.
         is_tying = np.isin(rows.row, np.r_[compiled.rows("flow_change"), compiled.own_rows])

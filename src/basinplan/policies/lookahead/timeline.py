@@ -17,7 +17,7 @@ _ROUNDING = 1e-7
 
 
 class Timeline:
-    """For each column: its `period`, its sequence's `weight`, and its `twin` in the first sequence.
+    """For each column: its `period`, `sequence` and `weight`, and its `twin` in the first sequence.
 
     The past is the same in every sequence, so it needs values only for those twins. They are the
     `tracked` columns, and `slot` gives each column's place among them.
@@ -28,7 +28,7 @@ class Timeline:
         program, self.sequences = compiled.program, compiled.instance.outlook.sequences
         count, width = len(self.sequences), len(program)
         self.period, self.twin = np.full(width, self.network.periods), np.arange(width)
-        self.weight = np.ones(width)
+        self.sequence, self.weight = np.zeros(width, int), np.ones(width)
         self.period[compiled.columns("release")] = -1  # the promise is always in the past
         self.first: dict[str, Array] = {}  # each variable's columns in the first sequence
         for name, columns in compiled.known_columns.items():
@@ -37,7 +37,8 @@ class Timeline:
                 keys = islice(ours(compiled.instance)[name], len(own))
                 self.period[columns] = np.tile([key[PERIOD_AT[name]] - 1 for key in keys], count)
                 self.twin[columns] = np.tile(own, count)
-                self.weight[columns] = np.repeat(self.sequences.probability, len(own))
+                self.sequence[columns] = np.repeat(np.arange(count), len(own))
+                self.weight[columns] = self.sequences.probability[self.sequence[columns]]
         self.is_order = compiled.marks("release", "flow", "cut", "late")
         # Of a user's own columns, some are settled before the season, and some ordered in a period.
         self._planned = self._ordered = np.zeros(0, int)
