@@ -20,6 +20,7 @@ from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
 from basinplan.policies import methods
 
 WIDTH = 9.0
+_DPI = 150
 NO_FONT = (
     "No font here has all the letters in the names, so the PNG shows boxes. Use SVG, or "
     "install one."
@@ -81,8 +82,11 @@ def _settings() -> dict[Any, Any]:
         "axes.spines.right": False,
         "axes.titlesize": 9.5,
         "axes.titlelocation": "left",
+        "axes.titley": 1.0,  # nothing stands above a panel, so matplotlib need not look
         "axes.axisbelow": True,
         "figure.labelsize": 9,
+        "figure.autolayout": False,  # a user's own settings must not undo `_lay_out`
+        "figure.constrained_layout.use": False,
         "grid.color": "#e4e4e4",
         "legend.frameon": False,
         "lines.markersize": 4,
@@ -143,9 +147,19 @@ def render(figure: Figure, kind: str) -> tuple[bytes, bool]:
     stream = io.BytesIO()
     blank = dict.fromkeys(("Date", "Creator", "Format", "Type") if kind == "svg" else ("Software",))
     with house_style(), warnings.catch_warnings(record=True, action="always") as caught:
-        figure.savefig(stream, format=kind, dpi=150, metadata=blank)
+        _lay_out(figure, kind)
+        figure.savefig(stream, format=kind, dpi=_DPI, metadata=blank)
     lacking = any(re.search("Glyph .* missing", str(warning.message)) for warning in caught or ())
     return stream.getvalue(), kind == "svg" or not lacking
+
+
+def _lay_out(figure: Figure, kind: str) -> None:
+    """Settle the margins once. Left to `savefig`, that takes a whole trial drawing each time."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(_DPI)
+        with matplotlib.rc_context({"savefig.format": kind}):  # whose sizes of text count
+            engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def picture_files(
