@@ -82,7 +82,7 @@ def _scale(basin: Reading) -> Advice:
 
 def without_inflow(basin: Reading) -> tuple[list[Reservoir], list[Reservoir]]:
     """The reservoirs that no inflow names: those that something feeds, and the rest."""
-    rows, named = basin.rows, set(np.unique(basin.inflow.reservoir).tolist())
+    rows, named = basin.rows, set(np.flatnonzero(np.bincount(basin.inflow.reservoir)).tolist())
     linked = {name for link in rows.links for name in (link.source, link.target)}
     linked |= {name for row in rows.reservoirs if row.spill_to for name in (row.name, row.spill_to)}
     linked |= {row.return_to for row in rows.demands}

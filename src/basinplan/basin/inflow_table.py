@@ -88,13 +88,16 @@ def read_distributions(
     table: InflowTable, names: tuple[str, ...], periods: int, found: Findings
 ) -> Distributions:
     cell = table.reservoir * periods + table.when - 1
-    order = np.lexsort((table.inflow, cell))
-    cell = cell[order]
     counts = np.bincount(cell, minlength=len(names) * periods)
     width = max(int(counts.max()), 1)
     require_room(table, len(counts) * width)
-    rank = ranks_within(counts)
-    ends = np.cumsum(counts)
+    rank, ends = ranks_within(counts), np.cumsum(counts)
+    order = np.argsort(cell, kind="stable")
+    cell = cell[order]
+    # Many short sorts, side by side, are far quicker than one long one.
+    unsorted = np.full((len(counts), width), np.nan)  # sorts last, even after unreadable cells
+    unsorted[cell, rank] = table.inflow[order]
+    order = order[(ends - counts)[cell] + np.argsort(unsorted, axis=1, kind="stable")[cell, rank]]
 
     greatest = np.where(counts > 0, np.r_[0.0, table.inflow[order]][ends], 0.0)
     points = np.repeat(greatest[:, None], width, axis=1)

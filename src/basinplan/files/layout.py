@@ -9,7 +9,7 @@ from itertools import compress, islice
 
 from basinplan.errors import Findings, Place, bad_input
 from basinplan.files.numerals import is_number
-from basinplan.files.sheets import NO_DELIMITER, Cells, Sheet, unguard
+from basinplan.files.sheets import NO_DELIMITER, Cells, Lines, Sheet, unguard
 
 _INVISIBLE = " \t\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\u2060"
 _FOR_PEOPLE = ("note", "remark", "comment")
@@ -86,22 +86,10 @@ def find_layout(sheet: Sheet, known: Collection[str], expected: str, found: Find
                 Place(sheet.file, number), "", "data above the header", "Move the header up."
             )
 
-    rows, numbers = sheet.rows[top + 1 :], sheet.numbers[top + 1 :]
-    kept = [bool(row and (row[0][:1].isalnum() or _has_data(row))) for row in rows]
-    rows, numbers = list(compress(rows, kept)), list(compress(numbers, kept))
+    columns, numbers = _columns_below(sheet, top, found)
     layout = Layout(sheet.file, sheet.numbers[top], numbers=numbers)
     layout.titles = list(zip(sheet.numbers, map(" ".join, sheet.rows[:top]), strict=False))
-    width, sizes = len(header), Counter(map(len, rows))
-    if set(sizes) - {width}:
-        usual = max(sizes, key=lambda size: (sizes[size], -size)) if len(rows) > 1 else width
-        for entry, row in enumerate(rows):
-            if "".join(row[width:]).strip():
-                _stray("".join(row[width:]), layout.place(entry), sheet, found)
-            elif sheet.delimiter == "," and len(row) > usual:
-                _split_number(row, len(row) > width, layout.place(entry), found)
-        rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
-    for position, title in enumerate(header):
-        cells = [row[position] for row in rows]
+    for title, cells in zip(header, columns, strict=True):
         if keyword(title).removesuffix("s") in _FOR_PEOPLE:
             found.warn(
                 Place(sheet.file, layout.header_row), title.strip(), "not read, nor exported"
@@ -113,6 +101,28 @@ def find_layout(sheet: Sheet, known: Collection[str], expected: str, found: Find
             entry = next(entry for entry, cell in enumerate(cells) if cell.strip())
             _stray(cells[entry], layout.place(entry), sheet, found)
     return layout
+
+
+def _columns_below(sheet: Sheet, top: int, found: Findings) -> tuple[list[Cells], Sequence[int]]:
+    """The cells below the header by column, without blank rows and comments, and their rows."""
+    rows, numbers, width = sheet.rows[top + 1 :], sheet.numbers[top + 1 :], len(sheet.rows[top])
+    columns = rows.columns(width) if isinstance(rows, Lines) else None
+    if columns and all(cell[:1].isalnum() for cell in set(columns[0])):
+        return columns, numbers[: len(columns[0])]
+
+    rows = list(rows)
+    kept = [bool(row and (row[0][:1].isalnum() or _has_data(row))) for row in rows]
+    rows, numbers = list(compress(rows, kept)), list(compress(numbers, kept))
+    sizes = Counter(map(len, rows))
+    if set(sizes) - {width}:
+        usual = max(sizes, key=lambda size: (sizes[size], -size)) if len(rows) > 1 else width
+        for number, row in zip(numbers, rows, strict=True):
+            if "".join(row[width:]).strip():
+                _stray("".join(row[width:]), Place(sheet.file, number), sheet, found)
+            elif sheet.delimiter == "," and len(row) > usual:
+                _split_number(row, len(row) > width, Place(sheet.file, number), found)
+        rows = [[*row[:width], *[""] * (width - len(row))] for row in rows]
+    return [[row[position] for row in rows] for position in range(width)], numbers
 
 
 def _split_number(row: Cells, is_too_long: bool, place: Place, found: Findings) -> None:

@@ -6,10 +6,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,35 @@ Rows = Iterable[Sequence[Any]]
 
 class Exact(str):
     """A cell that was stored as a number, so its decimal point is beyond doubt."""
+
+
+class Lines(Sequence[Cells]):
+    """The rows of a text without quotation marks. Each is split only when it is asked for."""
+
+    def __init__(self, lines: list[str], delimiter: str) -> None:
+        self._lines, self._delimiter = lines, delimiter
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def __getitem__(self, which: Any) -> Any:
+        if isinstance(which, slice):
+            return Lines(self._lines[which], self._delimiter)
+        return self._lines[which].split(self._delimiter)
+
+    def __iter__(self) -> Iterator[Cells]:
+        return (line.split(self._delimiter) for line in self._lines)
+
+    def columns(self, width: int) -> list[Cells] | None:
+        """The cells by column, if every row has so many. A last line may be empty.
+
+        This is twice as quick as making a list for each row.
+        """
+        lines = self._lines[:-1] if self._lines[-1:] == [""] else self._lines
+        if set(map(str.count, lines, repeat(self._delimiter))) != {width - 1}:
+            return None
+        cells = self._delimiter.join(lines).split(self._delimiter)
+        return [cells[position::width] for position in range(width)]
 
 
 @dataclass(frozen=True)
@@ -70,8 +99,7 @@ def split_csv(text: str, path: Path, score: Callable[[list[Cells]], Any]) -> She
     limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Use a smaller file.", path)
     lines = text.split("\n")
     if '"' not in text:
-        split = [line.split(delimiter) for line in lines]
-        return Sheet(str(path), split, range(1, len(lines) + 1), delimiter)
+        return Sheet(str(path), Lines(lines, delimiter), range(1, len(lines) + 1), delimiter)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
     rows, numbers = [], [1]
     try:

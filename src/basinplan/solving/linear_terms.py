@@ -3,6 +3,7 @@
 from typing import Any
 
 from pyomo.core import value
+from pyomo.core.base.expression import ExpressionData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as kinds
 from pyomo.core.expr.visitor import identify_variables
@@ -33,10 +34,12 @@ class Terms:
             return 0.0
         if kind is float or kind is int:
             return factor * node
-        if not _varies(node):
-            return factor * value(node)
         if kind is kinds.NegationExpression:
             return self.add(node.args[0], -factor)
+        if kind is ExpressionData:
+            return self.add(node.expr, factor)
+        if not _varies(node):
+            return factor * value(node)
         if node.is_named_expression_type():
             return self.add(node.expr, factor)
         if isinstance(node, kinds.ProductExpression):
