@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -167,7 +168,7 @@ class Basin(Description):
             rows = getattr(self, table.name)
             for column, name in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
                 since = max(table.since, column.since)
-                if since > lowest and any(getattr(row, name) != column.default for row in rows):
+                if since > lowest and set(map(attrgetter(name), rows)) - {column.default}:
                     lowest = since
         return lowest
 

@@ -170,10 +170,12 @@ def _blanks(basin: Reading) -> Advice:
         (network.releases, user_label, ("return_to", "cut_cost", "late_value")),
         (network.transfers, link_label, ("loss", "delay", "energy_price")),
     ):
+        cells = attrgetter("group", *columns)
+        if len(set(map(cells, entries.rows))) == 1:
+            continue
         by_key: dict[tuple[str, ...], list[Any]] = {}
         for row in entries.rows:
             by_key.setdefault(row.key, []).append(row)
-        cells = attrgetter("group", *columns)
         for key, rows in by_key.items():
             if len(set(map(cells, rows))) == 1:
                 continue

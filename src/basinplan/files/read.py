@@ -236,5 +236,5 @@ def _inflow_table(
         np.array([order[label] for label in labels], int)[position],
         tuple(order) if kind == "scenarios" else (),
         columns.layout.file,
-        np.array(columns.layout.numbers),
+        np.fromiter(columns.layout.numbers, int),
     )

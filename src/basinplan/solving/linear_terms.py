@@ -9,6 +9,7 @@ from pyomo.core.expr import numeric_expr as kinds
 from pyomo.core.expr.visitor import identify_variables
 
 _SUMS = (kinds.LinearExpression, kinds.SumExpression)
+_NUMBERS = (float, int)
 
 
 class Terms:
@@ -28,12 +29,12 @@ class Terms:
         kind = type(node)
         if kind in _SUMS:
             return self._add_sum(node.args, factor)
+        if kind in _NUMBERS:
+            return factor * node
         if id(node) in self.index:
             self.columns.append(self.index[id(node)])
             self.values.append(factor)
             return 0.0
-        if kind is float or kind is int:
-            return factor * node
         if kind is kinds.NegationExpression:
             return self.add(node.args[0], -factor)
         if kind is ExpressionData:
@@ -74,7 +75,9 @@ class Terms:
             elif kind is kinds.MonomialTermExpression:
                 weight, variable = part.args
                 columns.append(index.get(id(variable)) or self.column_of(variable))
-                values.append(factor * (weight if type(weight) is float else value(weight)))
+                values.append(factor * (weight if type(weight) in _NUMBERS else value(weight)))
+            elif kind in _NUMBERS:
+                constant += factor * part
             else:
                 constant += self.add(part, factor)
         return constant
