@@ -80,7 +80,7 @@ class Distributions:
         other = np.take_along_axis(points, alias.reshape(points.shape), 2)
         return threshold.reshape(points.shape), np.stack([points, other], axis=3)
 
-    def draw(self, t: int, count: int, random: np.random.Generator) -> Array:
+    def draw(self, t: int, count: int, random: "np.random.Generator") -> Array:
         """Independent inflows [reservoir, draw] for the period with index t."""
         threshold, outcomes = self._alias
         reservoirs, _, size = self.points.shape
@@ -94,7 +94,7 @@ class Distributions:
         slot += aliased
         return outcomes[t].take(slot)
 
-    def sample(self, count: int, random: np.random.Generator) -> "Sequences":
+    def sample(self, count: int, random: "np.random.Generator") -> "Sequences":
         limits.require_at_most(
             count * self.mean.size, limits.INFLOW_VALUES, "inflow values", "Use fewer sequences."
         )

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import islice, repeat
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -54,10 +54,12 @@ class Lines(Sequence[Cells]):
         This is twice as quick as making a list for each row.
         """
         lines = self._lines[:-1] if self._lines[-1:] == [""] else self._lines
-        if set(map(str.count, lines, repeat(self._delimiter))) != {width - 1}:
+        # Each line break becomes a cell, which shows whether the rows are even.
+        delimiter, step = self._delimiter, width + 1
+        cells = f"{delimiter}\n{delimiter}".join(lines).split(delimiter)
+        if len(cells) != len(lines) * step - 1 or set(cells[width::step]) - {"\n"}:
             return None
-        cells = self._delimiter.join(lines).split(self._delimiter)
-        return [cells[position::width] for position in range(width)]
+        return [cells[position::step] for position in range(width)]
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def add_storage(model: Any) -> None:
 
 def water_balance(model: Any, index: Any, start: Any, inflow: Any) -> Any:
     """v[t] = v[t−1] − out + arrive + x − spill"""
-    cell = index[-model.outflow.dim() :]
+    cell = _flow_cell(model, index)
     water = start - model.outflow[cell] + model.arrival[cell] + inflow - model.spill[index]
     return model.volume[index] == water
 
@@ -37,7 +37,12 @@ def drawn_from_store(model: Any, index: Any, start: Any) -> Any:
     """out ≤ v[t−1] − dead, where timing is stored"""
     if model.timing[index[-2]] != "stored":
         return Constraint.Skip
-    return model.outflow[index[-model.outflow.dim() :]] - start <= -model.dead[index[-2]]
+    return model.outflow[_flow_cell(model, index)] - start <= -model.dead[index[-2]]
+
+
+def _flow_cell(model: Any, index: Any) -> Any:
+    """A volume's index as that of its flows, which all sequences may share."""
+    return index if model.kind.flows_by_sequence else index[-2:]
 
 
 def pass_on(model: Any) -> None:

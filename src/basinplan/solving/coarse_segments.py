@@ -13,12 +13,13 @@ from basinplan.arrays import Array
 from basinplan.solving.program import Kinks, Program
 
 _FEW_SEGMENTS = 12
+_NEAR = 0.4  # of the range of a bundle's slopes
 
 
 class CoarseSegments:
     def __init__(self, program: Program, kinks: Kinks) -> None:
         count = kinks.slope.shape[1]
-        size = round(2 * math.sqrt(count))  # by trial; from 1.5 to 3 times does as well
+        size = round(1.5 * math.sqrt(count))  # by trial, as is _NEAR
         padding = ((0, 0), (0, -count % size))
         bounds = program.lower[kinks.column, None], program.upper[kinks.column, None]
         breaks = np.pad(np.clip(kinks.breaks, *bounds), padding, "edge")
@@ -46,9 +47,11 @@ class CoarseSegments:
 
     def open(self, price: Array) -> tuple[Array, Array, Array, Array]:
         """The bundles to retire at these prices, and their segments' owners, slopes and widths."""
-        rate = price[self._owner]
-        inside = (rate + self._slope[:, 0] < 0) & (rate + self._slope[:, -1] > 0)
-        opened = np.flatnonzero(self._closed & inside)
+        least, most = (price[self._owner] + self._slope[:, end] for end in (0, -1))
+        is_inside = self._closed & (least < 0) & (most > 0)
+        # Opening moves the prices a little. To open the bundles near them too saves a round.
+        margin = _NEAR * (most - least) if is_inside.any() else 0
+        opened = np.flatnonzero(self._closed & (least < margin) & (most > -margin))
         self._closed[opened] = False
         width = self._width[opened]
         owner = self._owner[opened][np.nonzero(width > 0)[0]]

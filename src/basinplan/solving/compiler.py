@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -213,7 +214,7 @@ def _unscaled(terms: Terms, constraints: list[Any], objective: Any, sense: float
     offset = terms.add(objective, sense)
     width, entries = len(terms.nodes), ends[-1]
     column, coefficient = np.array(terms.columns, int), np.array(terms.values, float)
-    low, high, constant = np.array(sides, float).reshape(-1, 3).T
+    low, high, constant = _by_column(sides, 3)
     if not (np.isfinite(coefficient).all() and np.isfinite([*constant, offset]).all()):
         raise bad_input("the model has a coefficient that is not finite", "Edit its file.")
     row = np.repeat(np.arange(len(sides)), np.diff(ends))
@@ -224,11 +225,16 @@ def _unscaled(terms: Terms, constraints: list[Any], objective: Any, sense: float
         (None, None) if not v.is_variable_type() else (value(v), value(v)) if v.fixed else v.bounds
         for v in terms.nodes
     ]
-    lower, upper = _open_sides(*np.array(bounds, float).T)
+    lower, upper = _open_sides(*_by_column(bounds, 2))
     cost = np.bincount(column[entries:], coefficient[entries:], width).astype(float)
     integer = whole_numbered(terms.nodes)
     lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9), np.floor(upper[integer] + 1e-9)
     return Program(cost, lower, upper, rows, offset, integer=integer)
+
+
+def _by_column(rows: list[Any], width: int) -> Array:
+    """Rows of numbers as an array [column, row], with NaN for None."""
+    return np.fromiter(chain.from_iterable(rows), float).reshape(-1, width).T
 
 
 def _open_sides(lower: Array, upper: Array) -> tuple[Array, Array]:

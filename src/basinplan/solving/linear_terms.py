@@ -38,7 +38,7 @@ class Terms:
         if kind is kinds.NegationExpression:
             return self.add(node.args[0], -factor)
         if kind is ExpressionData:
-            return self.add(node.expr, factor)
+            return self.add(node.args[0], factor)
         if not _varies(node):
             return factor * value(node)
         if node.is_named_expression_type():
