@@ -175,3 +175,20 @@ def test_merged_cells_hold_what_they_show():
         book["links"].merge_cells(cells)
     book.save("basin.xlsx")
     assert bp.read_basin("basin.xlsx") == piped
+
+
+def test_a_short_row_and_a_long_one_do_not_pass_for_an_even_table():
+    (fault,) = problems(demands="reservoir,demand,value,minimum\nA,8,1\nA,2,1,0,7\n")[:1]
+    assert (fault.row, "'7' stands in a column with no header" in fault.message) == (3, True)
+
+
+def test_points_keep_their_probabilities_in_any_order_of_rows():
+    rows = "A,2,5,1\nA,1,9,0.2\nA,1,1,0.5\nA,1,4,0.3\n"
+    read = basin(inflows="reservoir,period,inflow,probability\n" + rows).distributions
+    assert read.points[0].tolist() == [[1, 4, 9], [5, 5, 5]]
+    assert read.probability[0].ravel() == approx([0.5, 0.3, 0.2, 1, 0, 0])
+
+
+def test_an_unreadable_inflow_among_uneven_points_is_named():
+    (fault,) = problems(inflows="reservoir,period,inflow\nA,1,2\nA,1,4\nA,1,6\nA,2,wet\n")
+    assert (fault.row, fault.column) == (5, "inflow")

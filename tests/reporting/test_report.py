@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import matplotlib
 import pytest
 from playwright.sync_api import sync_playwright
 from pytest import approx
@@ -15,6 +16,7 @@ from basinplan.evaluation.sensitivity import Frontier, start_enlargements, start
 from basinplan.planning.options import PlanOptions
 from basinplan.reporting.report import FIGURES
 from basinplan.reporting.study_figures import frontier_figure
+from basinplan.reporting.style import new_figure, render
 
 NAMES = ['<b>&"x', "อ่างพวง", "$a_b$ url(#é)"]
 LEFT_OUT = [name for name in FIGURES if name not in ("record", "carryover")]
@@ -174,3 +176,14 @@ def test_enlargements_are_ranked_by_the_gain_for_each_unit():
         ("Link A to C", 3),
         ("Link A to B", 10),
     ]
+
+
+def test_a_users_own_layout_settings_change_no_figure():
+    def drawn():
+        figure = new_figure(2)
+        figure.colorbar(figure.add_subplot().pcolormesh([[1, 2]]))
+        return render(figure, "svg")
+
+    with matplotlib.rc_context({"figure.autolayout": True}):
+        theirs = drawn()
+    assert theirs == drawn()

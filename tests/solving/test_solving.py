@@ -13,6 +13,7 @@ from basinplan.errors import InputError, SolverError
 from basinplan.solving.big_m import with_tight_coefficients
 from basinplan.solving.compiler import Guide, compile_instance
 from basinplan.solving.convexity import has_convex_quadratics
+from basinplan.solving.crash import crash_basis
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.program import Curved, Kinks, NoOptimum, Program, Rows, Solution
 from basinplan.solving.solver import Solver
@@ -162,3 +163,37 @@ def test_what_a_solver_cannot_do_is_refused():
         Solver(two_products(), SolverSettings(options={"no_such_option": 1}))
     with pytest.raises(SolverError, match="time limit"):
         Solver(two_products(), SolverSettings(time_limit=1, started=-1e9)).solve()
+
+
+def stores_in_a_row(seed, periods=300):
+    """v[t] = v[t−1] + inflow − release − spill, with columns by kind and then by period."""
+    random, t = np.random.default_rng(seed), np.arange(periods)
+    matrix = np.hstack([np.eye(periods) - np.eye(periods, k=-1), np.eye(periods), np.eye(periods)])
+    inflow = random.random(periods)
+    cost = np.r_[0 * t, -random.random(periods), 0 * t]
+    return program(cost, rows(matrix, inflow, inflow), np.repeat([20, 0.8, INF], periods))
+
+
+def test_the_crash_basis_gives_each_balance_its_volume():
+    equations, columns = crash_basis(stores_in_a_row(0))
+    assert equations.tolist() == list(range(300))
+    assert columns[:-1].tolist() == list(range(299))
+
+
+def test_the_crash_basis_takes_no_priced_fixed_or_unstable_column():
+    matrix = [[1, 1, 1e-6, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+    some = program([1, 0, 0, 0], rows(matrix, [1, 1, 0], [1, 1, 5]), upper=[INF, 0, INF, INF])
+    assert [len(each) for each in crash_basis(some)] == [0, 0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_crash_basis_saves_steps_and_keeps_the_optimum(seed):
+    stores = stores_in_a_row(seed)
+    # With any option of a user's, HiGHS starts in its own way.
+    crashed, cold = (
+        HighsSession(stores, SolverSettings(options=o)) for o in ({}, {"presolve": "off"})
+    )
+    by_glpk = stores.objective(Solver(stores, SolverSettings("glpk")).solve().x)
+    assert [stores.objective(each.solve().x) for each in (crashed, cold)] == approx([by_glpk] * 2)
+    steps = [each._highs.getInfo().simplex_iteration_count for each in (crashed, cold)]
+    assert steps[0] < steps[1] / 2
