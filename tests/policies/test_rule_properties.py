@@ -57,7 +57,7 @@ def test_mass_is_conserved(seed):
 def test_highs_alone_and_one_year_at_a_time_gives_the_same(seed, monkeypatch):
     dry = basin(**ruled_tables(seed))
     monkeypatch.setattr("basinplan.solving.bunching._MOST_ENTRIES", 10**9)
-    monkeypatch.setattr("basinplan.solving.bunching._FEW_RUNS", 0)
+    monkeypatch.setattr("basinplan.solving.bunching._FEW_RUNS", -1)
     quick = bp.run(dry).lived
     monkeypatch.setattr("basinplan.solving.bunching._MOST_ENTRIES", 0)
     plain = bp.run(dry).lived

@@ -27,7 +27,7 @@ def left(run, reservoir):
 
 @pytest.fixture(params=["bunching", "highs"], autouse=True)
 def each_way(request, monkeypatch):
-    few = 0 if request.param == "bunching" else 10**9
+    few = -1 if request.param == "bunching" else 10**9
     monkeypatch.setattr("basinplan.solving.bunching._FEW_RUNS", few)
 
 

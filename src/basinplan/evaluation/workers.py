@@ -1,12 +1,13 @@
 """Local worker processes, which serve one task after another until they are closed."""
 
 import gc
+import os
 import pickle
 import signal
 import tempfile
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ Task = Callable[[int], Any]
 Results = Generator[tuple[int, Any], None, None]
 
 _POLL_SECONDS = 0.5
+_NICENESS = 5
 
 
 class _Batch(NamedTuple):
@@ -99,6 +101,9 @@ class Workers:
 def _start_worker() -> None:
     gc.set_threshold(500_000)  # models are many small, long-lived objects
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    # What the parent does meanwhile cannot be shared out, so it must not be left till last.
+    with suppress(AttributeError, OSError):  # not every system allows it
+        os.nice(_NICENESS)
 
 
 @lru_cache(maxsize=1)

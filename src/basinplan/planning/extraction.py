@@ -70,7 +70,7 @@ class Extraction:
         self.skip = self.whole.periods - self.basin.periods
         self.sequences: Sequences | None = benders.sequences if benders else self.outlook.sequences
         self.share = self.sequences.probability if self.sequences else np.ones(1)
-        self.kind = self.instance.kind
+        self.kind, self._ours = self.instance.kind, ours(self.instance)
         self.adapts = self.kind.flows_by_sequence and self.outlook.may_adjust
 
     def plan(self, method: str, settings: SolverSettings) -> Plan:
@@ -246,7 +246,7 @@ class Extraction:
 
     def _cells(self, name: str, first: int) -> tuple[Array, Array]:
         """The reservoir and period of a variable's first entries, indexed (..., n, t, j)."""
-        keys = list(islice(ours(self.instance).get(name, ()), first))
+        keys = list(islice(self._ours.get(name, ()), first))
         reservoir = np.array([self.whole.index[key[-3]] for key in keys], int)
         return reservoir, np.array([key[-2] - 1 for key in keys], int)
 
@@ -268,7 +268,7 @@ class Extraction:
         )
         bought, top_up = by_path("bought"), by_path("top_up")
         bought = whole.total(*self._cells("bought", len(bought)), bought)
-        keys: Any = islice(ours(self.instance).get("top_up", ()), len(top_up))
+        keys: Any = islice(self._ours.get("top_up", ()), len(top_up))
         owner = np.array([whole.index[key[-2]] for key in keys], int)
         volume, spill, bought = (
             each.transpose(1, 0, 2)[self.skip :] for each in (volume, spill, bought)

@@ -43,7 +43,8 @@ class Bunching:
         return HighsLevels(self.levels)
 
     def solve(self, lower: Array, upper: Array) -> Answers:
-        self._runs_met += len(lower) - 1  # a run on its own is quicker on HiGHS, warm
+        # A run on its own is quicker on HiGHS, warm. So is one that is tried in two ways.
+        self._runs_met += max(len(lower) - 2, 0)
         if self._runs_met <= _FEW_RUNS:
             return self._highs.solve(lower, upper)
         if self._bases.size > _MOST_BYTES:

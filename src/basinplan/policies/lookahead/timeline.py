@@ -31,10 +31,11 @@ class Timeline:
         self.sequence, self.weight = np.zeros(width, int), np.ones(width)
         self.period[compiled.columns("release")] = -1  # the promise is always in the past
         self.first: dict[str, Array] = {}  # each variable's columns in the first sequence
+        variables = ours(compiled.instance)
         for name, columns in compiled.known_columns.items():
             if name in PERIOD_AT and name != "release":
                 self.first[name] = own = columns[: len(columns) // count]
-                keys = islice(ours(compiled.instance)[name], len(own))
+                keys = islice(variables[name], len(own))
                 self.period[columns] = np.tile([key[PERIOD_AT[name]] - 1 for key in keys], count)
                 self.twin[columns] = np.tile(own, count)
                 self.sequence[columns] = np.repeat(np.arange(count), len(own))
