@@ -92,12 +92,13 @@ def read_distributions(
     width = max(int(counts.max()), 1)
     require_room(table, len(counts) * width)
     rank, ends = ranks_within(counts), np.cumsum(counts)
-    order = np.argsort(cell, kind="stable")
-    cell = cell[order]
-    # Many short sorts, side by side, are far quicker than one long one.
+    by_cell = np.argsort(cell, kind="stable")
+    cell = cell[by_cell]
+    # Each cell's points are sorted apart, which is far quicker than one long sort.
     unsorted = np.full((len(counts), width), np.nan)  # sorts last, even after unreadable cells
-    unsorted[cell, rank] = table.inflow[order]
-    order = order[(ends - counts)[cell] + np.argsort(unsorted, axis=1, kind="stable")[cell, rank]]
+    unsorted[cell, rank] = table.inflow[by_cell]
+    within_cell = np.argsort(unsorted, axis=1, kind="stable")[cell, rank]
+    order = by_cell[(ends - counts)[cell] + within_cell]
 
     greatest = np.where(counts > 0, np.r_[0.0, table.inflow[order]][ends], 0.0)
     points = np.repeat(greatest[:, None], width, axis=1)

@@ -80,6 +80,7 @@ class Distributions:
         other = np.take_along_axis(points, alias.reshape(points.shape), 2)
         return threshold.reshape(points.shape), np.stack([points, other], axis=3)
 
+    # The type of `random` is quoted, so that a plan that draws nothing need not load it.
     def draw(self, t: int, count: int, random: "np.random.Generator") -> Array:
         """Independent inflows [reservoir, draw] for the period with index t."""
         threshold, outcomes = self._alias

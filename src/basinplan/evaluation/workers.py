@@ -101,7 +101,7 @@ class Workers:
 def _start_worker() -> None:
     gc.set_threshold(500_000)  # models are many small, long-lived objects
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
-    # What the parent does meanwhile cannot be shared out, so it must not be left till last.
+    # The parent may be working too. It goes first, or the workers would end up waiting for it.
     with suppress(AttributeError, OSError):  # not every system allows it
         os.nice(_NICENESS)
 

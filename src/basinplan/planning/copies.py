@@ -1,7 +1,7 @@
 """A program for many inflow sequences, copied from the program for one.
 
-In a stock model, sequences differ only in their inflow and their probability. Pyomo need write the
-equations just once, and copying them as arrays is many times quicker.
+In a shipped model, sequences differ only in their inflow and their probability. So Pyomo writes the
+equations once, and they are copied as arrays, which is many times quicker.
 """
 
 from dataclasses import replace
@@ -13,13 +13,13 @@ from basinplan.arrays import Array
 from basinplan.basin.inflows import Sequences
 from basinplan.formulation.blocks import ours
 from basinplan.formulation.data import Outlook, require_room_for
-from basinplan.planning.water_rows import cells_of
+from basinplan.planning.water_rows import supply
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.program import Curved, Products, Program, Rows
 
 
 def on_one_sequence(outlook: Outlook) -> Outlook:
-    """What the program to copy is built on: one sure sequence, with no inflow."""
+    """What the program to copy is built on: a single sequence, with no inflow."""
     nothing = np.zeros((1, *outlook.basin.network.shape))
     return replace(outlook, sequences=Sequences.equally_likely(nothing))
 
@@ -40,9 +40,8 @@ def for_each_sequence(one: Compiled, outlook: Outlook) -> Compiled:
     new_rows = _Copies(*_groups(one.instance, one.known_rows, len(rows)), count)
     entries = _Copies(new_rows.group[rows.row], new_rows.is_own[rows.row], count)
 
-    inflow, balances = np.zeros((count, len(rows))), one.rows("balance")
-    inflow[:, balances] = sequences.inflow.reshape(count, -1)[:, cells_of(one, "balance")]
-    shift = (inflow / one.row_scale)[new_rows.sequence, new_rows.source]
+    shifts = np.array([supply(one, inflow) for inflow in sequences.inflow])
+    shift = shifts[new_rows.sequence, new_rows.source]
     chance = np.where(
         new_columns.of(new_columns.is_own), sequences.probability[new_columns.sequence], 1
     )

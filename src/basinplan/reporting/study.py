@@ -168,8 +168,9 @@ def study(
     if tested and basin.inflow_used.source == FORECAST:
         notes.append("The backtest uses the record, as it is about the long run.")
     samples = min(scope.samples, _fan_samples(basin))
-    # The comparison seldom changes the method, so the workers need not wait for it.
-    allocating = {name: _start_allocation(basin, name, options, samples, executor)}
+    # The comparison seldom changes the method, so the workers start now. Starting the same work
+    # again below only joins it.
+    _start_allocation(basin, name, options, samples, executor)
     say("Planning and simulating")
     comparison = compare_methods(basin, judged, options, scope.samples)
     if not asked and tested and name in comparison.infeasible:
@@ -181,7 +182,7 @@ def study(
     if name in comparison.infeasible:
         raise InfeasibleError(comparison.infeasible[name])
     plan = comparison.plans[name]
-    allocation = allocating.get(name) or _start_allocation(basin, name, options, samples, executor)
+    allocation = _start_allocation(basin, name, options, samples, executor)
     enlargements = start_enlargements(plan, options, executor, scope.candidates)
     frontier = start_frontier(basin, options, scope.samples, comparison.plans, executor)
 

@@ -43,7 +43,7 @@ class Bunching:
         return HighsLevels(self.levels)
 
     def solve(self, lower: Array, upper: Array) -> Answers:
-        # A run on its own is quicker on HiGHS, warm. So is one that is tried in two ways.
+        # A single run is quicker on HiGHS. It may come as two, with a spillway shut and open.
         self._runs_met += max(len(lower) - 2, 0)
         if self._runs_met <= _FEW_RUNS:
             return self._highs.solve(lower, upper)

@@ -49,7 +49,7 @@ class CoarseSegments:
         """The bundles to retire at these prices, and their segments' owners, slopes and widths."""
         least, most = (price[self._owner] + self._slope[:, end] for end in (0, -1))
         is_inside = self._closed & (least < 0) & (most > 0)
-        # Opening moves the prices a little. To open the bundles near them too saves a round.
+        # The next solve moves the prices a little, so nearby bundles are opened now as well.
         margin = _NEAR * (most - least) if is_inside.any() else 0
         opened = np.flatnonzero(self._closed & (least < margin) & (most > -margin))
         self._closed[opened] = False

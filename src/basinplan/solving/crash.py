@@ -1,7 +1,7 @@
-"""A first basis for the simplex method that is nearer the optimum than none (a crash basis).
+"""A good starting point for the simplex method, known as a crash basis.
 
-From nothing, the solver spends a step on each equation just to give it a variable. In a basin
-that is mostly the volume, which carries water on to the next period.
+The solver must pair each equation with a variable that balances it, and takes a step for each.
+For a water balance that is usually the closing volume, so those pairs are made beforehand.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from basinplan.solving.program import Program
 def crash_basis(program: Program) -> tuple[Array, Array]:
     """Some of the equations, and for each the column that is to start as its basic variable.
 
-    The columns cost nothing, so all prices start at 0, as they would without them. Each stands in
-    no earlier equation and has no larger entry in a later one, so the basis is triangular and
-    stable. Of those that qualify, an equation takes the one that reaches most others.
+    A column qualifies if it costs nothing, is in no earlier equation, and has no larger
+    coefficient in a later one. The equations can then be solved in turn, without errors growing.
+    Each takes the column that is in most equations, which favours a volume over a spill.
     """
     rows, width = program.rows, len(program)
     is_open = (program.cost == 0) & (program.lower < program.upper)

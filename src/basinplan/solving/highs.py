@@ -41,7 +41,7 @@ _CAREFUL = {
     "simplex_dual_edge_weight_strategy": -1,
 }
 _SLOW_ENTRIES = 20_000
-_CRASH_ROWS = 200
+_CRASH_ROWS = 200  # a smaller program is quick from any start
 _DUAL, _PRIMAL = 1, 4
 _NEAR = 0.08  # a change in costs, as a share of the largest that changes
 
@@ -65,9 +65,9 @@ class HighsSession:
         plain, self._owner = coarse.without_kinks()
         _pass(highs, plain)
         self._coarse, self._has_solved, self._has_moved = coarse, False, False
-        # A basis would override a user's options, such as presolve, and small programs need none.
-        is_own = self.settings.options or len(program.integer)
-        self._to_crash = None if is_own or len(plain.rows) < _CRASH_ROWS else plain
+        # Given a basis, HiGHS would ignore some of a user's options, such as presolve.
+        may_crash = not self.settings.options and not len(program.integer)
+        self._to_crash = plain if may_crash and len(plain.rows) >= _CRASH_ROWS else None
         self._is_slow = len(plain.rows.value) > _SLOW_ENTRIES or bool(len(program.integer))
         if log and self.settings.interface.get("keepfiles"):
             highs.writeModel(str(Path(log).with_suffix(".lp")))
