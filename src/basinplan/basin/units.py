@@ -60,7 +60,7 @@ _AMOUNTS = {
 _SHORT = {
     r"(?:cfs|cusecs?)[ .·-]?(?:days?|d)|sfd|second[ -]foot[ -]days?": "ft3/s day",
     r"cfs|cusecs?": "ft3/s",
-    r"cms|cumecs?|m3s": "m3/s",
+    r"cms|cumecs?|(?<!k)m3s(?!-1)": "m3/s",
     r"imgd|migd": "imperial mg/d",
     **{f"{short}d": f"{whole}/d" for short, whole in (("mg", "mg"), ("ml", "ml"), ("gp", "gal"))},
     r"lps": "l/s",
@@ -76,8 +76,9 @@ DAYS = {
 }
 _MONTH = r"mo|mon|month|m[eê]s|monat|mois"
 _TIME = "|".join([*DAYS, _MONTH])
+# The text is tried with no multiple first, so km3 is a cubic kilometre and not a thousand m3.
 _UNIT = re.compile(
-    rf"(?:[x×]? ?(?P<multiple>{'|'.join(_MULTIPLES)}) ?(?:(?:of|de|di) )?)?"
+    rf"(?:[x×]? ?(?P<multiple>{'|'.join(_MULTIPLES)}) ?(?:(?:of|de|di) )?)??"
     rf"(?P<amount>{'|'.join(_AMOUNTS)})"
     rf"(?: ?(?:/|per |por |pro |par ) ?(?P<time>{_TIME})\.?|[ .·]?(?P<inverse>{_TIME})-1)?"
     r"(?P<for_a_day>[ .·-]?(?:days?|d))?"
@@ -111,7 +112,8 @@ def parse_unit(text: str) -> Unit | None:
     """The unit, if the whole of the text is one."""
     plain = plain_unit(text)
     for short, whole in _SHORT.items():
-        plain = re.sub(rf"(?<![a-jl-z])(?:{short})\b", whole, plain)
+        # The space keeps a multiple apart, or kcms would become km3/s.
+        plain = re.sub(rf" ?(?<![a-jl-z])(?:{short})\b", f" {whole}", plain)
     gallons = _GALLONS.search(plain)
     match = _UNIT.fullmatch(_GALLONS.sub("", plain, count=1).strip())
     if not match or (gallons and not re.fullmatch("gal.*|mg|mgal|bg", match["amount"])):
