@@ -18,6 +18,7 @@ class Spillways(NamedTuple):
     volume: Array
     spill: Array  # at any volume, which counts as moving water
     overflow: Array  # shut unless the reservoir is held full
+    is_ahead: Array  # whether it is of a period that is only looked ahead to
 
 
 class _Node(NamedTuple):
@@ -90,7 +91,10 @@ def _branch_and_bound(
 def _branches(
     solver: EqualShares, ways: Spillways, node: _Node, size: Array
 ) -> tuple[_Node, _Node]:
-    """Each run's first early spillway, both shut and with its reservoir full; the better first."""
+    """Each run's first early spillway, both shut and with its reservoir full; the better first.
+
+    The periods ahead rest on a guess at their inflow, so there the worse is not worth following.
+    """
     way, count = node.spills_early(ways).argmax(axis=1), len(node.runs)
     shut, full = np.arange(count), count + np.arange(count)
     runs, lower, upper, _ = node.only(np.r_[shut, shut])
@@ -101,7 +105,7 @@ def _branches(
     merit = solver.merit(both.answers, size[runs])
     is_full_better = _comes_first(merit[full], merit[shut])
     better, worse = np.where(is_full_better, full, shut), np.where(is_full_better, shut, full)
-    return both.only(better), both.only(worse)
+    return both.only(better), both.only(worse[~ways.is_ahead[way]])
 
 
 def _with_free_overflow(solver: EqualShares, ways: Spillways, best: _Node, size: Array) -> Answers:

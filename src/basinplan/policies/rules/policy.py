@@ -124,7 +124,10 @@ class _Period:
         self.solver, self._bounds = solvers[key], Bounds(program, matrix, aims.paid)
         routed = aims.routed
         self._spillways = Spillways(
-            program.volume.columns[routed], program.spill.columns[routed], aims.overflow
+            program.volume.columns[routed],
+            program.spill.columns[routed],
+            aims.overflow,
+            program.spill.ahead[routed] > 0,
         )
         self._users = np.count_nonzero(program.release.ahead == 0)
         self._links = np.count_nonzero(program.flow.ahead == 0)
