@@ -18,7 +18,7 @@ from basinplan.evaluation.continuity import why_not_continuous
 from basinplan.evaluation.continuous import run_continuously
 from basinplan.evaluation.foresight import foresight_or_why_not
 from basinplan.evaluation.judging import beats, best_of
-from basinplan.evaluation.many_warnings import gathered
+from basinplan.evaluation.many_warnings import gathered, missed_limit_warnings
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.evaluation.years import LeftOutYears, Season
 from basinplan.files.read import PathLike
@@ -66,11 +66,16 @@ class Backtest(Displayed):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of its basin, and then of its plans, each kind once."""
-        return self.basin.input_warnings + gathered(
+        of_plans = gathered(
             (name, label, (season.rolling or season).first_promise.warnings)
             for name, seasons in self.seasons.items()
             for label, season in zip(self.years.labels, seasons, strict=True)
         )
+        runs = self.seasons | ({RULES: self.rules} if self.rules else {})
+        missed = missed_limit_warnings(
+            self.basin, {name: self._reliability(seasons) for name, seasons in runs.items()}
+        )
+        return (*self.basin.input_warnings, *of_plans, *missed)
 
     def profits(self, method: str) -> Array:
         return np.array([season.profit for season in self.seasons[method]])
@@ -142,9 +147,8 @@ class Backtest(Displayed):
 
     def _figures(self, seasons: list[Season], reference: Array) -> dict[str, Any]:
         profit = np.array([season.profit for season in seasons])
-        reliability = Reliability(self.basin)
-        for season in seasons:
-            reliability.include(season.reliability)
+        reliability = self._reliability(seasons)
+        missed = reliability.missed_limits()
         return {
             "mean_profit": self._mean(profit),
             "worst_profit": float(profit.min()),
@@ -159,7 +163,14 @@ class Backtest(Displayed):
             "forced_plans": sum(season.first_promise.forced for season in seasons),
             "reservoirs": reliability.by_reservoir(),
             "users": reliability.by_user(),
+            **({"missed_limits": missed} if missed else {}),
         }
+
+    def _reliability(self, seasons: list[Season]) -> Reliability:
+        reliability = Reliability(self.basin)
+        for season in seasons:
+            reliability.include(season.reliability)
+        return reliability
 
     def rows(self) -> list[dict[str, Any]]:
         rows = [

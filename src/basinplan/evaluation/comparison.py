@@ -11,7 +11,7 @@ from basinplan.display import Displayed
 from basinplan.errors import BasinplanError, InfeasibleError
 from basinplan.evaluation.foresight import mean_foresight
 from basinplan.evaluation.judging import Contender, judge_plans
-from basinplan.evaluation.many_warnings import gathered
+from basinplan.evaluation.many_warnings import gathered, missed_limit_warnings
 from basinplan.evaluation.operation import effort_notes, operate, require_operable
 from basinplan.files.read import PathLike
 from basinplan.planning.options import PlanOptions, prepare_ahead
@@ -204,7 +204,8 @@ def compare_methods(
         raise InfeasibleError(infeasible[BASELINE])
     plans, judged = judge_plans(basin, plans, samples, options.seed)
     warnings = gathered((name, "", plan.warnings) for name, plan in plans.items())
-    warnings, notes = (*basin.input_warnings, *warnings), [*basin.inflow_used.notes, *notes]
+    warnings = (*basin.input_warnings, *warnings, *_missed(basin, judged[0]))
+    notes = [*basin.inflow_used.notes, *notes]
     notes += dict.fromkeys(note for plan in plans.values() for note in plan.notes)
     if basin.sequences:
         notes.append(IN_SAMPLE)
@@ -221,6 +222,10 @@ def compare_methods(
         (*warnings, *notes),
         warnings,
     )
+
+
+def _missed(basin: Basin, outcomes: dict[str, Outcome]) -> list[str]:
+    return missed_limit_warnings(basin, {name: each.reliability for name, each in outcomes.items()})
 
 
 def _baselines(basin: Basin, options: PlanOptions, start: State | None) -> list[Method]:
@@ -250,6 +255,8 @@ def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
     except BasinplanError as error:  # the plan stands even if the baseline cannot be had
         plans, notes = {}, (f"It could not be compared with planning on mean inflow: {error}",)
     plans, judged = judge_plans(basin, plans | {plan.method: plan}, samples, options.seed)
+    rivals = {name: each for name, each in judged[0].items() if name != plan.method}
+    notes = (*notes, *_missed(basin, rivals))
     return Comparison(basin, plans, *judged, samples, options.seed, infeasible, None, notes)
 
 
@@ -286,6 +293,7 @@ def simulate(
     plans, judged = judge_plans(rest, plans, samples, chosen.seed, {SAVED: contender})
     used, changed = whole.inflow_used, [CHANGED] if saved.has_new_inflow else []
     warnings = [*whole.input_warnings, *saved.notes, *changed, *memory.changes(chosen), *warnings]
+    warnings += _missed(rest, judged[0])
     said = tuple(dict.fromkeys([*warnings, *used.notes, *notes]))
     return Comparison(
         rest, plans, *judged, samples, chosen.seed, infeasible, None, said, tuple(warnings)

@@ -10,6 +10,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.errors import listing
 from basinplan.evaluation.checked_run import CheckedRun
+from basinplan.evaluation.many_warnings import missed_limit_warnings
 from basinplan.planning.oddities import spill_oddities
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.outlooks import certain_outlook
@@ -141,7 +142,10 @@ def as_operated(plan: Plan, seasons: OperatedSeasons) -> Plan:
         paths.append("bought")
     else:
         figures["reserve_chance"] = summary["reserve_chance"]
+        if "missed_limits" in summary:
+            figures["missed_limits"] = summary["missed_limits"]
     means = {name: (getattr(seasons.trace, name) @ share).T for name in paths}
+    missed = missed_limit_warnings(plan.basin, {plan.method: outcome.reliability})
     effort = effort_notes(method, plan.whole_basin, plan.choices, seasons)
     return replace(
         plan,
@@ -151,6 +155,7 @@ def as_operated(plan: Plan, seasons: OperatedSeasons) -> Plan:
         operated=figures,
         operation=seasons,
         notes=(*plan.notes, *effort),
+        warnings=(*plan.warnings, *missed),
     )
 
 

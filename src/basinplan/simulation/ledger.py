@@ -19,10 +19,13 @@ def profit_of(parts: Mapping[str, Any]) -> Any:
     return sum(part if name in GAINS else -part for name, part in parts.items())
 
 
-def change_parts(network: Network, change: Array) -> dict[str, Array]:
-    """What it costs and earns to deliver more or less than promised, by `change` [entry, run]."""
+def change_parts(network: Network, change: Array, charged: Array | float = 0) -> dict[str, Array]:
+    """What it costs and earns to deliver more or less than promised, by `change` [entry, run].
+
+    Water that has been `charged` for as a missed minimum is not charged again as a cut.
+    """
     return {
-        "cut_cost": np.nan_to_num(network.cut_cost) @ np.maximum(-change, 0),
+        "cut_cost": np.nan_to_num(network.cut_cost) @ np.maximum(-change - charged, 0),
         "late_value": np.nan_to_num(network.late_value) @ np.maximum(change, 0),
     }
 
@@ -49,6 +52,8 @@ class Ledger:
             names.append("energy_value")
         self.energy = np.zeros((len(self.network.turbines), len(counts)))  # MWh
         if self.adapts:
+            # Users' missed minimums, as [release entry, run].
+            self._charged = np.zeros((len(self.network.releases), len(counts)))
             names += ["cut_cost", "late_value"]
         self.parts: dict[str, Array] = {name: np.zeros(len(counts)) for name in names}
 
@@ -56,11 +61,7 @@ class Ledger:
         network, parts, t = self.network, self.parts, step.period
         parts["risk_cost"] += network.shortfall.cost(t, step.bought).sum(axis=0)
         if step.shortage is not None:
-            # Where nothing is bought, a user with no cut_cost is made good at the shortfall price.
-            has_no_price = ~network.may_cut[network.releases.in_period(t), None]
-            short = np.where(has_no_price, np.maximum(step.promised - step.delivered, 0), 0)
-            short = summed_by(network.routes_by_period[t].user_source, short, len(network.names))
-            parts["risk_cost"] += network.shortfall.cost(t, short).sum(axis=0)
+            parts["risk_cost"] += network.shortfall.cost(t, self._not_bought(step)).sum(axis=0)
         if network.has_storage_cost:
             parts["storage_cost"] += network.storage_cost(t, step.volume, step.spill).sum(axis=0)
         if step.energy is not None:
@@ -68,6 +69,19 @@ class Ledger:
         if (own := step.own) and own.cost is not None:
             cost = own.cost + own.volume_price @ step.volume + own.spill_price @ step.spill
             parts["other_cost"] = parts.get("other_cost", 0) + cost
+
+    def _not_bought(self, step: Step) -> Array:
+        """What a policy that buys nothing pays the shortfall price for, as [reservoir, run].
+
+        That is each minimum that it misses, and what it owes to users with no cut_cost.
+        """
+        network, users = self.network, self.network.releases.in_period(step.period)
+        owed, lacking = step.promised - step.delivered, np.zeros_like(step.volume)
+        if step.ruling and (lack := step.ruling.lack):
+            owed, lacking = owed - lack.for_users, lack.water
+            self._charged[users] = lack.for_users
+        owed = np.where(network.may_cut[users, None], 0, np.maximum(owed, 0))
+        return lacking + summed_by(network.releases.source[users], owed, len(network.names))
 
     def close(self, state: State, top_up: Array | None) -> None:
         network, parts = self.network, self.parts
@@ -80,9 +94,11 @@ class Ledger:
             parts["energy_value"] = network.turbines.price @ self.energy
         if self.adapts:
             change = state.delivered - state.promise[:, None]
-            parts |= change_parts(network, np.where(has_run[:, None], change, 0))
+            parts |= change_parts(network, np.where(has_run[:, None], change, 0), self._charged)
         if top_up is None:
             return
+        if state.made_good is not None:
+            top_up = np.maximum(top_up - state.made_good, 0)
         parts["risk_cost"] += network.shortfall.cost(network.periods - 1, top_up).sum(axis=0)
         if network.carryover.given.any():
             worth = network.carryover.value

@@ -130,6 +130,8 @@ class Outcome:
         if self.adapts:
             summary["users"] = reliability.by_user()
             summary["reserve_chance"] = reliability.reserve_chance
+        if missed := reliability.missed_limits():
+            summary["missed_limits"] = missed
         if self.generation:
             summary["energy"] = self.generation.figures(self.network)
         return summary | {

@@ -75,7 +75,8 @@ class Physics:
             np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
         state.past_own = action.past_own
         if action.ruling:
-            state.stages = action.ruling.stages
+            state.stages, lack = action.ruling.stages, action.ruling.lack
+            state.made_good = lack.made_good if lack else None
         if action.new_promise is not None:
             state.promise = action.new_promise
         state.delivered[users] = delivered

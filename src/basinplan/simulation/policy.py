@@ -1,10 +1,19 @@
 """What decides each period."""
 
+from collections.abc import Collection
 from typing import NamedTuple, Protocol
 
 from basinplan.arrays import Array
 from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.state import State
+
+
+class Lack(NamedTuple):
+    """The water that a plan would have bought, to keep the minimums that the rules missed."""
+
+    water: Array  # [reservoir, run]
+    for_users: Array  # [release entry of that period, run]: the part that users would have had
+    made_good: Array  # [reservoir, run]: what would now be in store, from this period and earlier
 
 
 class Ruling(NamedTuple):
@@ -13,6 +22,8 @@ class Ruling(NamedTuple):
     stages: Array  # [stage, run]: which are in force
     allowed: Array  # [release entry of that period, run]: the demand that those stages leave
     missed: Array  # [limit, run]: how far each of the rules' limits had to give
+    limits: Collection[str]  # what each row of `missed` is about
+    lack: Lack | None  # None where no minimum was missed
 
 
 class Action(NamedTuple):

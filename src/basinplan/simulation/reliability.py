@@ -25,6 +25,7 @@ class Reliability:
         self._user, self._users = network.releases.owner, network.releases.names
         self._reserve = basin.reserve[:, None]
         self._sums: dict[str, Any] = {}
+        self._limits: list[str] = []  # those that the rules may miss
         # Which runs failed in the period before, if there was one.
         self._failed: Array | None = before._failed if before else None
         self._failures: Array | None = before._failures if before else None
@@ -36,12 +37,14 @@ class Reliability:
     def include(self, other: "Reliability") -> None:
         """Count another's runs too, as when years were run on different workers."""
         self._add(**other._sums)
+        self._limits = other._limits
 
     def open(self, state: State, counts: Array) -> None:
         self._first, self._counts = state.period, counts
         self._count = float(counts.sum())
         self._last_failure = np.full(len(counts), -1)
         self._has_bought = np.zeros(len(counts), bool)
+        self._missed_by: Array | int = 0  # [limit, run], in this season
 
     def record(self, step: Step) -> None:
         bought = self._total(step.bought)
@@ -65,6 +68,9 @@ class Reliability:
         if self._failed is not None:
             self._add(followed=self._failures, repeated=self._total(failed & self._failed))
         self._failed, self._failures = failed, failures
+        if step.ruling:
+            self._limits = list(step.ruling.limits)
+            self._missed_by = np.maximum(self._missed_by, self._cuts(step.ruling.missed))
 
     def close(self, state: State, top_up: Array | None) -> None:
         counts, buys_at_all = self._counts, self._has_bought
@@ -80,6 +86,9 @@ class Reliability:
             has_reserve=counts[(state.volume >= self._reserve - self.negligible).all(axis=0)].sum(),
             buys_at_all=counts[buys_at_all].sum(),
         )
+        if self._limits:
+            missed_by = np.asarray(self._missed_by)
+            self._add(limit_is_missed=self._total(missed_by > 0), limit_miss=self._total(missed_by))
         has_run = self._period >= self._first
 
         def by_user(volumes: Array) -> Array:
@@ -135,6 +144,17 @@ class Reliability:
     @property
     def water_bought(self) -> float:
         return float(self._mean("bought").sum())
+
+    def missed_limits(self) -> list[dict[str, Any]]:
+        """Each limit that the rules missed, in what share of seasons, and their mean worst miss."""
+        if not self._limits:
+            return []
+        chances, sizes = self._mean("limit_is_missed"), self._mean("limit_miss")
+        return [
+            {"limit": limit, "chance": float(chance), "worst_miss": float(size / chance)}
+            for limit, chance, size in zip(self._limits, chances, sizes, strict=True)
+            if chance
+        ]
 
     def by_reservoir(self) -> dict[str, dict[str, Any]]:
         """Each reservoir's figures. NaN where there is nothing to measure, such as no failure."""

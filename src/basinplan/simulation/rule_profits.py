@@ -13,11 +13,11 @@ def rule_profits(basin: Basin, years: Years) -> Array:
     network, users = basin.network, basin.network.releases
     opening, no_links = years.stages[:, 0], np.zeros(0, int)
     promise = basin.drought_stages.allowed(opening, np.arange(len(users)), no_links).demand
-    change = years.delivered - promise
-    unpriced = np.where(network.may_cut[:, None], 0, np.maximum(-change, 0))
-    short = network.total(users.source, users.period, unpriced)
+    change, charged = years.delivered - promise, years.lacking_for_users
+    unpriced = np.where(network.may_cut[:, None], 0, np.maximum(-change - charged, 0))
+    short = network.total(users.source, users.period, unpriced) + years.lacking
     periods = range(network.periods)
-    parts = change_parts(network, change) | {
+    parts = change_parts(network, change, charged) | {
         "release_profit": users.curves.value(promise).sum(axis=0),
         "energy_value": network.turbines.price @ years.energy(network),
         "transfer_cost": network.transfers.curves.value(years.flow).sum(axis=0),

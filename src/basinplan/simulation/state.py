@@ -28,6 +28,8 @@ class State:
     # a link that is given None may open at any flow.
     flow_before: LastFlows | None = None
     stages: Array | None = None  # [stage, run]: the drought stages of the period before, if any
+    # [reservoir, run]: storage that the rules lack of a minimum, and have been charged for.
+    made_good: Array | None = None
     variant: Array | None = None  # [run]: which version of the basin each run is of, in a search
     knows_past: bool = True  # whether `delivered` and `flow` hold what really happened
     # [reservoir, period, run], kept only for a policy that adapts; NaN where it is not known.
@@ -114,4 +116,5 @@ class State:
             in_transit=on_the_way,
             flow_before=self.last_flows(network),
             stages=self.stages,
+            made_good=self.made_good,
         )

@@ -31,6 +31,8 @@ class Years(NamedTuple):
     flow: Array  # [link entry]
     stages: Array  # [stage, period]
     missed: Array  # [limit, period]
+    lacking: Array  # [reservoir, period]: what a plan would have bought to keep the minimums
+    lacking_for_users: Array  # [release entry]: the part of that which users would have had
 
     def energy(self, network: Network) -> Array:
         """MWh, as [turbine entry, year]."""
@@ -41,10 +43,12 @@ class _Rulings:
     """A recorder for what the rules made of each period."""
 
     def __init__(self, network: Network) -> None:
-        self._users = network.releases
+        self._users, self._shape = network.releases, network.shape
 
     def open(self, state: State, counts: Array) -> None:
         self.allowed = np.zeros((len(self._users), len(counts)))
+        self.lacking = np.zeros((*self._shape, len(counts)))
+        self.lacking_for_users = np.zeros_like(self.allowed)
         self.stages: list[Array] = []
         self.missed: list[Array] = []
 
@@ -53,6 +57,9 @@ class _Rulings:
         self.allowed[self._users.in_period(step.period)] = step.ruling.allowed
         self.stages.append(step.ruling.stages)
         self.missed.append(step.ruling.missed)
+        if lack := step.ruling.lack:
+            self.lacking[:, step.period] = lack.water
+            self.lacking_for_users[self._users.in_period(step.period)] = lack.for_users
 
     def close(self, state: State, top_up: Array | None) -> None:
         """Nothing is settled at a year's end."""
@@ -130,6 +137,8 @@ def _one_year(
         flow=end.flow,
         stages=np.stack(rulings.stages, axis=1),
         missed=np.stack(rulings.missed, axis=1),
+        lacking=rulings.lacking,
+        lacking_for_users=rulings.lacking_for_users,
     )
     return years, end
 
@@ -148,6 +157,7 @@ class _Handover:
         flows = state.flow_before or self._first_flows
         parts = [
             state.volume,
+            np.zeros_like(state.volume) if state.made_good is None else state.made_good,
             np.zeros((self._stages, 1)) if state.stages is None else state.stages,
             *(np.reshape(np.nan if flow is None else flow, (1, -1)) for flow in flows.values()),
         ]
@@ -157,12 +167,14 @@ class _Handover:
 
     def unpacked(self, figures: Array) -> State:
         network, runs = self._network, figures.shape[1]
-        edges = np.cumsum([len(network.names), self._stages, len(self._first_flows)])
-        volume, stages, flows, in_transit = np.split(figures, edges)
+        count = len(network.names)
+        edges = np.cumsum([count, count, self._stages, len(self._first_flows)])
+        volume, made_good, stages, flows, in_transit = np.split(figures, edges)
         shape = (*network.in_transit.shape, runs)
         return replace(
             State.opening(network),
             volume=volume,
+            made_good=made_good,
             stages=stages > 0,
             flow_before=dict(zip(self._first_flows, flows, strict=True)),
             in_transit=in_transit.reshape(shape) if self._in_transit else np.zeros(shape),

@@ -34,6 +34,9 @@ class Miss(NamedTuple):
     column: int
     ahead: int
     label: str
+    # The slots that could have made up the miss, and the share of it that each would have taken.
+    mended_by: tuple[int, ...] = ()
+    share: float = 1.0
 
 
 class PlacedLimit(NamedTuple):
@@ -93,13 +96,34 @@ class PeriodProgram:
         return rows, source
 
     def _let_give(
-        self, kind: str, rows: Array, ahead: Array, names: list[str], sign: float = 1.0
+        self,
+        kind: str,
+        rows: Array,
+        ahead: Array,
+        names: list[str],
+        sign: float = 1.0,
+        source: Array | None = None,
     ) -> Array:
+        """`source` has, for each row that is a minimum, the season's column that it holds up."""
         columns = self.draft.columns(len(rows))
         self.draft.enter(rows, columns, sign)
-        for each in zip(columns.tolist(), ahead.tolist(), names, strict=True):
-            self.misses.append(Miss(kind, *each))
+        for n, column in enumerate(columns.tolist()):
+            mended_by = () if source is None else (int(self.season.slot[source[n]]),)
+            self.misses.append(Miss(kind, column, int(ahead[n]), names[n], mended_by))
         return columns
+
+    def _let_limit_give(
+        self, kind: str, row: Array, ahead: int, limit: SeasonLimit, sign: float = 1.0
+    ) -> None:
+        """The members that count towards it would have made it up alike, in their last period."""
+        self._let_give(kind, row, np.array([ahead]), [limit.label], sign)
+        period = np.where(sign * limit.weights > 0, self.season.slots.period[limit.slots], -1)
+        if (period >= 0).any():
+            helps = period == period.max()
+            self.misses[-1] = self.misses[-1]._replace(
+                mended_by=tuple(limit.slots[helps].tolist()),
+                share=1 / np.abs(limit.weights[helps]).sum(),
+            )
 
     def _water_rows(self) -> None:
         """Balances are in the order of the volumes. A loss that finds no water is left unmet."""
@@ -117,8 +141,9 @@ class PeriodProgram:
         position = {(*links[n][:3], ahead): k for k, (n, ahead) in enumerate(flows)}
         self.ramped = np.array([position[*key[:3], key[3] - 2 - self.t] for key in keys], int)
         names = [labels.ramp_label(key) for key in keys]
-        for sign in (1.0, -1.0):
-            self._let_give("ramps", self.ramp_rows, self.flow.ahead[self.ramped], names, sign)
+        ahead, source = self.flow.ahead[self.ramped], self.flow.source[self.ramped]
+        self._let_give("ramps", self.ramp_rows, ahead, names, source=source)  # it falls too fast
+        self._let_give("ramps", self.ramp_rows, ahead, names, -1.0)
 
     def _minimums(self) -> None:
         """x + miss ≥ minimum. Those of users and links are set later, as stages may lower them."""
@@ -143,7 +168,7 @@ class PeriodProgram:
     ) -> Array:
         rows = self.draft.rows(len(chosen), least)
         self.draft.enter(rows, part.columns[chosen])
-        self._let_give(kind, rows, part.ahead[chosen], names)
+        self._let_give(kind, rows, part.ahead[chosen], names, source=part.source[chosen])
         return rows
 
     def _limits_in_reach(self) -> list[tuple[SeasonLimit, int]]:
@@ -173,7 +198,7 @@ class PeriodProgram:
             self.draft.enter(row, columns, limit.weights[is_here])
             ahead = min(limit.last + start - self.t, len(self.steps) - 1)
             sign = 1.0 if limit.lower > -np.inf else -1.0
-            self._let_give("groups", row, np.array([ahead]), [limit.label], sign)
+            self._let_limit_give("groups", row, ahead, limit, sign)
             return [PlacedLimit(int(row[0]), limit, is_past)]
 
         # Later periods may still make up for this one, as far as their own bounds let them.
@@ -186,9 +211,9 @@ class PeriodProgram:
         self.draft.enter(row, columns, limit.weights[is_here])
         kind = "own limits" if limit.is_own else "groups"
         if lower > -np.inf:
-            self._let_give(kind, row, np.array([ends_ahead]), [limit.label])
+            self._let_limit_give(kind, row, ends_ahead, limit)
         if limit.is_own and upper < np.inf:
-            self._let_give(kind, row, np.array([ends_ahead]), [limit.label], -1.0)
+            self._let_limit_give(kind, row, ends_ahead, limit, -1.0)
         placed = PlacedLimit(int(row[0]), limit, is_past)
         if limit.is_own or upper == np.inf or not is_later.any():
             return [placed]

@@ -12,6 +12,7 @@ from basinplan.planning.options import PlanOptions
 from basinplan.policies.planned import Promise
 from basinplan.policies.rules.aims import Aims
 from basinplan.policies.rules.bounds import Bounds, Demand
+from basinplan.policies.rules.missed_minimums import MissedMinimums
 from basinplan.policies.rules.notes import rule_warnings
 from basinplan.policies.rules.overflow import Spillways, solve_with_overflow
 from basinplan.policies.rules.period import PeriodProgram
@@ -136,6 +137,7 @@ class _Period:
             program.release.columns[: self._users], program.flow.columns[: self._links]
         ]
         self._unmet_at_source = program.unmet_loss[np.r_[routes.user_source, routes.link_source]]
+        self._minimums = MissedMinimums(program)
         labels = program.season.labels
         self._misses = [
             (labels[m.label], m.column) for m in program.misses if m.label and not m.ahead
@@ -159,7 +161,9 @@ class _Period:
         )
         delivered = np.minimum(orders[: self._users], demand)
         flow = np.minimum(orders[self._users :], capacity)
-        return Action(delivered, flow, ruling=Ruling(in_force, demand, missed))
+        lack = self._minimums.lack(x, state.made_good)
+        ruling = Ruling(in_force, demand, missed, season.labels, lack)
+        return Action(delivered, flow, ruling=ruling)
 
     def _solved(self, lower: Array, upper: Array) -> Array:
         """Each run's answer. Water cannot pass through a reservoir whose own losses are unmet."""

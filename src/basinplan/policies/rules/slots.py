@@ -22,10 +22,17 @@ class Slots:
         self.first = dict(zip(KINDS, np.cumsum([0, *sizes]).tolist(), strict=False))
         of_cell = np.arange(cells) % network.periods
         self.period = np.r_[users.period, network.transfers.period, of_cell, of_cell]
+        in_cell = np.arange(cells) // network.periods
+        self.reservoir = np.r_[users.source, network.transfers.source, in_cell, in_cell]
+        self._kind = np.repeat(KINDS, sizes)
         greatest = [users.maximum, basin.drought_stages.open_capacity, network.capacity.ravel()]
         self.most = np.concatenate([*greatest, np.full(cells, np.inf)])
         self.priority = np.full(len(self.period), np.nan)  # only users have one
         self.priority[: len(users)] = [row.priority or 1 for row in users.rows]
+
+    def are_of(self, kind: str, slots: Array) -> Array:
+        """Whether each of these slots is of this one of the `KINDS`."""
+        return self._kind[slots] == kind
 
     def past(self, state: State, slots: Array, weights: Array) -> Array:
         """The weighted sum of what these slots came to in each run. Their periods have passed."""
