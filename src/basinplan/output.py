@@ -39,6 +39,12 @@ def check_targets(paths: Iterable[Path], force: bool, inputs: Iterable[Path] = (
             raise bad_input("this file is read-only", "Allow writing, or write elsewhere.", path)
 
 
+def cache_folder() -> Path:
+    """Where this user's own notes are kept. Losing them costs only time."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "basinplan")
+    return Path(os.environ.get("BASINPLAN_CACHE") or usual)
+
+
 def write_files(
     contents: Mapping[Path, bytes | None], force: bool = False, inputs: Iterable[Path] = ()
 ) -> None:

@@ -1,8 +1,10 @@
 """What makes `pyomo solve` check its input, drive the solver as we do, and print a plan."""
 
+import io
+import re
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,18 +14,20 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import Solution, SolutionStatus, SolverResults
+from pyomo.scripting.interface import ExtensionPoint, IPyomoScriptModifyInstance
 
 from basinplan.arrays import paused_collection
 from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
-from basinplan.errors import BasinplanError, bad_input
+from basinplan.errors import BasinplanError, bad_input, listing
 from basinplan.evaluation.operation import with_operation
 from basinplan.files.read import read_files
 from basinplan.formulation.data import Outlook
+from basinplan.formulation.model import BasinModel
 from basinplan.output import check_targets
 from basinplan.planning.compiling import compile_model
 from basinplan.planning.edits.comparison import describe
-from basinplan.planning.edits.model_file import ModelFile
+from basinplan.planning.edits.model_file import Loaded, ModelFile
 from basinplan.planning.extraction import Extraction, check_instance
 from basinplan.planning.optimise import Optimum, open_solver, optimise
 from basinplan.planning.options import PlanOptions, parse_solver_options
@@ -61,6 +65,7 @@ def take_over(options: Any, model: Any) -> Outlook:
     console.allow_any_name()
     is_solve = "solvers" in options  # `pyomo convert` only writes the instance
     with _exit_on_failure(options), paused_collection():
+        _require_abstract(model)
         files = list(options.data.files)
         if not files:
             raise bad_input(
@@ -81,18 +86,52 @@ def take_over(options: Any, model: Any) -> Outlook:
     if not (is_solve and (name := options.solvers[0].solver_name)):
         return outlook
     with _exit_on_failure(options), paused_collection():
-        file, decomposed = ModelFile.read(Path(options.model.filename)), None
+        file, decomposed = _file_of(options, model), None
+        options.solvers[0].suffixes = _suffixes(options.solvers[0].suffixes, model)
         if options.postsolve.print_logfile:  # a plan may take many solves, so each is shown live
             options.postsolve.print_logfile, options.runtime.stream_output = False, True
-        if not is_solved_whole(options):
+        # Only of a shipped file is it certain that the decomposed program is Pyomo's own.
+        if file.is_stock and not is_solved_whole(options):
             decomposed = benders_program(file, outlook, SolverSettings(name))
-        if decomposed and any(decomposed.compiled.instance.component_objects(pyo.Suffix)):
-            decomposed = None
     pyo.SolverFactory.register(_DRIVER)(partial(_Driver, name, options, basin, file, decomposed))
     options.solvers[0].solver_name = _DRIVER
-    if decomposed and not is_looked_at(options, file):
+    if decomposed and not is_looked_at(options):
         return decomposed.compiled.instance.outlook
     return outlook
+
+
+def _require_abstract(model: Any) -> None:
+    if not isinstance(model, BasinModel) or model.is_constructed():
+        raise bad_input(
+            f"the model {model.name} is not an abstract BasinModel, so no basin can fill it",
+            "Name one with --model-name. For a model of another kind, do not import "
+            "pyomo_create_dataportal or pyomo_print_results.",
+        )
+
+
+def _file_of(options: Any, model: BasinModel) -> ModelFile:
+    """Pyomo has run the file. Running it again might make another model, so that is never done."""
+    file = ModelFile.unrun(Path(options.model.filename))
+    if file.is_stock and not options.preprocess:
+        return file
+    hooks = ExtensionPoint(IPyomoScriptModifyInstance)
+    modifiers = tuple(partial(hook.apply, options=options) for hook in hooks)
+    return file.as_pyomo_ran_it(Loaded(model, modifiers))
+
+
+def _suffixes(asked: Iterable[str], model: BasinModel) -> list[str]:
+    """Pyomo's help allows a pattern, such as '.*', but it would declare a suffix of that name."""
+    names = []
+    for pattern in (each.strip("'\"") for each in asked):
+        try:
+            found = [name for name in _COMPUTED if re.fullmatch(pattern, name)]
+        except re.error:
+            found = []
+        if not (found or pattern.isidentifier()):
+            raise bad_input(f"no suffix matches {pattern}", f"Name any of {listing(_COMPUTED)}.")
+        names += found or [pattern]
+    declared = model.component_map(pyo.Suffix)
+    return [name for name in dict.fromkeys(names) if name not in declared]
 
 
 def print_plan(instance: Any) -> None:
@@ -109,6 +148,18 @@ def print_plan(instance: Any) -> None:
     console.show(
         "\n" + "\n\n".join(["\n".join(lines), *plan_tables.plan_sections(plan, True)]) + "\n"
     )
+
+
+class _Results(SolverResults):
+    def write(self, **options: Any) -> None:
+        """Pyomo would write a file in the system's code page, which may lack a name's letters."""
+        if "filename" not in options:
+            super().write(**options)
+            return
+        path, text = Path(options.pop("filename")), io.StringIO()
+        usual = "json" if path.suffix.casefold() in (".json", ".jsn") else "yaml"
+        super().write(**options | {"ostream": text, "format": options.get("format") or usual})
+        path.write_text(text.getvalue(), "utf-8")
 
 
 class _Driver:
@@ -214,7 +265,7 @@ class _Driver:
         return self._results(instance, plan, Solution(), pyo.maximize)
 
     def _results(self, instance: Any, plan: Plan, solution: Any, sense: Any) -> Any:
-        results = SolverResults()
+        results = _Results()
         results.solver.name, results.solver.status = self.name, pyo.SolverStatus.ok
         results.solver.termination_condition, solution.status = _ENDINGS[plan.status]
         sizes = instance.nvariables(), instance.nconstraints()

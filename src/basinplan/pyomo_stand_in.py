@@ -14,7 +14,6 @@ from pyomo.core.base.PyomoModel import ModelSolutions
 from basinplan.arrays import Array, paused_collection
 from basinplan.formulation.blocks import ours
 from basinplan.planning.benders.master import Benders
-from basinplan.planning.edits.model_file import ModelFile
 
 
 def is_solved_whole(options: Any) -> bool:
@@ -28,16 +27,14 @@ def is_solved_whole(options: Any) -> bool:
     )
 
 
-def is_looked_at(options: Any, file: ModelFile) -> bool:
-    """Whether Pyomo or a hook of the user's will show the instance, or write it."""
+def is_looked_at(options: Any) -> bool:
+    """Whether Pyomo or a script of the user's will show the instance, or write it."""
     return bool(
         options.postsolve.summary
         or options.model.save_file
         or options.runtime.only_instance
         or options.runtime.logging == "debug"
-        or options.preprocess
         or options.postprocess
-        or any(getattr(hook, "__module__", "") != "basinplan.pyomo_hooks" for hook in file.hooks)
     )
 
 

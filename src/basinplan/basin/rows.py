@@ -231,6 +231,9 @@ class Description:
 
 
 LOADED_FOLDER = "<loaded>"  # in a statement, wherever the loaded files have been put
+# Loaded files with these endings are held as UTF-8.
+NAMED_DATA, TEXT_TABLES = (".json", ".yaml", ".yml", ".xml"), (".csv", ".tsv", ".txt", ".tab")
+LOADED_AS_TEXT = (*NAMED_DATA, *TEXT_TABLES)
 
 
 class ModelData(NamedTuple):

@@ -271,7 +271,7 @@ def simulate(
         samples: How many seasons to draw from distributions. Sequences are each run once.
         **options: The options of `plan`. An adaptive plan keeps its own, unless others are given.
     """
-    opened, basin, chosen, memory = reopen(plan, basin, options)
+    opened, basin, chosen, memory = reopen(plan, basin, options, only_follows=True)
     basin = ahead_from(basin, first_period(opened, basin) - 1, chosen.no_forecast).basin
     saved = read_as_made(opened, basin, chosen)
     check_sampling(samples, chosen.seed)

@@ -1,7 +1,6 @@
 """Running independent tasks here, on the local cores or on Dask, keeping those that finish."""
 
 import hashlib
-import os
 import pickle
 import shutil
 import threading
@@ -10,20 +9,19 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from basinplan import progress
-from basinplan.errors import InputError, SolverError, bad_input, listing
+from basinplan.errors import InputError, SolverError, bad_input
 from basinplan.evaluation.workers import Results, Task, Workers
-from basinplan.output import write_files
-from basinplan.planning.edits import side_files
+from basinplan.output import cache_folder, write_files
 from basinplan.version import __version__
 
 Progress = Callable[[int, int], None]
 
 _WORTH_STARTING_WORKERS = 2.0  # seconds
 _RESTARTS = 3
+_LAYOUT = 2  # of kept results; raise it when their classes change, so that older ones are not read
 _RESUME = "Finished work is kept: run the same command again to resume."
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
 
@@ -65,7 +63,7 @@ class Executor:
             if (workers := self._workers_for(waiting)) > 1:
                 with suppress(loky.BrokenProcessPool):  # `run` starts new workers
                     self.kept.start(workers)
-                    self.kept.submit(saved.name_for(waiting), _Watched(task), waiting)
+                    self.kept.submit(saved.name_for(waiting), task, waiting)
         return partial(self.run, task, count, identity, what, steps)
 
     def _workers_for(self, waiting: list[int]) -> int:
@@ -92,15 +90,13 @@ class Executor:
                 taken = min(taken + 1, count * steps)
                 show(taken)
 
-            task = _Watched(task)
             if self.scheduler:
                 finishing = self._on_dask(task, waiting)
             else:
                 finishing = self._locally(task, waiting, saved.name_for(waiting), on_step)
             with closing(finishing):
-                for number, (result, read) in finishing:
-                    _require_unchanged(read)
-                    saved.keep(number, (result, read))
+                for number, result in finishing:
+                    saved.keep(number, result)
                     results[number] = result
                     taken = max(taken, len(results) * steps)
                     show(taken)
@@ -176,27 +172,6 @@ class Executor:
                 ) from None
 
 
-@dataclass(frozen=True)
-class _Watched:
-    """A task whose result comes with the files that a user's model read for it."""
-
-    task: Task
-
-    def __call__(self, number: int) -> tuple[Any, side_files.SideFiles]:
-        with side_files.collecting() as read:
-            return self.task(number), read
-
-
-def _require_unchanged(read: side_files.SideFiles) -> None:
-    if paths := side_files.changed(read):
-        raise bad_input(
-            f"the model reads {listing(paths)}, and part of this run had another copy than the one "
-            "here now",
-            "Leave it unchanged during a run, and give every worker the same copy at the same "
-            "path. Or put those values in a .dat file for --data, which workers are sent.",
-        )
-
-
 def _run_packed(packed: bytes, number: int, version: str) -> Any:
     if version != __version__:
         raise bad_input(
@@ -210,9 +185,8 @@ class _Checkpoints:
     """Finished results in the user's cache. Losing them costs only time."""
 
     def __init__(self, identity: object) -> None:
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "basinplan")
-        name = hashlib.sha256(ascii((__version__, identity)).encode()).hexdigest()[:32]
-        self.folder = Path(os.environ.get("BASINPLAN_CACHE") or cache, name)
+        name = hashlib.sha256(ascii((__version__, _LAYOUT, identity)).encode()).hexdigest()[:32]
+        self.folder = cache_folder() / name
 
     def name_for(self, waiting: list[int]) -> str:
         """A name for the part of this work that is still to be done."""
@@ -222,9 +196,7 @@ class _Checkpoints:
         results = {}
         for number in range(count):
             with suppress(OSError, EOFError, pickle.UnpicklingError):
-                result, read = pickle.loads((self.folder / str(number)).read_bytes())
-                if not side_files.changed(read):
-                    results[number] = result
+                results[number] = pickle.loads((self.folder / str(number)).read_bytes())
         return results
 
     def keep(self, number: int, result: Any) -> None:

@@ -142,7 +142,7 @@ def fresh_start(today: Today, method: Method) -> tuple[State, list[str]]:
 
 
 def model_changes(today: Today) -> list[str]:
-    """Ask once the model has run, as its rules may read files."""
+    """Warnings of how the model differs from the one that the followed plan was made with."""
     return today.memory.changes(today.options) if today.memory else []
 
 

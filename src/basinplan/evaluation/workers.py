@@ -7,7 +7,7 @@ import signal
 import tempfile
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,12 +16,14 @@ from typing import Any, NamedTuple
 import pyomo.common.dependencies  # noqa: F401
 
 from basinplan import progress
+from basinplan.environment import environment_with
 
 Task = Callable[[int], Any]
 Results = Generator[tuple[int, Any], None, None]
 
 _POLL_SECONDS = 0.5
 _NICENESS = 5
+_SAFE_PATH = "PYTHONSAFEPATH"
 
 
 class _Batch(NamedTuple):
@@ -56,8 +58,9 @@ class Workers:
         self.close()
         scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._scratch = Path(self._opened.enter_context(scratch))
-        limits = {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": str(self._scratch)}
-        self._pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, env=limits)
+        limits = {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": str(self._scratch), _SAFE_PATH: "1"}
+        with _safe_path():
+            self._pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, env=limits)
         self._opened.callback(self._pool.shutdown, kill_workers=True)
         self._count = count
 
@@ -69,7 +72,7 @@ class Workers:
             return
         self._tasks += 1
         packed, tally = (self._scratch / f"{part}{self._tasks}" for part in ("task", "steps"))
-        with self._closed_on_failure():
+        with self._closed_on_failure(), _safe_path():
             packed.write_bytes(dumps(task))
             tally.touch()
             futures = {self._pool.submit(_run, packed, n, tally): n for n in numbers}
@@ -96,6 +99,14 @@ class Workers:
         except BaseException:
             self.close()
             raise
+
+
+def _safe_path() -> AbstractContextManager[None]:
+    """A new Python would import from the current folder, which may be someone else's basin.
+
+    loky starts helpers besides its workers, and those take their settings from this process.
+    """
+    return environment_with(_SAFE_PATH, "1")
 
 
 def _start_worker() -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
-from basinplan.basin.rows import LOADED_FOLDER, ModelData
+from basinplan.basin.rows import LOADED_AS_TEXT, LOADED_FOLDER, NAMED_DATA, TEXT_TABLES, ModelData
 from basinplan.basin.schema import SETTINGS, SPELLING, TABLES, Field, Table
 from basinplan.errors import Findings, bad_input, suggest
 from basinplan.files.basin_settings import add_setting
@@ -27,8 +27,6 @@ PARAMS = {f.param: (table, f) for table in TABLES.values() for f in table.fields
 SETS = {table.dat_set: table for table in TABLES.values()}
 _SCALARS = (NAME_PARAM, *SETTINGS, *SPELLING)
 _DEEPEST_INCLUDE = 20
-_NAMED_DATA = (".json", ".yaml", ".yml", ".xml")
-_TEXT_TABLES = (".csv", ".tsv", ".txt", ".tab")
 
 Key = tuple[str, ...]
 
@@ -138,7 +136,7 @@ class _Reader:
         if command in ("set", "param") and named and not named[0].means(":"):
             named = named[:1]
         if command == "load" and not named:  # a JSON or YAML file names its own contents
-            return statement.tokens[-1].text.endswith(_NAMED_DATA) and bool(self.declared)
+            return statement.tokens[-1].text.endswith(NAMED_DATA) and bool(self.declared)
         # A model may use a name that a later format gave to one of the basin's columns.
         own = set(self.declared) - {
             name for name, (t, f) in PARAMS.items() if max(t.since, f.since) == 1
@@ -163,7 +161,7 @@ class _Reader:
                 named = statement.tokens[at + 1]
                 path = _beside(statement, named)
                 self.source.files.append(path)
-                is_text = path.suffix.casefold() in (*_TEXT_TABLES, *_NAMED_DATA)
+                is_text = path.suffix.casefold() in LOADED_AS_TEXT
                 content = read_text(path, self.found).encode() if is_text else read_bytes(path)
                 loaded.append((f"loaded{len(loaded)}{path.suffix.casefold()}", content))
                 spelled = rf"""(load\s+)["']?{re.escape(named.text)}["']?"""
@@ -245,7 +243,7 @@ class _Reader:
 
     def _load(self, statement: Statement) -> None:
         options, selection = statement.split(":")
-        if len(options) != 1 or not options[0].text.casefold().endswith(_TEXT_TABLES):
+        if len(options) != 1 or not options[0].text.casefold().endswith(TEXT_TABLES):
             remedy = 'Export the table as CSV and write: load "reservoirs.csv";'
             raise statement.fault("only plain CSV files are loaded, never databases", remedy)
         path = _beside(statement)

@@ -4,9 +4,6 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec
 
-from pyomo.core import Any as Anything
-from pyomo.core import Param
-from pyomo.core.base.param import IndexedParam
 from pyomo.core.expr.numeric_expr import LinearExpression
 
 Options = ParamSpec("Options")
@@ -68,22 +65,3 @@ def charge(model: Any, cost: Any) -> None:
     if model.kind.volumes_by_sequence:
         for s in model.S:
             model.sequence_cost[s].expr += cost(s)
-
-
-class _CheckedParam(IndexedParam):
-    """The Basin has checked every entry. Pyomo has no public way to skip its own checks of an
-    immutable Param, which would double the time to build."""
-
-    def construct(self, data: Any = None) -> None:
-        super().construct()
-        self._data.update(data or {})
-
-    def __getitem__(self, index: Any) -> Any:
-        try:
-            return self._data[index]
-        except (KeyError, TypeError):  # a default, a slice, or a fault for Pyomo to explain
-            return super().__getitem__(index)
-
-
-def data_param(*index: Any, **options: Any) -> Any:
-    return (_CheckedParam if index else Param)(*index, within=Anything, **options)

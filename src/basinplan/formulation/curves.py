@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pyomo.core as pyo
 
 from basinplan.basin.curves import curve_value
+from basinplan.formulation.named_expressions import as_one_term
 
 PYOMO_MATHS = SimpleNamespace(log1p=lambda z: pyo.log(1 + z), expm1=lambda z: pyo.exp(z) - 1)
 
@@ -13,25 +14,23 @@ Terms = tuple[str, float, float]
 
 
 class SmoothCost(NamedTuple):
-    """A convex function of one variable: entry `number` of the model's `smooth_cost`."""
+    """A convex function of one variable, and the term that stands for it in the model."""
 
-    number: int
+    term: Any
     argument: Any
     terms: Terms
 
 
 def add_curves(model: Any) -> None:
-    model.smooth_cost = pyo.Expression(pyo.Any, doc="each smooth convex term")
     model.smooth_costs = []
 
 
 def cost_curve(model: Any, terms: Terms, argument: Any) -> Any:
     if terms[0] == "linear":
         return terms[1] * argument
-    number = len(model.smooth_costs)
-    model.smooth_cost[number] = curve_value(*terms, argument, PYOMO_MATHS)
-    model.smooth_costs.append(SmoothCost(number, argument, terms))
-    return model.smooth_cost[number]
+    term = as_one_term(curve_value(*terms, argument, PYOMO_MATHS))
+    model.smooth_costs.append(SmoothCost(term, argument, terms))
+    return term
 
 
 def profit_curve(model: Any, terms: Terms, argument: Any) -> Any:

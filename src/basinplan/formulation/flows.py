@@ -7,8 +7,10 @@ from typing import Any
 from pyomo.core import BuildAction, Expression, Set, Var, quicksum
 
 from basinplan.basin.curves import cost_terms, profit_terms
-from basinplan.formulation.blocks import block, data_param, each_path, flow_paths, path_of, total
+from basinplan.formulation.blocks import block, each_path, flow_paths, path_of, total
 from basinplan.formulation.curves import cost_curve, profit_curve
+from basinplan.formulation.named_expressions import contents_of
+from basinplan.formulation.parameters import data_param
 
 
 @block
@@ -104,4 +106,6 @@ def transfer_cost(model: Any, sequence: str | None = None) -> Any:
 
 
 def mean_transfer_cost(model: Any) -> Any:
-    return quicksum(model.probability[s] * model.sequence_transfer_cost[s] for s in model.S)
+    return quicksum(
+        model.probability[s] * contents_of(model.sequence_transfer_cost[s]) for s in model.S
+    )

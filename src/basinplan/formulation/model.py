@@ -15,12 +15,14 @@ from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_files
 from basinplan.formulation.blocks import ours
 from basinplan.formulation.data import Outlook, model_data
+from basinplan.formulation.instance import BasinInstance
 from basinplan.formulation.kinds import KINDS
-from basinplan.formulation.own_data import with_own_data
+from basinplan.formulation.own_data import stated_in_python, with_own_data
 from basinplan.formulation.situations import allow_purchases, forbid
 
 SEQUENCES = 200
 _PLANNING_STREAM = 1  # simulation draws from stream 0, so no plan is judged on its own sample
+_ONLY_IN_BASINS = ("format", "basin_name")  # how a .dat that basinplan has written begins
 
 
 class BasinModel(AbstractModel):
@@ -38,13 +40,29 @@ class BasinModel(AbstractModel):
         self.basin_blocks: set[str] = set()
         self.takes_own_data = True
 
+    def __getattr__(self, name: str) -> Any:
+        # A DataPortal that is loading a basin's .dat asks the model for each name in it.
+        if name in _ONLY_IN_BASINS:
+            raise AttributeError(
+                f"The model has no {name}. A DataPortal cannot load a basin: give its path to "
+                "create_instance, which reads and checks it."
+            )
+        return super().__getattr__(name)
+
     def open_names(self) -> list[str]:
         """Sets and parameters that a basin does not fill, so a .dat file may."""
         filled = set(ours(self)) - {"cvar_weight", "cvar_level"}
         return [name for name in self.component_map([Set, Param]) if name not in filled]
 
     def create_instance(self, filename: Any = None, data: Any = None, **options: Any) -> Any:
-        source = data if filename is None else filename
+        """An instance for a basin.
+
+        Args:
+            filename: A Basin, the path to one, or a list of that path and .dat files.
+            data: A DataPortal or a data dict, for the model's own sets and parameters.
+            **options: Pyomo's own, such as `namespaces`.
+        """
+        source, data = (data, None) if filename is None else (filename, data)
         if isinstance(source, str | os.PathLike):
             source = [source]
         if isinstance(source, list | tuple) and source:
@@ -53,7 +71,10 @@ class BasinModel(AbstractModel):
             source = self.usual_outlook(source)
         if not isinstance(source, Outlook):
             raise bad_input(
-                "the model needs a basin", "Name its folder, basin.toml, .dat or .xlsx."
+                "the model needs a basin, which it reads and checks itself",
+                'Give the path to one, as in create_instance("basin.dat"). A DataPortal or a dict '
+                "may follow as data=, for your own sets and parameters. The model in "
+                "models/paper.py takes all its data that way.",
             )
         if self.kind.finds_shares:
             source = replace(source, basin=by_priority(source.basin))
@@ -62,9 +83,13 @@ class BasinModel(AbstractModel):
         self.require_blocks(source.basin)
         filled = ours(self)
         given = {k: v for k, v in model_data(source, self.kind).items() if k in filled}
+        if data is not None:
+            given |= stated_in_python(self, data)
 
         def build(data: Any) -> Any:
-            return AbstractModel.create_instance(self, data=data, **options)
+            instance = AbstractModel.create_instance(self, data=data, **options)
+            instance.__class__ = BasinInstance  # as Pyomo has just made it a ConcreteModel
+            return instance
 
         has_own = self.takes_own_data and source.basin.model_data.statements
         instance = (

@@ -2,16 +2,17 @@
 
 from typing import Any
 
-from pyomo.core import Param, RangeSet, Set
+from pyomo.core import RangeSet, Set
 
-from basinplan.formulation.blocks import block, data_param
+from basinplan.formulation.blocks import block
 from basinplan.formulation.curves import add_curves
+from basinplan.formulation.parameters import data_param
 
 
 @block
 def add_reservoirs(model: Any) -> None:
     model.N = Set(dimen=1, doc="reservoirs")
-    model.periods = Param(doc="the number of periods")
+    model.periods = data_param(doc="the number of periods")
     model.T = RangeSet(model.periods, doc="periods")
 
     model.initial = data_param(model.N, doc="volume before the first period")

@@ -13,8 +13,9 @@ from typing import Any
 from pyomo.core import Constraint, Objective, Set, Var
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.rows import LOADED_FOLDER, ModelData
-from basinplan.errors import bad_input
+from basinplan.basin.rows import LOADED_AS_TEXT, LOADED_FOLDER, ModelData
+from basinplan.errors import bad_input, listing
+from basinplan.formulation.ascii_data import as_ascii, restored
 from basinplan.formulation.blocks import ours
 
 Column = tuple[Any, str, int]  # namespace, component, and place in its index; −1 is its value
@@ -91,6 +92,29 @@ def _settled(
     return built(reading)
 
 
+def stated_in_python(model: Any, data: Any) -> dict[str, Any]:
+    """The user's own sets and parameters, from Pyomo's data dict or a DataPortal.
+
+    Args:
+        model: The BasinModel that they are to fill.
+        data: What was passed to `create_instance` as `data`.
+    """
+    if hasattr(data, "namespaces"):
+        data = {space: data.data(namespace=space) for space in data.namespaces()}
+    if not isinstance(data, dict) or set(data) - {None}:
+        raise bad_input(
+            "`data` is not a DataPortal or a data dict with no namespace",
+            'Write it as {None: {"most_pumped": {None: 0.5}}}.',
+        )
+    stated, own = data.get(None, {}), model.open_names()
+    if others := [name for name in stated if name not in own]:
+        raise bad_input(
+            f"`data` fills only the model's own sets and parameters, and not {listing(others)}",
+            "Declare it in the model, or if it is part of the basin, change it there.",
+        )
+    return dict(stated)
+
+
 def _same(cell: Any) -> Any:
     return cell
 
@@ -124,19 +148,24 @@ def _portal(model: Any, data: ModelData) -> Any:
     portal = DataPortal(model=model, data_dict={None: {}})
     with tempfile.TemporaryDirectory() as folder:
         for name, content in data.loaded:
+            if Path(name).suffix in LOADED_AS_TEXT:
+                content = as_ascii(content.decode()).encode()
             Path(folder, name).write_bytes(content)
         path = Path(folder, "model.dat")
         for place, text in data.statements:
-            path.write_text(text.replace(LOADED_FOLDER, Path(folder).as_posix()) + "\n", "utf-8")
+            statement = as_ascii(text).replace(as_ascii(LOADED_FOLDER), Path(folder).as_posix())
+            # Only the folder's name may be outside ASCII, and Pyomo reads it in the code page.
+            path.write_text(statement + "\n", "locale")
             try:
                 portal.load(filename=str(path))
             except Exception as error:  # Pyomo's reader raises many kinds
-                said = " ".join(str(error).replace(folder, "").split())[:300]
+                said = " ".join(restored(str(error)).replace(folder, "").split())[:300]
                 remedy = "Check it against the model's declaration."
                 raise bad_input(
                     f"Pyomo cannot read this statement ({said})", remedy, *place
                 ) from None
-    return portal
+    spaces = {space: portal.data(namespace=space) for space in portal.namespaces()}
+    return DataPortal(model=model, data_dict=restored(spaces))
 
 
 def _numeric_names(basin: Basin) -> dict[float, list[str]]:

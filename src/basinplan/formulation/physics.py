@@ -8,13 +8,13 @@ from pyomo.core import BuildAction, Constraint, Set, quicksum
 from basinplan.formulation.blocks import (
     add_water,
     block,
-    data_param,
     each_path,
     flow_paths,
     volume_paths,
 )
 from basinplan.formulation.dams import add_outlets
 from basinplan.formulation.flows import delivered
+from basinplan.formulation.parameters import data_param
 from basinplan.formulation.storage import volume_before
 
 

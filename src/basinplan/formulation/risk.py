@@ -5,8 +5,9 @@ from typing import Any
 
 from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
-from basinplan.formulation.blocks import block, data_param, total
+from basinplan.formulation.blocks import block, total
 from basinplan.formulation.curves import cost_curve
+from basinplan.formulation.parameters import data_param
 
 
 @block

@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from pyomo.core import BuildAction, Constraint, Expression, Param, Set, Var, quicksum
+from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
-from basinplan.formulation.blocks import block, data_param
+from basinplan.formulation.blocks import block
 from basinplan.formulation.curves import cost_curve
+from basinplan.formulation.named_expressions import contents_of
+from basinplan.formulation.parameters import data_param
 from basinplan.formulation.storage import drawn_from_store, pass_on, volume_before, water_balance
 
 
@@ -30,8 +32,10 @@ def add_sequences(model: Any) -> None:
 
 @block
 def add_tail_risk(model: Any, weight: float = 0.0, level: float = 0.9) -> None:
-    model.cvar_weight = Param(default=weight, doc="w: 0 weighs only the mean, 1 only the tail")
-    model.cvar_level = Param(default=level, doc="the tail is the dearest 1 - level of sequences")
+    model.cvar_weight = data_param(default=weight, doc="w: 0 weighs only the mean, 1 only the tail")
+    model.cvar_level = data_param(
+        default=level, doc="the tail is the dearest 1 - level of sequences"
+    )
     model.TAIL = Set(dimen=1, initialize=lambda m: list(m.S) if m.cvar_weight.value else [])
     model.value_at_risk = Var(
         bounds=lambda m: (None, None) if m.cvar_weight.value else (0, 0),
@@ -85,7 +89,9 @@ def sequence_cost(model: Any, s: str) -> Any:
     purchases = [(tier, model.bought[s, *tier]) for tier in model.TIERS]
     purchases += [((n, last, j), model.top_up[s, n, j]) for n, j in model.LAST_TIERS]
     cost = quicksum(cost_curve(model, model.tier_curve[tier], water) for tier, water in purchases)
-    return cost + model.sequence_transfer_cost[s] if model.kind.flows_by_sequence else cost
+    if model.kind.flows_by_sequence:
+        return cost + contents_of(model.sequence_transfer_cost[s])
+    return cost
 
 
 def tail(model: Any, s: str) -> Any:
@@ -95,9 +101,9 @@ def tail(model: Any, s: str) -> Any:
 
 def risk_cost(model: Any) -> Any:
     """(1 − w)·mean + w·(value at risk + Σ p·excess / (1 − level))"""
-    mean = quicksum(model.probability[s] * model.sequence_cost[s] for s in model.S)
+    mean = quicksum(model.probability[s] * contents_of(model.sequence_cost[s]) for s in model.S)
     excess = quicksum(model.probability[s] * model.excess[s] for s in model.TAIL)
     weight, level = model.cvar_weight.value, model.cvar_level.value
     risk = (1 - weight) * mean + weight * (model.value_at_risk + excess / (1 - level))
     # The objective charges the mean cost of transfers itself.
-    return risk - model.transfer_cost if model.kind.flows_by_sequence else risk
+    return risk - contents_of(model.transfer_cost) if model.kind.flows_by_sequence else risk

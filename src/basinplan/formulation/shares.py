@@ -4,7 +4,8 @@ from typing import Any
 
 from pyomo.core import Constraint, Set, Var
 
-from basinplan.formulation.blocks import block, data_param
+from basinplan.formulation.blocks import block
+from basinplan.formulation.parameters import data_param
 
 
 @block

@@ -5,7 +5,8 @@ from typing import Any
 
 from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
-from basinplan.formulation.blocks import add_water, block, data_param, each_path, volume_paths
+from basinplan.formulation.blocks import add_water, block, each_path, volume_paths
+from basinplan.formulation.parameters import data_param
 
 
 @block

@@ -5,7 +5,8 @@ from typing import Any
 
 from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
-from basinplan.formulation.blocks import block, charge, data_param, path_of, volume_paths
+from basinplan.formulation.blocks import block, charge, path_of, volume_paths
+from basinplan.formulation.parameters import data_param
 
 
 @block

@@ -14,7 +14,7 @@ from basinplan.solving.compiler import Compiled, Guide, Product, compile_instanc
 
 
 def compile_model(instance: Any) -> Compiled:
-    smooth = [(instance.smooth_cost[c.number], c.argument, c.terms) for c in instance.smooth_costs]
+    smooth = instance.smooth_costs
     (volume, money), turbines = typical_scales(instance.basin), instance.basin.network.turbines
     sizes = {"excess": money, "value_at_risk": money}
     if len(turbines):

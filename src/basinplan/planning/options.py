@@ -65,7 +65,8 @@ class PlanOptions:
     def stated(self) -> dict[str, Any]:
         stated = {name: given for name, given in vars(self).items() if given not in (None, {}, ())}
         del stated["shipped"]
-        return stated | ({"model": ", ".join(map(repr, self.model))} if self.model else {})
+        labels = ", ".join(file.label for file in self.model)
+        return stated | ({"model": labels} if labels else {})
 
     def model_of(self, kind: ModelKind) -> ModelFile:
         """The user's file of this kind, or else the shipped one."""

@@ -10,10 +10,11 @@ from basinplan import progress
 from basinplan.basin.basin import Basin
 from basinplan.errors import InputError, bad_input, listing
 from basinplan.files.read import PathLike
-from basinplan.planning.edits.model_file import STOCK, ModelFile, source_digest
+from basinplan.planning.edits.model_file import STOCK, ModelFile
 from basinplan.planning.edits.provenance import DATA, MODEL, READ
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import Plan
+from basinplan.policies.methods import DEFAULT, method_named
 from basinplan.saved_plans.limits import require_one_share
 from basinplan.saved_plans.reading import (
     OpenedPlan,
@@ -33,6 +34,7 @@ class Memory:
     files: list[dict[str, str]]
     is_model_named: bool
     has_other_data: bool = False
+    left_unrun: str = ""  # the model file, if the answer was had without it
 
     def of(self, role: str) -> list[dict[str, str]]:
         return [file for file in self.files if file["role"] == role]
@@ -41,10 +43,12 @@ class Memory:
         return any(each["sha256"] == file.sha256 for each in self.of(MODEL))
 
     def changes(self, options: PlanOptions) -> list[str]:
-        """Warnings for what the user has chosen to change. Any other change is an error.
-
-        A model's rules may read files too, so this is asked again once they have run.
-        """
+        """Warnings for what the user has chosen to change. Any other change is an error."""
+        if self.left_unrun:
+            return [
+                f"The plan's model file, {self.left_unrun}, was not run, as you have never named "
+                "it. The plan lists no edit of it, so the shipped model stands in."
+            ]
         if not self.files:
             return []
         warnings = []
@@ -54,9 +58,9 @@ class Memory:
             return [*warnings, "The model file is not the one that this plan was made with."]
         before = {(Path(each["path"]).name, each["sha256"]) for each in self.of(READ)}
         now = {
-            (Path(f.path).name, f.sha256)
+            (Path(name).name, digest)
             for file in options.model
-            for f in file.files_read().values()
+            for name, digest in file.side_files.items()
         }
         if names := sorted({name for name, _ in now - before} & {name for name, _ in before}):
             what = f"{listing(names)}, which the model reads,"
@@ -72,16 +76,35 @@ def _changed(what: str, how: str, plan: Path) -> InputError:
 
 
 def reopen(
-    plan: Plan | PathLike, basin: Basin | PathLike, given: Mapping[str, Any]
+    plan: Plan | PathLike,
+    basin: Basin | PathLike,
+    given: Mapping[str, Any],
+    only_follows: bool = False,
 ) -> tuple[OpenedPlan, Basin, PlanOptions, Memory]:
-    """The plan, the basin, and the options to go on with. What is `given` comes first."""
+    """The plan, the basin, and the options to go on with.
+
+    Args:
+        plan: A Plan, or where one was saved.
+        basin: A Basin, or the path to one.
+        given: The user's options, which come before those of the plan.
+        only_follows: Whether the plan is to be judged as it stands, with nothing planned anew.
+    """
     opened = open_plan(plan)
     files = summary_entries(opened, "made_with", ("role", "path", "sha256"))
     memory = Memory(opened.path, files, is_model_named=bool(given.get("model")))
     has_data = bool(given.get("data") or (isinstance(basin, Basin) and basin.model_data.statements))
     options = dict(given)
-    if not memory.is_model_named:
-        options["model"] = plan.choices.model if isinstance(plan, Plan) else _model(memory)
+    if isinstance(plan, Plan) and not memory.is_model_named:
+        options["model"] = plan.choices.model
+    elif not memory.is_model_named:
+        models = _models(memory)
+        if unknown := [file.path for file in models if not file.may_run_unasked]:
+            if not (only_follows and _stands_without_model(opened, memory)):
+                raise _never_named(unknown[0], memory)
+            return opened, *prepare(basin, options), replace(memory, left_unrun=unknown[0])
+        for file in models:
+            progress.tell(f"Using the model that this plan was made with: {file.path}")
+        options["model"] = [file.run() for file in models]
     if not (has_data or isinstance(plan, Plan)):
         options["data"] = [
             _found(each, memory, "--data") for each in memory.of(DATA) if each["path"]
@@ -120,15 +143,30 @@ def _require_no_edits(models: str, plan: Path) -> None:
             raise bad_input(message, "Name that file with --model, and any data with --data.", plan)
 
 
-def _model(memory: Memory) -> list[Path]:
-    """The file is run, so it must first prove to be the very one that the plan was made with."""
-    paths = []
+def _models(memory: Memory) -> list[ModelFile]:
+    """The files that the plan was made with, unchanged and not yet run."""
+    files = []
     for each in memory.of(MODEL):
-        paths.append(path := _found(each, memory, "--model"))
-        if source_digest(path) != each["sha256"]:
-            raise _changed(f"the model file {path}", "name it with --model", memory.plan)
-        progress.tell(f"Using the model that this plan was made with: {path}")
-    return paths
+        file = ModelFile.unrun(_found(each, memory, "--model"))
+        if file.sha256 != each["sha256"]:
+            raise _changed(f"the model file {file.path}", "name it with --model", memory.plan)
+        files.append(file)
+    return files
+
+
+def _stands_without_model(opened: OpenedPlan, memory: Memory) -> bool:
+    """Fixed orders from a model that changed nothing fare the same under the shipped one."""
+    method = method_named(str(opened.summary.get("method", DEFAULT)))
+    has_additions = summary_entries(opened, "edits", ()) or memory.of(DATA)
+    return not (method.adapts or has_additions)
+
+
+def _never_named(path: str, memory: Memory) -> InputError:
+    return bad_input(
+        f"this plan needs its model file, {path}, which is a program that you have not run before",
+        f'Read it. If you trust it, give the same command again with --model "{path}".',
+        memory.plan,
+    )
 
 
 def _found(file: dict[str, str], memory: Memory, option: str) -> Path:

@@ -4,12 +4,13 @@ import os
 import shutil
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+from basinplan.environment import environment_with
 from basinplan.errors import SolverError
 
 BUNDLED = ("highs", "glpk", "ipopt")
@@ -88,20 +89,13 @@ def offer_solvers_to_pyomo() -> None:
                 Registered(program).set_path(path)
 
 
-@contextmanager
-def libraries_of(path: str | None) -> Iterator[None]:
+def libraries_of(path: str | None) -> AbstractContextManager[None]:
     """The bundled glpsol finds its library only through the loader's search path."""
+    if not (path and _CMEEL in Path(path).parts):
+        return nullcontext()
     variable = "DYLD_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
-    before = os.environ.get(variable)
-    if path and _CMEEL in Path(path).parts:
-        folders = (str(Path(path).parents[1] / "lib"), before)
-        os.environ[variable] = os.pathsep.join(filter(None, folders))
-    try:
-        yield
-    finally:
-        os.environ.pop(variable, None)
-        if before is not None:
-            os.environ[variable] = before
+    folders = (str(Path(path).parents[1] / "lib"), os.environ.get(variable))
+    return environment_with(variable, os.pathsep.join(filter(None, folders)))
 
 
 def _script_folders() -> list[Path]:
@@ -111,7 +105,10 @@ def _script_folders() -> list[Path]:
 
 
 def _first(program: str, folders: Iterable[object]) -> str | None:
-    return shutil.which(program, path=os.pathsep.join(map(str, folders)))
+    """Never from the current folder, which Windows would search first. It may be anyone's basin."""
+    endings = os.environ.get("PATHEXT", "").split(os.pathsep) if sys.platform == "win32" else [""]
+    places = (Path(str(folder), program + end) for folder in folders for end in endings)
+    return next((str(p) for p in places if p.is_absolute() and shutil.which(p)), None)
 
 
 def _is_cmeel_launcher(path: str) -> bool:

@@ -150,7 +150,7 @@ def _smooth_costs(compiled: Compiled) -> list[tuple[int, int, Any]]:
     instance = compiled.instance
     column = {id(node): j for j, node in enumerate(compiled.nodes)} if instance.smooth_costs else {}
     return [
-        (column[id(instance.smooth_cost[each.number])], column[id(each.argument)], each.terms)
+        (column[id(each.term)], column[id(each.argument)], each.terms)
         for each in instance.smooth_costs
     ]
 

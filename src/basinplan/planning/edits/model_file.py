@@ -2,27 +2,29 @@
 
 import hashlib
 import logging
+import sys
 import traceback
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from importlib.util import decode_source
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
-from pyomo.common.collections import Bunch
-
+from basinplan import progress
 from basinplan.errors import BasinplanError, InputError, bad_input, listing
 from basinplan.files.examples import WORKBENCH
 from basinplan.files.text import read_bytes
 from basinplan.formulation.data import Outlook
 from basinplan.formulation.kinds import KINDS, ModelKind
 from basinplan.formulation.model import BasinModel
-from basinplan.planning.edits import side_files
-from basinplan.planning.edits.side_files import SideFiles
+from basinplan.planning.edits import hooks, named_models
+from basinplan.planning.edits.side_files import SideFiles, importing_from, side_files
 
+_MODULE = "basinplan_model"
 _START = "Start from a file in models/; `basinplan init` copies them."
 # How the SHA-256 of each file in models/ starts. Such a file is known to hold no edit, so it is
 # spared the comparison with the blocks. A test keeps these up to date.
@@ -35,6 +37,14 @@ STOCK = {
 }
 
 
+class Loaded(NamedTuple):
+    """What running a model file has made."""
+
+    model: BasinModel
+    modifiers: tuple[hooks.Modifier, ...]  # each is called on every new instance
+    notes: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class ModelFile:
     """It holds the text, so that a worker needs no copy of the file."""
@@ -43,20 +53,46 @@ class ModelFile:
     location: str = field(repr=False)  # the same, from the root
     source: str = field(repr=False)
     reading: str = ""  # differs each time that a user's file is read, so its code is run afresh
-    side_files: SideFiles | None = field(default=None, compare=False)  # what that code then read
+    side_files: SideFiles = field(default_factory=dict, compare=False)
+    by_pyomo: Loaded | None = field(default=None, compare=False)  # if `pyomo solve` has run it
 
     @staticmethod
-    def read(path: Path) -> "ModelFile":
+    def unrun(path: Path) -> "ModelFile":
+        """The file and what it uses from its folder. None of its code is run."""
         if not path.is_file():
             raise bad_input("there is no such model file", _START, path)
         with users_code(path):
             file = ModelFile(str(path), str(path.absolute()), decode_source(read_bytes(path)))
         if file.is_stock:
             return file
-        file = replace(file, reading=uuid.uuid4().hex)
-        return replace(file, side_files=dict(_loaded(file).side_files))
+        return replace(file, reading=uuid.uuid4().hex, side_files=file.side_files_now())
+
+    @staticmethod
+    def read(path: Path) -> "ModelFile":
+        """A file that the user has named, which is run."""
+        return ModelFile.unrun(path).run()
+
+    def run(self) -> "ModelFile":
+        """Run its code, which shows any fault in it, and remember that the user allows that."""
+        if self.is_stock:
+            return self
+        for note in _loaded(self).notes:
+            progress.tell(f"{self.path}: {note}")
+        named_models.remember(self.source, Path(self.location), self.side_files)
+        # A file that has changed meanwhile is one that the model writes, such as a log.
+        now = self.side_files_now()
+        return replace(self, side_files=dict(sorted(self.side_files.items() & now.items())))
+
+    def as_pyomo_ran_it(self, loaded: Loaded) -> "ModelFile":
+        """This file, standing for the model that Pyomo holds, so that it is never run again."""
+        return replace(self, reading=uuid.uuid4().hex, by_pyomo=loaded)
 
     def __repr__(self) -> str:
+        """It names a run that can be resumed, so it covers the files that the model uses."""
+        return f"{self.label} {self.side_files}" if self.side_files else self.label
+
+    @property
+    def label(self) -> str:
         return f"{Path(self.path).name} {self.sha256[:12]}"
 
     @property
@@ -66,38 +102,33 @@ class ModelFile:
     @property
     def is_stock(self) -> bool:
         """Whether it is, to the letter, one of the files that basinplan ships."""
-        return self.sha256[:16] in STOCK
+        return self.by_pyomo is None and self.sha256[:16] in STOCK
+
+    @property
+    def may_run_unasked(self) -> bool:
+        """Whether it is ours, or this user has named the same code before."""
+        return self.is_stock or named_models.was_named(
+            self.source, Path(self.location), self.side_files
+        )
 
     @property
     def model(self) -> BasinModel:
-        return _loaded(self).names["model"]
+        return _loaded(self).model
 
     @property
     def kind(self) -> ModelKind:
         return KINDS[STOCK[self.sha256[:16]]] if self.is_stock else self.model.kind
 
-    @property
-    def hooks(self) -> list[Any]:
-        """The functions in it that `pyomo solve` calls."""
-        return [hook for name, hook in _loaded(self).names.items() if name.startswith("pyomo_")]
-
-    def files_read(self) -> SideFiles:
-        """All that its code has imported or read so far, in its rules too."""
-        return dict(_loaded(self).side_files)
+    def side_files_now(self) -> SideFiles:
+        return {} if self.is_stock else side_files(self.source, Path(self.location))
 
     def instance(self, outlook: Outlook) -> Any:
-        loaded = _loaded(self)
-        with _running(self, loaded.side_files):
-            instance = self.model.create_instance(outlook)
-            if modify := loaded.names.get("pyomo_modify_instance"):
-                modify(options=Bunch(), model=self.model, instance=instance)
+        model, modifiers, _ = _loaded(self)
+        with _running(self):
+            instance = model.create_instance(outlook)
+            for modify in modifiers:
+                modify(model=model, instance=instance)
         return instance
-
-
-def source_digest(path: Path) -> str:
-    """The SHA-256 that the file would have, without running it."""
-    with users_code(path):
-        return ModelFile("", "", decode_source(read_bytes(path))).sha256
 
 
 def shipped_models() -> tuple[ModelFile, ...]:
@@ -105,51 +136,45 @@ def shipped_models() -> tuple[ModelFile, ...]:
     return tuple(ModelFile.read(WORKBENCH / "models" / f"{name}.py") for name in KINDS)
 
 
-class _Loaded(NamedTuple):
-    names: dict[str, Any]
-    side_files: SideFiles
-
-
 @lru_cache(maxsize=16)
-def _loaded(file: ModelFile) -> _Loaded:
-    loaded = _Loaded({"__name__": "basinplan_model", "__file__": file.location}, {})
-    source = file.source
+def _loaded(file: ModelFile) -> Loaded:
+    if file.by_pyomo:
+        return file.by_pyomo
+    _require_same_files(file)
+    module, source = ModuleType(_MODULE), file.source
+    module.__file__, names = file.location, vars(module)
     if file.is_stock:  # it needs none of the plugins, which take as long to load as all the rest
         source = source.replace("import pyomo.environ as pyo", "import pyomo.core as pyo")
-    else:
-        loaded.names["__builtins__"] = side_files.watching_builtins()
-    try:
-        with _running(file, loaded.side_files):
-            exec(compile(source, file.path, "exec"), loaded.names)
-    except InputError:
-        _require_same_files(file, side_files.changed(file.side_files or {}))
-        raise
-    if file.side_files is not None:
-        hashes = [
-            {k: f.sha256 for k, f in each.items()} for each in (file.side_files, loaded.side_files)
-        ]
-        _require_same_files(file, sorted({key for key, _ in hashes[0].items() ^ hashes[1].items()}))
-    if not isinstance(loaded.names.get("model"), BasinModel):
+    sys.modules[_MODULE] = module  # a dataclass, for one, looks up the module that it is in
+    with _running(file):
+        exec(compile(source, file.path, "exec", dont_inherit=True), names)
+        model, modifiers = hooks.model_in(names)
+    if not isinstance(model, BasinModel):
         raise bad_input("the file defines no BasinModel named `model`", _START, file.path)
-    return loaded
+    return Loaded(model, modifiers, tuple(hooks.unused_in(names, model)))
 
 
-def _require_same_files(file: ModelFile, different: list[str]) -> None:
+def _require_same_files(file: ModelFile) -> None:
     """A worker runs the file's code again, and must find what the caller found."""
-    if different:
+    now = file.side_files_now()
+    if different := [name for name, digest in file.side_files.items() if now.get(name) != digest]:
         raise bad_input(
             f"the model reads {listing(different)}, which is missing or different where it "
             "now runs",
-            "Give every worker the same copy at the same path, or put those values in a .dat "
-            "file for --data, which is sent to the workers.",
+            "Leave it unchanged during a run, and give every worker the same copy at the same "
+            "path. Or put those values in a .dat file for --data, which workers are sent.",
             file.path,
         )
 
 
 @contextmanager
-def _running(file: ModelFile, read: SideFiles) -> Iterator[None]:
-    watch = nullcontext() if file.is_stock else side_files.watched(Path(file.location).parent, read)
-    with users_code(Path(file.path)), watch:
+def _running(file: ModelFile) -> Iterator[None]:
+    """What the user's code prints goes to standard error, as standard output holds the answer."""
+    with (
+        users_code(Path(file.path)),
+        importing_from(Path(file.location).parent, file.side_files),
+        redirect_stdout(sys.stdout if file.is_stock else sys.stderr),
+    ):
         yield
 
 

@@ -19,7 +19,6 @@ def made_with(file: ModelFile, basin: Basin) -> tuple[dict[str, str], ...]:
     files = [(MODEL, file.location, file.sha256)]
     if (data := basin.model_data).statements:
         files += [(DATA, path, data.sha256) for path in data.files or [""]]
-    files += [
-        (READ, str(Path(each.path).absolute()), each.sha256) for each in file.files_read().values()
-    ]
+    folder = Path(file.location).parent
+    files += [(READ, str(folder / name), digest) for name, digest in file.side_files.items()]
     return tuple({"role": role, "path": path, "sha256": digest} for role, path, digest in files)
