@@ -1,6 +1,7 @@
 """Small basins and commands for the tests. All data here are made up."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -27,6 +28,7 @@ SOLVERS = ("highs", "glpk", "ipopt")
 MONTHLY = 'periods = 12\nperiod_length = "month"\nstart = "October"\nvolume_unit = "hm3"\n'
 QUARTERS = 'periods = 4\nperiod_length = "quarter"\nstart = "January"\nvolume_unit = "hm3"\n'
 
+_OUR_DEPRECATION = re.compile(r"src.basinplan.\S+: (Deprecation|Future)Warning")
 _SMALL = {
     "toml": "periods = 2\n",
     "reservoirs": "reservoir,capacity,initial,final\nA,100,10,0\n",
@@ -78,12 +80,22 @@ def run(*arguments, program="basinplan", code=0, **options):
     command = [script(program), *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
     assert "Traceback" not in done.stderr + done.stdout, done.stderr + done.stdout
+    assert not _OUR_DEPRECATION.search(done.stderr), done.stderr
     assert done.returncode == code, done.stderr + done.stdout
     return done
 
 
 def run_json(*arguments, **options):
     return json.loads(run(*arguments, "--json", **options).stdout)
+
+
+def pyomo_solve(*arguments, **options):
+    return run("solve", *arguments, program="pyomo", **options)
+
+
+def printed_objective(done):
+    """From what `pyomo solve` has printed for one of our models."""
+    return float(re.search(r"(?m)^Objective: (\S+)$", done.stdout)[1])
 
 
 def csv(header, rows):

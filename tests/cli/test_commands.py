@@ -53,7 +53,8 @@ def test_format_1_plans_still_open_whole(saved):
     result = bp.simulate(CASES / "every_column", FORMAT_1 / saved, samples=50_000)
     paper = result.summary()["methods"]["plan"]["paper"]
     assert paper["mean_profit"] == approx(380.219858, abs=4 * paper["standard_error"])
-    assert result.notes == bp.read_basin(CASES / "every_column").input_warnings
+    of_plan = [note for note in result.notes if not note.startswith("The rules miss")]
+    assert of_plan == list(bp.read_basin(CASES / "every_column").input_warnings)
 
 
 @pytest.mark.parametrize(

@@ -10,18 +10,12 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from support import CASES, DATA, MODELS, ROOT, SOLVERS, edited_model, run, write
+from support import printed_objective as objective
+from support import pyomo_solve as solve
 
 import basinplan as bp
 
 CAPPED = "model.c = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= m.cap)\n"
-
-
-def solve(*arguments, **options):
-    return run("solve", *arguments, program="pyomo", **options)
-
-
-def objective(done):
-    return float(re.search(r"(?m)^Objective: (\S+)$", done.stdout)[1])
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -225,22 +219,25 @@ def pyomo_postprocess(options, instance, results):
 
 @pytest.mark.parametrize("weight", [0, 0.5])
 def test_a_decomposed_plan_is_saved_as_if_the_whole_instance_had_been_built(weight):
-    """A hook of the user's needs the whole instance. Without it, Pyomo builds one sequence."""
+    """--summary needs the whole instance. Without it, Pyomo builds one sequence."""
     Path("tail.dat").write_text(f"param cvar_weight := {weight};")
     saved = []
-    for addition in ("", COUNT_SEQUENCES):
-        model = edited_model(addition, "scenario")
-        flags = ["--solver=highs", "--save-results=out.json"]
-        done = solve(model, DATA / "three_rivers", "tail.dat", *flags)
+    for more in ([], ["--summary"]):
+        flags = ["--solver=highs", "--save-results=out.json", *more]
+        done = solve(MODELS / "scenario.py", DATA / "three_rivers", "tail.dat", *flags)
         saved.append(json.loads(Path("out.json").read_text()))
         assert saved[-1]["Solution"][1]["Objective"]["profit"]["Value"] == approx(objective(done))
-    assert "sequences: 40 True" in done.stdout
     assert saved[0]["Problem"] == saved[1]["Problem"]
     short, whole = (
         {name: entry["Value"] for name, entry in each["Solution"][1]["Variable"].items()}
         for each in saved
     )
     assert short == approx(whole)
+
+
+def test_a_hook_of_the_users_sees_every_sequence():
+    model = edited_model(COUNT_SEQUENCES, "scenario")
+    assert "sequences: 40 True" in solve(model, DATA / "three_rivers", "--solver=highs").stdout
 
 
 def test_importing_changes_nothing_for_other_models():

@@ -18,6 +18,7 @@ from basinplan.basin.forecast import (
 )
 from basinplan.basin.inflows import Sequences
 from basinplan.basin.like_years import FEWEST_YEARS, by_season, like_years, moved_to, run_on
+from basinplan.basin.periods import ONE_DAY
 from basinplan.errors import Problem, amount, bad_input, counted, listing
 
 _FAR_OUTSIDE = 1.5  # times the record's extreme, beyond which a slip of units is likely
@@ -279,5 +280,6 @@ def stale_forecast(basin: Basin) -> list[Problem]:
         return []
     if end.day <= calendar.period_after(np.datetime64(date)):
         return []
-    message = f"The forecast from {date} may be out of date, as the record runs to {end.day - 1}"
+    last = end.day - ONE_DAY
+    message = f"The forecast from {date} may be out of date, as the record runs to {last}"
     return [Problem(message, "Import a newer one, or add --no-forecast.")]

@@ -8,7 +8,7 @@ from basinplan.arrays import Array
 from basinplan.basin.inflow_table import InflowTable, report_repeats, require_room
 from basinplan.basin.inflows import Sequences
 from basinplan.basin.missing_codes import missing_codes
-from basinplan.basin.periods import Calendar
+from basinplan.basin.periods import Calendar, first_days
 from basinplan.errors import Findings, listing
 
 
@@ -43,8 +43,8 @@ def month_numbers(days: Array) -> Array:
 
 def month_edges(days: Array, months: int = 1) -> tuple[Array, Array]:
     """The first day of each day's month, and of the month that is so many later."""
-    first = month_numbers(days).astype("M8[M]")
-    return first.astype("M8[D]").astype(int), (first + months).astype("M8[D]").astype(int)
+    first = month_numbers(days)
+    return first_days(first).astype(int), first_days(first + months).astype(int)
 
 
 def read_history(
@@ -116,9 +116,7 @@ def _period_sums(
     gaps = np.full(edges[:, 1:].shape, np.nan)
     step, unit = usual_step(stamps), "day"
     if calendar.unit == "month" and (step >= 28 or len(stamps) == 1):
-        day_of_month = (
-            stamps - month_numbers(stamps).astype("M8[M]").astype("M8[D]").astype(int) + 1
-        )
+        day_of_month = stamps - month_edges(stamps)[0] + 1
         if calendar.day > 1 and (day_of_month != calendar.day).any():
             message = f"{name} has monthly rows, but periods start on day {calendar.day}"
             found.error(table.place(entries[0]), "date", message, "Start on the 1st, or give days.")

@@ -17,6 +17,7 @@ _LENGTHS = {
     "year": ("month", 12),
 }
 _LONGEST_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+ONE_DAY = np.timedelta64(1, "D")
 _COMMON_YEAR = 2001
 
 
@@ -41,6 +42,11 @@ def parse_start(text: str) -> tuple[int, int] | None:
     return (month, day) if 1 <= month <= 12 and 1 <= day <= _LONGEST_MONTH[month - 1] else None
 
 
+def first_days(months: Array) -> Array:
+    """The date on which each month starts. Months are counted from January 1970."""
+    return months.astype("M8[M]").astype("M8[D]")
+
+
 @dataclass(frozen=True)
 class Calendar:
     unit: str  # "day" or "month"
@@ -55,19 +61,21 @@ class Calendar:
 
     def edges(self, years: Array, periods: int) -> Array:
         """The first day of each period, and of the one after the last: [year, period + 1]."""
-        months = ((years - 1970) * 12 + self.month - 1).astype("M8[M]")[:, None]
+        months = ((years - 1970) * 12 + self.month - 1)[:, None]
         steps = np.arange(periods + 1) * self.count
+        into_month = np.timedelta64(self.day - 1, "D")
         if self.unit == "day":
-            return months.astype("M8[D]") + (self.day - 1) + steps
-        last_days = (months + steps + 1).astype("M8[D]") - 1
-        return np.minimum((months + steps).astype("M8[D]") + (self.day - 1), last_days)
+            return first_days(months) + into_month + steps.astype("m8[D]")
+        last_days = first_days(months + steps + 1) - ONE_DAY
+        return np.minimum(first_days(months + steps) + into_month, last_days)
 
     def period_after(self, day: np.datetime64) -> np.datetime64:
         """The day that comes one period later."""
         if self.unit == "day":
-            return day + self.count
+            return day + np.timedelta64(self.count, "D")
         month = day.astype("M8[M]")
-        return (month + self.count).astype("M8[D]") + (day - month.astype("M8[D]"))
+        later = month + np.timedelta64(self.count, "M")
+        return later.astype("M8[D]") + (day - month.astype("M8[D]"))
 
     def _starts(self, periods: int) -> list[tuple[int, int]]:
         days = self.edges(np.array([_COMMON_YEAR]), periods)[0, :-1]

@@ -128,6 +128,7 @@ def load(path: Path, options: dict[str, Any] | None = None) -> "Basin":
         basin, chosen = prepare(path, options)
         options.pop("data", None)
         options["model"] = chosen.model
+        console.warn(warning for file in chosen.model for warning in file.warnings)
     else:
         from basinplan.files.read import read_basin
 

@@ -10,6 +10,7 @@ from basinplan.output import write_files
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds the workbench inside the package; a checkout holds it at the top.
 WORKBENCH = _PACKAGE / "workbench" if (_PACKAGE / "workbench").is_dir() else _PACKAGE.parents[1]
+_PAPER_DATA = "data/simple/paper.dat"
 
 
 def example_names() -> list[str]:
@@ -41,7 +42,9 @@ def start_workbench(folder: Path, name: str) -> list[Path]:
     }
     for path in sorted([*WORKBENCH.glob("models/*.py"), *WORKBENCH.glob("solvers/*.yml")]):
         content = path.read_bytes().replace(b"data/ang_puang/basin.toml", b"basin.toml")
+        content = content.replace(_PAPER_DATA.encode(), b"models/paper.dat")
         contents[folder / path.relative_to(WORKBENCH)] = content
+    contents[folder / "models/paper.dat"] = (WORKBENCH / _PAPER_DATA).read_bytes()
     if taken := [path for path in contents if path.exists()] + sorted(folder.glob("*.csv")):
         raise bad_input("this file exists", "Name a new or empty folder.", taken[0])
     write_files(contents)

@@ -9,7 +9,7 @@ from pyomo.core import BuildAction, Expression, Set, Var, quicksum
 from basinplan.basin.curves import cost_terms, profit_terms
 from basinplan.formulation.blocks import block, each_path, flow_paths, path_of, total
 from basinplan.formulation.curves import cost_curve, profit_curve
-from basinplan.formulation.named_expressions import contents_of
+from basinplan.formulation.named_expressions import contents_of, inner_expression
 from basinplan.formulation.parameters import data_param
 
 
@@ -36,8 +36,8 @@ def add_flows(model: Any) -> None:
     model.arrival = Expression(*paths, model.N, model.T, rule=arrival)
     model.release_profit = Expression(rule=release_profit)
     if paths:
-        model.sequence_transfer_cost = Expression(model.S, rule=transfer_cost)
-    model.transfer_cost = Expression(rule=mean_transfer_cost if paths else transfer_cost)
+        model.sequence_transfer_cost = inner_expression(model.S, rule=transfer_cost)
+    model.transfer_cost = inner_expression(rule=mean_transfer_cost if paths else transfer_cost)
 
 
 def release_limits(model: Any, *user: Any) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from basinplan.formulation.blocks import ours
 from basinplan.formulation.data import Outlook, model_data
 from basinplan.formulation.instance import BasinInstance
 from basinplan.formulation.kinds import KINDS
-from basinplan.formulation.own_data import stated_in_python, with_own_data
+from basinplan.formulation.own_data import with_own_data, with_python_data
 from basinplan.formulation.situations import allow_purchases, forbid
 
 SEQUENCES = 200
@@ -83,11 +83,11 @@ class BasinModel(AbstractModel):
         self.require_blocks(source.basin)
         filled = ours(self)
         given = {k: v for k, v in model_data(source, self.kind).items() if k in filled}
-        if data is not None:
-            given |= stated_in_python(self, data)
 
-        def build(data: Any) -> Any:
-            instance = AbstractModel.create_instance(self, data=data, **options)
+        def build(portal: Any) -> Any:
+            if data is not None:
+                portal = with_python_data(self, portal, data)
+            instance = AbstractModel.create_instance(self, data=portal, **options)
             instance.__class__ = BasinInstance  # as Pyomo has just made it a ConcreteModel
             return instance
 

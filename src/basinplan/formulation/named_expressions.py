@@ -6,26 +6,42 @@ conda-forge's Ipopt gets the derivatives of nested ones wrong, and calls a wrong
 
 from typing import Any
 
-from pyomo.core.expr.numeric_expr import ProductExpression
+from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
+from pyomo.core.expr.numeric_expr import ProductExpression, SumExpression
 
 
-class _Contents(ProductExpression):
-    """1 × a named Expression. Whatever walks through it meets the contents, and not the name."""
+class _InnerData(ExpressionData):
+    """It keeps what it is set to in a list too, which `contents_of` shares with other sums."""
 
-    __slots__ = ()
+    __slots__ = ("shared",)
 
-    @property
-    def args(self) -> tuple[Any, Any]:
-        one, named = super().args
-        return one, named.expr
+    def __init__(self, expr: Any = None, component: Any = None) -> None:
+        super().__init__(expr, component)
+        self.shared = [expr]
 
-    def create_node_with_local_data(self, args: Any, classtype: Any = None) -> Any:
-        return (classtype or ProductExpression)(args)
+    def set_value(self, expr: Any) -> None:
+        super().set_value(expr)
+        self.shared[0] = expr
 
 
-def contents_of(named: Any) -> Any:
-    """Stands for this Expression inside another one, and follows any later change to it."""
-    return _Contents((1, named))
+class _IndexedInner(IndexedExpression):
+    _ComponentDataClass = _InnerData
+
+
+class _ScalarInner(_InnerData, ScalarExpression):
+    def __init__(self, **options: Any) -> None:
+        ScalarExpression.__init__(self, **options)
+        self.shared = [None]
+
+
+def inner_expression(*index: Any, **options: Any) -> Any:
+    """An Expression over these sets that others may hold, through `contents_of`."""
+    return (_IndexedInner if index else _ScalarInner)(*index, **options)
+
+
+def contents_of(inner: Any) -> Any:
+    """Stands for an inner Expression without its name, and follows any later change to it."""
+    return as_one_term(SumExpression(inner.shared))
 
 
 def as_one_term(expression: Any) -> Any:

@@ -31,7 +31,7 @@ def with_own_data(
 ) -> Any:
     """The instance. A number is read as a name wherever the model uses it as one."""
     portal = _portal(model, basin.model_data)
-    stated = {space: dict(portal.data(namespace=space)) for space in portal.namespaces()}
+    stated = _spaces(portal)
     names = _numeric_names(basin)
 
     def as_name(number: Any) -> Any:
@@ -92,27 +92,44 @@ def _settled(
     return built(reading)
 
 
-def stated_in_python(model: Any, data: Any) -> dict[str, Any]:
-    """The user's own sets and parameters, from Pyomo's data dict or a DataPortal.
+def with_python_data(model: Any, portal: Any, data: Any) -> Any:
+    """The portal, with the user's own sets and parameters from a script.
 
     Args:
         model: The BasinModel that they are to fill.
-        data: What was passed to `create_instance` as `data`.
+        portal: A DataPortal or a data dict, with the basin's data.
+        data: What was passed to `create_instance` as `data`: a DataPortal or a data dict.
     """
-    if hasattr(data, "namespaces"):
-        data = {space: data.data(namespace=space) for space in data.namespaces()}
-    if not isinstance(data, dict) or set(data) - {None}:
+    from pyomo.environ import DataPortal
+
+    defaults = _defaults(data) if isinstance(data, DataPortal) else {}
+    spaces = _spaces(data) if isinstance(data, DataPortal) else data
+    if not isinstance(spaces, dict) or set(spaces) - {None}:
         raise bad_input(
             "`data` is not a DataPortal or a data dict with no namespace",
             'Write it as {None: {"most_pumped": {None: 0.5}}}.',
         )
-    stated, own = data.get(None, {}), model.open_names()
-    if others := [name for name in stated if name not in own]:
+    stated, own = spaces.get(None, {}), model.open_names()
+    if others := [name for name in stated | defaults if name not in own]:
         raise bad_input(
             f"`data` fills only the model's own sets and parameters, and not {listing(others)}",
             "Declare it in the model, or if it is part of the basin, change it there.",
         )
-    return dict(stated)
+    if not isinstance(portal, DataPortal):
+        portal = DataPortal(model=model, data_dict=portal)
+    for name, entries in stated.items():
+        portal[name] = entries
+    _defaults(portal).update(defaults)
+    return portal
+
+
+def _spaces(portal: Any) -> dict[Any, dict[str, Any]]:
+    return {space: dict(portal.data(namespace=space)) for space in portal.namespaces()}
+
+
+def _defaults(portal: Any) -> dict[str, Any]:
+    """What `param name default ...` has set. Pyomo offers no public way to it."""
+    return portal._default
 
 
 def _same(cell: Any) -> Any:
@@ -164,8 +181,9 @@ def _portal(model: Any, data: ModelData) -> Any:
                 raise bad_input(
                     f"Pyomo cannot read this statement ({said})", remedy, *place
                 ) from None
-    spaces = {space: portal.data(namespace=space) for space in portal.namespaces()}
-    return DataPortal(model=model, data_dict=restored(spaces))
+    with_letters = DataPortal(model=model, data_dict=restored(_spaces(portal)))
+    _defaults(with_letters).update(restored(_defaults(portal)))
+    return with_letters
 
 
 def _numeric_names(basin: Basin) -> dict[float, list[str]]:

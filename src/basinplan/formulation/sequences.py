@@ -6,7 +6,7 @@ from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
 from basinplan.formulation.blocks import block
 from basinplan.formulation.curves import cost_curve
-from basinplan.formulation.named_expressions import contents_of
+from basinplan.formulation.named_expressions import contents_of, inner_expression
 from basinplan.formulation.parameters import data_param
 from basinplan.formulation.storage import drawn_from_store, pass_on, volume_before, water_balance
 
@@ -27,7 +27,7 @@ def add_sequences(model: Any) -> None:
     model.availability = Constraint(model.S, model.N, model.T, rule=availability)
     model.end = Constraint(model.S, model.N, rule=end)
     model.pass_on = BuildAction(rule=pass_on)
-    model.sequence_cost = Expression(model.S, rule=sequence_cost)
+    model.sequence_cost = inner_expression(model.S, rule=sequence_cost)
 
 
 @block

@@ -70,10 +70,10 @@ def _plain(nl: str) -> str:
 
 def _solve(casadi: Any, problem: Path, options: dict[str, Any]) -> str:
     builder = casadi.NlpBuilder()
-    nl = problem.read_text()
+    nl = problem.read_text("ascii", "replace")  # only its comments hold names
     # The .sol file is ours to write, and the caller removes it even if we are killed.
     scratch = problem.with_suffix(".sol")
-    scratch.write_text(_plain(nl))
+    scratch.write_text(_plain(nl), "ascii", "replace")
     try:
         builder.import_nl(str(scratch))
     except RuntimeError as error:

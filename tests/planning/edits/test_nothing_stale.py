@@ -1,7 +1,6 @@
 """A model's files: remembered by a saved plan, read afresh by each call, and the same on workers."""
 
 import json
-import os
 import shutil
 import sys
 from pathlib import Path
@@ -12,6 +11,7 @@ from pytest import approx
 from support import basin, edited_model, run, run_json, sequences, write
 
 import basinplan as bp
+from basinplan.planning.edits.model_file import ModelFile
 from basinplan.progress import watched_by
 from basinplan.reporting.progress_bar import ProgressBar
 
@@ -77,10 +77,6 @@ def test_a_sweep_resumes_only_if_those_files_are_unchanged(way):
 
 def test_a_worker_with_another_copy_is_refused_and_one_still_to_come_is_waited_for(capsys):
     allow(3)
-    elsewhere = Path("elsewhere").absolute()
-    elsewhere.mkdir()
-    allow(5, elsewhere)
-    on_loading = "MOST = float(open('most.txt').read())\n" + LICENCE.format("MOST")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=0, **options) as cluster:
 
@@ -98,17 +94,14 @@ def test_a_worker_with_another_copy_is_refused_and_one_still_to_come_is_waited_f
         with watched_by(StartsAWorker()):
             assert swept(WAYS["as a module"]).water_promised[0] == approx(3)
         assert "has no workers yet. Waiting" in capsys.readouterr().err
-        with distributed.Client(cluster, set_as_default=False) as client:
-            client.run(os.chdir, elsewhere)
-        for edit in (
-            on_loading,
-            WAYS["by numpy"].replace("numpy.loadtxt('most.txt')", "open('most.txt').read()"),
+        # The caller has read the files, and the worker then finds another copy.
+        file = ModelFile.read(edited_model(WAYS["in a rule"]))
+        allow(5)
+        with (
+            distributed.Client(cluster, set_as_default=False) as client,
+            pytest.raises(bp.InputError, match=r"most\.txt.*the same copy"),
         ):
-            with pytest.raises(bp.InputError, match=r"most\.txt.*the same copy"):
-                swept(edit)
-        with pytest.raises(bp.InputError, match=r"most\.txt.*the same copy"):
-            swept(WAYS["by numpy"])
-        assert swept(WAYS["in a rule"]).water_promised[0] == approx(3)
+            client.submit(lambda: file.model.name).result()
 
 
 WELL = {

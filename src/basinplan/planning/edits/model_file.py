@@ -14,7 +14,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from basinplan import progress
 from basinplan.errors import BasinplanError, InputError, bad_input, listing
 from basinplan.files.examples import WORKBENCH
 from basinplan.files.text import read_bytes
@@ -76,8 +75,7 @@ class ModelFile:
         """Run its code, which shows any fault in it, and remember that the user allows that."""
         if self.is_stock:
             return self
-        for note in _loaded(self).notes:
-            progress.tell(f"{self.path}: {note}")
+        _loaded(self)
         named_models.remember(self.source, Path(self.location), self.side_files)
         # A file that has changed meanwhile is one that the model writes, such as a log.
         now = self.side_files_now()
@@ -116,6 +114,11 @@ class ModelFile:
         return _loaded(self).model
 
     @property
+    def warnings(self) -> list[str]:
+        """On what it holds that only `pyomo solve` uses."""
+        return [] if self.is_stock else [f"{self.path}: {note}" for note in _loaded(self).notes]
+
+    @property
     def kind(self) -> ModelKind:
         return KINDS[STOCK[self.sha256[:16]]] if self.is_stock else self.model.kind
 
@@ -150,7 +153,8 @@ def _loaded(file: ModelFile) -> Loaded:
         exec(compile(source, file.path, "exec", dont_inherit=True), names)
         model, modifiers = hooks.model_in(names)
     if not isinstance(model, BasinModel):
-        raise bad_input("the file defines no BasinModel named `model`", _START, file.path)
+        remedy = f"{_START} A plain Pyomo model, such as paper.py, is for `pyomo solve`."
+        raise bad_input("the file defines no BasinModel named `model`", remedy, file.path)
     return Loaded(model, modifiers, tuple(hooks.unused_in(names, model)))
 
 
