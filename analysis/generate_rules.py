@@ -70,8 +70,8 @@ def generate_with_stages(
     season = 1 + 0.7 * np.sin(2 * np.pi * np.arange(periods) / periods)
     inflow = np.exp(wetness - 0.05)[:, None, None] * np.outer(season, size / periods)
     inflow *= random.lognormal(-0.08, 0.4, inflow.shape)
-    starts = np.arange(years).astype("M8[Y]")[:, None] - 70
-    dates = starts.astype("M8[D]" if daily else "M8[M]") + np.arange(periods)
+    starts, step = (np.arange(years) - 70).astype("M8[Y]")[:, None], "D" if daily else "M"
+    dates = starts + np.arange(periods).astype(f"m8[{step}]")
     days, cells = dates.astype("M8[D]").astype(str).ravel(), inflow.reshape(-1, reservoirs).round(4)
     rows = ([day, *each] for day, each in zip(days.tolist(), cells.tolist(), strict=True))
     tables["history"] = [["date", *names], *rows]

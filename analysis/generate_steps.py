@@ -80,9 +80,9 @@ def _in_periods(daily: Array, periods: int) -> Array:
 
 
 def _dates(years: int, periods: int) -> list[str]:
-    starts = np.arange(years).astype("M8[Y]")[:, None] + (_FIRST_YEAR - 1970)
+    starts = (np.arange(years) + _FIRST_YEAR - 1970).astype("M8[Y]")[:, None]
     if periods == 12:
-        dates = starts.astype("M8[M]") + np.arange(periods)
+        dates = starts + np.arange(periods).astype("m8[M]")
     else:
-        dates = starts.astype("M8[D]") + np.arange(periods) * (_DAYS // periods)
+        dates = starts + (np.arange(periods) * (_DAYS // periods)).astype("m8[D]")
     return dates.astype("M8[D]").astype(str).ravel().tolist()

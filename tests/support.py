@@ -103,7 +103,9 @@ def csv(header, rows):
 
 
 def history(first, last, value=lambda day: 1, name="A", step="D"):
-    days = np.arange(np.datetime64(first, step), np.datetime64(last, step) + 1).astype("M8[D]")
+    one = np.timedelta64(1, step)
+    days = np.arange(np.datetime64(first, step), np.datetime64(last, step) + one, one)
+    days = days.astype("M8[D]")
     return csv("date,reservoir,inflow", ((day, name, value(day)) for day in days.tolist()))
 
 

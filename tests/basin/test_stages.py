@@ -81,9 +81,18 @@ def test_earlier_formats_keep_their_number_and_digest():
     digests = {
         DATA / "simple": (1, "dad6c72dfa5c60df"),
         ROOT / "tests/format_2/basin.dat": (2, "a78aca7f7eef023f"),
+        ROOT / "tests/format_3/basin.dat": (3, "df417633a43c8c4e"),
+        ROOT / "tests/format_3/basin.xlsx": (3, "df417633a43c8c4e"),
     }
     for path, (number, digest) in digests.items():
         assert (bp.read_basin(path).format, bp.read_basin(path).digest[:16]) == (number, digest)
+
+
+@pytest.mark.parametrize("saved", ["plan", "plan.xlsx"])
+def test_format_3_plans_open_whole(saved):
+    result = bp.simulate(CASES / "assured", ROOT / "tests/format_3" / saved)
+    town = result.summary()["methods"]["plan"]["users"][0]
+    assert (town["promised"], town["delivered"]) == pytest.approx((12 * 4.23707364341,) * 2)
 
 
 @pytest.mark.parametrize("second", ["DRY,A+B", "dry,B + A"])

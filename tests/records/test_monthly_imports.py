@@ -24,7 +24,8 @@ def recorded(step="M", last="2003-01-31", **tables):
 
 
 def dates(first, last, step=1):
-    return np.arange(np.datetime64(first), np.datetime64(last) + 1, step)
+    one = np.timedelta64(1, np.datetime_data(np.datetime64(last).dtype)[0])
+    return np.arange(np.datetime64(first), np.datetime64(last) + one, step * one)
 
 
 def file(header, rows):

@@ -255,8 +255,10 @@ def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
     except BasinplanError as error:  # the plan stands even if the baseline cannot be had
         plans, notes = {}, (f"It could not be compared with planning on mean inflow: {error}",)
     plans, judged = judge_plans(basin, plans | {plan.method: plan}, samples, options.seed)
-    rivals = {name: each for name, each in judged[0].items() if name != plan.method}
-    notes = (*notes, *_missed(basin, rivals))
+    # The opening speaks of the rules only where they are the better baseline.
+    if judged[0][plan.method].summary().get("carry_over", {}).get("rules_beat_baseline"):
+        rivals = {name: each for name, each in judged[0].items() if name != plan.method}
+        notes = (*notes, *_missed(basin, rivals))
     return Comparison(basin, plans, *judged, samples, options.seed, infeasible, None, notes)
 
 

@@ -70,6 +70,7 @@ def make_plan(
     return replace(
         found,
         notes=(*found.notes, *method.advice(basin)),
+        warnings=(*found.warnings, *file.warnings),
         options=options.stated(),
         choices=options,
         start=start,
