@@ -70,7 +70,7 @@ def test_depths_areas_delays_and_limits_are_converted():
     assert (network.capacity[0, 0], network.delay[0], network.loss[0]) == approx((9, 2.4, 0.05))
     assert (
         network.evaporation[0, 4],
-        network.lake_loss(4, network.initial[:, None])[0, 0],
+        network.terms.loss(4, network.initial[:, None])[0, 0],
     ) == approx((0.28, 0.28))
     assert [cap.limit.maximum for cap in network.caps] == approx(
         [0.0864 * days for days in (61, 28, 31)]

@@ -22,6 +22,7 @@ from support import (
 )
 
 import basinplan as bp
+from basinplan.basin.terms.outlets import outlet_tables
 
 METHODS = ("deterministic", "stochastic", "scenario", "adaptive")
 TURBINE = "from,name,capacity,efficiency,tailwater,energy_price,power\n"
@@ -229,7 +230,7 @@ def test_units_in_headings():
 
 def test_a_ratio_takes_no_unit_and_an_outlet_rate_follows_the_months():
     found = bp.example("cascade")
-    tables = found.network.outlets.tables
+    tables = list(outlet_tables(found, found.network.transfers).values())
     assert [tables[t].y[0] for t in (0, 4)] == approx([8 * 0.0864 * 31, 8 * 0.0864 * 28])
     folder = copy(DATA / "cascade")
     (folder / "limits.csv").write_text("group,minimum (m3/s),per\nriver,0.5,canal\ncanal,0,\n")

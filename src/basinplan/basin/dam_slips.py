@@ -3,6 +3,7 @@
 from basinplan.basin.advice import Advice, Reading
 from basinplan.basin.dams import level_tables
 from basinplan.basin.rows import link_label
+from basinplan.basin.terms.outlets import outlet_tables
 from basinplan.errors import amount
 
 _POOR_EFFICIENCY = 0.3
@@ -37,13 +38,14 @@ def doubtful_turbines(basin: Reading) -> Advice:
 
 
 def doubtful_outlets(basin: Reading) -> Advice:
-    network, outlets = basin.network, basin.network.outlets
+    network, links = basin.network, basin.network.transfers
+    tables = outlet_tables(basin.rows, links)
     places = {row.link: row.place for row in reversed(basin.rows.outlets)}
     for name, place in places.items():
-        own = [k for k, key in enumerate(outlets.keys) if key[2] == name]
+        own = [entry for entry in tables if links.keys[entry][2] == name]
         if not own:
             continue
-        table, n = outlets.tables[own[0]], outlets.source[own[0]]
+        table, n = tables[own[0]], links.source[own[0]]
         least, most = network.dead[n], network.capacity[n].max()
         if table.x[0] >= most or table.x[-1] <= least or table.x[-1] > 30 * most:
             message = (
@@ -51,7 +53,7 @@ def doubtful_outlets(basin: Reading) -> Advice:
                 f"{amount(table.x[-1])}, but its lake holds {amount(least)} to {amount(most)}"
             )
             yield place, "volume", message, "Give volumes in the basin's unit, not water levels."
-        elif network.transfers.minimum[outlets.entry[own]].max() > table.at(network.lower[n].min()):
+        elif links.minimum[own].max() > table.at(network.lower[n].min()):
             message = f"the outlet {name} cannot pass its link's minimum when the lake is low"
             yield (
                 place,

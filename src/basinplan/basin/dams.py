@@ -1,4 +1,4 @@
-"""What a dam's works can do at each volume: the head on its turbines, and what its outlets pass."""
+"""The head on a dam's turbines at each volume, and the energy that they make."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from basinplan.arrays import Array, positions_by
 from basinplan.basin.periods import Calendar
-from basinplan.basin.rows import Area, Description, Outlet
+from basinplan.basin.rows import Area, Description
 from basinplan.basin.units import parse_unit
 
 MWH_PER_HM3_METRE = 2.725  # 1000 kg/m3 × 9.81 m/s2 × 1e6 m3, over 3.6e9 J in a MWh
@@ -67,70 +67,24 @@ def level_tables(rows: Sequence[Area]) -> dict[str, Polyline]:
     return {name: Polyline.through(each) for name, each in points.items()}
 
 
-class _OnLinks:
-    """Some link entries, each with a table against the volume of its source."""
+class Turbines:
+    """The link entries that are turbines. `tables` give each one's head in metres, by the volume
+    of its source."""
 
-    def __init__(self, links: Any, entry: Sequence[int]) -> None:
+    def __init__(self, basin: Description, links: Any) -> None:
+        entry = [n for n, row in enumerate(links.rows) if row.efficiency is not None]
         self.entry = np.array(entry, int)
         self.source, self.period = links.source[self.entry], links.period[self.entry]
         self.keys = [links.keys[n] for n in entry]
         self.tables: list[Polyline] = []
-        self._by_period = positions_by(self.period, links.periods) if entry else []
         # Where each stands among all the link entries of its own period.
-        self.place = np.array(
-            [
-                np.searchsorted(links.in_period(t), n)
-                for n, t in zip(entry, self.period, strict=True)
-            ],
-            int,
-        )
-
-    def __len__(self) -> int:
-        return len(self.entry)
-
-    def in_period(self, t: int) -> Array:
-        """The positions here of those in the period with index t."""
-        return self._by_period[t]
-
-    def looked_up(self, chosen: Array, volume: Array) -> Array:
-        """The table of each chosen entry at its own row of volumes."""
-        found = [self.tables[k].at(row) for k, row in zip(chosen, volume, strict=True)]
-        return np.reshape(found, volume.shape)
-
-
-class Outlets(_OnLinks):
-    """`tables` give the most that each link entry can carry, by its source's opening volume."""
-
-    def __init__(self, rows: Sequence[Outlet], links: Any) -> None:
-        points: dict[tuple[str, int | None], list[tuple[float, float]]] = {}
-        for row in rows:
-            points.setdefault((row.link, row.period), []).append((row.volume, row.capacity))
-        tables = {when: Polyline.through(each) for when, each in points.items()}
-        # The rows for one period replace those for all.
-        found = (tables.get(key[2:]) or tables.get((key[2], None)) for key in links.keys)
-        chosen = {n: table for n, table in enumerate(found if rows else ()) if table}
-        super().__init__(links, list(chosen))
-        self.tables = list(chosen.values())
-
-    def passed(self, t: int, opening: Array, flow: Array) -> Array:
-        """What gets through of the period's flows [entry, run], from these volumes."""
-        now = self.in_period(t)
-        flow = np.broadcast_to(flow, (len(flow), opening.shape[1])).copy()
-        most = self.looked_up(now, opening[self.source[now]])
-        flow[self.place[now]] = np.minimum(flow[self.place[now]], most)
-        return flow
-
-
-class Turbines(_OnLinks):
-    """`tables` give each turbine entry's head in metres, by the volume of its source."""
-
-    def __init__(self, basin: Description, links: Any) -> None:
-        super().__init__(links, [n for n, r in enumerate(links.rows) if r.efficiency is not None])
+        self.place = np.array([np.searchsorted(links.in_period(links.period[n]), n) for n in entry])
         rows, settings = [links.rows[n] for n in self.entry], basin.settings
         self.price = np.array([row.energy_price for row in rows], float)  # of a MWh
         self.factor = self.most = np.zeros(0)
         if not rows:
             return
+        self._by_period = positions_by(self.period, links.periods)
         levels = level_tables(basin.areas)
         heads = {at: levels[at[0]].above(at[1]) for at in {(r.source, r.tailwater) for r in rows}}
         self.tables = [heads[row.source, row.tailwater] for row in rows]
@@ -141,6 +95,13 @@ class Turbines(_OnLinks):
         # MWh from a unit of volume that falls a metre.
         per_unit = MWH_PER_HM3_METRE * cubic_hectometres(settings.volume_unit)
         self.factor = per_unit * np.array([row.efficiency for row in rows], float)
+
+    def __len__(self) -> int:
+        return len(self.entry)
+
+    def in_period(self, t: int) -> Array:
+        """The positions here of those in the period with index t."""
+        return self._by_period[t]
 
     @property
     def highest_head(self) -> Array:
@@ -156,7 +117,9 @@ class Turbines(_OnLinks):
 
         `closing` leaves out any water that was bought in the period.
         """
-        head = self.looked_up(chosen, (opening + closing) / 2)
+        mean = (opening + closing) / 2
+        heads = [self.tables[k].at(volume) for k, volume in zip(chosen, mean, strict=True)]
+        head = np.reshape(heads, mean.shape)
         return np.minimum(self.factor[chosen, None] * head * flow, self.most[chosen, None])
 
     def in_season(self, flow: Array, opening: Array, volume: Array, bought: Any = 0.0) -> Array:

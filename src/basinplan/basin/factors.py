@@ -8,8 +8,7 @@ import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_volumes
-from basinplan.basin.rows import Reservoir, link_label
-from basinplan.basin.stages import all_names, names_of
+from basinplan.basin.rows import Reservoir, all_names, link_label, names_of
 from basinplan.errors import bad_input, suggest
 
 

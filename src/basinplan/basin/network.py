@@ -11,6 +11,7 @@ from basinplan.arrays import Array, freeze, positions_by, summed_by
 from basinplan.basin import dams, physics
 from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
 from basinplan.basin.rows import Demand, Description, Link, Shortfall, rows_in_force
+from basinplan.basin.terms import Terms
 
 _NO_PRICE = Shortfall("", None, np.inf, 0.0)
 
@@ -124,6 +125,14 @@ class Network:
         usual = [outside_drought(row) for row in basin.links]
         self.transfers = self._entries(usual, [r.capacity for r in usual], costs)
         links = self.transfers.rows
+        # A link's limits as they are stated, which a drought source has only in its stage.
+        stated = links
+        if any(row.only_in for row in basin.links):
+            stated = tuple(
+                basin.links[n] for n in rows_in_force(basin.links, self.periods).values()
+            )
+        self.open_capacity = np.array([row.capacity for row in stated], float)
+        self.open_minimum = np.array([row.minimum for row in stated], float)
         self.target = np.array([self.index.get(link.target, -1) for link in links], int)
         self.loss = np.array([link.loss for link in links], float)
         self.delay = np.array([link.delay for link in links], float)
@@ -135,7 +144,10 @@ class Network:
         self.ramps = physics.ramps(self.transfers.keys, links)
         self.caps = physics.caps(basin.limits, self.periods, self.releases, self.transfers)
         self.turbines = dams.Turbines(basin, self.transfers)
-        self.outlets = dams.Outlets(basin.outlets, self.transfers)
+        # The least and the most that a program may hold in each reservoir.
+        most = self.capacity.max(axis=1) if basin.settings.overflow_penalty is None else np.inf
+        self.volume_range = np.c_[least, np.maximum(most, self.initial)]
+        self.terms = Terms(basin, self)
         self.same_share = self._same_share()
         users = self.releases.rows
         self.cut_cost = np.array([row.cut_cost for row in users], float)  # NaN: never cut
@@ -285,15 +297,6 @@ class Network:
 
     def arrival(self, release: Array, flow: Array) -> Array:
         return self.carried(release, flow)[:, : self.periods] - along(self.evaporation, flow)
-
-    def lake_loss(self, t: int, before: Array, fitted: bool = False) -> Array:
-        """depth·area(v[t−1]) for volumes [reservoir, season], by the table or the fitted line."""
-        area = self.lakes.base[:, None] + self.lakes.slope[:, None] * before
-        if not fitted:
-            for n in np.flatnonzero(self.lakes.misfit).tolist():
-                area[n] = self.lakes.area(n, before[n])
-            np.maximum(area, 0, out=area)
-        return self.depth[:, t, None] * area
 
     def storage_cost(self, t: int, volume: Array, spill: Array) -> Array:
         """For a period's end volumes and spills [reservoir, season]."""

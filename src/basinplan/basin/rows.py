@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, NamedTuple
@@ -216,6 +216,10 @@ class Description:
     in_transit: tuple[tuple[str, int, float], ...] | None = field(default=None, kw_only=True)
 
     @property
+    def stage_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(row.stage for row in self.stages))
+
+    @property
     def has_priorities(self) -> bool:
         return any(row.priority is not None for row in self.demands)
 
@@ -282,6 +286,16 @@ def rows_in_force(rows: Sequence[Any], periods: int) -> dict[tuple[Any, ...], in
 
 def groups_of(row: Demand | Link) -> set[str]:
     return {name.strip() for name in row.group.split("+")} - {""}
+
+
+def names_of(row: Demand | Link) -> set[str]:
+    """All that a restriction may call this user or link: its groups, and its own name."""
+    own = row.user if isinstance(row, Demand) else row.name
+    return (groups_of(row) | {own}) - {""}
+
+
+def all_names(rows: Iterable[Demand | Link]) -> set[str]:
+    return set().union(*map(names_of, rows))
 
 
 def span_label(span: tuple[int, int]) -> str:

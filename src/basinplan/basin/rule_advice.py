@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from basinplan.basin.rows import Description
+from basinplan.basin.rows import Description, all_names
 from basinplan.basin.rule_checks import capacities
-from basinplan.basin.stages import all_names, as_volume, summed_reservoirs
+from basinplan.basin.stages import as_volume, summed_reservoirs
 from basinplan.errors import Findings, Place, Problem
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Set
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.rows import Description, Percentage, Stage, rows_in_force
-from basinplan.basin.stages import all_names, as_volume, summed_reservoirs
+from basinplan.basin.rows import Description, Percentage, Stage, all_names, rows_in_force
+from basinplan.basin.stages import as_volume, summed_reservoirs
 from basinplan.errors import Findings, Place, amount, listing, suggest
 
 _FAR_ABOVE = 1.5  # times the capacity

@@ -1,32 +1,20 @@
-"""Drought stages as arrays: when each comes into force, and what it then allows."""
+"""Drought stages as arrays: when each comes into force. `terms/drought.py` has what it does."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import Array, freeze
-from basinplan.basin.network import Entries, Network
+from basinplan.basin.network import Network
 from basinplan.basin.rows import (
-    Demand,
     Description,
-    Link,
     Percentage,
     Stage,
-    groups_of,
     rows_in_force,
 )
 
 _ROUNDING = 1e-10  # a lake that stands on its curve to this share of it is not below it
-
-
-class Allowed(NamedTuple):
-    """The limits on some users and links under the stages in force, each as [entry, run]."""
-
-    demand: Array
-    least_delivery: Array
-    capacity: Array
-    least_flow: Array
 
 
 class Variants(NamedTuple):
@@ -51,7 +39,7 @@ class DroughtStages:
     """
 
     def __init__(self, basin: Description, network: Network) -> None:
-        self.names = tuple(dict.fromkeys(row.stage for row in basin.stages))
+        self.names = basin.stage_names
         self.once_in = {row.stage: row.once_in for row in basin.stages if row.once_in}
         self.curves = tuple(dict.fromkeys(row.key for row in basin.stages))
         self.members = np.zeros((len(self.curves), len(network.names)))
@@ -61,16 +49,6 @@ class DroughtStages:
             self.members[number, summed] = 1
             self._belongs[self.names.index(stage), number] = True
         self.below, self.until = self._levels(basin.stages, self.members @ network.capacity)
-
-        self._users = network.releases
-        self._user_share = self._shares(basin, network.releases)
-        self._link_share = self._shares(basin, network.transfers)
-        # The network holds a drought source as closed, so its limits come from the rows.
-        links = [basin.links[n] for n in rows_in_force(basin.links, network.periods).values()]
-        self.open_capacity = np.array([row.capacity for row in links], float)
-        self.open_minimum = np.array([row.minimum for row in links], float)
-        needs = [self.names.index(row.only_in) if row.only_in else -1 for row in links]
-        self._needs = np.array(needs, int)
         freeze(self)
 
     def __len__(self) -> int:
@@ -84,19 +62,6 @@ class DroughtStages:
             below[cell] = as_volume(row.below, capacity[cell])
             until[cell] = below[cell] if row.until is None else as_volume(row.until, capacity[cell])
         return below, until
-
-    def _shares(self, basin: Description, entries: Entries) -> Array:
-        """The share that each stage leaves of each entry, as [stage, entry]."""
-        shares = np.ones((len(self.names), len(entries)))
-        in_force = rows_in_force(basin.restrictions, entries.periods)
-        named: dict[tuple[str, int], list[int]] = {}
-        for entry, row in enumerate(entries.rows if in_force else ()):
-            for name in names_of(row):
-                named.setdefault((name, entries.keys[entry][-1]), []).append(entry)
-        for (stage, group, period), number in in_force.items():
-            cells = self.names.index(stage), named.get((group, period), [])
-            shares[cells] = np.minimum(shares[cells], basin.restrictions[number].share)
-        return shares
 
     def with_demand_factors(self, factors: Array) -> Variants:
         """A version for each column of the factors [release entry, version], on these curves."""
@@ -125,31 +90,6 @@ class DroughtStages:
         held = self.in_force(t, volume, np.ones((len(self), 1), bool))
         return [self.names[n] for n in np.flatnonzero(held & ~self.in_force(t, volume, None))]
 
-    def allowed(
-        self, in_force: Array, users: Array, links: Array, factor: Array | float = 1.0
-    ) -> Allowed:
-        """The limits on these release and link entries, under the stages [stage, run].
-
-        `factor` multiplies the users' demands and minimums.
-        """
-        runs = in_force.shape[1]
-        user_share, link_share = np.ones((len(users), runs)), np.ones((len(links), runs))
-        is_open = np.ones((len(links), runs), bool)
-        for stage, holds in enumerate(in_force):
-            for share, own in (
-                (user_share, self._user_share[stage, users, None]),
-                (link_share, self._link_share[stage, links, None]),
-            ):
-                np.minimum(share, own, out=share, where=holds)
-            is_open[self._needs[links] == stage] = holds
-        user_share *= factor
-        return Allowed(
-            self._users.maximum[users, None] * user_share,
-            self._users.minimum[users, None] * user_share,
-            np.where(is_open, self.open_capacity[links, None], 0),
-            np.where(is_open, self.open_minimum[links, None] * link_share, 0),
-        )
-
 
 def as_volume(level: float | Percentage, capacity: float | Array) -> float | Array:
     return level.share * capacity if isinstance(level, Percentage) else level
@@ -158,13 +98,3 @@ def as_volume(level: float | Percentage, capacity: float | Array) -> float | Arr
 def summed_reservoirs(cell: str, known: Collection[str]) -> list[str]:
     """The names that a cell joins by +, unless the whole of it is one reservoir's name."""
     return [cell] if cell in known else [name.strip() for name in cell.split("+")]
-
-
-def names_of(row: Demand | Link) -> set[str]:
-    """All that a restriction may call this user or link: its groups, and its own name."""
-    own = row.user if isinstance(row, Demand) else row.name
-    return (groups_of(row) | {own}) - {""}
-
-
-def all_names(rows: Iterable[Demand | Link]) -> set[str]:
-    return set().union(*map(names_of, rows))

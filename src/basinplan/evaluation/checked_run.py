@@ -39,7 +39,7 @@ class CheckedRun(TraceRecorder):
         if self.buys:
             self.violation, limit = largest_violation(rest.network, claim, as_planned=False)
         else:
-            capacity = self.basin.drought_stages.open_capacity[links]
+            capacity = self.basin.network.open_capacity[links]
             self.violation, limit = largest_rule_violation(rest.network, claim, capacity)
         if is_binding:
             require_negligible(self.violation, limit, negligible_volume(rest), rest, trace.volume)

@@ -143,7 +143,7 @@ def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array
             (end,) = simulate([trial], season.T, np.ones(len(season)))
             trace, opening = recorder.trace, (start.volume, start.in_transit)
             claim = Claim(start.promise, end.delivered, end.flow, trace, *opening)
-            miss = largest_rule_violation(basin.network, claim, basin.drought_stages.open_capacity)
+            miss = largest_rule_violation(basin.network, claim, basin.network.open_capacity)
             require_negligible(*miss, negligible_volume(basin), basin, trace.volume)
             volumes.append(trace.volume)
     return volumes

@@ -77,15 +77,14 @@ def lived_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Yea
 
 def checked_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
     """The batch's years under the rules, each put through the independent check."""
-    basin, stages = rules.basin, rules.basin.drought_stages
-    negligible = negligible_volume(basin)
+    basin, negligible = rules.basin, negligible_volume(rules.basin)
     for years in lived_years(rules, source, batch):
         paths = (each.transpose(1, 0, 2) for each in (years.inflow, years.volume, years.spill))
         inflow, volume, spill = paths
         trace = Trace(inflow, volume, spill, bought=np.zeros(1), top_up=np.zeros(1))
         orders = np.zeros(0), years.delivered, years.flow
         claim = Claim(*orders, trace, years.opening, years.in_transit)
-        miss = largest_rule_violation(basin.network, claim, stages.open_capacity)
+        miss = largest_rule_violation(basin.network, claim, basin.network.open_capacity)
         require_negligible(*miss, negligible, basin, years.volume)
         yield years
 

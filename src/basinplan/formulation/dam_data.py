@@ -1,21 +1,16 @@
 """A basin's turbines, outlets, ratios and shares as the sets and parameters of the models."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.network import Network
-from basinplan.errors import InfeasibleError, InputError, Problem, amount
+from basinplan.basin.terms.term import Target
+from basinplan.errors import InfeasibleError
 
 Data = dict[str, Any]
-
-
-def volume_range(basin: Basin, n: int) -> tuple[float, float]:
-    """The least and the most that a program may hold in the reservoir with this index."""
-    network = basin.network
-    most = network.capacity[n].max() if basin.settings.overflow_penalty is None else np.inf
-    return min(network.lower[n].min(), network.initial[n]), max(most, network.initial[n])
 
 
 def turbine_data(basin: Basin, may_buy: bool) -> Data:
@@ -25,7 +20,7 @@ def turbine_data(basin: Basin, may_buy: bool) -> Data:
     bends: dict[Any, tuple[float, float]] = {}
     priced = {turbines.keys[k]: k for k in np.flatnonzero(turbines.price).tolist()}
     for arc, k in priced.items():
-        least, most = volume_range(basin, turbines.source[k])
+        least, most = basin.network.volume_range[turbines.source[k]]
         # Without the water that is bought, a lake could close a period at less than nothing.
         own_lines, own_bends = turbines.tables[k].as_lines(-np.inf if may_buy else least, most)
         lines |= {(*arc, j): line for j, line in enumerate(own_lines, 1)}
@@ -45,28 +40,12 @@ def turbine_data(basin: Basin, may_buy: bool) -> Data:
     } | {name: {arc: float(of[k]) for arc, k in priced.items()} for name, of in figures.items()}
 
 
-def outlet_data(basin: Basin) -> Data:
-    outlets = basin.network.outlets
-    lines: dict[Any, tuple[float, float]] = {}
-    for arc, table, n in zip(outlets.keys, outlets.tables, outlets.source, strict=True):
-        own_lines, bends = table.as_lines(*volume_range(basin, n))
-        if bends:
-            raise _not_concave(basin, arc[2], bends[0][0])
-        lines |= {(*arc, j): line for j, line in enumerate(own_lines, 1)}
+def outlet_data(network: Network) -> Data:
+    lines, counts = {}, Counter[int]()
+    for entry, *line in network.terms.lines(Target.CAPACITY):
+        counts[entry] += 1
+        lines[*network.transfers.keys[entry], counts[entry]] = tuple(line)
     return {"OUTLET_LINES": {None: list(lines)}, "outlet_line": lines}
-
-
-def _not_concave(basin: Basin, link: str, volume: float) -> InputError:
-    place = next(row.place for row in basin.outlets if (row.link, row.volume) == (link, volume))
-    message = (
-        f"the capacity of {link} bends upward at a volume of {amount(volume)}, and an optimised "
-        "plan needs a concave table"
-    )
-    remedy = (
-        "Start the table at the dead storage, and let each stretch rise no faster than the one "
-        "before. The rules take any table."
-    )
-    return InputError([Problem(message, remedy, place.file, place.row, "capacity")])
 
 
 def ratio_data(basin: Basin) -> Data:

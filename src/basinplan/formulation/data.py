@@ -43,7 +43,7 @@ def model_data(outlook: Outlook, kind: ModelKind) -> Data:
     network = outlook.basin.network
     data = _reservoir_data(network) | _flow_data(network) | _physics_data(outlook.basin)
     data |= _storage_value_data(network) | dam_data.one_share_data(network)
-    data |= dam_data.outlet_data(outlook.basin) | dam_data.ratio_data(outlook.basin)
+    data |= dam_data.outlet_data(network) | dam_data.ratio_data(outlook.basin)
     data |= dam_data.turbine_data(outlook.basin, kind.volumes_by_sequence or bool(outlook.may_buy))
     if kind.volumes_by_sequence:
         return data | _sequence_data(outlook) | _delivery_data(network)
@@ -98,7 +98,7 @@ def _physics_data(basin: Basin) -> Data:
                 "but no user or link then. Change the period of that limit."
             )
     caps = {key: cap for key, cap in caps.items() if len(cap.releases) + len(cap.flows)}
-    lakes = network.lakes
+    intercept, slope = network.terms.loss_line
     return {
         "link_delay": _by_key([arcs[n] for n in delayed], network.delay[delayed]),
         "in_transit": _sparse(network, network.in_transit[:, : network.periods]),
@@ -106,9 +106,9 @@ def _physics_data(basin: Basin) -> Data:
             users[n]: (network.names[to], float(share))
             for n, to, _, share in zip(*returns, strict=True)
         },
-        "lake_depth": _sparse(network, network.depth),
-        "lake_area": {
-            network.names[n]: (float(lakes.base[n]), float(lakes.slope[n])) for n in lakes.tables
+        "loss_line": {
+            (network.names[n], t + 1): (float(intercept[n, t]), float(slope[n, t]))
+            for n, t in np.argwhere((intercept != 0) | (slope != 0)).tolist()
         },
         "RAMPED": {None: ramped},
         "link_ramp": _by_key(ramped, ramps.most),

@@ -11,6 +11,7 @@ from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority
 from basinplan.basin.inflows import Sequences
+from basinplan.basin.terms.term import Target
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_files
 from basinplan.formulation.blocks import ours
@@ -119,10 +120,10 @@ class BasinModel(AbstractModel):
     def require_blocks(self, basin: Basin) -> None:
         """A model without the block for something that the basin has would ignore it."""
         network = basin.network
-        has_physics = network.has_memory or network.caps or network.depth.any()
-        has_works = len(network.outlets) or len(network.same_share) or len(network.returns.entry)
+        has_terms = network.terms.on(Target.LOSS) or network.terms.on(Target.CAPACITY)
+        has_physics = has_terms or network.has_memory or network.caps or network.in_transit.any()
         needs = {
-            "add_physics": has_physics or has_works or network.in_transit.any(),
+            "add_physics": has_physics or len(network.same_share) or len(network.returns.entry),
             "add_shares": self.kind.finds_shares,
         }
         if not self.kind.finds_shares:

@@ -23,7 +23,7 @@ def add_physics(model: Any) -> None:
     for add in (
         add_travel_time,
         add_return_flows,
-        add_lake_evaporation,
+        add_losses,
         add_ramps,
         add_group_limits,
         add_group_ratios,
@@ -64,19 +64,16 @@ def return_water(model: Any) -> None:
             model.arrival[*s, target, user[-1]].expr += share * delivered(model, s, user)
 
 
-def add_lake_evaporation(model: Any) -> None:
-    model.lake_depth = data_param(model.N, model.T, doc="evaporation depth, where there is one")
-    model.lake_area = data_param(model.N, doc="(base, slope) of area against volume")
-    model.evaporate = BuildAction(rule=evaporate)
+def add_losses(model: Any) -> None:
+    model.loss_line = data_param(model.N, model.T, doc="(intercept, slope) against volume, if any")
+    model.lose_water = BuildAction(rule=lose_water)
 
 
-def evaporate(model: Any) -> None:
-    """v[t] loses depth·(base + slope·v[t−1])"""
-    depths = model.lake_depth.extract_values_sparse().items()
-    for s, ((n, t), depth) in product(each_path(volume_paths(model)), depths):
-        base, slope = model.lake_area[n]
-        area = base + slope * volume_before(model, *s, n, t)
-        add_water(model.balance[*s, n, t], -depth * area)
+def lose_water(model: Any) -> None:
+    """v[t] loses intercept + slope·v[t−1], as a lake does by evaporation"""
+    lines = model.loss_line.extract_values_sparse().items()
+    for s, (cell, (intercept, slope)) in product(each_path(volume_paths(model)), lines):
+        add_water(model.balance[*s, *cell], -intercept - slope * volume_before(model, *s, *cell))
 
 
 def add_ramps(model: Any) -> None:

@@ -15,6 +15,7 @@ from basinplan.errors import (
     listing,
 )
 from basinplan.planning.water_rows import cells_of
+from basinplan.simulation.physics import Physics, basin_limits
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.products import relaxed
@@ -151,14 +152,18 @@ def _evaporated(compiled: Compiled) -> list[str]:
     known = outlook.distributions
     inflow = known.greatest if instance.kind.chooses_inflow else known.mean
 
-    def falls(arrival: Array, lakes: bool) -> Array:
-        volume, fallen = network.initial, np.zeros(len(inflow), bool)
+    physics, no_floor = Physics(instance.basin, as_planned=True), np.full((len(inflow), 1), -np.inf)
+
+    def falls(arrival: Array, with_losses: bool) -> Array:
+        volume, fallen = network.initial[:, None], np.zeros(len(inflow), bool)
         for t in range(network.periods):
-            loss = network.lake_loss(t, volume[:, None], fitted=True)[:, 0] if lakes else 0
-            volume = np.minimum(
-                volume + inflow[:, t] + arrival[:, t] - loss, network.capacity[:, t]
-            )
-            fallen |= volume < network.dead - 1e-9 * compiled.volume
+            water = inflow[:, t, None]
+            if not with_losses:
+                water = water + network.terms.loss(t, volume, as_planned=True)
+            limits = basin_limits(network, t)._replace(least=no_floor, kept_back=no_floor)
+            idle = np.zeros_like(volume)
+            volume = physics.balance(t, volume, water, idle, arrival[:, t, None], limits)[0]
+            fallen |= volume[:, 0] < network.dead - 1e-9 * compiled.volume
         return fallen
 
     # A lake that links can feed may be kept up, so it is not named.

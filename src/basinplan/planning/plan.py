@@ -9,6 +9,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.terms.term import Target
 from basinplan.display import Displayed
 from basinplan.planning.oddities import why_not_a_bound
 from basinplan.planning.plan_energy import fixed_plan_generation
@@ -196,6 +197,20 @@ class Plan(Displayed):
         return np.array(
             [by_plant[key[:3]][key[3] - 1] if key[:3] in by_plant else 0 for key in keys]
         )
+
+    @cached_property
+    def losses(self) -> dict[str, dict[str, float]]:
+        """What each kind of loss takes from each reservoir that has it, at the planned volumes."""
+        network, losses = self.basin.network, {}
+        opening = np.c_[network.initial, self.paths["volume"][:, :-1]]
+        for term in network.terms.on(Target.LOSS):
+            reservoir, period = np.divmod(term.entries, network.periods)
+            lost = np.zeros(len(opening))
+            for t in np.unique(period):
+                now = period == t
+                lost[reservoir[now]] += term.value(opening[:, [t]], term.entries[now])[:, 0]
+            losses[term.name] = {network.names[n]: float(lost[n]) for n in reservoir}
+        return losses
 
     @property
     def stages_in_force(self) -> dict[str, bool]:

@@ -13,6 +13,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Sequences
+from basinplan.basin.terms.term import Target
 from basinplan.errors import InputError
 from basinplan.formulation.data import Outlook, risk_segments
 from basinplan.formulation.kinds import ModelKind
@@ -113,7 +114,11 @@ def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
     if count <= _FEW_SEQUENCES or network.shortfall.first.smooth.any():
         return False
     # A subproblem sees the orders only as water, and a dam's works also tie them to its volume.
-    if solver in NONLINEAR_SOLVERS or network.turbines.price.any() or len(network.outlets):
+    if (
+        solver in NONLINEAR_SOLVERS
+        or network.turbines.price.any()
+        or network.terms.on(Target.CAPACITY)
+    ):
         return False
     cells = count * network.capacity.size
     if kind.flows_by_sequence:

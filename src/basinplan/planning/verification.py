@@ -10,6 +10,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.inflows import Distributions
 from basinplan.basin.network import Entries, Network
+from basinplan.basin.terms.term import Readings, Target
 from basinplan.simulation.trace import Trace
 
 
@@ -85,8 +86,8 @@ def _balance(network: Network, claim: Claim, as_planned: bool) -> tuple[Array, A
     end = before + trace.bought - outflow + arrival + trace.inflow - trace.spill
     for n in np.flatnonzero(network.passes_on if as_planned else network.spill_to >= 0):
         end[:, network.spill_to[n]] += trace.spill[:, n]
-    for t in np.flatnonzero(network.depth.any(axis=0)).tolist():
-        end[t] -= network.lake_loss(t, before[t], fitted=as_planned)
+    for t in range(network.periods) if network.terms.on(Target.LOSS) else ():
+        end[t] -= network.terms.loss(t, before[t], as_planned)
     return before, outflow, end
 
 
@@ -111,9 +112,12 @@ def _water_misses(
 
 
 def _beyond_outlets(network: Network, flow: Array, before: Array) -> Array:
-    outlets = network.outlets
-    cells = zip(outlets.entry, outlets.tables, outlets.period, outlets.source, strict=True)
-    return np.array([flow[e] - np.interp(before[t, n], *table) for e, table, t, n in cells])
+    misses = [np.zeros(0)]
+    for t in range(network.periods) if network.terms.on(Target.CAPACITY) else ():
+        links = network.transfers.in_period(t)
+        passed = network.terms.applied(Target.CAPACITY, flow[links], links, Readings(before[t]))
+        misses.append((flow[links] - passed).ravel())
+    return np.concatenate(misses)
 
 
 def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> tuple[float, str]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.terms.term import Target
 from basinplan.formulation.blocks import ours
-from basinplan.formulation.dam_data import volume_range
 from basinplan.solving.compiler import Compiled
 
 
@@ -42,17 +42,13 @@ def worth(compiled: Compiled, duals: Array, name: str = "balance") -> Array:
     return np.where(has_row, gain + 0.0, np.nan).reshape(network.shape)
 
 
-def _kept(basin: Basin) -> Array:
-    """The share of a unit more of opening volume that the first period's evaporation leaves."""
-    return 1 - basin.network.depth[:, 0] * basin.network.lakes.slope
-
-
 def opening_worth(compiled: Compiled, duals: Array) -> Array:
     """The gain from a unit more in each reservoir before the season, apart from W(v[0])."""
     drawn = np.nan_to_num(worth(compiled, duals, "availability")[:, 0])
     rows, reservoir, weight = _at_dams(compiled)
     at_dams = np.bincount(reservoir, -duals[rows] * compiled.money * weight, len(drawn))
-    return _kept(compiled.instance.basin) * worth(compiled, duals)[:, 0] + drawn + at_dams
+    kept = compiled.instance.basin.network.terms.kept_share[:, 0]
+    return kept * worth(compiled, duals)[:, 0] + drawn + at_dams
 
 
 def _at_dams(compiled: Compiled) -> tuple[Array, Array, Array]:
@@ -76,7 +72,7 @@ def opening_shift(compiled: Compiled, basin: Basin) -> Array:
     more = np.zeros(new.shape)
     more[:, 0] = new.initial - old.initial
     on_the_way = new.in_transit[:, : new.periods] - old.in_transit[:, : old.periods]
-    shift = supply(compiled, _kept(basin)[:, None] * more + on_the_way)
+    shift = supply(compiled, new.terms.kept_share * more + on_the_way)
     ramps = compiled.rows("flow_change")
     shift[ramps] = (
         np.resize(new.ramps.before - old.ramps.before, len(ramps)) / compiled.row_scale[ramps]
@@ -89,10 +85,9 @@ def opening_shift(compiled: Compiled, basin: Basin) -> Array:
 def can_reopen(compiled: Compiled, basin: Basin) -> bool:
     """Whether `opening_shift` is all that it takes to open the season as this basin does."""
     old, new = compiled.instance.basin.network, basin.network
-    has_same_lakes = np.array_equal(old.lakes.slope, new.lakes.slope)
+    has_same_losses = np.allclose(old.terms.loss_line, new.terms.loss_line, rtol=1e-13, atol=0)
     # The lines of a dam's tables cover only the volumes that its lake could then reach.
-    lakes = {*old.turbines.source.tolist(), *old.outlets.source.tolist()}
-    has_same_lakes &= all(
-        volume_range(compiled.instance.basin, n) == volume_range(basin, n) for n in lakes
-    )
-    return has_same_lakes and np.array_equal(old.ramps.entry, new.ramps.entry)
+    outlets = (old.transfers.source[term.entries] for term in old.terms.on(Target.CAPACITY))
+    lakes = np.concatenate([old.turbines.source, *outlets])
+    has_same_dams = np.array_equal(old.volume_range[lakes], new.volume_range[lakes])
+    return has_same_losses and has_same_dams and np.array_equal(old.ramps.entry, new.ramps.entry)

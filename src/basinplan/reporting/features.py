@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from basinplan.basin.rows import link_label, user_label
+from basinplan.basin.terms.outlets import outlet_tables
 from basinplan.errors import amount
 from basinplan.planning.plan import Plan
 from basinplan.reporting.text import Table, percent
@@ -22,10 +23,6 @@ def feature_table(plan: Plan) -> Table:
 def _at_reservoirs(plan: Plan) -> Iterator[list[str]]:
     network, unit = plan.basin.network, plan.basin.settings.volume_unit
     volume, spill = plan.paths["volume"], plan.paths["spill"].sum(axis=1)
-    before = np.c_[network.initial, volume[:, :-1]]
-    lost = np.sum(
-        [network.lake_loss(t, before[:, t, None])[:, 0] for t in range(network.periods)], axis=0
-    )
     below = (np.maximum(network.rule_curve - volume, 0) * (network.target_cost > 0)).max(axis=1)
     for n, name in enumerate(network.names):
         if network.passes_on[n]:
@@ -35,13 +32,9 @@ def _at_reservoirs(plan: Plan) -> Iterator[list[str]]:
                 f"passes on to {network.names[network.spill_to[n]]}",
                 amount(spill[n], unit),
             ]
-        if network.depth[n].any():
-            yield [
-                "Lake evaporation",
-                name,
-                "varies with the area",
-                f"{amount(lost[n], unit)} lost",
-            ]
+        for what, lost in plan.losses.items():
+            if name in lost:
+                yield [what, name, "varies with the volume", f"{amount(lost[name], unit)} lost"]
         if network.has_target[n]:
             outcome = (
                 f"missed by up to {amount(below[n], unit)}"
@@ -125,12 +118,12 @@ def _in_groups(plan: Plan) -> Iterator[list[str]]:
 
 def _at_dams(plan: Plan) -> Iterator[list[str]]:
     network, unit = plan.basin.network, plan.basin.settings.volume_unit
-    outlets, users = network.outlets, network.releases
-    for key in dict.fromkeys(key[:3] for key in outlets.keys):
-        own = [k for k, each in enumerate(outlets.keys) if each[:3] == key]
-        table = np.concatenate([outlets.tables[k].y for k in own])
+    tables, users = outlet_tables(plan.basin, network.transfers), network.releases
+    for key in dict.fromkeys(network.transfers.keys[entry][:3] for entry in tables):
+        own = [entry for entry in tables if network.transfers.keys[entry][:3] == key]
+        table = np.concatenate([tables[entry].y for entry in own])
         stated = f"{amount(table.min())} to {amount(table.max(), unit)} a period, by the volume"
-        largest = round(plan.schedule.flow[outlets.entry[own]].max(), 9)
+        largest = round(plan.schedule.flow[own].max(), 9)
         yield ["Outlet", link_label(*key), stated, f"up to {amount(largest)}"]
     for entry in {users.owner[n]: n for n in network.same_share[:, 0]}.values():
         share = plan.schedule.release[entry] / users.maximum[entry]

@@ -8,6 +8,7 @@ from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.network import Network
 from basinplan.basin.physics import Routes
+from basinplan.basin.terms.term import Readings, Target
 from basinplan.simulation.own_terms import PeriodTerms, StorageLimits
 from basinplan.simulation.policy import Action, Ruling
 from basinplan.simulation.state import State
@@ -37,8 +38,8 @@ class Physics:
     """The water balance of a basin.
 
     Missing water is bought, unless `buys` is false: then less is sent, and the shortage recorded.
-    `as_planned` sees what a program sees: only junctions pass their spill on, and a lake's area
-    follows the fitted line. Unless `is_capped`, reservoirs hold any volume, as in the paper.
+    `as_planned` sees what a program sees: only junctions pass their spill on, and losses
+    follow their lines. Unless `is_capped`, reservoirs hold any volume, as in the paper.
     """
 
     def __init__(
@@ -50,15 +51,18 @@ class Physics:
         if as_planned:
             spill_to = np.where(network.passes_on, spill_to, -1)
         self.spill_order = _spill_order(spill_to)
-        self._has_lakes = network.depth.any()
+        self._has_losses = bool(network.terms.on(Target.LOSS))
 
     def advance(self, state: State, action: Action, inflow: Array) -> Step:
         """Carry out the action, and move the state on to the next period."""
         network, t = self.network, state.period
         limits = action.own.limits if action.own else basin_limits(network, t)
         water = inflow + action.own.supply if action.own else inflow
-        if len(network.outlets):  # what an outlet cannot pass stays in the lake
-            action = action._replace(flow=network.outlets.passed(t, state.volume, action.flow))
+        # What an outlet cannot pass stays in the lake.
+        links, opening = network.transfers.in_period(t), Readings(state.volume)
+        action = action._replace(
+            flow=network.terms.applied(Target.CAPACITY, action.flow, links, opening)
+        )
         delivered, flow, shortage = action.delivered, action.flow, None
         outflow, arrival = self._moved(state, delivered, flow)
         if self.buys:
@@ -80,7 +84,7 @@ class Physics:
         if action.new_promise is not None:
             state.promise = action.new_promise
         state.delivered[users] = delivered
-        state.flow[network.transfers.in_period(t)] = flow
+        state.flow[links] = flow
         if state.past_volume is not None and state.past_spill is not None:
             state.past_volume[:, t], state.past_spill[:, t] = volume, spill
         energy = None
@@ -125,8 +129,8 @@ class Physics:
             capacity = np.where(network.passes_on[:, None], capacity, np.inf)
         needed = outflow + kept_back
         change = arrival - outflow
-        if self._has_lakes:
-            inflow = inflow - network.lake_loss(t, opening, self.as_planned)
+        if self._has_losses:
+            inflow = inflow - network.terms.loss(t, opening, self.as_planned)
 
         def settle(rows: Array | slice) -> tuple[Array, Array, Array]:
             # In place, as this is where a Monte Carlo run spends its time.

@@ -4,6 +4,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.simulation.allowance import allowed_demand
 from basinplan.simulation.ledger import change_parts, profit_of
 from basinplan.simulation.years_in_order import Years
 
@@ -11,8 +12,7 @@ from basinplan.simulation.years_in_order import Years
 def rule_profits(basin: Basin, years: Years) -> Array:
     """As the ledger counts a year that runs on, for each of these years at once."""
     network, users = basin.network, basin.network.releases
-    opening, no_links = years.stages[:, 0], np.zeros(0, int)
-    promise = basin.drought_stages.allowed(opening, np.arange(len(users)), no_links).demand
+    promise = allowed_demand(network, years.stages[:, 0])
     change, charged = years.delivered - promise, years.lacking_for_users
     unpriced = np.where(network.may_cut[:, None], 0, np.maximum(-change - charged, 0))
     short = network.total(users.source, users.period, unpriced) + years.lacking

@@ -6,6 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.network import Network
+from basinplan.basin.terms.term import Target
 
 LastFlows = dict[tuple[str, ...], Array | None]  # for each link, [run]
 
@@ -85,7 +86,7 @@ class State:
                 return None
             return widened(np.full((*network.shape, 1), np.nan) if known is None else known, runs)
 
-        width = runs if each_decides or len(network.outlets) else 1
+        width = runs if each_decides or network.terms.on(Target.CAPACITY) else 1
         return replace(
             self,
             volume=widened(self.volume, runs),

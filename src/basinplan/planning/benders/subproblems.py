@@ -141,7 +141,7 @@ class Subproblems:
         """
         network, (trace, outflow) = self.network, self._followed(supplied)
         shortfall, last = network.shortfall, network.periods - 1
-        needed = outflow + network.kept_back[:, None]
+        needed, kept = outflow + network.kept_back[:, None], network.terms.kept_share
         cost = shortfall.cost(last, trace.top_up) - network.carryover.value(trace.volume[-1])
         value = (trace.top_up > 0) * shortfall.price(last, trace.top_up)
         value += network.carryover.slope(trace.volume[-1])
@@ -172,7 +172,7 @@ class Subproblems:
             wrong |= to_keep & ~is_fixed & (value > price + noise)
             doubtful |= wrong.any(axis=0)
             worth[t], premium[t] = here, to_draw * (price - here)
-            value = here * (1 - network.depth[:, t] * network.lakes.slope)[:, None] + premium[t]
+            value = here * kept[:, t, None] + premium[t]
 
         slope = np.zeros((len(self.sequences), len(self.linked)))
         slope[:, self._balance] = worth.T.reshape(len(slope), -1)

@@ -12,9 +12,9 @@ from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority
 from basinplan.basin.inflows import Sequences
-from basinplan.basin.stages import Allowed
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
+from basinplan.simulation.allowance import Allowed
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.service import negligible_shortage
@@ -35,7 +35,7 @@ class KeptPromise(Rules):
         super().__init__(by_priority(basin), options, runs_on)
 
     def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
-        usual = self.basin.drought_stages.allowed(in_force, users, links)
+        usual = super()._allowed(state, in_force, users, links)
         demand = np.broadcast_to(state.promise[users, None], usual.demand.shape)
         return usual._replace(
             demand=demand, least_delivery=np.minimum(usual.least_delivery, demand)

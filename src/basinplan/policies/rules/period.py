@@ -147,13 +147,13 @@ class PeriodProgram:
 
     def _minimums(self) -> None:
         """x + miss ≥ minimum. Those of users and links are set later, as stages may lower them."""
-        network, stages = self.network, self.season.basin.drought_stages
+        network = self.network
         least = network.lower[self.volume.entry, self.volume.period]
         kept = np.flatnonzero(least > network.dead[self.volume.entry])
         names = [labels.storage_label(network.names[n]) for n in self.volume.entry[kept]]
         self._at_least("storage", self.volume, kept, names, least[kept] / self.season.scale)
 
-        self.kept_links = np.flatnonzero(stages.open_minimum[self.flow.entry])
+        self.kept_links = np.flatnonzero(network.open_minimum[self.flow.entry])
         keys = [network.transfers.keys[n] for n in self.flow.entry[self.kept_links]]
         names = list(map(labels.flow_label, keys))
         self.link_minimum = self._at_least("links", self.flow, self.kept_links, names)

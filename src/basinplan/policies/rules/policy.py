@@ -6,7 +6,8 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.stages import Allowed, Variants
+from basinplan.basin.stages import Variants
+from basinplan.basin.terms.term import Readings
 from basinplan.errors import SolverError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.planned import Promise
@@ -17,6 +18,7 @@ from basinplan.policies.rules.notes import rule_warnings
 from basinplan.policies.rules.overflow import Spillways, solve_with_overflow
 from basinplan.policies.rules.period import PeriodProgram
 from basinplan.policies.rules.season import Season
+from basinplan.simulation.allowance import Allowed, allowed_demand
 from basinplan.simulation.policy import Action, Ruling
 from basinplan.simulation.state import State
 from basinplan.solving.bunching import suits_bunching
@@ -77,7 +79,9 @@ class Rules:
         return period.decide(state, inflow, in_force, allowed, partial(self._demand, state))
 
     def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
-        return self.basin.drought_stages.allowed(in_force, users, links, self._factor(state, users))
+        """In the periods that are looked ahead to, volumes and stages are taken to stay."""
+        now = Readings(state.volume, in_force)
+        return Allowed.of(self.basin.network, now, users, links, self._factor(state, users))
 
     def _demand(self, state: State, users: Array) -> Array:
         return self.basin.network.releases.maximum[users, None] * self._factor(state, users)
@@ -106,9 +110,8 @@ class PromisingRules(Rules):
 
 def opening_allowance(basin: Basin, state: State) -> Array:
     """Each release entry's demand, as the stages in force in the state's first run allow it."""
-    stages, entries = basin.drought_stages, np.arange(len(basin.network.releases))
-    in_force = stages.in_force(state.period, state.volume, state.stages)
-    return stages.allowed(in_force, entries, np.zeros(0, int)).demand[:, 0]
+    in_force = basin.drought_stages.in_force(state.period, state.volume, state.stages)
+    return allowed_demand(basin.network, in_force)[:, 0]
 
 
 class _Period:
@@ -130,7 +133,7 @@ class _Period:
             aims.overflow,
             program.spill.ahead[routed] > 0,
         )
-        self._users = np.count_nonzero(program.release.ahead == 0)
+        self._users = int(np.count_nonzero(program.release.ahead == 0))
         self._links = np.count_nonzero(program.flow.ahead == 0)
         routes = program.network.routes_by_period[program.t]
         self._order_columns = np.r_[
@@ -148,19 +151,20 @@ class _Period:
     ) -> Action:
         season = self.program.season
         lower, upper = (
-            each.T.copy() for each in self._bounds.for_runs(state, inflow, allowed, demand_of)
+            each.T.copy()
+            for each in self._bounds.for_runs(state, inflow, in_force, allowed, demand_of)
         )
         x = self._solved(lower, upper).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:
             missed[label] += x[column] * season.scale
-        demand, capacity = allowed.demand[: self._users], allowed.capacity[: self._links]
+        demand = np.broadcast_to(allowed.demand[: self._users], (self._users, inflow.shape[1]))
         # Rounding must not leave an order a hair outside its limits.
         orders = np.where(
             x[self._order_columns] > FEASIBLE, x[self._order_columns] * season.scale, 0
         )
         delivered = np.minimum(orders[: self._users], demand)
-        flow = np.minimum(orders[self._users :], capacity)
+        flow = np.minimum(orders[self._users :], allowed.capacity[: self._links])
         lack = self._minimums.lack(x, state.made_good)
         ruling = Ruling(in_force, demand, missed, season.labels, lack)
         return Action(delivered, flow, ruling=ruling)

@@ -25,7 +25,7 @@ class Slots:
         in_cell = np.arange(cells) // network.periods
         self.reservoir = np.r_[users.source, network.transfers.source, in_cell, in_cell]
         self._kind = np.repeat(KINDS, sizes)
-        greatest = [users.maximum, basin.drought_stages.open_capacity, network.capacity.ravel()]
+        greatest = [users.maximum, network.open_capacity, network.capacity.ravel()]
         self.most = np.concatenate([*greatest, np.full(cells, np.inf)])
         self.priority = np.full(len(self.period), np.nan)  # only users have one
         self.priority[: len(users)] = [row.priority or 1 for row in users.rows]

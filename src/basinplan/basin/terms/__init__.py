@@ -1,0 +1,78 @@
+"""All that depends on the state, behind one interface.
+
+To add such a quantity, write a Term and put it in `KINDS`. The simulator, the rules, the programs
+and their shortcuts, the independent check and the report then all count it.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.rows import Description
+from basinplan.basin.terms import drought, lakes, outlets
+from basinplan.basin.terms.term import Line, Readings, Target, Term
+
+KINDS: tuple[Callable[[Description, Any], Term], ...] = (
+    lakes.LakeEvaporation,
+    outlets.Outlets,
+    drought.UserRestrictions,
+    drought.MinimumFlowRestrictions,
+    drought.DroughtSources,
+    drought.DroughtSourceMinimums,
+)
+# How a term's value is joined to the figure that it bears on.
+_JOINS = {
+    Target.LOSS: np.add,
+    Target.CAPACITY: np.minimum,
+    Target.DEMAND_SHARE: np.multiply,
+    Target.MINIMUM_SHARE: np.multiply,
+}
+
+
+class Terms:
+    """The terms that bear on anything in one basin."""
+
+    def __init__(self, basin: Description, network: Any) -> None:
+        self._shape = network.shape
+        self._terms = [term for kind in KINDS if len((term := kind(basin, network)).entries)]
+
+    def on(self, target: Target, reads: str = "volume") -> list[Term]:
+        """Those on this target that depend on this reading."""
+        return [term for term in self._terms if term.target is target and term.reads == reads]
+
+    def applied(self, target: Target, stated: Array, entries: Array, now: Readings) -> Array:
+        """The stated figures for some entries, as the terms leave them. Both are [entry, run],
+        where one column may stand for all runs."""
+        for term in self._terms:
+            if term.target is target and (reading := getattr(now, term.reads)) is not None:
+                stated = _JOINS[target](stated, term.value(reading, entries))
+        return stated
+
+    def lines(self, target: Target) -> list[Line]:
+        """What stands for the terms on this target in a program."""
+        return [line for term in self.on(target) for line in term.lines()]
+
+    @cached_property
+    def loss_line(self) -> Array:
+        """The intercept and the slope of all losses together, each [reservoir, period]."""
+        sums = np.zeros((2, self._shape[0] * self._shape[1]))
+        for entry, *line in self.lines(Target.LOSS):
+            sums[:, entry] += line
+        return sums.reshape(2, *self._shape)
+
+    @property
+    def kept_share(self) -> Array:
+        """What a program keeps of a unit more of opening volume, as [reservoir, period]."""
+        return 1 - self.loss_line[1]
+
+    def loss(self, t: int, opening: Array, as_planned: bool = False) -> Array:
+        """From the volumes [reservoir, run] in the period with index t: truly, or by the lines."""
+        if as_planned:
+            intercept, slope = self.loss_line[:, :, t, None]
+            return intercept + slope * opening
+        count, periods = self._shape
+        entries = np.arange(count) * periods + t
+        return self.applied(Target.LOSS, np.zeros((count, 1)), entries, Readings(opening))

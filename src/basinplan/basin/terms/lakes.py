@@ -1,0 +1,32 @@
+"""What a lake loses, by how full it is."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.rows import Description
+from basinplan.basin.terms.term import Line, Target, Term
+
+
+class LakeEvaporation(Term):
+    """depth · area(opening volume). A program takes the area from a fitted line."""
+
+    name, target = "Lake evaporation", Target.LOSS
+
+    def __init__(self, basin: Description, network: Any) -> None:
+        self._depth, self._lakes = network.depth, network.lakes
+        self.entries = np.flatnonzero(self._depth)
+
+    def value(self, reading: Array, entries: Array) -> Array:
+        lakes, reservoirs = self._lakes, entries // self._depth.shape[1]
+        area = lakes.base[reservoirs, None] + lakes.slope[reservoirs, None] * reading[reservoirs]
+        for k in np.flatnonzero(lakes.misfit[reservoirs]).tolist():
+            area[k] = lakes.area(reservoirs[k], reading[reservoirs[k]])
+        return self._depth.flat[entries][:, None] * np.maximum(area, 0, out=area)
+
+    def lines(self) -> Iterator[Line]:
+        for entry in self.entries.tolist():
+            n, depth = entry // self._depth.shape[1], self._depth.flat[entry]
+            yield Line(entry, depth * self._lakes.base[n], depth * self._lakes.slope[n])
