@@ -12,8 +12,10 @@ import numpy as np
 import pytest
 
 import basinplan as bp
+from basinplan.evaluation.comparison import against_baseline
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.lookahead.policy import LookAhead
+from basinplan.reporting import screens
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.monte_carlo import follow_schedules
 from basinplan.simulation.physics import Physics
@@ -96,6 +98,10 @@ def pyomo_solve(*arguments, **options):
 def printed_objective(done):
     """From what `pyomo solve` has printed for one of our models."""
     return float(re.search(r"(?m)^Objective: (\S+)$", done.stdout)[1])
+
+
+def plan_screen(plan, details=False):
+    return screens.plan_screen(plan, against_baseline(plan), details)
 
 
 def csv(header, rows):

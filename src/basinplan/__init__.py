@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from basinplan.files.write import write_basin
     from basinplan.planning.plan import Plan
     from basinplan.records.importing import import_record
+    from basinplan.report import figures, write_report
     from basinplan.reporting.outlook_page import write_outlook
-    from basinplan.reporting.report import figures, write_report
     from basinplan.saved_plans.writing import write_plan
 
 __all__ = [
@@ -90,7 +90,7 @@ _HOMES = {
     "evaluation.backtesting": "Backtest backtest",
     "evaluation.comparison": "Comparison compare simulate",
     "evaluation.sweeps": "sweep",
-    "reporting.report": "figures write_report",
+    "report": "figures write_report",
     "planning.plan": "Plan",
     "saved_plans.writing": "write_plan",
     "evaluation.season_plan": "plan",

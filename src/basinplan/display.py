@@ -8,4 +8,4 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         # Results lie below the layer that words them, so it is looked up only when wanted.
-        return str(import_module("basinplan.reporting.notebook").as_html(self))
+        return str(import_module("basinplan.notebook").as_html(self))

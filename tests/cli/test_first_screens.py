@@ -4,12 +4,11 @@ import re
 import shlex
 
 import pytest
-from support import DATA, run, run_json, write
+from support import DATA, plan_screen, run, run_json, write
 
 import basinplan as bp
 from basinplan.cli import questions
 from basinplan.files.examples import example_names
-from basinplan.reporting.screens import plan_screen
 
 
 def test_help_puts_each_command_under_its_question():

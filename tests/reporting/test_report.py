@@ -14,7 +14,7 @@ from support import CASES, DATA, basin, csv, run, write
 import basinplan as bp
 from basinplan.evaluation.sensitivity import Frontier, start_enlargements, start_frontier
 from basinplan.planning.options import PlanOptions
-from basinplan.reporting.report import FIGURES
+from basinplan.report import FIGURES
 from basinplan.reporting.study_figures import frontier_figure
 from basinplan.reporting.style import new_figure, render
 

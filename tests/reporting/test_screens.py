@@ -11,14 +11,14 @@ from types import SimpleNamespace
 
 import pytest
 from pytest import approx
-from support import CASES, DATA, basin, run, run_json, script, sequences
+from support import CASES, DATA, basin, plan_screen, run, run_json, script, sequences
 
 import basinplan as bp
 from analysis.generate import generate
 from basinplan.files.examples import example_names
 from basinplan.progress import stage, watched_by
 from basinplan.reporting import progress_bar
-from basinplan.reporting.screens import comparison_screen, plan_screen
+from basinplan.reporting.screens import comparison_screen
 
 
 @pytest.mark.parametrize("command", ["plan", "compare"])

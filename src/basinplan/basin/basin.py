@@ -1,6 +1,7 @@
 """The Basin type."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
@@ -118,11 +119,13 @@ class Basin(Description):
         """What every answer about it must carry: those, and any doubt about the inflow used."""
         return (*map(str, self.warnings), *self.inflow_used.warnings)
 
-    def said_of_table(self, said: dict[Any, Any]) -> dict[Any, Any]:
-        """A table's notes and warnings, with those about the input first."""
-        notes = list(dict.fromkeys([*self.inflow_used.notes, *said["notes"]]))
-        warnings = list(dict.fromkeys([*self.input_warnings, *said["warnings"]]))
-        return said | {"notes": notes, "warnings": warnings} | self.inflow_used.fields()
+    def table_messages(self, notes: Iterable[str], warnings: Iterable[str]) -> dict[Any, Any]:
+        """The `attrs` of a table: its notes and warnings, with those about the input first."""
+        return {
+            "warnings": list(dict.fromkeys([*self.input_warnings, *warnings])),
+            "notes": list(dict.fromkeys([*self.inflow_used.notes, *notes])),
+            **self.inflow_used.fields(),
+        }
 
     def _unfinished_year(self) -> list[Problem]:
         """In looking ahead it is the season under way, and so needs no word."""

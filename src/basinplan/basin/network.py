@@ -79,7 +79,7 @@ class Network:
         self.names = tuple(row.name for row in rows)
         self.index = {name: n for n, name in enumerate(self.names)}
         self.periods = basin.settings.periods
-        self.shape = (len(rows), self.periods)
+        self.shape, self.stage_count = (len(rows), self.periods), len(basin.stage_names)
         self.initial = np.array([row.initial for row in rows], float)
         self.final = np.array([r.initial if r.final is None else r.final for r in rows], float)
         self.dead = np.array([row.dead for row in rows], float)

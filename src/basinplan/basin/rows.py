@@ -233,6 +233,10 @@ class Description:
         """Whether it has all that a profit needs."""
         return self.has_values and bool(self.shortfall)
 
+    def if_priced(self, **figures: Any) -> dict[str, Any]:
+        """Figures of money, for an answer to include. Without prices they would mean nothing."""
+        return figures if self.is_priced else {}
+
 
 LOADED_FOLDER = "<loaded>"  # in a statement, wherever the loaded files have been put
 # Loaded files with these endings are held as UTF-8.

@@ -281,7 +281,7 @@ def report(
     options: dict[str, Any],
 ) -> None:
     """Write one self-contained page that explains the plan, or with no prices the rules."""
-    from basinplan.reporting.report import write_report
+    from basinplan.report import write_report
 
     read = load(basin, options)
     with shown("lower --years, --lookahead or --candidates, or add --no-backtest"):

@@ -107,9 +107,10 @@ def deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_json
     if as_json:
         console.print_json(found.summary())
     else:
+        from basinplan.evaluation.comparison import against_baseline
         from basinplan.reporting.screens import plan_screen
 
-        console.show(plan_screen(found, details))
+        console.show(plan_screen(found, against_baseline(found), details))
         if out:
             console.show(f"Saved the plan in {out}.")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from basinplan.evaluation.judging import judge_plans
 from basinplan.evaluation.many_warnings import gathered
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.files.read import PathLike
-from basinplan.planning.options import PlanOptions, prepare_ahead
+from basinplan.planning.options import Options, PlanOptions, prepare_ahead
 from basinplan.policies.choice import one_method
 from basinplan.policies.method import Method
-from basinplan.simulation.money import for_basin
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 
 if TYPE_CHECKING:
@@ -57,15 +56,15 @@ class _Opening:
                 "cut_chance": user["cut_chance"],
                 "promise_kept_chance": seen["promise_kept_chance"],
                 "final_storage": seen["final_storage"],
-                "mean_profit": seen["carry_over"]["mean_profit"],
+                **basin.if_priced(mean_profit=outcome.profit["carry_over"].mean),
                 "seasons": seen["seasons"],
-                "forced": forced,
+                **basin.if_priced(forced=forced),
             }
             for user in users
         ]
         if not self.method.buys:
             rows = [row | {"reserve_chance": seen["reserve_chance"]} for row in rows]
-        return for_basin(self.basin, rows), plans[plan.method].warnings
+        return rows, plans[plan.method].warnings
 
 
 def start_allocation(
@@ -113,7 +112,7 @@ def allocation(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> "pd.DataFrame":
     """What to promise from each opening storage, as a row for each user and storage.
 
@@ -136,7 +135,6 @@ def allocation(
     finish = start_allocation(basin, planner, chosen, samples, executor, shares)
     rows, warnings = finish()
     table = pd.DataFrame(rows)
-    table.attrs["warnings"] = list(warnings)
-    table.attrs["notes"] = planner.advice(basin) + planner.effort(basin, chosen)
-    table.attrs = basin.said_of_table(table.attrs)
+    notes = planner.advice(basin) + planner.effort(basin, chosen)
+    table.attrs = basin.table_messages(notes, warnings)
     return table

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -22,11 +22,10 @@ from basinplan.evaluation.many_warnings import gathered, missed_limit_warnings
 from basinplan.evaluation.parallel import Executor, Progress
 from basinplan.evaluation.years import LeftOutYears, Season
 from basinplan.files.read import PathLike
-from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.options import Options, PlanOptions, prepare
 from basinplan.policies.choice import study_methods, with_rules
 from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, RULES
-from basinplan.simulation.money import for_basin
 from basinplan.simulation.outcome import gain_fields, rules_fields
 from basinplan.simulation.reliability import Reliability
 from basinplan.simulation.statistics import Moments, as_counts, block_interval
@@ -94,38 +93,37 @@ class Backtest(Displayed):
         return gain.mean, low, high
 
     def summary(self) -> dict[str, Any]:
-        methods, baseline = {}, self.profits(next(iter(self.seasons)))  # the baseline comes first
-        for method, seasons in self.seasons.items():
-            methods[method] = figures = self._figures(seasons, baseline)
-            figures |= self._over_rules(seasons)
-            if (is_bound := seasons[0].first_promise.is_upper_bound) is not None:
-                figures["promised_profit_is_upper_bound"] = is_bound
-            figures |= self._share_of_ceiling(figures, baseline)
-            if rolling := [season.rolling for season in seasons if season.rolling]:
-                moved = self._mean([season.release_moved for season in rolling])
-                declared = figures["water_promised"]
-                figures["rolling"] = self._figures(rolling, self.profits(method)) | {
-                    "release_moved": moved,
-                    "release_moved_share": moved / declared if declared else None,
-                }
+        methods = {name: self._figures(seasons) for name, seasons in self.seasons.items()}
         summary: dict[str, Any] = {"years": len(self.years), "methods": methods}
         summary |= self.basin.inflow_used.fields()
         if self.rules:
-            figures = self._figures(self.rules, baseline)
-            summary[RULES] = figures | self._share_of_ceiling(figures, baseline)
+            summary[RULES] = self._figures(self.rules)
         if self.is_continuous:
-            summary |= {"continuous": True, "ceiling": self.ceiling}
+            summary |= {"continuous": True} | self.basin.if_priced(ceiling=self.ceiling)
         else:
-            summary["perfect_foresight"] = {
-                "mean_profit": self._mean(self.foresight),
-                "worst_profit": float(self.foresight.min()),
+            mean, worst = self._mean(self.foresight), float(self.foresight.min())
+            foresight = {"mean_profit": mean, "worst_profit": worst}
+            summary |= self.basin.if_priced(perfect_foresight=foresight)
+        messages = {"notes": list(self.notes), "warnings": list(self.warnings)}
+        return summary | {"by_year": self.rows()} | messages
+
+    def _figures(self, seasons: list[Season]) -> dict[str, Any]:
+        """A run's figures of water, and those of money where there are prices."""
+        if not self.basin.is_priced:
+            return self._water(seasons)
+        baseline = self.profits(next(iter(self.seasons)))  # the baseline comes first
+        figures = self._money(seasons, baseline) | self._over_rules(seasons)
+        if (is_bound := seasons[0].first_promise.is_upper_bound) is not None:
+            figures["promised_profit_is_upper_bound"] = is_bound
+        figures |= self._share_of_ceiling(figures, baseline)
+        if rolling := [season.rolling for season in seasons if season.rolling]:
+            moved = self._mean([season.release_moved for season in rolling])
+            declared, fixed = figures["water_promised"], np.array([s.profit for s in seasons])
+            figures["rolling"] = self._money(rolling, fixed) | {
+                "release_moved": moved,
+                "release_moved_share": moved / declared if declared else None,
             }
-        summary |= {
-            "by_year": self.rows(),
-            "notes": list(self.notes),
-            "warnings": list(self.warnings),
-        }
-        return for_basin(self.basin, summary)
+        return figures
 
     def _share_of_ceiling(self, figures: dict[str, Any], baseline: Array) -> dict[str, Any]:
         if self.ceiling is None:
@@ -136,7 +134,7 @@ class Backtest(Displayed):
 
     def _over_rules(self, seasons: list[Season]) -> dict[str, Any]:
         rules = self.seasons.get(RULES, self.rules)
-        if rules is None or rules is seasons or not self.basin.is_priced:
+        if rules is None or rules is seasons:
             return {}
         profit, theirs = (np.array([season.profit for season in run]) for run in (seasons, rules))
         is_harder = beats(self._mean(theirs), self._mean(self.profits(BASELINE)))
@@ -145,22 +143,27 @@ class Backtest(Displayed):
     def _mean(self, values: Any) -> float:
         return float(self.years.probability @ np.array(values))
 
-    def _figures(self, seasons: list[Season], reference: Array) -> dict[str, Any]:
+    def _money(self, seasons: list[Season], reference: Array) -> dict[str, Any]:
         profit = np.array([season.profit for season in seasons])
-        reliability = self._reliability(seasons)
-        missed = reliability.missed_limits()
         return {
             "mean_profit": self._mean(profit),
             "worst_profit": float(profit.min()),
             "worst_year": self.years.labels[profit.argmin()],
             **gain_fields(*self.gain(profit, reference)),
             "promised_profit": self._mean([season.first_promise.profit for season in seasons]),
+            **self._water(seasons),
+            "forced_plans": sum(season.first_promise.forced for season in seasons),
+        }
+
+    def _water(self, seasons: list[Season]) -> dict[str, Any]:
+        reliability = self._reliability(seasons)
+        missed = reliability.missed_limits()
+        return {
             "water_promised": self._mean([season.water_promised for season in seasons]),
             "water_delivered": self._mean([season.water_delivered for season in seasons]),
-            "water_bought": reliability.water_bought,
+            **self.basin.if_priced(water_bought=reliability.water_bought),
             "promise_kept_chance": reliability.promise_kept_chance,
             "reserve_chance": reliability.reserve_chance,
-            "forced_plans": sum(season.first_promise.forced for season in seasons),
             "reservoirs": reliability.by_reservoir(),
             "users": reliability.by_user(),
             **({"missed_limits": missed} if missed else {}),
@@ -173,16 +176,13 @@ class Backtest(Displayed):
         return reliability
 
     def rows(self) -> list[dict[str, Any]]:
-        rows = [
-            {
-                "year": label,
-                "method": method,
-                "profit": season.profit,
-                "promised_profit": season.first_promise.profit,
-                "water_promised": season.water_promised,
-                "water_bought": season.water_bought,
-            }
-            | ({} if self.is_continuous else {"perfect_foresight": float(ceiling)})
+        money = self.basin.if_priced
+        return [
+            {"year": label, "method": method}
+            | money(profit=season.profit, promised_profit=season.first_promise.profit)
+            | {"water_promised": season.water_promised}
+            | money(water_bought=season.water_bought)
+            | ({} if self.is_continuous else money(perfect_foresight=float(ceiling)))
             | ({"rolling_profit": season.rolling.profit} if season.rolling else {})
             | {
                 "water_delivered": season.water_delivered,
@@ -193,7 +193,6 @@ class Backtest(Displayed):
                 self.years.labels, seasons, self.foresight, strict=True
             )
         ]
-        return for_basin(self.basin, rows)
 
     @property
     def by_year(self) -> "pd.DataFrame":
@@ -235,7 +234,7 @@ def backtest(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Backtest:
     """Leave each year out, plan from the rest, and run the plan on that year.
 
@@ -270,7 +269,7 @@ def backtest(
             "Use --years in place of --operated-seasons.",
         )
     named, notes = study_methods(basin, methods, chosen)
-    judged, left_out = with_rules(basin, named, chosen, continuous)
+    judged, left_out = with_rules(basin, named, replace(chosen, is_followed=continuous))
     notes += left_out
     if continuous:
         rate = DISCOUNT if discount is None else discount

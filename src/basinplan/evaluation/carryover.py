@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from basinplan.errors import bad_input
 from basinplan.evaluation.opening_values import OpeningValues
 from basinplan.files.read import PathLike
 from basinplan.files.table_edit import check_replaceable, replace_table
-from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.options import Options, PlanOptions, prepare
 from basinplan.policies.choice import check_options
 from basinplan.policies.method import Method
 from basinplan.policies.methods import all_methods
@@ -81,7 +81,7 @@ def carryover(
     write: bool = False,
     force: bool = False,
     progress: Callable[[int, int], None] | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> CarryoverCurves:
     """Derive what water left in store is worth.
 

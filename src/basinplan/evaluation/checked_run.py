@@ -11,7 +11,7 @@ from basinplan.errors import SolverError, amount
 from basinplan.planning.verification import Claim, largest_rule_violation, largest_violation
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.state import State
-from basinplan.simulation.trace import TraceRecorder
+from basinplan.simulation.trace import Trace, TraceRecorder
 
 
 class CheckedRun(TraceRecorder):
@@ -42,13 +42,20 @@ class CheckedRun(TraceRecorder):
             capacity = self.basin.network.open_capacity[links]
             self.violation, limit = largest_rule_violation(rest.network, claim, capacity)
         if is_binding:
-            require_negligible(self.violation, limit, negligible_volume(rest), rest, trace.volume)
+            _require_negligible(self.violation, limit, rest, trace.volume)
 
 
-def require_negligible(
-    violation: float, limit: str, negligible: float, basin: Basin, volume: Array
+def check_by_rules(
+    basin: Basin, delivered: Array, flow: Array, trace: Trace, *opening: Array
 ) -> None:
+    """Refuse whole years under the rules that fail the check. `opening` is that of a Claim."""
+    claim = Claim(np.zeros(0), delivered, flow, trace, *opening)
+    miss = largest_rule_violation(basin.network, claim, basin.network.open_capacity)
+    _require_negligible(*miss, basin, trace.volume)
+
+
+def _require_negligible(violation: float, limit: str, basin: Basin, volume: Array) -> None:
     """Refuse a run whose worst miss is more than rounding beside these volumes."""
-    if violation > 10 * negligible + 1e-12 * float(np.abs(volume).max()):
+    if violation > 10 * negligible_volume(basin) + 1e-12 * float(np.abs(volume).max()):
         size = amount(violation, basin.settings.volume_unit)
         raise SolverError(f"Operation misses {limit} by {size}, so it is not shown.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from basinplan import progress
 from basinplan.basin.ahead import ahead_from
@@ -14,7 +14,7 @@ from basinplan.evaluation.judging import Contender, judge_plans
 from basinplan.evaluation.many_warnings import gathered, missed_limit_warnings
 from basinplan.evaluation.operation import effort_notes, operate, require_operable
 from basinplan.files.read import PathLike
-from basinplan.planning.options import PlanOptions, prepare_ahead
+from basinplan.planning.options import Options, PlanOptions, prepare_ahead
 from basinplan.planning.plan import Plan
 from basinplan.policies.choice import study_methods, with_rules
 from basinplan.policies.method import Method
@@ -23,7 +23,6 @@ from basinplan.saved_plans.limits import with_honest_inflow
 from basinplan.saved_plans.own_terms import with_own_terms, with_own_values
 from basinplan.saved_plans.reading import CHANGED, first_period
 from basinplan.saved_plans.remembered import read_as_made, reopen, with_saved_options
-from basinplan.simulation.money import for_basin
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
 from basinplan.simulation.state import State
@@ -88,14 +87,12 @@ class Comparison(Displayed):
             "in_sample": bool(self.basin.sequences),
             "methods": methods,
             "infeasible": self.infeasible,
-            "perfect_foresight": self.perfect_foresight,
+            **self.basin.if_priced(perfect_foresight=self.perfect_foresight),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             **self.basin.inflow_used.fields(),
         }
-        return for_basin(
-            self.basin, figures | ({RULES: self.rules.summary()} if self.rules else {})
-        )
+        return figures | ({RULES: self.rules.summary()} if self.rules else {})
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -152,7 +149,7 @@ def compare(
     methods: Iterable[str] | None = None,
     *,
     samples: int = SAMPLES,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Comparison:
     """Judge each method's plan on the same seasons.
 
@@ -238,8 +235,10 @@ def _baselines(basin: Basin, options: PlanOptions, start: State | None) -> list[
     return with_rules(basin, [baseline], options)[0]
 
 
-def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
-    """A plan beside the baselines for the same season, for its opening sentences."""
+def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison | None:
+    """A plan beside the baselines for the same season, if its opening sentences speak of profit."""
+    if plan.this_period or plan.assured or plan.schedule.refusal or not plan.basin.is_priced:
+        return None
     options, basin = plan.choices, plan.basin
     samples = min(samples, max(_BRIEF_CELLS // basin.network.capacity.size, 100))
     plans: dict[str, Plan] = {}
@@ -256,14 +255,18 @@ def against_baseline(plan: Plan, samples: int = SAMPLES) -> Comparison:
         plans, notes = {}, (f"It could not be compared with planning on mean inflow: {error}",)
     plans, judged = judge_plans(basin, plans | {plan.method: plan}, samples, options.seed)
     # The opening speaks of the rules only where they are the better baseline.
-    if judged[0][plan.method].summary().get("carry_over", {}).get("rules_beat_baseline"):
+    if judged.outcomes[plan.method].over_rules.get("rules_beat_baseline"):
         rivals = {name: each for name, each in judged[0].items() if name != plan.method}
         notes = (*notes, *_missed(basin, rivals))
     return Comparison(basin, plans, *judged, samples, options.seed, infeasible, None, notes)
 
 
 def simulate(
-    basin: Basin | PathLike, plan: Plan | PathLike, *, samples: int = SAMPLES, **options: Any
+    basin: Basin | PathLike,
+    plan: Plan | PathLike,
+    *,
+    samples: int = SAMPLES,
+    **options: Unpack[Options],
 ) -> Comparison:
     """Judge a plan, under the name "plan", beside the deterministic baseline.
 

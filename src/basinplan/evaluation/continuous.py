@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from basinplan.planning.edits.comparison import edits_of
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.outlooks import certain_outlook
 from basinplan.policies.method import Method
+from basinplan.simulation.state import State
+from basinplan.simulation.year_chain import in_order
 
 # What a run's name adds to its method's, for the curves that it uses.
 WITH_CURVES, WITH_OWN_CURVES = "+carryover", "+own_curves"
@@ -78,25 +81,31 @@ class Runs:
 
     def __call__(self, number: int) -> list[Season]:
         record, run = self.record, self.runs[number]
-        seasons: list[Season] = []
-        for block, years in enumerate(record.blocks):
+        block_of = np.repeat(np.arange(BLOCKS), list(map(len, record.blocks)))
+        options, seasons = replace(record.options, is_followed=True), list[Season]()
+
+        @lru_cache(maxsize=1)
+        def trained(block: int) -> Contender:
             basin = replace(record.training(block), carryover=run.curves[block])
-            contender = Contender(basin, run.method, record.options, runs_on=True)
-            for inflow in record.years.inflow[years[years >= self.first]]:
-                seasons.append(_next_year(contender, inflow, seasons[-1] if seasons else None))
-                progress.step_done()
+            return Contender(basin, run.method, options)
+
+        def live(start: State, year: Array, _: Array) -> tuple[Season, State]:
+            now = self.first + year[0]
+            before = seasons[-1] if seasons else None
+            season = _next_year(trained(block_of[now]), record.years.inflow[now], start, before)
+            return season, season.end
+
+        for season in in_order(record.basin.network, live, len(block_of) - self.first):
+            seasons.append(season)
+            progress.step_done()
         return seasons
 
 
-def _next_year(contender: Contender, inflow: Array, before: Season | None) -> Season:
-    if before is None:
-        return contender.year_in_order(inflow, None, None)
-    network = contender.basin.network
-    start = before.end.next_season(network)
+def _next_year(contender: Contender, inflow: Array, start: State, before: Season | None) -> Season:
     try:
         return contender.year_in_order(inflow, start, before)
     except InfeasibleError:
-        if not any(row.ramp < np.inf for row in network.transfers.rows):
+        if not (before and any(row.ramp < np.inf for row in contender.basin.links)):
             raise
     # Ramping down from last year's flow may take more water than a group limit allows.
     free_start = replace(start, flow_before=dict.fromkeys(start.flow_before or ()))

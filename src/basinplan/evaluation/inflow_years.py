@@ -1,7 +1,7 @@
 """The years that the rules are run through: the record, a basin's sequences, or synthetic years."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,9 +11,12 @@ from basinplan import limits
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflows import Sequences
+from basinplan.basin.stages import Variants
 from basinplan.basin.synthetic import YearGenerator, replicate_lengths
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, as_basin
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.monte_carlo import drawn_seasons
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ class InflowYears:
     """Replicates, each of which is run from the initial volumes. A record is a single one."""
 
     kind: str  # "record", "sequences", "drawn" or "synthetic"
-    runs_on: bool  # whether a replicate's years follow one another
+    in_order: bool  # whether a replicate's years follow one another
     lengths: list[int]
     weights: Array  # of each replicate
     sequences: Sequences  # the years themselves, or the record that synthetic ones are like
@@ -47,19 +50,19 @@ class InflowYears:
         """The basin's own years, or so many `synthetic` ones."""
         known, calendar = basin.sequences, basin.calendar
         is_record = known is not None and known.span is not None
-        runs_on = is_record and calendar is not None and calendar.is_a_year(basin.periods)
+        in_order = is_record and calendar is not None and calendar.is_a_year(basin.periods)
         if synthetic is not None:
             generator = YearGenerator(basin)
             _check_count(synthetic, seed)
-            lengths = replicate_lengths(synthetic, len(generator.record) if runs_on else 1)
+            lengths = replicate_lengths(synthetic, len(generator.record) if in_order else 1)
             weights = np.ones(len(lengths))
             return InflowYears(
-                "synthetic", runs_on, lengths, weights, generator.record, generator, seed
+                "synthetic", in_order, lengths, weights, generator.record, generator, seed
             )
         if known is None:
             drawn = Sequences.equally_likely(drawn_seasons(basin, DRAWN, seed)[0])
             return InflowYears("drawn", False, [1] * DRAWN, np.ones(DRAWN), drawn)
-        if runs_on:
+        if in_order:
             return InflowYears("record", True, [len(known)], np.ones(1), known)
         if not known.probability.all():
             known = known.subset(known.probability > 0)
@@ -67,6 +70,10 @@ class InflowYears:
         return InflowYears(
             "record" if is_record else "sequences", False, [1] * len(known), weights, known
         )
+
+    def rules(self, basin: Basin, options: PlanOptions, variants: Variants | None = None) -> Rules:
+        """The basin's rules, ready for these years."""
+        return Rules(basin, replace(options, is_followed=self.in_order), variants)
 
     def __len__(self) -> int:
         return sum(self.lengths)
@@ -93,7 +100,7 @@ class InflowYears:
         """[replicate, year, reservoir, period]"""
         if self.generator:
             return self.generator.replicates(batch.replicates, batch.length, self.seed)
-        if self.runs_on:
+        if self.in_order:
             return self.sequences.inflow[None]
         return self.sequences.inflow[batch.replicates, None]
 

@@ -1,7 +1,7 @@
 """The outlook: storage, drought stages and allocations on every trace of the inflow to come."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -14,16 +14,15 @@ from basinplan.basin.like_years import run_on
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import amount, bad_input, counted
 from basinplan.evaluation import replanning
-from basinplan.evaluation.checked_run import require_negligible
+from basinplan.evaluation.checked_run import check_by_rules
 from basinplan.evaluation.operation import common_seasons, operate_on
-from basinplan.evaluation.season_outlook import CONDITIONS, SeasonOutlook
+from basinplan.evaluation.season_outlook import CONDITIONS, AllocationRow, SeasonOutlook
 from basinplan.evaluation.today import StageNames, Today, take_stock
 from basinplan.files.read import PathLike
 from basinplan.files.volumes import Observed, SoFar
 from basinplan.formulation.kinds import ASSURED
-from basinplan.planning.options import PlanOptions
+from basinplan.planning.options import Options, PlanOptions
 from basinplan.planning.plan import OperatedSeasons, Plan
-from basinplan.planning.verification import Claim, largest_rule_violation
 from basinplan.policies.assured.keeping import KeptPromise
 from basinplan.policies.assured.promise import SharesLeft
 from basinplan.policies.choice import check_options
@@ -36,6 +35,7 @@ from basinplan.simulation.physics import Physics
 from basinplan.simulation.state import State
 from basinplan.simulation.statistics import as_counts
 from basinplan.simulation.trace import TraceRecorder
+from basinplan.simulation.year_chain import in_order
 
 _FEW_TRACES = 10  # with fewer, the 10th and 90th percentiles are just the extremes
 
@@ -51,7 +51,7 @@ def outlook(
     in_force: StageNames = None,
     inflow: Observed | None = None,
     so_far: Plan | PathLike | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> SeasonOutlook:
     """Run the rules, or operate a promise, from today's volumes on every trace of inflow.
 
@@ -76,11 +76,12 @@ def outlook(
     )
     basin, method = today.basin, method_named(RULES)
     left = basin.periods - today.t
-    periods, runs_on = periods or left, (periods or 0) > left
+    periods, is_followed = periods or left, (periods or 0) > left
     if promised is not None:
         today, method = replanning.ready_to_operate(today)
     else:
         check_options([method], replace(today.options, model=()))
+    operating = replace(today, options=replace(today.options, is_followed=is_followed))
     traces = _traces(today, method, periods)
     ahead, counts = today.to_come(traces.inflow), as_counts(traces.probability)
     this_season, later = np.split(ahead, [left], axis=2)
@@ -88,22 +89,22 @@ def outlook(
     orders, notes = None, list(basin.inflow_used.notes)
     if promised is None:
         start, warnings = replanning.fresh_start(today, method)
-        run = operate_on(method, basin, start, today.options, this_season, counts, True, runs_on)
+        run = operate_on(method, basin, start, operating.options, this_season, counts)
         warnings += [*basin.input_warnings, *replanning.model_changes(today), *today.input_doubts]
     else:
         is_known = inflow is not None
-        orders = replanning.keep_promise(today, method, this_season, counts, is_known, runs_on)
+        orders = replanning.keep_promise(operating, method, this_season, counts, is_known)
         assert orders.start and orders.operation
         start, run, warnings = orders.start, orders.operation, list(orders.warnings)
-        notes += [*orders.notes, *_promise_notes(basin, method, run, traces, runs_on)]
-    if promised is None or runs_on:
+        notes += [*orders.notes, *_promise_notes(basin, method, run, traces, is_followed)]
+    if promised is None or is_followed:
         notes += rule_notes(basin)
         warnings += rule_warnings(basin)
 
     volume = run.trace.volume
-    if runs_on:
+    if is_followed:
         end = replace(run.end, stages=_stages_in_force(basin, start, volume)[-1])
-        volume = np.concatenate([volume, *_later_seasons(basin, today.options, end, later)])
+        volume = np.concatenate([volume, *_later_seasons(basin, operating.options, end, later)])
     volume = volume[:periods]
     shares, share_notes = _allocation(today, start)
     if shares and inflow is not None:
@@ -118,7 +119,9 @@ def outlook(
         in_force=_stages_in_force(basin, start, volume),
         shares=shares,
         orders=orders,
-        notes=tuple(dict.fromkeys([*notes, *_trace_notes(today, traces, runs_on), *share_notes])),
+        notes=tuple(
+            dict.fromkeys([*notes, *_trace_notes(today, traces, is_followed), *share_notes])
+        ),
         warnings=tuple(dict.fromkeys([*warnings, *today.stage_doubts])),
     )
 
@@ -135,18 +138,20 @@ def _traces(today: Today, method: Method, periods: int) -> Sequences:
 
 def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array) -> list[Array]:
     """Each one's volumes under the rules, put through the independent check."""
-    rules, physics, volumes = Rules(basin, options, runs_on=True), Physics(basin, buys=False), []
+    rules, physics = Rules(basin, options), Physics(basin, buys=False)
+    seasons = np.split(inflow, inflow.shape[2] // basin.periods, axis=2)
+
+    def live(start: State, year: Array, _: Array) -> tuple[Array, State]:
+        recorder = TraceRecorder()
+        trial = Trial(rules, physics, [recorder], start, is_followed=True)
+        (end,) = simulate([trial], seasons[year[0]].T, np.ones(len(inflow)))
+        check_by_rules(
+            basin, end.delivered, end.flow, recorder.trace, start.volume, start.in_transit
+        )
+        return recorder.trace.volume, end
+
     with progress.stage("Running the rules after this season"):
-        for season in np.split(inflow, inflow.shape[2] // basin.periods, axis=2):
-            start, recorder = end.next_season(basin.network), TraceRecorder()
-            trial = Trial(rules, physics, [recorder], start, runs_on=True)
-            (end,) = simulate([trial], season.T, np.ones(len(season)))
-            trace, opening = recorder.trace, (start.volume, start.in_transit)
-            claim = Claim(start.promise, end.delivered, end.flow, trace, *opening)
-            miss = largest_rule_violation(basin.network, claim, basin.network.open_capacity)
-            require_negligible(*miss, negligible_volume(basin), basin, trace.volume)
-            volumes.append(trace.volume)
-    return volumes
+        return list(in_order(basin.network, live, len(seasons), end.next_season(basin.network)))
 
 
 def _stages_in_force(basin: Basin, start: State, closing: Array) -> Array:
@@ -159,7 +164,7 @@ def _stages_in_force(basin: Basin, start: State, closing: Array) -> Array:
     return np.array(in_force)
 
 
-def _allocation(today: Today, start: State) -> tuple[list[dict[str, Any]], list[str]]:
+def _allocation(today: Today, start: State) -> tuple[list[AllocationRow], list[str]]:
     """A row for each user and reliability, and notes on them."""
     basin, users = today.basin, today.basin.network.releases
     if not users.maximum[users.period >= today.t].any():
@@ -171,14 +176,14 @@ def _allocation(today: Today, start: State) -> tuple[list[dict[str, Any]], list[
             "in models/assured.py, and only from the season's start."
         ]
     left = SharesLeft(KeptPromise(basin, today.options), start, today.options)
-    rows = []
+    rows: list[AllocationRow] = []
     for reliability, condition in CONDITIONS.items():
         assured = left.assured(np.full(len(left.users), reliability))
         for number, user in enumerate(assured.users):
             own = left.users.owner == number
             demand, volume = left.users.maximum[own].sum(), assured.release[own].sum()
             rows.append(
-                user | {"condition": condition, "demand": float(demand), "volume": float(volume)}
+                {**user, "condition": condition, "demand": float(demand), "volume": float(volume)}
             )
     count, notes = len(left.known), []
     if (surest := count / (count + 1)) < max(CONDITIONS):
@@ -190,7 +195,7 @@ def _allocation(today: Today, start: State) -> tuple[list[dict[str, Any]], list[
 
 
 def _promise_notes(
-    basin: Basin, method: Method, run: OperatedSeasons, traces: Sequences, runs_on: bool
+    basin: Basin, method: Method, run: OperatedSeasons, traces: Sequences, is_followed: bool
 ) -> list[str]:
     notes = []
     if basin.stages and not method.heeds_restrictions:
@@ -202,12 +207,12 @@ def _promise_notes(
     if bought > negligible_volume(basin):
         size = amount(bought, basin.settings.volume_unit)
         notes.append(f"On average {size} is bought to keep the promise. Storage counts on it.")
-    if runs_on:
+    if is_followed:
         notes.append("The promise ends with the season. After it, the basin is run by its rules.")
     return notes
 
 
-def _trace_notes(today: Today, traces: Sequences, runs_on: bool) -> list[str]:
+def _trace_notes(today: Today, traces: Sequences, is_followed: bool) -> list[str]:
     known, count, notes = today.basin.sequences, len(traces), []
     if known and count < (known.probability > 0).sum():
         notes.append(
@@ -221,9 +226,9 @@ def _trace_notes(today: Today, traces: Sequences, runs_on: bool) -> list[str]:
             f"As it rests on only {counted(count, 'trace')}, the band is likely to be too narrow, "
             "and the chances are rough."
         )
-    if runs_on:
+    if is_followed:
         notes.append("Periods of next season are marked y2, and those of the one after y3.")
-    if runs_on and known and today.basin.inflow_used.source != FORECAST:
+    if is_followed and known and today.basin.inflow_used.source != FORECAST:
         notes.append(
             "Past this season, each past year is followed by the next whole one in the record, "
             "and the last by the first."

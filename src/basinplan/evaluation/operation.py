@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from basinplan.planning.oddities import spill_oddities
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.outlooks import certain_outlook
 from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
+from basinplan.planning.plan_parts import (
+    Operated,
+)
 from basinplan.planning.programs import whole_program
 from basinplan.policies.lookahead.blocks import BLOCKS
 from basinplan.policies.lookahead.effort import lookahead
@@ -79,15 +83,14 @@ def operate_on(
     inflow: Array,
     counts: Array,
     sees_first_inflow: bool = True,
-    runs_on: bool = False,
 ) -> OperatedSeasons:
-    """`inflow` is [season, reservoir, period] from `start` on. With `runs_on`, another follows."""
+    """`inflow` is [season, reservoir, period] from `start` on."""
     assert isinstance(method, AdaptingMethod)
     outcome = Outcome(basin, adapts=True)
     check = CheckedRun(basin, method.buys)
     with progress.stage(f"Operating {len(counts):,} seasons") as show:
         trial = Trial(
-            method.operator(basin, options, runs_on),
+            method.operator(basin, options),
             Physics(basin, buys=method.buys),
             [check, outcome, _ShowProgress(basin.periods, show)],
             start,
@@ -131,19 +134,26 @@ def as_operated(plan: Plan, seasons: OperatedSeasons) -> Plan:
     if plan.status == OPERATED and plan.basin.is_priced:
         objective, parts = outcome.profit["carry_over"].mean, outcome.mean_parts()
         plan = replace(plan, objective=objective, parts=parts)
-    summary, share = seasons.outcome.summary(), seasons.counts / seasons.counts.sum()
-    figures = {k: v for k, v in summary["carry_over"].items() if not k.startswith("difference")}
-    for key in ("seasons", "promise_kept_chance", "water_bought", "users"):
-        figures[key] = summary[key]
-    figures["in_sample"] = bool(plan.basin.sequences)
+    share, reliability = seasons.counts / seasons.counts.sum(), outcome.reliability
+    profit = outcome.profit["carry_over"]
+    figures = Operated(
+        mean_profit=profit.mean,
+        standard_error=profit.standard_error,
+        worst_5_percent=profit.worst_mean,
+        seasons=outcome.seasons,
+        promise_kept_chance=reliability.promise_kept_chance,
+        water_bought=reliability.water_bought,
+        users=reliability.by_user(),
+        in_sample=bool(plan.basin.sequences),
+    )
     paths = ["inflow", "volume", "spill"]
     if method.buys:
         figures["lookahead"] = lookahead(plan.whole_basin, plan.choices)
         paths.append("bought")
     else:
-        figures["reserve_chance"] = summary["reserve_chance"]
-        if "missed_limits" in summary:
-            figures["missed_limits"] = summary["missed_limits"]
+        figures["reserve_chance"] = reliability.reserve_chance
+        if missed_limits := reliability.missed_limits():
+            figures["missed_limits"] = missed_limits
     means = {name: (getattr(seasons.trace, name) @ share).T for name in paths}
     missed = missed_limit_warnings(plan.basin, {plan.method: outcome.reliability})
     effort = effort_notes(method, plan.whole_basin, plan.choices, seasons)
@@ -152,7 +162,7 @@ def as_operated(plan: Plan, seasons: OperatedSeasons) -> Plan:
         schedule=replace(plan.schedule, flow=seasons.flow @ share),
         paths=plan.paths | means,
         delivered=seasons.delivered @ share,
-        operated=figures,
+        operated=cast(Operated, {**outcome.mean_parts(), **figures}),
         operation=seasons,
         notes=(*plan.notes, *effort),
         warnings=(*plan.warnings, *missed),

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -23,8 +23,13 @@ from basinplan.evaluation.today import StageNames, Today, take_stock
 from basinplan.files.read import PathLike
 from basinplan.files.volumes import Observed, SoFar
 from basinplan.planning.edits.provenance import made_with
-from basinplan.planning.options import PlanOptions
+from basinplan.planning.options import Options, PlanOptions
 from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
+from basinplan.planning.plan_parts import (
+    FlowOrder,
+    Orders,
+    UserOrder,
+)
 from basinplan.planning.planner import sees_whole_season
 from basinplan.policies.choice import check_options, one_method
 from basinplan.policies.method import Method
@@ -48,7 +53,7 @@ def replan(
     so_far: Plan | PathLike | None = None,
     observed: SoFar | None = None,
     in_force: StageNames = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Plan:
     """Plan the rest of the season, or say what to do now to keep a promise.
 
@@ -165,7 +170,6 @@ def keep_promise(
     inflow: Array,
     counts: Array,
     is_known: bool,
-    runs_on: bool = False,
 ) -> Plan:
     """The orders for the coming period, and the rest of the season as it is operated.
 
@@ -175,7 +179,6 @@ def keep_promise(
         inflow: The seasons to operate, as [season, reservoir, period] from today on.
         counts: How many seasons each stands for.
         is_known: Whether the orders may count on the coming period's inflow.
-        runs_on: Whether another season follows.
     """
     started, basin, saved, options = time.monotonic(), today.basin, today.saved, today.options
     assert saved
@@ -196,7 +199,7 @@ def keep_promise(
                 "columns, or give each period's `replan --out` to the next."
             )
     start = today.after(saved)
-    seasons = operate_on(method, basin, start, options, inflow, counts, is_known, runs_on)
+    seasons = operate_on(method, basin, start, options, inflow, counts, is_known)
     promise = start.promise[remaining_entries(basin, start.period)[0]]
     plan = Plan(
         method=method.name,
@@ -222,10 +225,11 @@ def keep_promise(
     return _with_warnings(plan, today, method, warnings)
 
 
-def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> dict[str, Any]:
+def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> Orders:
     """The first period's orders, which are the same in every season."""
     network, noise = plan.basin.network, negligible_volume(plan.basin)
-    users, flows = [], []
+    users: list[UserOrder] = []
+    flows: list[FlowOrder] = []
     for n in network.releases.in_period(0).tolist():
         reservoir, user, _ = network.releases.keys[n]
         promised, delivered = float(plan.schedule.release[n]), float(seasons.delivered[n, 0])
@@ -249,8 +253,7 @@ def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> dict[str, A
     bought = zip(
         network.names, np.average(seasons.trace.bought[0], 1, seasons.counts).tolist(), strict=True
     )
-    own = {"own_variables": seasons.own_orders} if seasons.own_orders else {}
-    return own | {
+    orders: Orders = {
         "period": plan.first_period,
         "inflow_known": is_known,
         "flows": flows,
@@ -259,3 +262,6 @@ def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> dict[str, A
         "keep_chance": seasons.outcome.reliability.promise_kept_chance,
         "later_keep_chance": seasons.outcome.reliability.later_kept_chance,
     }
+    if seasons.own_orders:
+        orders["own_variables"] = seasons.own_orders
+    return orders

@@ -10,11 +10,10 @@ from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
-from basinplan.evaluation.checked_run import require_negligible
+from basinplan.evaluation.checked_run import check_by_rules
 from basinplan.evaluation.inflow_years import Batch, InflowYears
 from basinplan.evaluation.search.standard import Standard
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.verification import Claim, largest_rule_violation
 from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.service import Service, ServiceCounter
@@ -45,14 +44,15 @@ class RuleRuns:
 
     def __call__(self, number: int) -> Counted:
         batch, source = self.batches[number], self.source
-        rules = Rules(self.basin, self.options, source.runs_on)
+        rules = source.rules(self.basin, self.options)
         counter = ServiceCounter(self.basin, source.weights[batch.replicates], batch.length)
-        kept, worst, tallies = [], [], Service()
+        kept, worst = [], []
         for years in checked_years(rules, source, batch):
             counter.count(years)
             if self.standard:
                 weights = source.weights[batch.replicates][years.replicate]
-                tallies.add(tally=np.tensordot(weights, self.standard.tally(self.basin, years), 1))
+                tally = np.tensordot(weights, self.standard.tally(self.basin, years), 1)
+                counter.service.sums.add(tally=tally)
             shortage, storage = hardship(self.basin, years)
             column = np.lexsort((storage, -shortage))[0]
             replicate = batch.replicates[years.replicate[column]]
@@ -61,8 +61,7 @@ class RuleRuns:
                 kept.append(years._replace(replicate=np.array(batch.replicates)[years.replicate]))
             for _ in range(len(years.year) // len(batch.replicates)):
                 progress.step_done()
-        tallies.include(counter.service())
-        return Counted(tallies, rules.limit_labels, min(worst), joined(kept))
+        return Counted(counter.service, rules.limit_labels, min(worst), joined(kept))
 
 
 def lived_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
@@ -71,21 +70,18 @@ def lived_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Yea
     at_once = min(_SIDE_BY_SIDE, _WIDEST // versions) // len(batch.replicates)
     if not (at_once and rules.is_quicker_side_by_side):
         at_once = 1
-    physics, stages = Physics(basin, buys=False), len(basin.drought_stages)
-    return live_through(rules, physics, stages, source.inflow(batch), at_once, versions)
+    return live_through(rules, Physics(basin, buys=False), source.inflow(batch), at_once, versions)
 
 
 def checked_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
     """The batch's years under the rules, each put through the independent check."""
-    basin, negligible = rules.basin, negligible_volume(rules.basin)
     for years in lived_years(rules, source, batch):
         paths = (each.transpose(1, 0, 2) for each in (years.inflow, years.volume, years.spill))
         inflow, volume, spill = paths
         trace = Trace(inflow, volume, spill, bought=np.zeros(1), top_up=np.zeros(1))
-        orders = np.zeros(0), years.delivered, years.flow
-        claim = Claim(*orders, trace, years.opening, years.in_transit)
-        miss = largest_rule_violation(basin.network, claim, basin.network.open_capacity)
-        require_negligible(*miss, negligible, basin, years.volume)
+        check_by_rules(
+            rules.basin, years.delivered, years.flow, trace, years.opening, years.in_transit
+        )
         yield years
 
 

@@ -21,6 +21,7 @@ from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import versions
 from basinplan.policies.rules.notes import rule_notes, rule_warnings
 from basinplan.simulation import service
+from basinplan.simulation.energy import Energy
 from basinplan.simulation.service import Service
 from basinplan.simulation.years_in_order import Years
 
@@ -71,7 +72,7 @@ class Run(Displayed):
             "years": len(self.source),
             "inflow": self.source.kind,
             **basin.inflow_used.fields(),
-            "in_order": self.source.runs_on,
+            "in_order": self.source.in_order,
             "replicates": len(self.source.lengths),
             "volume_unit": basin.settings.volume_unit,
             "users": service.user_figures(basin, self.service),
@@ -87,7 +88,7 @@ class Run(Displayed):
         }
 
     @cached_property
-    def energy(self) -> dict[str, Any] | None:
+    def energy(self) -> Energy | None:
         """A year's mean and firm energy, in all and by plant. None if there is no turbine."""
         made = self.service.generation
         return made.figures(self.basin.network) if made else None
@@ -204,7 +205,7 @@ def run_through(
     for each in counted:
         total.include(each.service)
     warnings = rule_warnings(basin)
-    if source.runs_on and not source.generator:
+    if source.in_order and not source.generator:
         warnings += gap_notes(source.sequences)
     return Run(
         basin=basin,
@@ -221,7 +222,7 @@ def run_through(
 
 def _source_notes(source: InflowYears) -> list[str]:
     notes = [SYNTHETIC_NOTE] if source.generator else []
-    if not source.runs_on:
+    if not source.in_order:
         notes.append(
             "Each season was run from the initial volumes, so no drought runs on into the next. "
             "That takes a history, and a season of a whole year."

@@ -1,5 +1,6 @@
 """The SeasonOutlook type."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,9 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.display import Displayed
 from basinplan.planning.plan import Plan, versions
+from basinplan.planning.plan_parts import (
+    AssuredShare,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +20,12 @@ if TYPE_CHECKING:
 PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 # How an agency speaks of the season that each reliability allows for.
 CONDITIONS = {0.99: "very dry", 0.9: "dry", 0.5: "median", 0.1: "wet"}
+
+
+class AllocationRow(AssuredShare):
+    condition: str
+    demand: float
+    volume: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +51,7 @@ class SeasonOutlook(Displayed):
     inflow: Array  # [period, reservoir, trace], as is the next
     volume: Array  # at each period's end
     in_force: Array  # [period, stage, trace]
-    shares: list[dict[str, Any]]  # the rows of `allocation`
+    shares: list[AllocationRow]  # the rows of `allocation`
     orders: Plan | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -108,7 +118,7 @@ class SeasonOutlook(Displayed):
             "versions": versions(),
         }
 
-    def tables(self) -> dict[str, list[dict[str, Any]]]:
+    def tables(self) -> dict[str, Sequence[Mapping[str, Any]]]:
         """The rows of `storage`, `stages` and `allocation`."""
         summary = self.summary()
         periods = list(enumerate(zip(self.periods, self.period_names, strict=True)))

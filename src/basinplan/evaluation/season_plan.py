@@ -1,31 +1,29 @@
 """The plan for a season, by any method."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 from basinplan import progress
 from basinplan.basin.basin import Basin
 from basinplan.evaluation.operation import with_operation
-from basinplan.files.read import PathLike, Paths
+from basinplan.files.read import PathLike
 from basinplan.planning.edits.description import REMOVED
-from basinplan.planning.options import prepare_ahead
+from basinplan.planning.options import Options, prepare_ahead
 from basinplan.planning.plan import Plan
 from basinplan.policies.choice import one_method
 
 
-def plan(
-    basin: Basin | PathLike, method: str | None = None, *, model: Paths = None, **options: Any
-) -> Plan:
+def plan(basin: Basin | PathLike, method: str | None = None, **options: Unpack[Options]) -> Plan:
     """Find the best plan.
 
     Args:
         basin: A Basin, or the path to one.
         method: The name of a method. Unless an option or the model file implies one, it is
             stochastic, or assured for a basin without prices.
-        model: An edited copy of a file in models/.
-        **options: The planning options of the command line, with underscores.
+        **options: The planning options of the command line, with underscores. `model` is an
+            edited copy of a file in models/.
     """
-    basin, chosen = prepare_ahead(basin, options | {"model": model})
+    basin, chosen = prepare_ahead(basin, options)
     with progress.stage("Planning"):
         found = one_method(basin, method, chosen).plan(basin, chosen).with_input_notes()
     refusal = found.schedule.refusal

@@ -1,105 +1,43 @@
-"""Re-planning and simulating over a grid of prices, sizes and inflows."""
+"""Planning and simulating, or running the rules, over a grid of prices, sizes and inflows."""
 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from basinplan import limits
 from basinplan.basin.basin import Basin
 from basinplan.basin.factors import FACTORS, NAMED_FACTORS, is_factor, require_named, varied
-from basinplan.errors import InputError, NoPlanError, bad_input, suggest
-from basinplan.evaluation.comparison import IN_SAMPLE
-from basinplan.evaluation.judging import judge_plans
-from basinplan.evaluation.many_warnings import gathered
+from basinplan.errors import InputError, bad_input, suggest
 from basinplan.evaluation.parallel import Executor, Progress
-from basinplan.evaluation.rule_sweeps import sweep_rules
+from basinplan.evaluation.sweep_points import PlansAtPoint, PointResult, RulesAtPoint
 from basinplan.files.read import PathLike
-from basinplan.planning.options import PlanOptions, prepare_ahead
-from basinplan.planning.plan import Plan
-from basinplan.policies.choice import methods_for_options, several_methods
-from basinplan.policies.method import Method
-from basinplan.policies.methods import DEFAULT, method_named
+from basinplan.planning.options import Options, prepare_ahead
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
-from basinplan.simulation.outcome import ACCOUNTINGS, Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_WATER = ("water_promised", "water_transferred", "water_bought")
-_COLUMNS = (
-    *("method", "accounting", "status", "objective", "mean_profit", "standard_error"),
-    *(
-        "profit_low",
-        "profit_high",
-        "release_profit",
-        "transfer_cost_paid",
-        "risk_cost",
-        "difference",
-    ),
-    *("difference_low", "difference_high", "worst_5_percent", *_WATER, "message"),
-    *("promise_kept_chance", "final_storage", "seasons"),
-)
-
 
 @dataclass(frozen=True)
-class _Point:
+class _Points:
+    """A task for each point of the grid."""
+
     basin: Basin
     points: list[dict[str, float]]
-    methods: list[Method]
-    options: PlanOptions
-    samples: int
+    trial: PlansAtPoint | RulesAtPoint
 
-    def __call__(self, number: int) -> tuple[list[dict[str, Any]], dict[str, tuple[str, ...]]]:
-        """The point's rows, and the warnings of each of its plans."""
-        point, basin = self.points[number], self.basin
-        plans, failures = {}, {}
+    def __call__(self, number: int) -> PointResult:
+        basin = self.basin
         try:
-            for name, value in point.items():
+            for name, value in self.points[number].items():
                 basin = varied(basin, name, value)
         except InputError as error:  # such as a link's capacity scaled below its minimum
-            failures = dict.fromkeys(self.methods, ("infeasible", error.problems[0].message))
-        for method in [] if failures else self.methods:
-            try:
-                plans[method.name] = method.plan(basin, self.options)
-            except NoPlanError as error:
-                failures[method] = error.status, " ".join(str(error).split())
-        plans, judged = judge_plans(basin, plans, self.samples, self.options.seed)
-        rows = []
-        for method, accounting in product(self.methods, ACCOUNTINGS):
-            row: dict[str, Any] = {"method": method.name, "accounting": accounting}
-            if (method.adapts or method.kind.volumes_by_sequence) and accounting == "paper":
-                continue
-            if method in failures:
-                row["status"], row["message"] = failures[method]
-            else:
-                row |= _figures(plans[method.name], judged.outcomes[method.name], accounting)
-            rows.append(point | {name: row.get(name) for name in _COLUMNS})
-        return rows, {name: plan.warnings for name, plan in plans.items()}
-
-
-def _figures(plan: Plan, outcome: Outcome, accounting: str) -> dict[str, Any]:
-    summary, (low, high) = outcome.summary(), outcome.profit[accounting].interval
-    said = list(plan.warnings)
-    if plan.is_upper_bound:
-        said.insert(0, "the objective is an upper bound")
-    elif plan.status != "optimal":
-        said.insert(0, plan.status)
-    return (
-        summary
-        | summary[accounting]
-        | {
-            "status": "optimal",
-            "objective": plan.objective,
-            "message": " ".join(said) or None,
-            "transfer_cost_paid": summary[accounting]["transfer_cost"],
-            "profit_low": low,
-            "profit_high": high,
-        }
-    )
+            return self.trial.infeasible(error.problems[0].message)
+        return self.trial.at(basin)
 
 
 def _factor_name(text: str) -> str:
@@ -162,7 +100,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> "pd.DataFrame":
     """Re-plan and simulate over a grid, with a row for each point, method and accounting.
 
@@ -184,29 +122,14 @@ def sweep(
     check_sampling(samples, chosen.seed)
     for name in points[0]:
         require_named(basin, name)
-    if not basin.has_values:
-        return sweep_rules(basin, points, methods, chosen, Executor(workers, scheduler, progress))
-    # A sweep shows a trend and recommends no method, so it takes the default one alone, with any
-    # that an option is meant for.
-    judged, notes = several_methods(
-        methods, chosen, [method_named(DEFAULT), *methods_for_options(chosen)]
-    )
-    names = [method.name for method in judged]
-    identity = ("sweep", basin.digest, basin.model_data, points, names, chosen, samples)
-    task = _Point(basin, points, judged, chosen, samples)
-    results = Executor(workers, scheduler, progress).run(task, len(points), identity, "Sweeping")
-    table = pd.DataFrame(row for rows, _ in results for row in rows)
+    kind = PlansAtPoint if basin.has_values else RulesAtPoint
+    trial = kind.of(basin, methods, chosen, samples)
+    identity = ("sweep", basin.digest, basin.model_data, points, trial.names, chosen, samples)
+    executor = Executor(workers, scheduler, progress)
+    results = executor.run(_Points(basin, points, trial), len(points), identity, "Sweeping")
+    by_point = list(zip(points, results, strict=True))
+    table = pd.DataFrame(point | row for point, result in by_point for row in result.rows)
     cases = (", ".join(f"{name} {value:g}" for name, value in point.items()) for point in points)
-    warnings = gathered(
-        (name, case, said)
-        for case, (_, by_method) in zip(cases, results, strict=True)
-        for name, said in by_method.items()
-    )
-    table.attrs["warnings"] = list(warnings)
-    for method in judged:
-        notes += method.advice(basin) + method.effort(basin, chosen)
-    if basin.sequences:
-        notes.append(IN_SAMPLE)
-    table.attrs["notes"] = notes
-    table.attrs = basin.said_of_table(table.attrs)
+    notes = [*trial.notes, *(note for result in results for note in result.notes)]
+    table.attrs = basin.table_messages(notes, trial.warnings(cases, results))
     return table

@@ -56,21 +56,20 @@ class Contender:
         method: Method,
         options: PlanOptions,
         policy: TrainedPolicy | None = None,
-        runs_on: bool = False,
     ) -> None:
-        self.basin, self.policy = basin, policy or method.train(basin, options, runs_on)
+        self.basin, self.policy = basin, policy or method.train(basin, options)
         self._physics = Physics(basin, buys=method.buys)
         # A fixed plan has been through the independent check already.
         self._tracer = CheckedRun(basin, method.buys) if self.policy.adapts else TraceRecorder()
 
     def year_alone(self, inflow: Array, count: float) -> Season:
         """A year [reservoir, period] from the initial volumes, which stands for `count` years."""
-        return self._year(inflow, count, None, Reliability(self.basin), runs_on=False)
+        return self._year(inflow, count, None, Reliability(self.basin), is_followed=False)
 
-    def year_in_order(self, inflow: Array, start: State | None, before: Season | None) -> Season:
+    def year_in_order(self, inflow: Array, start: State, before: Season | None) -> Season:
         """A year that follows the one `before`, and is followed by another."""
         reliability = Reliability(self.basin, before.reliability if before else None)
-        return self._year(inflow, 1.0, start, reliability, runs_on=True)
+        return self._year(inflow, 1.0, start, reliability, is_followed=True)
 
     def _year(
         self,
@@ -78,11 +77,11 @@ class Contender:
         count: float,
         start: State | None,
         reliability: Reliability,
-        runs_on: bool,
+        is_followed: bool,
     ) -> Season:
         ledger = Ledger(self.basin.network, self.policy.adapts)
         recorders = (self._tracer, ledger, reliability)
-        trial = Trial(self.policy, self._physics, recorders, start, runs_on)
+        trial = Trial(self.policy, self._physics, recorders, start, is_followed)
         (end,) = simulate([trial], inflow[None].T, np.array([count]))
         trace, profit = self._tracer.trace, float(ledger.profit[0])
         volume, bought = trace.volume[:, :, 0].T, float(trace.bought.sum() + trace.top_up.sum())

@@ -6,17 +6,39 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, cast
 
 from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
-from basinplan.files.read import PathLike, as_basin
+from basinplan.files.read import PathLike, Paths, as_basin
 from basinplan.formulation.kinds import ASSURED, DETERMINISTIC, KINDS, ModelKind
 from basinplan.formulation.model import SEQUENCES, check_cvar
 from basinplan.planning.edits.model_file import ModelFile, shipped_models
 from basinplan.solving.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings
+
+
+class Options(TypedDict, total=False):
+    """The planning options of the command line, as keywords."""
+
+    solver: str | None
+    solver_options: Mapping[str, Any]
+    time_limit: float | None
+    tolerance: float
+    keep_ties: bool
+    points: int | None
+    sequences: int
+    seed: int
+    cvar_weight: float | None
+    cvar_level: float | None
+    exceedance: float | None
+    reliability: float | None
+    lookahead: int | None
+    operated_seasons: int | None
+    no_forecast: bool | None
+    model: Paths
+    data: Paths
 
 
 @dataclass(frozen=True)
@@ -37,6 +59,7 @@ class PlanOptions:
     operated_seasons: int | None = None
     no_forecast: bool | None = None
     model: tuple[ModelFile, ...] = ()
+    is_followed: bool = False  # each season opens as the last closed; no user sets this
     # These travel too, so that every worker solves what this process has read.
     shipped: tuple[ModelFile, ...] = field(default_factory=shipped_models)
 
@@ -62,11 +85,11 @@ class PlanOptions:
             if (given := getattr(self, name)) is not None and not above < given < below:
                 raise bad_input(f"--{name.replace('_', '-')} cannot be {given}", f"Use {wanted}.")
 
-    def stated(self) -> dict[str, Any]:
+    def stated(self) -> Options:
         stated = {name: given for name, given in vars(self).items() if given not in (None, {}, ())}
-        del stated["shipped"]
+        del stated["shipped"], stated["is_followed"]
         labels = ", ".join(file.label for file in self.model)
-        return stated | ({"model": labels} if labels else {})
+        return cast(Options, stated | ({"model": labels} if labels else {}))
 
     def model_of(self, kind: ModelKind) -> ModelFile:
         """The user's file of this kind, or else the shipped one."""

@@ -11,10 +11,18 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.terms.term import Target
 from basinplan.display import Displayed
+from basinplan.planning.edits.description import Edit
+from basinplan.planning.edits.provenance import SourceFile
 from basinplan.planning.oddities import why_not_a_bound
+from basinplan.planning.options import Options, PlanOptions
 from basinplan.planning.plan_energy import fixed_plan_generation
-from basinplan.simulation.energy import Generation
-from basinplan.simulation.money import for_basin
+from basinplan.planning.plan_parts import (
+    AssuredShare,
+    Operated,
+    OperatedWater,
+    Orders,
+)
+from basinplan.simulation.energy import Energy, Generation, in_mwh
 from basinplan.simulation.outcome import Outcome
 from basinplan.simulation.remaining import remaining_entries
 from basinplan.simulation.schedule import Schedule
@@ -86,21 +94,21 @@ class Plan(Displayed):
     whole_basin: Basin  # with the earlier periods too
     start: State | None = None  # if it is not the basin's own opening
     paths: dict[str, Array] = field(default_factory=dict)  # the columns of `storage`
-    options: dict[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)  # those that were stated
     linearised: bool = False
     status: str = "optimal"  # or "locally_optimal", or "feasible" within `gap`
     is_minimised: bool = False  # the model file's objective is the profit with its sign turned
     notes: tuple[str, ...] = ()
     adapts: bool = False  # only the promise is fixed; the rest is decided period by period
-    operated: dict[str, Any] | None = None  # how such a plan fares when it is operated
+    operated: Operated | None = None  # how such a plan fares when it is operated
     operation: OperatedSeasons | None = None
     delivered: Array | None = None  # the mean of that, or what to deliver now
-    this_period: dict[str, Any] | None = None  # what a re-plan of a promise says to do now
-    edits: tuple[dict[str, Any], ...] = ()  # how its model differs from the shipped one
+    this_period: Orders | None = None  # what a re-plan of a promise says to do now
+    edits: tuple[Edit, ...] = ()  # how its model differs from the shipped one
     own_values: dict[str, float] = field(default_factory=dict)  # of the user's own variables
-    made_with: tuple[dict[str, str], ...] = ()  # the user's model file, its data, what it read
-    assured: list[dict[str, Any]] | None = None  # each user's share, and its stated reliability
-    choices: Any = None  # the PlanOptions that it was made with
+    made_with: tuple[SourceFile, ...] = ()  # the user's model file, its data, what it read
+    assured: list[AssuredShare] | None = None  # each user's share, and its stated reliability
+    choices: PlanOptions = field(default_factory=PlanOptions)  # all that it was made with
     planned_energy: Array | None = None  # MWh of each turbine entry, as its program has them
 
     def __repr__(self) -> str:
@@ -163,7 +171,7 @@ class Plan(Displayed):
         return pd.DataFrame(self.tables()[name])
 
     @cached_property
-    def energy(self) -> dict[str, Any] | None:
+    def energy(self) -> Energy | None:
         """The season's energy and firm energy, in all and by plant. None if there is no turbine."""
         network = self.basin.network
         if not len(network.turbines):
@@ -171,11 +179,12 @@ class Plan(Displayed):
         if self.operation:
             made = Generation.of(network, self._operated_energy, self.operation.counts)
             return made.figures(network)
-        seed = self.choices.seed if self.choices else 0
-        figures = fixed_plan_generation(self.schedule, seed).figures(network, self.planned_energy)
+        made = fixed_plan_generation(self.schedule, self.choices.seed)
+        figures = made.figures(network, self.planned_energy)
         if self.adapts:  # its mean flows are not orders, so only operating it can show what is firm
-            for each in (figures, *figures["plants"]):
-                each["firm_mwh"] = None
+            figures["firm_mwh"] = None
+            for plant in figures["plants"]:
+                plant["firm_mwh"] = None
         return figures
 
     @property
@@ -278,7 +287,7 @@ class Plan(Displayed):
             "seconds": self.seconds,
             "basin": settings.name,
             "volume_unit": settings.volume_unit,
-            "money_unit": settings.money_unit,
+            **self.basin.if_priced(money_unit=settings.money_unit),
             "first_period": self.first_period,
             "initial_volumes": {row.name: row.initial for row in self.basin.reservoirs},
             "options": self.options,
@@ -286,10 +295,10 @@ class Plan(Displayed):
             "input_sha256": self.input_sha256,
             "versions": versions(),
         }
-        return for_basin(self.basin, figures | self._more())
+        return figures | self._more()
 
     def _more(self) -> dict[str, Any]:
-        more = {
+        more: dict[str, Any] = {
             "objective_is_minimised": self.is_minimised,
             "notes": list(self.notes),
             **self.whole_basin.inflow_used.fields(),
@@ -302,6 +311,10 @@ class Plan(Displayed):
             "own_variables": self.own_values,
             "made_with": list(self.made_with),
         }
+        if not self.basin.is_priced:
+            water = OperatedWater.__annotations__
+            more["energy"] = self.energy and in_mwh(self.energy)
+            more["operated"] = {k: v for k, v in (self.operated or {}).items() if k in water}
         return self.bound_field() | {key: each for key, each in more.items() if each}
 
     def bound_field(self) -> dict[str, bool]:

@@ -101,17 +101,14 @@ def study_methods(
 
 
 def with_rules(
-    basin: Basin, methods: list[Method], options: PlanOptions, runs_on: bool = False
+    basin: Basin, methods: list[Method], options: PlanOptions
 ) -> tuple[list[Method], list[str]]:
-    """The methods and the authority's own rules, or else a note on why those are left out.
-
-    `runs_on` says that each season will start where the last ended.
-    """
+    """The methods and the authority's own rules, or else a note on why those are left out."""
     rules = method_named(RULES)
     if rules in methods:
         return methods, []
     try:
-        own_limits(basin, rules.model_file(options), Slots(basin), runs_on)
+        own_limits(basin, rules.model_file(options), Slots(basin), options.is_followed)
     except InputError as refusal:
         return methods, [f"There is no row for the rules: {refusal.problems[0].message}."]
     return [*methods, rules], []

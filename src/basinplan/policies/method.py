@@ -64,11 +64,8 @@ class Method(ABC):
         """The counts that bound its work here, each with the option that sets it."""
         return []
 
-    def train(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> TrainedPolicy:
-        """A policy that promises afresh for each season, knowing only this basin's inflows.
-
-        `runs_on` says that each season will start where the last ended.
-        """
+    def train(self, basin: Basin, options: PlanOptions) -> TrainedPolicy:
+        """A policy that promises afresh for each season, knowing only this basin's inflows."""
         return Planned(basin, self, options)
 
 
@@ -110,11 +107,8 @@ class AdaptingMethod(Method):
     adapts = True
 
     @abstractmethod
-    def operator(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> Policy:
-        """The policy that operates whatever promise stands in the state from which it starts.
-
-        `runs_on` says that the next season will start where this one ends.
-        """
+    def operator(self, basin: Basin, options: PlanOptions) -> Policy:
+        """The policy that operates whatever promise stands in the state from which it starts."""
 
     @abstractmethod
     def seasons_to_operate(self, basin: Basin, options: PlanOptions) -> int:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +12,10 @@ from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.comparison import SAVED, Comparison
 from basinplan.evaluation.judging import best_of
 from basinplan.policies.methods import DEFAULT, RULES, is_baseline, method_named
-from basinplan.reporting.text import decimals_for, method_label, number, percent
+from basinplan.reporting.text import Figures, decimals_for, method_label, number, percent
 from basinplan.simulation.outcome import gain_fields
 
 Line = tuple[str, str]  # a headline and its explanation
-Figures = dict[str, Any]
 _SEQUENCE_NAMES = {FORECAST: "forecast trace", SEASON_SO_FAR: "scaled past year"}
 
 
@@ -92,7 +90,7 @@ def gain(basin: Basin, figures: Figures, basis: str, subject: str = "It") -> Lin
     rival = "planning on mean inflow"
     if figures.get("rules_beat_baseline"):
         over_rules = (figures[f"over_rules{side}"] for side in ("", "_low", "_high"))
-        rival, figures = "running by the rules", figures | gain_fields(*over_rules)
+        rival, figures = "running by the rules", {**figures, **gain_fields(*over_rules)}
     if figures["difference"] is None:
         return "Planning on mean inflow gives no plan.", "It cannot meet the basin's limits."
     if _is_nothing(figures):

@@ -1,17 +1,14 @@
 """Hydropower in words and in a table: the energy, its value, and what is firm."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import link_label
 from basinplan.errors import amount, counted
 from basinplan.planning.plan import Plan
 from basinplan.reporting.answer import Line, money
-from basinplan.reporting.text import Table, decimals_for, number
+from basinplan.reporting.text import Figures, Table, decimals_for, number
 from basinplan.simulation.energy import FEWEST_FOR_FIRM
-
-Figures = dict[str, Any]
 
 
 def plan_energy(plan: Plan) -> Line:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 from basinplan.evaluation.season_outlook import CONDITIONS, SeasonOutlook
 from basinplan.reporting.answer import Line, joined, seasons_of, water
@@ -10,6 +9,7 @@ from basinplan.reporting.plan_tables import order_sections
 from basinplan.reporting.promise_text import reserve_sentence
 from basinplan.reporting.run_text import user_names
 from basinplan.reporting.text import (
+    Figures,
     Table,
     decimals_for,
     layout,
@@ -19,7 +19,6 @@ from basinplan.reporting.text import (
     with_unit,
 )
 
-Figures = dict[str, Any]
 _BAND = {"p90": "high", "p50": "median", "p10": "low"}
 _MOST_COLUMNS, _MOST_RESERVOIRS = 13, 12
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from basinplan.arrays import Array
 from basinplan.basin.network import Entries
 from basinplan.basin.rows import link_label, user_label
 from basinplan.errors import amount, listing
+from basinplan.planning.edits.description import Edit
 from basinplan.planning.plan import Plan
 from basinplan.reporting.answer import seasons_of
 from basinplan.reporting.energy_text import energy_table
 from basinplan.reporting.text import (
+    Figures,
     Table,
     decimals_for,
     layout,
@@ -101,7 +103,7 @@ def plan_tables(
     return tables
 
 
-def user_table(users: list[dict[str, Any]]) -> Table:
+def user_table(users: Sequence[Figures]) -> Table:
     places = decimals_for(user["demand"] for user in users)
     rows = [
         [
@@ -155,7 +157,7 @@ def objective_lines(plan: Plan) -> list[str]:
     return lines + [paragraph([note]) for note in plan.notes]
 
 
-def edit_sentence(edits: Sequence[dict[str, Any]]) -> str:
+def edit_sentence(edits: Sequence[Edit]) -> str:
     """How a user's model differs from the shipped one."""
     verbs = {"added": "adds", "changed": "changes", "removed": "removes"}
     names: dict[tuple[str, str], list[str]] = {}
@@ -223,7 +225,7 @@ def order_sentences(plan: Plan) -> list[str]:
     assert now
     unit, when = basin.settings.volume_unit, _coming_period(plan)
 
-    def changed(key: str) -> str:
+    def changed(key: Literal["cut", "late"]) -> str:
         return listing(
             f"{user_label(u['reservoir'], u['user'])} by {amount(u[key], unit)}"
             for u in now["users"]

@@ -1,7 +1,5 @@
 """Promises that are run by the rules, in words and tables that need no prices."""
 
-from typing import Any
-
 from basinplan.basin.basin import Basin
 from basinplan.errors import counted
 from basinplan.evaluation.comparison import SAVED
@@ -10,9 +8,7 @@ from basinplan.policies.methods import RULES
 from basinplan.reporting.answer import joined, promise, seasons_of, water
 from basinplan.reporting.run_text import user_names
 from basinplan.reporting.study_tables import methods_and_rules
-from basinplan.reporting.text import Table, decimals_for, method_label, number, percent
-
-Figures = dict[str, Any]
+from basinplan.reporting.text import Figures, Table, decimals_for, method_label, number, percent
 
 
 def reserve_sentence(basin: Basin) -> str:

@@ -60,7 +60,7 @@ def _stores(run: Run) -> list[tuple[str, Array]]:
 
 def _along_time(run: Run, values: Array) -> Array:
     """[period, year] as one line, which breaks between seasons that do not follow one another."""
-    if not run.source.runs_on:
+    if not run.source.in_order:
         values = np.vstack([values, np.full(values.shape[1], np.nan)])
     return values.T.ravel()
 
@@ -147,7 +147,7 @@ def worst_years(run: Run) -> tuple[int, Array]:
     """The year with most shortage, or with none the lowest storage, and the years around it."""
     shortage, storage = hardship(run.basin, run.lived)
     worst = int(np.lexsort((storage, -shortage))[0])
-    if not run.source.runs_on:
+    if not run.source.in_order:
         return worst, np.array([worst])
     return worst, np.arange(max(worst - 2, 0), min(worst + 2, len(shortage)))
 

@@ -1,25 +1,16 @@
 """The report on a basin that is run by its rules. It speaks of water alone."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Percentage, link_label, user_label
-from basinplan.errors import NoPlanError, amount
-from basinplan.evaluation.allocation import start_allocation
-from basinplan.evaluation.parallel import Executor
-from basinplan.evaluation.running import Run, run_rules
-from basinplan.evaluation.search.standard import Standard
-from basinplan.evaluation.search.trials import Trials
-from basinplan.evaluation.search.yields import Yield, find_yield
-from basinplan.planning.options import PlanOptions
+from basinplan.errors import amount
+from basinplan.evaluation.rule_study import RuleStudy
 from basinplan.policies.assured.promise import RELIABILITY
-from basinplan.policies.methods import UNPRICED, method_named
 from basinplan.policies.rules.aims import serves_by_priority
 from basinplan.reporting import run_text
 from basinplan.reporting.page import filled_page, page_notes
@@ -29,60 +20,33 @@ from basinplan.reporting.search_figures import yield_figure
 from basinplan.reporting.search_text import yield_answer
 from basinplan.reporting.study_tables import allocation_table
 from basinplan.reporting.text import Table, percent
-from basinplan.simulation.monte_carlo import SAMPLES
 
 
-@dataclass(frozen=True)
-class RuleStudy:
-    """Everything that the report shows, worked out once."""
+class RuleReport:
+    """The figures and the page for a study of the rules."""
 
-    run: Run
-    found_yield: Yield | None
-    no_yield: str  # why there is none, if there is a demand
-    allocation: list[dict[str, Any]]
-    ahead: Basin  # with the inflow that the allocation rests on
-    notes: list[str]
-
-    @staticmethod
-    def of(
-        basin: Basin, options: PlanOptions, executor: Executor, say: Callable[[str], None]
-    ) -> "RuleStudy":
-        say("Running the rules")
-        run = run_rules(basin, options, executor)
-        found, no_yield, ahead = None, "", looking_ahead(basin, options.no_forecast)
-        rows: list[dict[str, Any]] = []
-        notes: list[str] = []
-        if basin.network.releases.maximum.any():
-            say("Searching for the yield")
-            try:
-                found = find_yield(basin, Trials(options, run.source, Standard(), executor))
-            except NoPlanError as reason:
-                no_yield = str(reason)
-            say("Allocating from each opening storage")
-            assured = method_named(UNPRICED)
-            finish = start_allocation(ahead, assured, options, SAMPLES, executor)
-            rows, warnings = finish()
-            notes = [*ahead.inflow_used.warnings, *warnings, *assured.advice(basin)]
-            if options.model and not assured.is_modelled_in(options):
-                notes.append("The allocation table's promises come from the shipped assured model.")
-        return RuleStudy(run, found, no_yield, rows, ahead, notes)
+    def __init__(self, study: RuleStudy) -> None:
+        self.study = study
 
     def figures(self) -> dict[str, Figure]:
-        drawn = {"yield": yield_figure(self.found_yield)} if self.found_yield else {}
-        return drawn | run_figures(self.run)
+        found = self.study.found_yield
+        return ({"yield": yield_figure(found)} if found else {}) | run_figures(self.study.run)
+
+    def last_figures(self) -> dict[str, Figure]:
+        return {}
 
     def page(self, svg: Mapping[str, Markup]) -> str:
-        run, found, ahead = self.run, self.found_yield, self.ahead
-        basin, summary, rows = run.basin, run.summary(), self.allocation
+        run, found, ahead = self.study.run, self.study.found_yield, self.study.ahead
+        basin, summary, rows = run.basin, run.summary(), self.study.allocation
         answer = run_text.run_answer(run, summary)
-        if found or self.no_yield:
+        if found or self.study.no_yield:
             answer.insert(
-                0, yield_answer(found) if found else ("There is no yield.", self.no_yield)
+                0, yield_answer(found) if found else ("There is no yield.", self.study.no_yield)
             )
         stated = {
             row.reliability or run.options.reliability or RELIABILITY for row in basin.demands
         }
-        notes = [*run.warnings, *(found.notes if found else run.notes), *self.notes]
+        notes = [*run.warnings, *(found.notes if found else run.notes), *self.study.notes]
         return filled_page(
             "run_report.html",
             figures=svg,

@@ -1,6 +1,6 @@
 """A run of the rules in words and tables: who is short, how often and how badly."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import user_label
@@ -8,9 +8,16 @@ from basinplan.errors import counted, listing
 from basinplan.evaluation.running import Run
 from basinplan.reporting.answer import Line, joined, water
 from basinplan.reporting.energy_text import energy_table, mean_energy
-from basinplan.reporting.text import Table, decimals_for, layout, number, paragraph, percent
+from basinplan.reporting.text import (
+    Figures,
+    Table,
+    decimals_for,
+    layout,
+    number,
+    paragraph,
+    percent,
+)
 
-Figures = dict[str, Any]
 _MOST_NAMED, _MOST_PERIODS = 4, 13
 KEY = (
     "A user is short when it gets less than its whole demand. That is a failure only if it also "
@@ -50,7 +57,7 @@ def run_answer(run: Run, summary: Figures) -> list[Line]:
     return lines or [(f"Every limit is kept through {years_run(run)}.", "")]
 
 
-def user_names(users: list[Figures]) -> list[str]:
+def user_names(users: Sequence[Figures]) -> list[str]:
     """A user's own name, with its reservoir only where that is needed to tell them apart."""
     own = [each["user"] for each in users]
     return [
@@ -59,7 +66,7 @@ def user_names(users: list[Figures]) -> list[str]:
     ]
 
 
-def _supply(run: Run, users: list[Figures], unit: str) -> Line:
+def _supply(run: Run, users: Sequence[Figures], unit: str) -> Line:
     named = list(zip(user_names(users), users, strict=True))
     short = sorted(
         (p for p in named if p[1]["years_short"]), key=lambda p: p[1]["volume_reliability"]
@@ -103,7 +110,7 @@ def _stage(name: str, figures: Figures, years: int, unit: str) -> Line:
     return headline, detail
 
 
-def user_table(users: list[Figures]) -> Table:
+def user_table(users: Sequence[Figures]) -> Table:
     shares = ("volume_reliability", "time_reliability", "annual_reliability")
     rows = [
         [
@@ -151,7 +158,7 @@ def reservoir_table(basin: Basin, reservoirs: dict[str, Figures]) -> Table:
     return ["reservoir", "capacity", "lowest", "at the end"], rows
 
 
-def missed_table(missed: list[Figures]) -> Table:
+def missed_table(missed: Sequence[Figures]) -> Table:
     places = decimals_for(each["volume"] for each in missed)
     rows = [
         [

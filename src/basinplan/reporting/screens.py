@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from basinplan.basin.basin import Basin
 from basinplan.evaluation.backtesting import Backtest
-from basinplan.evaluation.comparison import Comparison, against_baseline
+from basinplan.evaluation.comparison import Comparison
 from basinplan.planning.plan import Plan
 from basinplan.policies.methods import method_named
 from basinplan.reporting import answer, plan_tables, promise_text, study_tables
@@ -24,7 +24,8 @@ _MORE = "--details shows {}."
 _SAME_PROFIT = 1e-4  # as a share
 
 
-def plan_screen(plan: Plan, details: bool = False) -> str:
+def plan_screen(plan: Plan, compared: Comparison | None, details: bool = False) -> str:
+    """`compared` is what `against_baseline` gives for the plan."""
     if plan.this_period:
         sections = plan_tables.order_sections(plan)
         rest = (
@@ -38,11 +39,10 @@ def plan_screen(plan: Plan, details: bool = False) -> str:
     if plan.assured or not plan.basin.is_priced:
         return _promise_screen(plan, details)
     closing = plan_tables.objective_lines(plan)
-    if plan.schedule.refusal:  # the notes below say why
+    if not compared:  # the notes below say why
         promised = answer.water(plan.basin, plan.schedule.release.sum())
         opening = f"Promise {promised}. This plan was not simulated."
     else:
-        compared = against_baseline(plan)
         opening = paragraph(answer.plan_answer(compared, plan.method))
         closing[:0] = _why_the_objective_differs(plan, compared)
     if plan.energy:

@@ -42,7 +42,7 @@ def _limit(found: Finding) -> str:
 
 def yield_answer(found: Yield) -> Line:
     basin, whose = found.basin, f" to {found.group}" if found.group else ""
-    span = "a year" if found.trials.source.runs_on else "a season"
+    span = "a year" if found.trials.source.in_order else "a season"
     return (
         f"The yield{whose} is {water(basin, found.volume)} {span}, which is "
         f"{percent(found.factor)} of today's demand of {water(basin, found.demand)}.",

@@ -17,7 +17,7 @@ def synthetic_figure(basin: Basin, source: InflowYears) -> Figure:
     """The basin's total inflow. The first batch of replicates stands for all."""
     made = source.inflow(source.batches()[0]).sum(axis=2)  # [replicate, year, period]
     record, unit = source.sequences.inflow.sum(axis=1)[None], basin.settings.volume_unit
-    figure, axes = panels(3 if source.runs_on else 2, 2.9)
+    figure, axes = panels(3 if source.in_order else 2, 2.9)
     looks = (("synthetic", made, BLUE, "-"), ("record", record, RED, "o"))
     for label, inflow, colour, mark in looks:
         seasons, time = inflow.reshape(-1, basin.periods), np.arange(basin.periods)
@@ -31,7 +31,7 @@ def synthetic_figure(basin: Basin, source: InflowYears) -> Figure:
     name_ticks(axes[0], basin.period_names, 30)
     axes[1].set(title=with_unit("Yearly total", unit), xlabel="share of years that exceed it")
     axes[1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    if source.runs_on:
+    if source.in_order:
         lengths = np.arange(1, min(_LONGEST_DROUGHT, made.shape[1]) + 1)
         driest = _driest(made.sum(axis=2), lengths)
         axes[2].fill_between(

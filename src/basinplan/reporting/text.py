@@ -2,13 +2,14 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich.cells import cell_len
 
 _LINE = 100
 
+Figures = Mapping[str, Any]  # some part of a result's summary
 Table = tuple[list[str], list[list[str]]]
 
 

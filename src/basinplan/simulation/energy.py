@@ -1,6 +1,7 @@
 """What the turbines make in many seasons: the mean by plant and period, and the firm energy."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -9,6 +10,40 @@ from basinplan.basin.network import Network
 
 FIRM = 0.95  # firm energy is reached in 19 years of 20
 FEWEST_FOR_FIRM = 20  # seasons; with fewer, none of them can be the one in 20
+
+
+# What one plant makes in a season. Written as a call, as `from` is a word of Python's.
+PlantEnergy = TypedDict(
+    "PlantEnergy",
+    {
+        "from": str,
+        "to": str,
+        "name": str,
+        "mwh": float,
+        "energy_value": float,
+        "firm_mwh": float | None,
+        "mwh_by_period": list[float],
+    },
+)
+
+
+class Energy(TypedDict):
+    """What all the plants make in a season."""
+
+    mwh: float
+    energy_value: float
+    firm_mwh: float | None
+    seasons: int
+    plants: list[PlantEnergy]
+
+
+def in_mwh(energy: Energy) -> dict[str, Any]:
+    """The figures without their value in money."""
+
+    def unvalued(figures: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: each for name, each in figures.items() if name != "energy_value"}
+
+    return unvalued(energy) | {"plants": list(map(unvalued, energy["plants"]))}
 
 
 class Generation(NamedTuple):
@@ -36,7 +71,7 @@ class Generation(NamedTuple):
     def mean(self) -> Array:
         return self.weighted / self.weights.sum()
 
-    def figures(self, network: Network, planned: Array | None = None) -> dict[str, Any]:
+    def figures(self, network: Network, planned: Array | None = None) -> Energy:
         """The output fields. `planned` is a plan's own energy, to be given in place of the mean."""
         turbines, (plants, owner) = network.turbines, _plants(network)
         energy = self.mean if planned is None else planned
@@ -50,13 +85,15 @@ class Generation(NamedTuple):
             "seasons": int(np.count_nonzero(self.weights)),
             "plants": [
                 {
-                    **dict(zip(("from", "to", "name"), key, strict=True)),
+                    "from": source,
+                    "to": target,
+                    "name": name,
                     "mwh": float(by_period[n].sum()),
                     "energy_value": float(worth[n]),
                     "firm_mwh": firm(self.seasons[n], self.weights),
                     "mwh_by_period": by_period[n].tolist(),
                 }
-                for n, key in enumerate(plants)
+                for n, (source, target, name) in enumerate(plants)
             ],
         }
 

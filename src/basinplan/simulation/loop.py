@@ -29,7 +29,7 @@ class Trial(NamedTuple):
     physics: Physics
     recorders: Sequence[Recorder]
     start: State | None = None  # the basin's own opening, unless given
-    runs_on: bool = False  # the next season starts where this ends, so nothing is settled
+    is_followed: bool = False  # the next season starts where this ends, so nothing is settled
     sees_first_inflow: bool = True  # false for orders that are given before their period starts
 
 
@@ -49,7 +49,7 @@ def simulate(trials: Sequence[Trial], inflows: Iterable[Array], counts: Array) -
             for recorder in trial.recorders:
                 recorder.record(step)
     for trial, state, step in zip(trials, states, last.values(), strict=True):
-        top_up = None if trial.runs_on else trial.physics.last_purchase(step.volume, step.own)
+        top_up = None if trial.is_followed else trial.physics.last_purchase(step.volume, step.own)
         for recorder in trial.recorders:
             recorder.close(state, top_up)
     return states

@@ -9,7 +9,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
-from basinplan.simulation.energy import Generation
+from basinplan.simulation.energy import Generation, in_mwh
 from basinplan.simulation.ledger import Ledger, profit_of
 from basinplan.simulation.physics import Step
 from basinplan.simulation.reliability import Reliability
@@ -40,6 +40,7 @@ class Outcome:
 
     def __init__(self, basin: Basin, adapts: bool = False, planned: Schedule | None = None) -> None:
         self.network, self.adapts, self._planned = basin.network, adapts, planned
+        self._is_priced = basin.is_priced
         self.profit = {
             name: Distribution() for name in (ACCOUNTINGS if planned else ["carry_over"])
         }
@@ -119,29 +120,35 @@ class Outcome:
         return {name: total / count for name, total in self._parts.items()}
 
     def summary(self) -> dict[str, Any]:
-        summary: dict[str, Any] = {}
-        if self._planned:
-            parts = self._planned.planned_parts
-            risk = profit_of(parts) - self.profit["paper"].mean
-            summary["paper"] = parts | {"risk_cost": risk} | self._profit_figures("paper")
-        summary["carry_over"] = self.mean_parts() | self._profit_figures("carry_over")
-        summary["carry_over"] |= self.over_rules
+        """The figures of water, and those of money where there are prices."""
         reliability, count = self.reliability, self.profit["carry_over"].count
+        summary = self._money() if self._is_priced else {}
         if self.adapts:
             summary["users"] = reliability.by_user()
             summary["reserve_chance"] = reliability.reserve_chance
         if missed := reliability.missed_limits():
             summary["missed_limits"] = missed
         if self.generation:
-            summary["energy"] = self.generation.figures(self.network)
+            energy = self.generation.figures(self.network)
+            summary["energy"] = energy if self._is_priced else in_mwh(energy)
         return summary | {
             "seasons": self.seasons,
             **{name: total / count for name, total in self._water.items()},
-            "water_bought": reliability.water_bought,
-            "shortfall_chance": reliability.shortfall_chance,
-            "in_season_shortfall_chance": reliability.in_season_shortfall_chance,
             "promise_kept_chance": reliability.promise_kept_chance,
             "reservoirs": reliability.by_reservoir(),
+        }
+
+    def _money(self) -> dict[str, Any]:
+        figures: dict[str, Any] = {}
+        if self._planned:
+            parts = self._planned.planned_parts
+            risk = profit_of(parts) - self.profit["paper"].mean
+            figures["paper"] = parts | {"risk_cost": risk} | self._profit_figures("paper")
+        return figures | {
+            "carry_over": self.mean_parts() | self._profit_figures("carry_over") | self.over_rules,
+            "water_bought": self.reliability.water_bought,
+            "shortfall_chance": self.reliability.shortfall_chance,
+            "in_season_shortfall_chance": self.reliability.in_season_shortfall_chance,
         }
 
     def _profit_figures(self, accounting: str) -> dict[str, Any]:

@@ -1,14 +1,33 @@
 """How well promises are kept. A period fails at a reservoir that buys water or cuts a user."""
 
-from typing import Any
+import copy
+from typing import Any, TypedDict
 
 import numpy as np
 
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
+from basinplan.simulation.failures import FailureCounter, Totals, weighted_sum
 from basinplan.simulation.physics import Step
 from basinplan.simulation.state import State
+
+
+class UserSeason(TypedDict):
+    reservoir: str
+    user: str
+    demand: float
+    promised: float
+    delivered: float
+    cut_chance: float
+    cut_size: float
+    late: float
+
+
+class MissedLimit(TypedDict):
+    limit: str
+    chance: float
+    worst_miss: float
 
 
 class Reliability:
@@ -24,24 +43,17 @@ class Reliability:
         self._sources = [routes.user_source for routes in network.routes_by_period]
         self._user, self._users = network.releases.owner, network.releases.names
         self._reserve = basin.reserve[:, None]
-        self._sums: dict[str, Any] = {}
+        self._sums, self._is_priced = Totals(), basin.is_priced
         self._limits: list[str] = []  # those that the rules may miss
-        # Which runs failed in the period before, if there was one.
-        self._failed: Array | None = before._failed if before else None
-        self._failures: Array | None = before._failures if before else None
-
-    def _add(self, **sums: Any) -> None:
-        for name, more in sums.items():
-            self._sums[name] = self._sums.get(name, 0) + more
+        self._counter: FailureCounter = copy.copy(before._counter) if before else FailureCounter()
 
     def include(self, other: "Reliability") -> None:
         """Count another's runs too, as when years were run on different workers."""
-        self._add(**other._sums)
+        self._sums.add(**other._sums)
         self._limits = other._limits
 
     def open(self, state: State, counts: Array) -> None:
         self._first, self._counts = state.period, counts
-        self._count = float(counts.sum())
         self._last_failure = np.full(len(counts), -1)
         self._has_bought = np.zeros(len(counts), bool)
         self._missed_by: Array | int = 0  # [limit, run], in this season
@@ -62,12 +74,8 @@ class Reliability:
             fails = failed.any(axis=0)
         self._has_bought |= buys
         self._last_failure[fails] = step.period
-        failures = self._total(failed)
-        self._add(periods=self._count, failures=failures, missed=missed)
-        self._add(bought=bought, unmet=unmet, owed=owed)
-        if self._failed is not None:
-            self._add(followed=self._failures, repeated=self._total(failed & self._failed))
-        self._failed, self._failures = failed, failures
+        self._sums.add(**self._counter.count(failed[:, None], self._counts))
+        self._sums.add(missed=missed, bought=bought, unmet=unmet, owed=owed)
         if step.ruling:
             self._limits = list(step.ruling.limits)
             self._missed_by = np.maximum(self._missed_by, self._cuts(step.ruling.missed))
@@ -75,11 +83,11 @@ class Reliability:
     def close(self, state: State, top_up: Array | None) -> None:
         counts, buys_at_all = self._counts, self._has_bought
         if top_up is not None:
-            self._failed = None  # the next runs are other seasons, not this one going on
-            self._add(bought=self._total(top_up))
+            self._counter = FailureCounter()  # the next runs are other seasons
+            self._sums.add(bought=self._total(top_up))
             buys_at_all = buys_at_all | (top_up > self.negligible).any(axis=0)
-        self._add(
-            seasons=self._count,
+        self._sums.add(
+            seasons=counts.sum(),
             kept=counts[self._last_failure < 0].sum(),
             kept_later=counts[self._last_failure <= self._first].sum(),
             buys_in_season=counts[self._has_bought].sum(),
@@ -88,7 +96,9 @@ class Reliability:
         )
         if self._limits:
             missed_by = np.asarray(self._missed_by)
-            self._add(limit_is_missed=self._total(missed_by > 0), limit_miss=self._total(missed_by))
+            self._sums.add(
+                limit_is_missed=self._total(missed_by > 0), limit_miss=self._total(missed_by)
+            )
         has_run = self._period >= self._first
 
         def by_user(volumes: Array) -> Array:
@@ -96,7 +106,7 @@ class Reliability:
 
         change = state.delivered - state.promise[:, None]
         cut = by_user(self._cuts(-change))
-        self._add(
+        self._sums.add(
             user_demand=self._total(by_user(self._demand[:, None])),
             user_promised=self._total(by_user(state.promise[:, None])),
             user_delivered=self._total(by_user(state.delivered)),
@@ -109,10 +119,7 @@ class Reliability:
         return np.where(missing > self.negligible, missing, 0)
 
     def _total(self, values: Array) -> Array:
-        """The sum over the runs of [row, run], where one column may stand for all."""
-        if values.shape[1] == 1:
-            return values[:, 0] * self._count
-        return np.einsum("ns,s->n", values, self._counts)
+        return weighted_sum(values, self._counts)
 
     def _mean(self, name: str) -> Any:
         return self._sums[name] / self._sums["seasons"]
@@ -145,7 +152,7 @@ class Reliability:
     def water_bought(self) -> float:
         return float(self._mean("bought").sum())
 
-    def missed_limits(self) -> list[dict[str, Any]]:
+    def missed_limits(self) -> list[MissedLimit]:
         """Each limit that the rules missed, in what share of seasons, and their mean worst miss."""
         if not self._limits:
             return []
@@ -156,39 +163,37 @@ class Reliability:
             if chance
         ]
 
-    def by_reservoir(self) -> dict[str, dict[str, Any]]:
+    def by_reservoir(self) -> dict[str, dict[str, float]]:
         """Each reservoir's figures. NaN where there is nothing to measure, such as no failure."""
-        sums, none = self._sums, np.zeros(len(self.names))
-
-        def ratio(part: str, whole: str, least: float = 0) -> Array:
-            size = sums.get(whole, none)
-            return sums.get(part, none) / np.where(size > least, size, np.nan)
-
+        sums = self._sums
         figures = {
-            "time_reliability": 1 - sums["failures"] / sums["periods"],
-            "volume_reliability": 1 - ratio("unmet", "owed", self.negligible * sums["seasons"]),
-            "resilience": 1 - ratio("repeated", "followed"),
-            "vulnerability": ratio("missed", "failures"),
-            "water_bought": self._mean("bought"),
+            "time_reliability": sums.time_reliability,
+            "volume_reliability": 1
+            - sums.ratio("unmet", "owed", self.negligible * sums["seasons"]),
+            "resilience": 1 - sums.ratio("repeated", "followed"),
+            "vulnerability": sums.ratio("missed", "failures"),
         }
+        if self._is_priced:
+            figures["water_bought"] = self._mean("bought")
         return {
             name: {key: float(each[n]) for key, each in figures.items()}
             for n, name in enumerate(self.names)
         }
 
-    def by_user(self) -> list[dict[str, Any]]:
+    def by_user(self) -> list[UserSeason]:
         """Each user's mean season."""
-        chance = self._mean("user_is_cut")
-        figures = {
-            "demand": self._mean("user_demand"),
-            "promised": self._mean("user_promised"),
-            "delivered": self._mean("user_delivered"),
-            "cut_chance": chance,
-            "cut_size": self._mean("user_cut") / np.where(chance > 0, chance, 1),
-            "late": self._mean("user_late"),
-        }
+        names = ("demand", "promised", "delivered", "is_cut", "cut", "late")
+        means = zip(self._users, *(self._mean(f"user_{n}").tolist() for n in names), strict=True)
         return [
-            {"reservoir": reservoir, "user": user}
-            | {key: float(each[n]) for key, each in figures.items()}
-            for n, (reservoir, user) in enumerate(self._users)
+            UserSeason(
+                reservoir=reservoir,
+                user=user,
+                demand=demand,
+                promised=promised,
+                delivered=delivered,
+                cut_chance=chance,
+                cut_size=cut / (chance or 1),
+                late=late,
+            )
+            for (reservoir, user), demand, promised, delivered, chance, cut, late in means
         ]

@@ -9,6 +9,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
 from basinplan.simulation.energy import Generation
+from basinplan.simulation.failures import FailureCounter, Totals
 from basinplan.simulation.years_in_order import Years
 
 _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small that demand is
@@ -25,23 +26,19 @@ def negligible_shortage(basin: Basin) -> Array:
 class Service:
     """Sums over the years counted so far, so that those of several tasks can be added."""
 
-    sums: dict[str, Any] = field(default_factory=dict)
+    sums: Totals = field(default_factory=Totals)
     lowest: Array | float = np.inf  # the least closing volume of each reservoir
     generation: Generation | None = None
 
-    def add(self, **sums: Any) -> None:
-        for name, more in sums.items():
-            self.sums[name] = self.sums.get(name, 0) + more
-
     def include(self, other: "Service") -> None:
-        self.add(**other.sums)
+        self.sums.add(**other.sums)
         self.lowest = np.minimum(self.lowest, other.lowest)
         if other.generation:
             self.generation = other.generation.joined(self.generation)
 
 
 class ServiceCounter:
-    """Counts the years of some replicates, in any order.
+    """Counts the years of some replicates, as `live_through` gives them.
 
     Args:
         basin: The basin that was run.
@@ -52,32 +49,31 @@ class ServiceCounter:
     def __init__(self, basin: Basin, weights: Array, length: int) -> None:
         self._users, self._weights, self._length = basin.network.releases, weights, length
         self._network = basin.network
-        self._negligible, self._service = negligible_volume(basin), Service()
+        self._negligible, self.service = negligible_volume(basin), Service()
         users = self._users
         self._noise = negligible_shortage(basin)
         self._belongs = users.owner == np.arange(len(users.names))[:, None]  # [user, entry]
         # Only periods with a demand count, so a shortage runs on across those without one.
-        asked = self._belongs & (users.maximum > 0)
-        self._asked_periods = asked.sum(axis=1)
-        self._rank = (asked.cumsum(axis=1) * asked).sum(axis=0) - 1
-        self._short: list[tuple[Array, ...]] = []
+        self._asked = [np.flatnonzero(own & (users.maximum > 0)) for own in self._belongs]
+        self._counters = [FailureCounter() for _ in users.names]
 
     def count(self, years: Years) -> None:
-        users, weight, service = self._users, self._weights[years.replicate], self._service
+        users, weight, service = self._users, self._weights[years.replicate], self.service
         by_user = self._belongs.astype(float)
         lack = users.maximum[:, None] - years.delivered
         is_short, has_failed = lack > self._noise, years.allowed - years.delivered > self._noise
-        short_periods, failed_years = by_user @ is_short, by_user @ has_failed > 0
+        short_years, failed_years = by_user @ is_short > 0, by_user @ has_failed > 0
         is_missed = years.missed > self._negligible
         is_last = years.year == self._length - 1
-        service.add(
+        service.sums.add(
             years=len(weight),
             weight=weight.sum(),
             delivered=by_user @ years.delivered.sum(axis=1),
+            asked=by_user @ users.maximum * weight.sum(),
+            asked_years=(by_user @ users.maximum > 0) * weight.sum(),
             mean_delivered=by_user @ (years.delivered @ weight),
-            short_periods=short_periods @ weight,
-            short_years=(short_periods > 0) @ weight,
-            years_short=(short_periods > 0).sum(axis=1),
+            short_years=short_years @ weight,
+            years_short=short_years.sum(axis=1),
             years_failed=failed_years.sum(axis=1),
             stage_years=years.stages.any(axis=1).sum(axis=1),
             stage_periods=years.stages.sum(axis=(1, 2)),
@@ -92,46 +88,32 @@ class ServiceCounter:
         if len(self._network.turbines):
             made = Generation.of(self._network, years.energy(self._network), weight)
             service.generation = made.joined(service.generation)
-        entry, column = np.nonzero(is_short)
-        user = users.owner[entry]
-        time = years.year[column] * self._asked_periods[user] + self._rank[entry]
-        share = lack[entry, column] / users.maximum[entry]
-        self._short.append((user, years.replicate[column], time, share))
+        self._count_spells(np.where(is_short, lack, 0))
 
-    def service(self) -> Service:
-        """The sums, once every year has been counted."""
-        user, replicate, time, share = map(np.concatenate, zip(*self._short, strict=True))
-        order = np.lexsort((time, replicate, user))
-        user, replicate, time, share = user[order], replicate[order], time[order], share[order]
-        is_start = np.ones(len(user), bool)
-        is_start[1:] = (np.diff(user) != 0) | (np.diff(replicate) != 0) | (np.diff(time) != 1)
-        starts, count = np.flatnonzero(is_start), len(self._users.names)
-        deepest, weight = np.maximum.reduceat(share, starts), self._weights[replicate[starts]]
-        self._service.add(
-            spells=np.bincount(user[starts], weight, count),
-            deepest=np.bincount(user[starts], weight * deepest, count),
-        )
-        return self._service
+    def _count_spells(self, lack: Array) -> None:
+        weights, sums = self._weights, np.zeros((4, len(self._asked)))
+        for user, (counter, entries) in enumerate(zip(self._counters, self._asked, strict=True)):
+            share = lack[entries] / self._users.maximum[entries, None]
+            # The years of each replicate are laid end to end, as [period, replicate].
+            by_year = share.reshape(len(entries), lack.shape[1] // len(weights), len(weights))
+            depth = by_year.transpose(1, 0, 2).reshape(-1, len(weights))
+            counted = counter.count(depth[None] > 0, weights)
+            sums[:3, user] = [counted[name][0] for name in ("periods", "failures", "spells")]
+            sums[3, user] = counter.deepest(depth, weights)
+        self.service.sums.add(periods=sums[0], failures=sums[1], spells=sums[2], deepest=sums[3])
 
 
 def user_figures(basin: Basin, service: Service) -> list[dict[str, Any]]:
     """Each user's figures. One is NaN where there is nothing to measure, such as no shortage."""
     users, sums = basin.network.releases, service.sums
-    count, weight = len(users.names), sums["weight"]
-    demand = np.bincount(users.owner, users.maximum, count)
-    periods = np.bincount(users.owner, users.maximum > 0, count)
-
-    def ratio(part: Array, whole: Array) -> Array:
-        return part / np.where(whole > 0, whole, np.nan)
-
     figures = {
-        "demand": demand * sums["years"],
+        "demand": np.bincount(users.owner, users.maximum, len(users.names)) * sums["years"],
         "delivered": sums["delivered"],
-        "volume_reliability": np.minimum(ratio(sums["mean_delivered"], demand * weight), 1),
-        "time_reliability": 1 - ratio(sums["short_periods"], periods * weight),
-        "annual_reliability": 1 - ratio(sums["short_years"], (periods > 0) * weight),
-        "resilience": ratio(sums["spells"], sums["short_periods"]),
-        "worst_shortfall_share": ratio(sums["deepest"], sums["spells"]),
+        "volume_reliability": np.minimum(sums.ratio("mean_delivered", "asked"), 1),
+        "time_reliability": sums.time_reliability,
+        "annual_reliability": 1 - sums.ratio("short_years", "asked_years"),
+        "resilience": sums.ratio("spells", "failures"),
+        "worst_shortfall_share": sums.ratio("deepest", "spells"),
         "years_short": sums["years_short"],
         "years_failed": sums["years_failed"],
     }

@@ -48,7 +48,7 @@ class Finding:
         last = sum(each["last"] for each in figures["reservoirs"].values())
         used = basin.network.initial.sum() - last
         delivered = sum(user["delivered"] for user in figures["users"]) / figures["replicates"]
-        if not (self.trials.source.runs_on and used > _DRAWN_DOWN * delivered > 0):
+        if not (self.trials.source.in_order and used > _DRAWN_DOWN * delivered > 0):
             return []
         return [
             f"Storage ends {amount(used, basin.settings.volume_unit)} lower than it starts, which "

@@ -1,6 +1,6 @@
 """What stops a basin from holding beyond an edge, and in which drought."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -14,16 +14,19 @@ from basinplan.evaluation.running import Run
 from basinplan.evaluation.search.edge import Edge
 from basinplan.evaluation.search.standard import breaches
 from basinplan.evaluation.search.trials import Trials
-from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.service import negligible_shortage
 from basinplan.simulation.years_in_order import Years
 
 _FULL = 0.999  # of the fullest that storage has been
 
 
+# Its year, when storage began to fall, and when the limit is met.
+Drought = TypedDict("Drought", {"year": str, "from": str, "to": str, "replicate": NotRequired[int]})
+
+
 class Limiting(NamedTuple):
     cause: str
-    drought: dict[str, Any]  # its year, when storage began to fall, and when the limit is met
+    drought: Drought
     holds_again: bool
 
 
@@ -53,12 +56,12 @@ def _failure(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> s
     names = [user_label(*users.keys[n][:2]) for n in users.in_period(t) if has_failed[n]]
     causes = [f"the failure of {listing(names, 4)}"] if names else []
     if len(missed := np.flatnonzero(years.missed[:, t, year] > negligible_volume(basin))):
-        labels = Rules(basin, trials.options, trials.source.runs_on).limit_labels
+        labels = trials.source.rules(basin, trials.options).limit_labels
         causes.insert(0, listing((labels[n] for n in missed), 4))
     return " and ".join(causes)
 
 
-def _drought(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> dict[str, Any]:
+def _drought(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> Drought:
     """It starts when the reservoirs were last at their fullest."""
     source, end = trials.source, year * basin.periods + t
     capacity = np.maximum(basin.network.capacity.sum(axis=0), 1e-300)
@@ -74,5 +77,7 @@ def _drought(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> d
         name = basin.period_names[period] if basin.calendar else f"period {period + 1}"
         return f"{name} of {'year' if source.generator else 'sequence'} {labels[number]}"
 
-    drought: dict[str, Any] = {"year": labels[year], "from": when(start), "to": when(end)}
-    return drought | ({"replicate": int(years.replicate[0]) + 1} if source.generator else {})
+    drought: Drought = {"year": labels[year], "from": when(start), "to": when(end)}
+    if source.generator:
+        drought["replicate"] = int(years.replicate[0]) + 1
+    return drought

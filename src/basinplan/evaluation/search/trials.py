@@ -15,7 +15,6 @@ from basinplan.evaluation.parallel import Executor
 from basinplan.evaluation.rule_runs import lived_years
 from basinplan.evaluation.search.standard import Standard
 from basinplan.planning.options import PlanOptions
-from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.rule_profits import rule_profits
 
 _MOST_RUNS = 1000  # in one task
@@ -100,7 +99,7 @@ class _Jobs:
     def __call__(self, number: int) -> Tallied:
         candidates, batch = self.jobs[number]
         basin, shape = candidates.basin, (candidates.size, len(batch.replicates))
-        rules = Rules(basin, self.options, self.source.runs_on, candidates.variants)
+        rules = self.source.rules(basin, self.options, candidates.variants)
         tally = np.zeros((shape[0] * shape[1], len(self.standard.most_shares(basin)), 2))
         profit = np.zeros(len(tally))
         for years in lived_years(rules, self.source, batch):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from pyomo.core import value
@@ -20,6 +20,17 @@ ADDED, CHANGED, REMOVED = "added", "changed", "removed"
 ORDER_ROWS = (
     *("flow_change", "group_total", "group_ratio", "same_share", "least_delivery", "most_delivery"),
 )
+
+
+class Edit(TypedDict):
+    """One component that differs from the shipped model's."""
+
+    component: str
+    kind: str
+    change: str
+    count: int
+    periods: list[int]
+    sequences: int
 
 
 class EditedRow(NamedTuple):
@@ -111,7 +122,7 @@ class Edits:
             self.file.path,
         )
 
-    def summary(self) -> list[dict[str, Any]]:
+    def summary(self) -> list[Edit]:
         """Each component that differs, with the periods and the sequences that it touches."""
         columns, own = self.columns, np.flatnonzero(self.columns.is_own_variable)
         groups: dict[tuple[str, str, str], list[Array]] = defaultdict(list)
@@ -128,7 +139,7 @@ class Edits:
             groups[name, "variable", REMOVED] = []
         if self.constant:
             groups["its constant", "objective term", CHANGED] = [np.zeros(0, int)]
-        entries = []
+        entries: list[Edit] = []
         for (name, what, change), members in groups.items():
             touched = np.concatenate([np.zeros(0, int), *members])
             sequences = set(columns.sequence[touched].tolist()) - {NONE}

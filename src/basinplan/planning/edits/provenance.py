@@ -1,6 +1,7 @@
 """What a plan remembers of the model and the data that it was made with."""
 
 from pathlib import Path
+from typing import TypedDict
 
 from basinplan.basin.basin import Basin
 from basinplan.planning.edits.model_file import ModelFile
@@ -8,7 +9,13 @@ from basinplan.planning.edits.model_file import ModelFile
 MODEL, DATA, READ = "model", "data", "read by the model"
 
 
-def made_with(file: ModelFile, basin: Basin) -> tuple[dict[str, str], ...]:
+class SourceFile(TypedDict):
+    role: str
+    path: str
+    sha256: str
+
+
+def made_with(file: ModelFile, basin: Basin) -> tuple[SourceFile, ...]:
     """The role, path and SHA-256 of each file, unless the plan is simply the shipped model's.
 
     All data share one digest, which covers what they include and load. Data that stand in the

@@ -31,8 +31,8 @@ class KeptPromise(Rules):
     The promise takes the place of the users' restrictions, or they would be rationed twice.
     """
 
-    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
-        super().__init__(by_priority(basin), options, runs_on)
+    def __init__(self, basin: Basin, options: PlanOptions) -> None:
+        super().__init__(by_priority(basin), options)
 
     def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
         usual = super()._allowed(state, in_force, users, links)

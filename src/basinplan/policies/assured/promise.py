@@ -1,6 +1,6 @@
 """From each sequence's shares to a promise."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from basinplan.errors import bad_input, counted, listing
 from basinplan.formulation.kinds import ASSURED
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.options import PlanOptions
+from basinplan.planning.plan_parts import AssuredShare
 from basinplan.policies.assured.keeping import KeptPromise, Rehearsal
 from basinplan.policies.assured.shares import sequence_shares
 from basinplan.policies.planned import Promise
@@ -23,7 +24,7 @@ RELIABILITY = 0.9
 
 class Assurance(NamedTuple):
     release: Array  # for each release entry that is still to come
-    users: list[dict[str, Any]]
+    users: list[AssuredShare]
     warnings: list[str]
 
 
@@ -66,7 +67,7 @@ class SharesLeft:
         rehearsal = Rehearsal(self._keeper, self._state, known, wanted)
         release = self._evened(rehearsal.lowered(with_foresight))
 
-        count, figures, warnings = len(known), [], []
+        count, figures, warnings = len(known), list[AssuredShare](), []
         if (release < with_foresight).any():
             warnings.append(
                 f"The promise was lowered by {1 - release.sum() / with_foresight.sum():.1%}. The "
@@ -116,8 +117,8 @@ class AssuredPromises:
     adapts = True
     last_promise: Promise
 
-    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
-        self._keeper, self._options = KeptPromise(basin, options, runs_on), options
+    def __init__(self, basin: Basin, options: PlanOptions) -> None:
+        self._keeper, self._options = KeptPromise(basin, options), options
         self._curves = basin.network.releases.curves
 
     def promise(self, state: State) -> Array:

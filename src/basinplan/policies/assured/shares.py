@@ -29,7 +29,7 @@ def sequence_shares(basin: Basin, inflow: Array, options: PlanOptions) -> Array:
     file = options.model_of(ASSURED)
     # The rules must be able to keep the promise, so only the edits that they take are allowed.
     # None of those depends on the inflow, and so one program serves for every sequence.
-    own_limits(basin, file, Slots(basin), runs_on=False)
+    own_limits(basin, file, Slots(basin), is_followed=False)
     with paused_collection():
         outlook = certain_outlook(basin, inflow[0], file, may_buy=False)
         compiled = whole_program(file, outlook).compiled

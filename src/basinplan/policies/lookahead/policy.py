@@ -35,14 +35,13 @@ _MAP_SHARE = 100  # a stage also lists the whole program's columns, at 1/100 of 
 class LookAhead:
     """It solves the adaptive model for the periods that are left, with the past fixed.
 
-    `runs_on` says that other seasons will follow, for which each period's program is then kept.
+    Where other seasons will follow, each period's program is kept for them.
     """
 
     adapts = True
 
-    def __init__(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> None:
+    def __init__(self, basin: Basin, options: PlanOptions) -> None:
         self.basin, self.options, self.file = basin, options, options.model_of(ADAPTIVE)
-        self._runs_on = runs_on
         known = planning_sequences(basin, options.sequences, options.seed)
         self.sequences = known.thinned(lookahead(basin, options))
         self.built: Built | None = None
@@ -114,7 +113,7 @@ class LookAhead:
         if (stage := self._stages.get((t, is_known))) is None:
             stage = self._new_stage(self._blocks.ends(t), is_known)
             size = len(stage.program) + len(self._timeline.compiled.program) // _MAP_SHARE
-            if self._runs_on and size <= self._room:
+            if self.options.is_followed and size <= self._room:
                 self._stages[t, is_known], self._room = stage, self._room - size
         return stage
 

@@ -23,10 +23,8 @@ class PromisingLookAhead(LookAhead):
 
     last_promise: Promise
 
-    def __init__(
-        self, basin: Basin, method: Recipe, options: PlanOptions, runs_on: bool = False
-    ) -> None:
-        super().__init__(basin, options, runs_on)
+    def __init__(self, basin: Basin, method: Recipe, options: PlanOptions) -> None:
+        super().__init__(basin, options)
         self.method = method
         self._reopening = Reopening()
 

@@ -25,16 +25,14 @@ class Adaptive(SequenceMethod, AdaptingMethod):
     accepts = (*SequenceMethod.accepts, "lookahead", "operated_seasons")
     is_usual = True
 
-    def operator(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> LookAhead:
+    def operator(self, basin: Basin, options: PlanOptions) -> LookAhead:
         return LookAhead(basin, options)
 
     def seasons_to_operate(self, basin: Basin, options: PlanOptions) -> int:
         return seasons_to_operate(basin, options)
 
-    def train(
-        self, basin: Basin, options: PlanOptions, runs_on: bool = False
-    ) -> PromisingLookAhead:
-        return PromisingLookAhead(basin, self, options, runs_on)
+    def train(self, basin: Basin, options: PlanOptions) -> PromisingLookAhead:
+        return PromisingLookAhead(basin, self, options)
 
     def advice(self, basin: Basin) -> list[str]:
         network = basin.network

@@ -32,11 +32,11 @@ class Assured(RuledMethod):
         more = {"solver": options.settings_for(keeper.basin).name, "warnings": tuple(warnings)}
         return self.unoperated(basin, options, start, release, started, assured=users, **more)
 
-    def operator(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> KeptPromise:
-        return KeptPromise(basin, options, runs_on)
+    def operator(self, basin: Basin, options: PlanOptions) -> KeptPromise:
+        return KeptPromise(basin, options)
 
-    def train(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> AssuredPromises:
-        return AssuredPromises(basin, options, runs_on)
+    def train(self, basin: Basin, options: PlanOptions) -> AssuredPromises:
+        return AssuredPromises(basin, options)
 
     def advice(self, basin: Basin) -> list[str]:
         notes = []

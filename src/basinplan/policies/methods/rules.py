@@ -33,11 +33,11 @@ class OwnRules(RuledMethod):
         more = {"solver": "highs", "status": OPERATED, "warnings": tuple(rule_warnings(basin))}
         return self.unoperated(basin, options, start, promise, started, **more)
 
-    def operator(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> Rules:
-        return Rules(basin, options, runs_on)
+    def operator(self, basin: Basin, options: PlanOptions) -> Rules:
+        return Rules(basin, options)
 
-    def train(self, basin: Basin, options: PlanOptions, runs_on: bool = False) -> PromisingRules:
-        return PromisingRules(basin, options, runs_on)
+    def train(self, basin: Basin, options: PlanOptions) -> PromisingRules:
+        return PromisingRules(basin, options)
 
     def advice(self, basin: Basin) -> list[str]:
         return rule_notes(basin)

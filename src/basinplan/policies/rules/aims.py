@@ -106,7 +106,7 @@ class Aims:
         if program.season.reach:
             arrives = flows.ahead + network.delay[flows.entry]
             late = np.clip(arrives - self._last, 0, 1)
-            if not program.season.runs_on:  # what arrives after the season is not counted
+            if not program.season.is_followed:  # what arrives after the season is not counted
                 late -= np.clip(arrives - (network.periods - 1 - program.t), 0, 1)
             kept = late * (1 - network.loss[flows.entry])
             terms.append((flows.columns, -kept * np.r_[worth, 0][network.target[flows.entry]]))

@@ -16,14 +16,14 @@ from basinplan.planning.outlooks import certain_outlook
 from basinplan.policies.rules.slots import KINDS, SeasonLimit, Slots
 
 
-def own_limits(basin: Basin, file: ModelFile, slots: Slots, runs_on: bool) -> list[SeasonLimit]:
+def own_limits(basin: Basin, file: ModelFile, slots: Slots, is_followed: bool) -> list[SeasonLimit]:
     """The file's added constraints and tightened bounds. Any other edit is refused by name.
 
     Args:
         basin: The basin that the rules are to run.
         file: A model file of any kind.
         slots: The numbering of the basin's decisions.
-        runs_on: Whether each season opens with the volumes that the last one left.
+        is_followed: Whether each season opens with the volumes that the last one left.
     """
     if file.is_stock:
         return []
@@ -32,7 +32,7 @@ def own_limits(basin: Basin, file: ModelFile, slots: Slots, runs_on: bool) -> li
     limits = _limits(_edits(basin, file, mean), slots)
     # A number that the file takes from these would stand still while the real ones change.
     others = {"the inflow": (basin, 1.5 * mean + 1)}
-    if runs_on:
+    if is_followed:
         volumes = np.minimum(network.capacity.min(axis=1) * 0.377, network.initial + 1)
         others["the initial volumes"] = with_volumes(basin, volumes), mean
     for what, (variant, inflow) in others.items():

@@ -56,7 +56,9 @@ class PeriodProgram:
 
     def __init__(self, season: Season, t: int) -> None:
         self.season, self.network, self.t = season, season.network, t
-        reach = season.reach if season.runs_on else min(season.reach, self.network.periods - 1 - t)
+        reach = (
+            season.reach if season.is_followed else min(season.reach, self.network.periods - 1 - t)
+        )
         self.steps = range(t, t + reach + 1)
         self.draft = Draft()
         self.misses: list[Miss] = []

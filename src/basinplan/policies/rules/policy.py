@@ -31,8 +31,8 @@ class Rules:
 
     Args:
         basin: The basin, with its priorities or values and any drought stages.
-        options: Only their model files count. The rules keep the constraints added there.
-        runs_on: Whether another season follows, so that water may be sent ahead for it.
+        options: The rules keep the constraints that are added in their model file, and send
+            water ahead if another season follows.
         variants: Versions of the basin, of which the state says which each run is.
     """
 
@@ -42,11 +42,10 @@ class Rules:
         self,
         basin: Basin,
         options: PlanOptions,
-        runs_on: bool = False,
         variants: Variants | None = None,
     ) -> None:
         self.basin, self.variants = basin, variants
-        self.season = Season(basin, options.model_for_rules(), runs_on)
+        self.season = Season(basin, options.model_for_rules(), options.is_followed)
         self._periods: dict[int, _Period] = {}
         self._solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
 

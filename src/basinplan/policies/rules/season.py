@@ -31,10 +31,10 @@ class Season:
     `program` is in the basin's units. `slot` gives each of its columns' place in the season.
     """
 
-    def __init__(self, basin: Basin, file: ModelFile, runs_on: bool) -> None:
-        self.basin, self.network, self.runs_on = basin, basin.network, runs_on
+    def __init__(self, basin: Basin, file: ModelFile, is_followed: bool) -> None:
+        self.basin, self.network, self.is_followed = basin, basin.network, is_followed
         self.reach, self.slots = longest_travel_time(basin.network), Slots(basin)
-        own = own_limits(basin, file, self.slots, runs_on)
+        own = own_limits(basin, file, self.slots, is_followed)
         # Heads and outlets depend on each run's volumes, so they come in through its bounds.
         wrapped = wrapped_round(without_dam_works(with_sources_open(basin)), self.reach)
         outlook = Outlook(wrapped, wrapped.distributions, needs_prices=False)

@@ -1,11 +1,11 @@
-"""Everything that a report shows, worked out once."""
+"""Everything that a report on a plan shows, worked out once."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from basinplan.arrays import Array
 from basinplan.basin.ahead import looking_ahead
@@ -42,10 +42,6 @@ from basinplan.policies.choice import (
 )
 from basinplan.policies.method import Method
 from basinplan.policies.methods import DEFAULT, method_named
-from basinplan.reporting import plan_figures, record_figures, study_figures
-from basinplan.reporting.network_figure import network_figure
-from basinplan.reporting.plan_figures import MOST_PANELS
-from basinplan.reporting.style import house_style
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling, drawn_seasons
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.trace import trace_of
@@ -74,12 +70,6 @@ class Alternatives:
     frontier: Frontier | None
     notes: list[str]
 
-    def figures(self, comparison: Comparison) -> dict[str, Figure]:
-        if not self.frontier:
-            return {}
-        with house_style():
-            return {"caution": study_figures.frontier_figure(self.frontier, comparison)}
-
 
 @dataclass(frozen=True)
 class Study:
@@ -96,25 +86,9 @@ class Study:
     # It waits for the workers, so the figures can be drawn while they finish.
     wait_for_alternatives: Callable[[], Alternatives]
 
-    def figures(self) -> dict[str, Figure]:
-        plan, users = self.plan, len({row.key for row in self.plan.basin.demands})
-        with house_style():
-            figures = {"network": network_figure(plan)}
-            if users:
-                figures["releases"] = plan_figures.release_figure(plan)
-            if users > MOST_PANELS:
-                figures["release_shares"] = plan_figures.share_figure(plan)
-            figures["volumes"] = plan_figures.volume_figure(plan, self.fan)
-            figures["inflows"] = plan_figures.inflow_figure(plan)
-            figures["profits"] = study_figures.profit_figure(self.comparison)
-            if self.backtest:
-                figures["backtest"] = study_figures.backtest_figure(self.backtest)
-            if self.backtest and self.backtest.curves:
-                figures["record"] = record_figures.record_figure(self.backtest)
-            if (valued := self.valued).carryover:
-                figures["carryover"] = record_figures.curve_figure(valued)
-            figures["water_values"] = plan_figures.water_value_figure(plan)
-        return figures
+    @cached_property
+    def alternatives(self) -> Alternatives:
+        return self.wait_for_alternatives()
 
     @property
     def valued(self) -> Basin:
@@ -143,7 +117,7 @@ def study(
         options, bounds = with_bounded_sample(basin, options, given)
         notes += bounds
     tested, is_in_order = None, scope.with_backtest and not why_not_continuous(basin)
-    judged, left_out = with_rules(basin, methods, options, is_in_order)
+    judged, left_out = with_rules(basin, methods, replace(options, is_followed=is_in_order))
     notes += left_out
     if scope.with_backtest and can_backtest(basin):
         say("Backtesting")

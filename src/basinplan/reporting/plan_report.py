@@ -1,36 +1,25 @@
-"""The report: one HTML page that needs nothing else to open."""
+"""The report on a plan."""
 
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from basinplan import progress
-from basinplan.basin.basin import Basin
-from basinplan.errors import bad_input
 from basinplan.evaluation.backtesting import Backtest
 from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
-from basinplan.evaluation.parallel import Executor
-from basinplan.files.read import PathLike
-from basinplan.limits import CANDIDATES, REPORT_YEARS
-from basinplan.output import check_targets, write_files
-from basinplan.planning.options import prepare
+from basinplan.evaluation.plan_study import Alternatives, Study
 from basinplan.policies.methods import BASELINE, RULES, method_named
-from basinplan.reporting import answer, study_tables
+from basinplan.reporting import answer, plan_figures, record_figures, study_figures, study_tables
 from basinplan.reporting.energy_text import energy_table, plan_energy
 from basinplan.reporting.features import feature_table
-from basinplan.reporting.page import filled_page, inlined, page_notes
+from basinplan.reporting.network_figure import network_figure
+from basinplan.reporting.page import filled_page, page_notes
 from basinplan.reporting.plan_figures import MOST_PANELS
 from basinplan.reporting.plan_tables import edit_sentence, plan_tables, user_table
-from basinplan.reporting.run_figures import RUN_FIGURES
-from basinplan.reporting.run_report import RuleStudy
 from basinplan.reporting.screens import allocation_notes
-from basinplan.reporting.study import Alternatives, Scope, Study, study
-from basinplan.reporting.style import check_format, picture_files
+from basinplan.reporting.style import house_style
 from basinplan.reporting.text import Table, method_label, percent
-from basinplan.simulation.monte_carlo import SAMPLES
 
 FIGURES = (
     "network",
@@ -48,129 +37,42 @@ FIGURES = (
 _MOST_ROWS, _MOST_PERIODS = 40, 13
 
 
-def figures(
-    basin: Basin | PathLike,
-    method: str | None = None,
-    *,
-    samples: int = SAMPLES,
-    backtest: bool = True,
-    years: int = REPORT_YEARS,
-    candidates: int = CANDIDATES,
-    **options: Any,
-) -> dict[str, Figure]:
-    """The report's figures by name, as matplotlib Figures.
+class PlanReport:
+    """The figures and the page for a study of a plan."""
 
-    Args:
-        basin: A Basin, or the path to one.
-        method: The plan to present. By default, the one that the evidence favours.
-        samples: How many seasons to draw from distributions. Sequences are each run once.
-        backtest: Whether to test the methods on years left out, where there is a record.
-        years: The most years that the backtest runs. They are the latest.
-        candidates: How many links, and how many reservoirs, to try at a larger size.
-        **options: The options of `plan`.
-    """
-    basin, chosen = prepare(basin, options)
-    scope = Scope(method, samples, backtest, years, candidates)
-    with Executor().keeping_workers() as executor:
-        if _is_of_the_rules(basin, scope, options):
-            return RuleStudy.of(basin, chosen, executor, lambda step: None).figures()
-        found = study(basin, scope, chosen, options, executor)
-        return found.figures() | found.wait_for_alternatives().figures(found.comparison)
+    def __init__(self, study: Study) -> None:
+        self.study = study
 
+    def figures(self) -> dict[str, Figure]:
+        study, plan = self.study, self.study.plan
+        users = len(plan.basin.network.releases.names)
+        with house_style():
+            figures = {"network": network_figure(plan)}
+            if users:
+                figures["releases"] = plan_figures.release_figure(plan)
+            if users > MOST_PANELS:
+                figures["release_shares"] = plan_figures.share_figure(plan)
+            figures["volumes"] = plan_figures.volume_figure(plan, study.fan)
+            figures["inflows"] = plan_figures.inflow_figure(plan)
+            figures["profits"] = study_figures.profit_figure(study.comparison)
+            if study.backtest:
+                figures["backtest"] = study_figures.backtest_figure(study.backtest)
+            if study.backtest and study.backtest.curves:
+                figures["record"] = record_figures.record_figure(study.backtest)
+            if (valued := study.valued).carryover:
+                figures["carryover"] = record_figures.curve_figure(valued)
+            figures["water_values"] = plan_figures.water_value_figure(plan)
+        return figures
 
-def _is_of_the_rules(basin: Basin, scope: Scope, options: dict[str, Any]) -> bool:
-    """Whether the report is on a run of the rules, as it must be for a basin without prices."""
-    is_for_a_plan = basin.is_priced and "reliability" not in options
-    if scope.method:
-        is_for_a_plan = method_named(scope.method).buys
-    if is_for_a_plan:
-        basin.require_prices()
-        return False
-    usual = Scope(scope.method)
-    unused = [name for name, given in vars(scope).items() if given != getattr(usual, name)]
-    taken = ("seed", "model", "data", "reliability", "no_forecast")
-    unused += [name for name in options if name not in taken]
-    if unused:
-        flag = unused[0].replace("with_", "no_").replace("_", "-")
-        raise bad_input(f"--{flag} is for a report on a plan, and this is on the rules", "Drop it.")
-    return True
+    def last_figures(self) -> dict[str, Figure]:
+        """Those that wait for the workers, so the others can be drawn while they finish."""
+        if not (frontier := self.study.alternatives.frontier):
+            return {}
+        with house_style():
+            return {"caution": study_figures.frontier_figure(frontier, self.study.comparison)}
 
-
-def write_report(
-    basin: Basin | PathLike,
-    out: PathLike,
-    method: str | None = None,
-    *,
-    samples: int = SAMPLES,
-    backtest: bool = True,
-    years: int = REPORT_YEARS,
-    candidates: int = CANDIDATES,
-    figure_folder: PathLike | None = None,
-    figure_format: str = "png",
-    force: bool = False,
-    say: Callable[[str], None] = lambda step: None,
-    warn: Callable[[str], None] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    **options: Any,
-) -> None:
-    """Write one self-contained page that explains the plan.
-
-    For a basin without prices, or with the method "rules" or "assured", it gives the yield, the
-    allocation table and a run of the rules.
-
-    Args:
-        basin: A Basin, or the path to one.
-        out: The HTML file to write.
-        method: The plan to present. By default, the one that the evidence favours.
-        samples: How many seasons to draw from distributions. Sequences are each run once.
-        backtest: Whether to test the methods on years left out, where there is a record.
-        years: The most years that the backtest runs. They are the latest.
-        candidates: How many links, and how many reservoirs, to try at a larger size.
-        figure_folder: Where to save each figure as a file too.
-        figure_format: "png" or "svg", for those files.
-        force: Whether to replace files that exist.
-        say: Called with the name of each step.
-        warn: Called with each warning. By default, `say` is.
-        workers: How many local processes to use. By default, one for each core.
-        scheduler: The address of a Dask cluster to use instead.
-        **options: The options of `plan`.
-    """
-    (basin, chosen), page, warn = prepare(basin, options), Path(out), warn or say
-    if page.suffix.casefold() not in (".html", ".htm"):
-        raise bad_input("a report is an HTML page", "Name a .html file.", page)
-    check_format(figure_format)
-    pictures = (
-        {
-            name: Path(figure_folder, f"{name}.{figure_format}")
-            for name in (*FIGURES, "yield", *RUN_FIGURES)
-        }
-        if figure_folder
-        else {}
-    )
-    check_targets([page, *pictures.values()], force, basin.files)
-    scope = Scope(method, samples, backtest, years, candidates)
-    with Executor(workers, scheduler).keeping_workers() as executor:
-        if _is_of_the_rules(basin, scope, options):
-            ruled = RuleStudy.of(basin, chosen, executor, say)
-            drawn, svg = _drawn(ruled.figures, say)
-            text = ruled.page(svg)
-        else:
-            found = study(basin, scope, chosen, options, executor, say)
-            drawn, svg = _drawn(found.figures, say)
-            others = found.wait_for_alternatives()
-            last = others.figures(found.comparison)
-            drawn, text = drawn | last, _page(found, others, svg | inlined(last))
-    write_files({page: text.encode()} | picture_files(pictures, drawn, warn), force, basin.files)
-
-
-def _drawn(
-    draw: Callable[[], dict[str, Figure]], say: Callable[[str], None]
-) -> tuple[dict[str, Figure], dict[str, Markup]]:
-    say("Drawing")
-    with progress.stage("Drawing"):
-        drawn = draw()
-        return drawn, inlined(drawn)
+    def page(self, svg: Mapping[str, Markup]) -> str:
+        return _page(self.study, self.study.alternatives, svg)
 
 
 def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) -> list[answer.Line]:
@@ -250,7 +152,7 @@ def _brief_table(found: Study, summary: dict[str, Any]) -> Table:
     return make(summary | {"methods": methods, "ceiling": None, "perfect_foresight": {}})
 
 
-def _page(found: Study, others: Alternatives, svg: dict[str, Markup]) -> str:
+def _page(found: Study, others: Alternatives, svg: Mapping[str, Markup]) -> str:
     plan, basin = found.plan, found.plan.basin
     compared = found.comparison.summary()
     tested = found.backtest.summary() if found.backtest else None

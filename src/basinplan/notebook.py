@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from basinplan.evaluation.backtesting import Backtest
-from basinplan.evaluation.comparison import Comparison
+from basinplan.evaluation.comparison import Comparison, against_baseline
 from basinplan.evaluation.running import Run
 from basinplan.evaluation.search.sizes import Size
 from basinplan.evaluation.search.tuning import Tuning
@@ -17,7 +17,7 @@ from basinplan.reporting.outlook_text import outlook_screen
 from basinplan.reporting.run_text import run_screen
 
 _SCREENS: dict[type, Callable[[Any], str]] = {
-    Plan: screens.plan_screen,
+    Plan: lambda plan: screens.plan_screen(plan, against_baseline(plan)),
     Comparison: screens.comparison_screen,
     Backtest: screens.backtest_screen,
     Run: run_screen,
