@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import basinplan
-from basinplan.basin.ahead import ahead_from
 from basinplan.basin.changes import with_sequences
-from basinplan.basin.inflows import Distributions, Sequences
+from basinplan.basin.inflow.distributions import Distributions, Sequences
+from basinplan.basin.inflow.looking_ahead import ahead_from
 from basinplan.errors import bad_input
 from basinplan.reporting.text import layout
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from basinplan.basin.units import parse_unit
-from basinplan.errors import Findings, bad_input
-from basinplan.files.columns import Spelling
-from basinplan.files.sheets import csv_bytes
+from basinplan.errors import Diagnostics, bad_input
+from basinplan.files.tables.columns import Spelling
+from basinplan.files.tables.sheets import csv_bytes
 from basinplan.output import write_files
 from basinplan.records.blocks import find_record
 from basinplan.records.cells import open_grid
@@ -25,7 +25,7 @@ ACRE_FEET_IN_TAF = 1000
 
 
 def build(workbook: Path, out: Path, force: bool) -> None:
-    found, spelling = Findings(), Spelling()
+    found, spelling = Diagnostics(), Spelling()
     record = find_record(open_grid(workbook, "TotalNaturalFlow", "", found), None)
     times = read_times(record, spelling, found)
     series = {

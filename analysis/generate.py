@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.files.sheets import csv_bytes
+from basinplan.files.tables.sheets import csv_bytes
 from basinplan.output import write_files
 
 _REACH = 12  # a link joins reservoirs at most this far apart in the list

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.files.sheets import csv_bytes
+from basinplan.files.tables.sheets import csv_bytes
 from basinplan.output import write_files
 
 _DAYS = 365

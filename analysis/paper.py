@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 import basinplan
 from analysis import claims
 from analysis.claims import METHODS
-from basinplan.files.sheets import csv_bytes
+from basinplan.files.tables.sheets import csv_bytes
 from basinplan.output import check_targets, write_files
 from basinplan.reporting import style
-from basinplan.reporting.plan_figures import inflow_figure, release_figure
-from basinplan.reporting.study_figures import ACCOUNTING_NAMES, draw_sweep
-from basinplan.reporting.study_tables import profit_table
+from basinplan.reporting.promise.plan_figures import inflow_figure, release_figure
+from basinplan.reporting.promise.study_figures import ACCOUNTING_NAMES, draw_sweep
+from basinplan.reporting.promise.study_tables import profit_table
 from basinplan.reporting.text import layout
 from basinplan.simulation.outcome import ACCOUNTINGS
 

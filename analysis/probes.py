@@ -101,8 +101,8 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
     """
     import numpy as np
 
-    from basinplan.evaluation.inflow_years import InflowYears
-    from basinplan.evaluation.running import run
+    from basinplan.studies.reliability.inflow_years import InflowYears
+    from basinplan.studies.reliability.running import run
 
     basin, years = basinplan.read_basin(folder), int(synthetic) or None
     source = InflowYears.of(basin, years)

@@ -8,7 +8,7 @@ import basinplan
 from basinplan.policies.methods import NAMES
 from basinplan.progress import watched_by
 from basinplan.reporting.progress_bar import ProgressBar
-from basinplan.reporting.screens import backtest_screen
+from basinplan.reporting.promise.screens import backtest_screen
 from basinplan.reporting.text import decimals_for, layout, number
 from basinplan.solving.discovery import BUNDLED
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 import basinplan
-from basinplan.basin.synthetic import correlation, lag_one
-from basinplan.evaluation.inflow_years import InflowYears
+from basinplan.basin.inflow.synthetic import correlation, lag_one
 from basinplan.reporting.text import layout
+from basinplan.studies.reliability.inflow_years import InflowYears
 
 
 def misfits(basin: basinplan.Basin, years: int) -> dict[str, float]:

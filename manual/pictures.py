@@ -11,9 +11,9 @@ from PIL import Image
 import basinplan
 from analysis import paper
 from basinplan.reporting import style
-from basinplan.reporting.network_figure import network_figure
-from basinplan.reporting.outlook_figures import outlook_figures
-from basinplan.reporting.search_figures import finding_figure
+from basinplan.reporting.month.outlook_figures import outlook_figures
+from basinplan.reporting.promise.network_figure import network_figure
+from basinplan.reporting.supply.search_figures import search_figure
 
 _WIDTH, _COLOURS = 1000, 256  # enough to read, at a fraction of the size
 
@@ -37,7 +37,7 @@ def _reliability(folder: Path) -> Pictures:
 
 def _supply(folder: Path) -> Pictures:
     sized = basinplan.size(folder / "millbrook", "Highmoor")
-    return {"yield": folder / "results/yield/yield.png", "size": finding_figure(sized)}
+    return {"yield": folder / "results/yield/yield.png", "size": search_figure(sized)}
 
 
 def _promise(folder: Path) -> Pictures:

@@ -8,6 +8,7 @@ from typing import Any
 
 import basinplan
 from basinplan.basin.schema import TABLES, Field
+from basinplan.planning.options import Options
 
 _PART = re.compile(r"(<!-- written from (.+?) -->\n).*?(<!-- end -->)", re.S)
 _SECTION = re.compile(r"^(Args|Attributes|Returns):\n", re.M)
@@ -68,6 +69,9 @@ def _functions() -> str:
     for name, function in _public(inspect.isfunction).items():
         signature = inspect.signature(function)
         bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+        if "solver_options" in signature.parameters:  # the page describes these once
+            bare = [each for each in bare if each.name not in Options.__annotations__]
+            bare.append(inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD))
         call = re.sub(r"<function .*? at 0x\w+>", "...", str(inspect.Signature(bare)))
         returned = inspect.formatannotation(signature.return_annotation).strip("'")
         returned = re.sub(r"\b(\w+\.)+", "", returned)

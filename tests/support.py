@@ -12,16 +12,16 @@ import numpy as np
 import pytest
 
 import basinplan as bp
-from basinplan.evaluation.comparison import against_baseline
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.lookahead.policy import LookAhead
-from basinplan.reporting import screens
+from basinplan.reporting.promise import screens
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.monte_carlo import follow_schedules
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
 from basinplan.simulation.trace import trace_of
+from basinplan.studies.promise.comparison import against_baseline
 
 ROOT = Path(__file__).parents[1]
 CASES, DATA, MODELS = ROOT / "tests/cases", ROOT / "data", ROOT / "models"

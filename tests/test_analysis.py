@@ -16,6 +16,7 @@ def study(*arguments):
     return run("-m", "analysis", *arguments, program="python", cwd=ROOT).stdout
 
 
+@pytest.mark.slow
 def test_the_papers_experiments_give_the_documented_outcomes():
     study("paper", "--out", Path("out").absolute())
     verdicts = pd.read_csv("out/claims.csv")
@@ -54,6 +55,7 @@ def test_every_claim_can_fail():
     assert [verdict.held for verdict in verdicts] == [False] * 7
 
 
+@pytest.mark.slow
 def test_records(monkeypatch, capsys):
     monkeypatch.setattr(records, "BUNDLED", ["highs"])  # the others start a process for each solve
     records.run(generate(Path("years"), 2, 12, sequences=4, dated=True), left_out=True, ties=True)
@@ -63,6 +65,7 @@ def test_records(monkeypatch, capsys):
     assert "ties broken by" in text
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs_and_its_contenders_agree():
     pytest.importorskip("cvxpy", reason="the peers are in the benchmark dependency group")
     assert "adaptive plan / CVXPY" in study("speed", "--tiny", "--repeats", 1)
@@ -73,6 +76,7 @@ def test_the_benchmark_refuses_contenders_that_disagree():
         require_agreement({"a": 1, "b": 1.001}, 1e-6)
 
 
+@pytest.mark.slow
 def test_the_colorado_basin_is_rebuilt_from_the_agencys_workbook():
     study("colorado", shared("records/usbr_natural_flows.xlsx"), "--out", Path("out").absolute())
     ours, theirs = read_basin("out"), read_basin(shared("cases/colorado"))

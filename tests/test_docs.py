@@ -11,6 +11,7 @@ from support import ROOT
 
 import basinplan
 from basinplan.basin.schema import SETTINGS, SPELLING, TABLES
+from basinplan.planning.options import Options, PlanOptions
 from manual import __main__ as tool
 from manual.examples import with_real_output
 from manual.pages import DOCS, PAGES, make_ready
@@ -29,6 +30,7 @@ def every_page(pages=PAGES):
 
 
 @every_page()
+@pytest.mark.slow
 def test_every_example_runs_and_prints_what_is_shown(page):
     """Last digits may differ between machines. `python -m manual` renews a page."""
     make_ready(page, Path())
@@ -40,6 +42,7 @@ def test_every_example_runs_and_prints_what_is_shown(page):
     assert numbers == approx(real_numbers, rel=0.01, abs=0.11)
 
 
+@pytest.mark.slow
 def test_a_page_and_its_picture_are_renewed(monkeypatch):
     Path("pictures").mkdir()
     page = Path("constraint.md")
@@ -74,7 +77,8 @@ def test_docstrings_describe_every_parameter_and_no_attribute_that_is_not_there(
     thing = getattr(basinplan, name)
     members = {member.lstrip("*") for member in described(thing)[1]}
     if inspect.isfunction(thing):
-        assert members == set(inspect.signature(thing).parameters)
+        options = set(Options.__annotations__) if "options" in members else set()
+        assert members - {"options"} | options == set(inspect.signature(thing).parameters)
     elif not issubclass(thing, Exception):
         fields = {field.name for field in dataclasses.fields(thing)}
         assert members and members <= fields | set(dir(thing))
@@ -97,3 +101,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
             ]
+
+
+def test_the_options_in_a_signature_are_those_that_a_plan_takes():
+    taken = {field.name for field in dataclasses.fields(PlanOptions)} - {"shipped", "is_followed"}
+    assert set(Options.__annotations__) == taken | {"data"}
+    assert inspect.signature(basinplan.plan).parameters["sequences"].default == 200

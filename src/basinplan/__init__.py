@@ -14,28 +14,28 @@ if TYPE_CHECKING:
         SolverError,
         UnboundedError,
     )
-    from basinplan.evaluation.allocation import allocation
-    from basinplan.evaluation.backtesting import Backtest, backtest
-    from basinplan.evaluation.carryover import CarryoverCurves, carryover
-    from basinplan.evaluation.comparison import Comparison, compare, simulate
-    from basinplan.evaluation.inflow_years import synthetic_years
-    from basinplan.evaluation.looking_out import outlook
-    from basinplan.evaluation.replanning import replan
-    from basinplan.evaluation.running import Run, run
-    from basinplan.evaluation.search.sizes import Size, size
-    from basinplan.evaluation.search.tuning import Tuning, tune
-    from basinplan.evaluation.search.yields import Yield, safe_yield
-    from basinplan.evaluation.season_outlook import SeasonOutlook
-    from basinplan.evaluation.season_plan import plan
-    from basinplan.evaluation.sweeps import sweep
     from basinplan.files.examples import example
     from basinplan.files.read import read_basin
     from basinplan.files.write import write_basin
     from basinplan.planning.plan import Plan
     from basinplan.records.importing import import_record
     from basinplan.report import figures, write_report
-    from basinplan.reporting.outlook_page import write_outlook
+    from basinplan.reporting.month.outlook_page import write_outlook
     from basinplan.saved_plans.writing import write_plan
+    from basinplan.studies.month.outlook import outlook
+    from basinplan.studies.month.replanning import replan
+    from basinplan.studies.month.season_outlook import SeasonOutlook
+    from basinplan.studies.promise.allocation import allocation
+    from basinplan.studies.promise.backtesting import Backtest, backtest
+    from basinplan.studies.promise.carryover import CarryoverCurves, carryover
+    from basinplan.studies.promise.comparison import Comparison, compare, simulate
+    from basinplan.studies.promise.season_plan import plan
+    from basinplan.studies.reliability.inflow_years import synthetic_years
+    from basinplan.studies.reliability.running import Run, run
+    from basinplan.studies.supply.sizes import Size, size
+    from basinplan.studies.supply.sweeps import sweep
+    from basinplan.studies.supply.tuning import Tuning, tune
+    from basinplan.studies.supply.yields import Yield, safe_yield
 
 __all__ = [
     "Backtest",
@@ -85,24 +85,24 @@ _HOMES = {
     "files.write": "write_basin",
     "records.importing": "import_record",
     "errors": "BasinplanError InfeasibleError InputError SolverError UnboundedError",
-    "evaluation.allocation": "allocation",
-    "evaluation.carryover": "CarryoverCurves carryover",
-    "evaluation.backtesting": "Backtest backtest",
-    "evaluation.comparison": "Comparison compare simulate",
-    "evaluation.sweeps": "sweep",
+    "studies.promise.allocation": "allocation",
+    "studies.promise.carryover": "CarryoverCurves carryover",
+    "studies.promise.backtesting": "Backtest backtest",
+    "studies.promise.comparison": "Comparison compare simulate",
+    "studies.supply.sweeps": "sweep",
     "report": "figures write_report",
     "planning.plan": "Plan",
     "saved_plans.writing": "write_plan",
-    "evaluation.season_plan": "plan",
-    "evaluation.replanning": "replan",
-    "evaluation.looking_out": "outlook",
-    "evaluation.season_outlook": "SeasonOutlook",
-    "reporting.outlook_page": "write_outlook",
-    "evaluation.running": "Run run",
-    "evaluation.inflow_years": "synthetic_years",
-    "evaluation.search.yields": "Yield safe_yield",
-    "evaluation.search.sizes": "Size size",
-    "evaluation.search.tuning": "Tuning tune",
+    "studies.promise.season_plan": "plan",
+    "studies.month.replanning": "replan",
+    "studies.month.outlook": "outlook",
+    "studies.month.season_outlook": "SeasonOutlook",
+    "reporting.month.outlook_page": "write_outlook",
+    "studies.reliability.running": "Run run",
+    "studies.reliability.inflow_years": "synthetic_years",
+    "studies.supply.yields": "Yield safe_yield",
+    "studies.supply.sizes": "Size size",
+    "studies.supply.tuning": "Tuning tune",
 }
 
 

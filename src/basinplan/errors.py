@@ -90,7 +90,7 @@ def bad_input(
 
 
 @dataclass
-class Findings:
+class Diagnostics:
     """Collects problems, so that the user sees them all at once."""
 
     errors: list[Problem] = field(default_factory=list)

@@ -3,18 +3,18 @@
 from typing import Any
 
 from basinplan.formulation import model as _model
-from basinplan.formulation.dams import add_turbines
-from basinplan.formulation.data import Outlook
-from basinplan.formulation.deliveries import add_deliveries
-from basinplan.formulation.flows import add_flows
-from basinplan.formulation.network import add_reservoirs
-from basinplan.formulation.physics import add_physics
-from basinplan.formulation.risk import add_inflow_risk, add_mean_inflow
-from basinplan.formulation.sequences import add_sequences, add_tail_risk
-from basinplan.formulation.shares import add_shares
-from basinplan.formulation.storage import add_storage
-from basinplan.formulation.storage_value import add_carryover, add_storage_cost
-from basinplan.pyomo_hooks import pyomo_create_dataportal, pyomo_print_results
+from basinplan.formulation.blocks.dams import add_turbines
+from basinplan.formulation.blocks.deliveries import add_deliveries
+from basinplan.formulation.blocks.flows import add_flows
+from basinplan.formulation.blocks.network import add_reservoirs
+from basinplan.formulation.blocks.physics import add_physics
+from basinplan.formulation.blocks.risk import add_inflow_risk, add_mean_inflow
+from basinplan.formulation.blocks.sequences import add_sequences, add_tail_risk
+from basinplan.formulation.blocks.shares import add_shares
+from basinplan.formulation.blocks.storage import add_storage
+from basinplan.formulation.blocks.storage_value import add_carryover, add_storage_cost
+from basinplan.formulation.data import ModelInput
+from basinplan.pyomo_solve.hooks import pyomo_create_dataportal, pyomo_print_results
 from basinplan.solving.discovery import offer_solvers_to_pyomo
 
 __all__ = [
@@ -41,6 +41,6 @@ class BasinModel(_model.BasinModel):
     """An AbstractModel whose `create_instance` takes a Basin, or the path to one."""
 
     def create_instance(self, filename: Any = None, data: Any = None, **options: Any) -> Any:
-        if not isinstance(filename, Outlook):  # a user's own script, which will want a solver
+        if not isinstance(filename, ModelInput):  # a user's own script, which will want a solver
             offer_solvers_to_pyomo()
         return super().create_instance(filename, data, **options)

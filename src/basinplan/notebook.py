@@ -4,17 +4,18 @@ from collections.abc import Callable
 from html import escape
 from typing import Any
 
-from basinplan.evaluation.backtesting import Backtest
-from basinplan.evaluation.comparison import Comparison, against_baseline
-from basinplan.evaluation.running import Run
-from basinplan.evaluation.search.sizes import Size
-from basinplan.evaluation.search.tuning import Tuning
-from basinplan.evaluation.search.yields import Yield
-from basinplan.evaluation.season_outlook import SeasonOutlook
 from basinplan.planning.plan import Plan
-from basinplan.reporting import screens, search_text
-from basinplan.reporting.outlook_text import outlook_screen
-from basinplan.reporting.run_text import run_screen
+from basinplan.reporting.month.outlook_text import outlook_screen
+from basinplan.reporting.promise import screens
+from basinplan.reporting.reliability.run_text import run_screen
+from basinplan.reporting.supply import search_text
+from basinplan.studies.month.season_outlook import SeasonOutlook
+from basinplan.studies.promise.backtesting import Backtest
+from basinplan.studies.promise.comparison import Comparison, against_baseline
+from basinplan.studies.reliability.running import Run
+from basinplan.studies.supply.sizes import Size
+from basinplan.studies.supply.tuning import Tuning
+from basinplan.studies.supply.yields import Yield
 
 _SCREENS: dict[type, Callable[[Any], str]] = {
     Plan: lambda plan: screens.plan_screen(plan, against_baseline(plan)),

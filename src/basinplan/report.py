@@ -9,22 +9,23 @@ from matplotlib.figure import Figure
 from basinplan import progress
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
-from basinplan.evaluation.parallel import Executor
-from basinplan.evaluation.plan_study import Scope, study
-from basinplan.evaluation.rule_study import RuleStudy
 from basinplan.files.read import PathLike
 from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.output import check_targets, write_files
-from basinplan.planning.options import Options, PlanOptions, prepare
+from basinplan.parallel.executor import Executor
+from basinplan.planning.options import Options, PlanOptions, lists_options, prepare
 from basinplan.policies.methods import method_named
 from basinplan.reporting.page import inlined
-from basinplan.reporting.plan_report import FIGURES, PlanReport
-from basinplan.reporting.run_figures import RUN_FIGURES
-from basinplan.reporting.run_report import RuleReport
+from basinplan.reporting.promise.plan_report import FIGURES, PlanReport
+from basinplan.reporting.reliability.run_figures import RUN_FIGURES
+from basinplan.reporting.reliability.run_report import RuleReport
 from basinplan.reporting.style import check_format, picture_files
 from basinplan.simulation.monte_carlo import SAMPLES
+from basinplan.studies.promise.plan_study import Scope, study
+from basinplan.studies.supply.rule_study import RuleStudy
 
 
+@lists_options
 def figures(
     basin: Basin | PathLike,
     method: str | None = None,
@@ -84,6 +85,7 @@ def _is_of_the_rules(basin: Basin, scope: Scope, options: Options) -> bool:
     return True
 
 
+@lists_options
 def write_report(
     basin: Basin | PathLike,
     out: PathLike,

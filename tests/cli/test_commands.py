@@ -94,6 +94,7 @@ def test_all_three_solvers_are_here_and_agree():
 
 
 @pytest.mark.parametrize("name", example_names())
+@pytest.mark.slow
 def test_every_example_starts_a_basin_that_works(name):
     run("init", "mine", "--example", name)
     assert bp.read_basin("mine") == bp.example(name)

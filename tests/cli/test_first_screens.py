@@ -28,6 +28,7 @@ UNPRICED = {"demands": "reservoir,demand,priority\nA,8,1\n", "shortfall": None}
 
 
 @pytest.mark.parametrize(("tables", "count"), [({}, 5), (UNPRICED, 5), ({"demands": None}, 4)])
+@pytest.mark.slow
 def test_check_offers_only_commands_that_work(tables, count):
     folder = write("my basin", **tables)
     (folder / "volumes.txt").write_text("reservoir,volume\nA,9\n")

@@ -171,6 +171,7 @@ def test_a_licence_binds_a_backtest_and_its_baseline(method):
     assert bp.backtest(record, ["deterministic"]).table.water_promised[0] > 12
 
 
+@pytest.mark.slow
 def test_every_command_takes_a_model_and_its_data():
     folder = write(scenarios=YEARS)
     limit = (

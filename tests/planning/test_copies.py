@@ -8,8 +8,8 @@ from support import ROOT, rich_basin
 
 import basinplan as bp
 from basinplan import limits
-from basinplan.basin.inflows import Sequences
-from basinplan.formulation.data import Outlook
+from basinplan.basin.inflow.distributions import Sequences
+from basinplan.formulation.data import ModelInput
 from basinplan.planning.compiling import compile_model
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.programs import whole_program
@@ -21,11 +21,11 @@ CASES = [
 ]
 
 
-def uneven_outlook(basin, **choices):
+def uneven_input(basin, **choices):
     drawn = basin.distributions.sample(4, np.random.default_rng(0))
     inflow = drawn.inflow * np.array([0.5, 0.8, 1, 1.3])[:, None, None]
     sequences = Sequences(inflow, np.array([0.1, 0.6, 0, 0.3]), drawn.labels)
-    return Outlook(basin, basin.distributions, sequences, **choices)
+    return ModelInput(basin, basin.distributions, sequences, **choices)
 
 
 def figures(compiled):
@@ -53,9 +53,12 @@ def figures(compiled):
     }
 
 
-def require_same(method, outlook):
+def require_same(method, model_input):
     file = method_named(method).model_file(PlanOptions())
-    copied, built = whole_program(file, outlook).compiled, compile_model(file.instance(outlook))
+    copied, built = (
+        whole_program(file, model_input).compiled,
+        compile_model(file.instance(model_input)),
+    )
     assert (len(copied.instance.S), len(built.instance.S)) == (1, 4)
     ours, pyomos = figures(copied), figures(built)
     assert ours.keys() == pyomos.keys()
@@ -70,19 +73,21 @@ def require_same(method, outlook):
 @pytest.mark.parametrize("method", ["scenario", "adaptive"])
 @pytest.mark.parametrize("case", CASES)
 def test_every_feature(case, method):
-    require_same(method, uneven_outlook(bp.read_basin(ROOT / "tests/cases" / case)))
+    require_same(method, uneven_input(bp.read_basin(ROOT / "tests/cases" / case)))
 
 
 @pytest.mark.parametrize("method", ["scenario", "adaptive"])
 @pytest.mark.parametrize("seed", range(6))
 def test_seeded_basins_with_caution_and_without_purchases(seed, method):
-    outlook = uneven_outlook(rich_basin(seed, smooth=seed > 3), cvar_weight=(0, 0.4, 1)[seed % 3])
-    require_same(method, replace(outlook, may_buy=False, may_adjust=False) if seed % 2 else outlook)
+    model_input = uneven_input(rich_basin(seed, smooth=seed > 3), cvar_weight=(0, 0.4, 1)[seed % 3])
+    require_same(
+        method, replace(model_input, may_buy=False, may_adjust=False) if seed % 2 else model_input
+    )
 
 
 def test_copies_count_towards_the_limit_on_size(monkeypatch):
     basin = rich_basin(0)
-    outlook, tiers = uneven_outlook(basin), basin.network.shortfall.tier_rise.shape[2] + 1
+    model_input, tiers = uneven_input(basin), basin.network.shortfall.tier_rise.shape[2] + 1
     monkeypatch.setattr(limits, "PROGRAM_TERMS", 3 * tiers * basin.network.capacity.size)
     with pytest.raises(bp.InputError, match="sequence-periods"):
-        whole_program(method_named("adaptive").model_file(PlanOptions()), outlook)
+        whole_program(method_named("adaptive").model_file(PlanOptions()), model_input)

@@ -8,7 +8,7 @@ import pytest
 from support import CASES, DATA, SOLVERS, basin
 
 import basinplan as bp
-from basinplan.planning import reopening
+from basinplan.planning import warm_start
 from basinplan.solving import discovery
 
 R = "reservoir,capacity,initial,final,dead"
@@ -92,7 +92,7 @@ def test_a_wrong_solver_option_is_reported(solver):
     ("component", "limit"), [("volume", "water balance"), ("release", "release limit")]
 )
 def test_a_wrong_answer_is_caught_independently(monkeypatch, component, limit):
-    solve = reopening.optimise
+    solve = warm_start.optimise
 
     def spoiled(compiled, *rest):
         optimum = solve(compiled, *rest)
@@ -102,7 +102,7 @@ def test_a_wrong_answer_is_caught_independently(monkeypatch, component, limit):
             x[compiled.columns("spill")[0]] += 1e3
         return replace(optimum, x=x)
 
-    monkeypatch.setattr(reopening, "optimise", spoiled)
+    monkeypatch.setattr(warm_start, "optimise", spoiled)
     with pytest.raises(bp.SolverError, match=limit):
         bp.plan(basin())
 

@@ -25,8 +25,8 @@ def both_ways(monkeypatch):
 
     def plans(basin, name, options):
         method = method_named(name)
-        outlook, file = method.outlook(basin, options), method.model_file(options)
-        compiled, _, cuts = programs.quickest_program(file, outlook, SolverSettings())
+        model_input, file = method.model_input(basin, options), method.model_file(options)
+        compiled, _, cuts = programs.quickest_program(file, model_input, SolverSettings())
         assert cuts or compiled.program.kinks
         quick = make_plan(basin, method, options)
         with monkeypatch.context() as patch:
@@ -69,8 +69,8 @@ def test_every_feature_with_cvar_additions_and_glpk(seed, method, both_ways):
 def test_a_limit_on_volumes_takes_the_full_program():
     rule = "model.c = pyo.Constraint(model.S, rule=lambda m, s: m.volume[s, 'A', 1] >= 2)"
     basin, file = rich_basin(0), ModelFile.read(edited_model(rule, "scenario"))
-    outlook = method_named("scenario").outlook(basin, PlanOptions())
-    assert programs.benders_program(file, outlook, SolverSettings()) is None
+    model_input = method_named("scenario").model_input(basin, PlanOptions())
+    assert programs.benders_program(file, model_input, SolverSettings()) is None
 
 
 @pytest.mark.parametrize(("sequences", "is_decomposed"), [(12, False), (13, True)])
@@ -80,6 +80,6 @@ def test_an_adaptive_plan_is_decomposed_only_if_sequences_outnumber_reservoirs(
     monkeypatch.setattr(programs, "_FEW_CELLS_WITH_FLOWS", 0)
     generate(tmp_path / "wide", reservoirs=12, periods=3, sequences=sequences)
     method, options = method_named("adaptive"), PlanOptions()
-    outlook = method.outlook(read_basin(tmp_path / "wide"), options)
-    built = programs.quickest_program(method.model_file(options), outlook, SolverSettings())
+    model_input = method.model_input(read_basin(tmp_path / "wide"), options)
+    built = programs.quickest_program(method.model_file(options), model_input, SolverSettings())
     assert (built.benders is not None) == is_decomposed

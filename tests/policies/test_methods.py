@@ -11,9 +11,9 @@ from support import CASES, ROOT, basin, run, sequences
 
 import basinplan as bp
 from analysis.generate import generate
-from basinplan.evaluation.judging import judge_plans
 from basinplan.policies import methods
 from basinplan.policies.method import OneInflowMethod
+from basinplan.studies.promise.judging import judge_plans
 
 USUAL = ["deterministic", "stochastic", "scenario", "adaptive", "rules"]
 
@@ -69,7 +69,7 @@ def test_every_usual_method_is_judged_and_the_effort_is_bounded_by_counts():
 
 
 def test_a_large_basin_is_compared_on_fewer_sampled_sequences(monkeypatch):
-    monkeypatch.setattr("basinplan.evaluation.comparison._SAMPLED_CELLS", 30)
+    monkeypatch.setattr("basinplan.studies.promise.comparison._SAMPLED_CELLS", 30)
     compared = bp.compare(CASES / "newsvendor", samples=20)
     assert compared.plans["scenario"].options["sequences"] == 15
     assert "made from 15 (--sequences)" in " ".join(compared.notes)

@@ -10,7 +10,7 @@ from pytest import approx
 from support import FAULTS, MONTHLY, expected, run, run_json, write
 
 import basinplan as bp
-from basinplan.basin.missing_codes import missing_codes
+from basinplan.basin.inflow.missing_codes import missing_codes
 
 DAYS = pd.date_range("2003-01-01", "2003-03-31")
 FLOW = 10 + np.arange(len(DAYS)) % 7 * 1.25

@@ -12,11 +12,11 @@ from pytest import approx
 from support import CASES, DATA, basin, csv, run, write
 
 import basinplan as bp
-from basinplan.evaluation.sensitivity import Frontier, start_enlargements, start_frontier
 from basinplan.planning.options import PlanOptions
 from basinplan.report import FIGURES
-from basinplan.reporting.study_figures import frontier_figure
+from basinplan.reporting.promise.study_figures import frontier_figure
 from basinplan.reporting.style import new_figure, render
+from basinplan.studies.promise.sensitivity import Frontier, start_enlargements, start_frontier
 
 NAMES = ['<b>&"x', "อ่างพวง", "$a_b$ url(#é)"]
 LEFT_OUT = [name for name in FIGURES if name not in ("record", "carryover")]
@@ -28,6 +28,7 @@ QUIET = [
 ]
 
 
+@pytest.mark.slow
 def test_the_page_in_chromium():
     cells = ['"' + name.replace('"', '""') + '"' for name in NAMES]
     folder = write(
@@ -93,6 +94,7 @@ def test_the_opening_by_hand():
 @pytest.mark.parametrize(
     ("name", "method"), [("four_reservoir", "deterministic"), ("smooth", "scenario")]
 )
+@pytest.mark.slow
 def test_figures_from_python(name, method):
     figures = bp.figures(DATA / name, method, samples=100, sequences=5)
     figures["network"].savefig("network.png")
@@ -120,6 +122,7 @@ def test_caution_trades_the_mean_for_the_worst_case():
     assert curve.worst_profit[0] < curve.worst_profit[-1]
 
 
+@pytest.mark.slow
 def test_a_record_gives_the_recommendation_the_curves_and_the_features():
     highland = bp.example("highland")
     table = highland.inflow

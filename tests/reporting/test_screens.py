@@ -18,7 +18,7 @@ from analysis.generate import generate
 from basinplan.files.examples import example_names
 from basinplan.progress import stage, watched_by
 from basinplan.reporting import progress_bar
-from basinplan.reporting.screens import comparison_screen
+from basinplan.reporting.promise.screens import comparison_screen
 
 
 @pytest.mark.parametrize("command", ["plan", "compare"])

@@ -11,7 +11,7 @@ from pytest import approx
 from support import CASES, DATA, basin, csv, followed
 
 import basinplan as bp
-from basinplan.basin.inflows import Distributions
+from basinplan.basin.inflow.distributions import Distributions
 from basinplan.formulation.model import planning_sequences
 from basinplan.simulation import monte_carlo
 from basinplan.simulation.schedule import Schedule

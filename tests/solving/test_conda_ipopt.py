@@ -25,6 +25,7 @@ from support import (
 
 import basinplan as bp
 
+pytestmark = pytest.mark.slow
 SMOOTH = [
     DATA / "smooth",
     CASES / "two_reservoirs_smooth",

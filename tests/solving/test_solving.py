@@ -10,9 +10,9 @@ from support import SOLVERS
 
 from basinplan.basin.curves import Curves
 from basinplan.errors import InputError, SolverError
-from basinplan.solving.big_m import with_tight_coefficients
-from basinplan.solving.compiler import Guide, compile_instance
-from basinplan.solving.convexity import has_convex_quadratics
+from basinplan.solving.compiling.big_m import with_tight_coefficients
+from basinplan.solving.compiling.compiler import Guide, compile_instance
+from basinplan.solving.compiling.convexity import has_convex_quadratics
 from basinplan.solving.crash import crash_basis
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.program import Curved, Kinks, NoOptimum, Program, Rows, Solution

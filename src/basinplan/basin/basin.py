@@ -11,20 +11,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin import checks
-from basinplan.basin.advice import Reading, advise, reminders
-from basinplan.basin.forecast import RECORD, Forecast, InflowUsed, read_forecast
-from basinplan.basin.history import RecordEnd, read_history
-from basinplan.basin.inflow_table import InflowTable, read_distributions, read_scenarios
-from basinplan.basin.inflows import Distributions, Sequences
+from basinplan.basin.calendar import Calendar
+from basinplan.basin.inflow.distributions import Distributions, Sequences
+from basinplan.basin.inflow.forecast import RECORD, Forecast, InflowUsed, read_forecast
+from basinplan.basin.inflow.history import RecordEnd, read_history
+from basinplan.basin.inflow.table import InflowTable, read_distributions, read_scenarios
 from basinplan.basin.network import Network
-from basinplan.basin.periods import Calendar
 from basinplan.basin.rows import ROW_TYPES, Description, ModelData, Settings
-from basinplan.basin.rule_advice import advise_on_rules
 from basinplan.basin.schema import FORECASTS_SINCE, NETWORK_TABLES, PRICES_OPTIONAL_SINCE
-from basinplan.basin.slips import slips
 from basinplan.basin.stages import DroughtStages
-from basinplan.errors import Findings, Problem, bad_input, counted
+from basinplan.basin.validation import check_rows, doubts
+from basinplan.basin.validation.common import ResolvedBasin
+from basinplan.basin.validation.reservoirs import reminders
+from basinplan.basin.validation.settings import check_cells, check_settings, check_size
+from basinplan.errors import Diagnostics, Problem, bad_input, counted
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,12 +58,12 @@ class Basin(Description):
     inflow_notes: tuple[Problem, ...] = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        found = Findings()
-        checks.check_settings(self.settings, found)
-        checks.check_cells(self, found)
+        found = Diagnostics()
+        check_settings(self.settings, found)
+        check_cells(self, found)
         found.raise_errors()
-        checks.check_size(self)
-        checks.check_rows(self, found)
+        check_size(self)
+        check_rows(self, found)
         names = tuple(row.name for row in self.reservoirs)
         read = interpret_inflow(self.inflow, self.forecast_table, names, self.settings, found)
         found.raise_errors()
@@ -111,8 +111,7 @@ class Basin(Description):
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
         """What was assumed in reading, and what is legal but probably not meant."""
-        doubts = (*advise(self.reading), *slips(self.reading), *advise_on_rules(self))
-        return (*self.notes, *self.inflow_notes, *self._unfinished_year(), *doubts)
+        return (*self.notes, *self.inflow_notes, *self._unfinished_year(), *doubts(self.resolved))
 
     @property
     def input_warnings(self) -> tuple[str, ...]:
@@ -152,11 +151,11 @@ class Basin(Description):
 
     @property
     def reminders(self) -> tuple[Problem, ...]:
-        return tuple(reminders(self.reading))
+        return tuple(reminders(self.resolved))
 
     @property
-    def reading(self) -> Reading:
-        return Reading(self, self.network, self.inflow, self.distributions)
+    def resolved(self) -> ResolvedBasin:
+        return ResolvedBasin(self, self.network, self.inflow, self.distributions)
 
     @cached_property
     def format(self) -> int:
@@ -231,7 +230,7 @@ def interpret_inflow(
     forecast_table: InflowTable | None,
     names: tuple[str, ...],
     settings: Settings,
-    found: Findings,
+    found: Diagnostics,
 ) -> _Inflow:
     assert table.kind == "history" or not forecast_table, "a forecast stands beside a history"
     if table.kind == "inflows":

@@ -8,8 +8,8 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.inflow_table import InflowTable
-from basinplan.basin.inflows import Sequences
+from basinplan.basin.inflow.distributions import Sequences
+from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.network import outside_drought
 from basinplan.basin.rows import BY_PERIOD, Link, Outlet, Storage
 

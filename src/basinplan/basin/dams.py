@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array, positions_by
-from basinplan.basin.periods import Calendar
+from basinplan.basin.calendar import Calendar
 from basinplan.basin.rows import Area, Description
 from basinplan.basin.units import parse_unit
 

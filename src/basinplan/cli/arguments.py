@@ -139,7 +139,7 @@ def load(path: Path, options: dict[str, Any] | None = None) -> "Basin":
 
 def load_ahead(path: Path, options: dict[str, Any]) -> "Basin":
     """The same, with the inflow that an answer about the coming season rests on."""
-    from basinplan.basin.ahead import looking_ahead
+    from basinplan.basin.inflow.looking_ahead import looking_ahead
 
     return looking_ahead(load(path, options), options.get("no_forecast"))
 

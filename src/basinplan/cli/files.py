@@ -45,7 +45,7 @@ def init(
 @with_plan_options(*MODELLING)
 def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any]) -> None:
     """Report every fault in a basin's files or its model, and what is probably not meant."""
-    from basinplan.basin.ahead import stale_forecast
+    from basinplan.basin.inflow.looking_ahead import stale_forecast
 
     read = load(basin, options)
     refusals: list[Problem] = []
@@ -61,7 +61,7 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
             if not (method.buys and read.is_priced):  # only the rules can run it
                 Rules(read, chosen)
                 continue
-            built = whole_program(method.model_file(chosen), method.outlook(read, chosen))
+            built = whole_program(method.model_file(chosen), method.model_input(read, chosen))
             try:
                 if built.edits:
                     SimulatedEdits(built.edits, is_operated=method.adapts)

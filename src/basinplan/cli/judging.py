@@ -32,7 +32,7 @@ from basinplan.output import check_targets, write_files
 from basinplan.reporting import console
 
 if TYPE_CHECKING:
-    from basinplan.evaluation.comparison import Comparison
+    from basinplan.studies.promise.comparison import Comparison
 
 
 @with_plan_options()
@@ -46,7 +46,7 @@ def compare(
     options: dict[str, Any],
 ) -> None:
     """Plan by each method, and run all the plans on the same seasons."""
-    from basinplan.evaluation import comparison
+    from basinplan.studies.promise import comparison
 
     read = load(basin, options)
     with shown(f"name the methods with --method, or {LESS_OPERATION}"):
@@ -68,7 +68,7 @@ def simulate(
     options: dict[str, Any],
 ) -> None:
     """Run a saved plan, which may have been edited, on the basin's seasons."""
-    from basinplan.evaluation import comparison
+    from basinplan.studies.promise import comparison
 
     path = saved or plan
     if path is None or (saved and plan):
@@ -79,7 +79,7 @@ def simulate(
 
 
 def _show(comparison: "Comparison", details: bool, as_json: bool) -> None:
-    from basinplan.reporting.screens import comparison_screen
+    from basinplan.reporting.promise.screens import comparison_screen
 
     console.warn(comparison.warnings)
     if as_json:
@@ -95,7 +95,7 @@ def _check_table_out(out: Path | None, force: bool, inputs: Iterable[Path]) -> N
 
 
 def _write_rows(rows: list[dict[str, Any]], out: Path, force: bool, inputs: Iterable[Path]) -> None:
-    from basinplan.files.sheets import csv_bytes, workbook_bytes
+    from basinplan.files.tables.sheets import csv_bytes, workbook_bytes
 
     header = list(dict.fromkeys(key for row in rows for key in row))
     table: list[list[Any]] = [header, *([*map(row.get, header)] for row in rows)]
@@ -129,8 +129,8 @@ def backtest(
     options: dict[str, Any],
 ) -> None:
     """Judge each method on years that it was not planned from."""
-    from basinplan.evaluation import backtesting
-    from basinplan.reporting.screens import backtest_screen
+    from basinplan.reporting.promise.screens import backtest_screen
+    from basinplan.studies.promise import backtesting
 
     read = load(basin, options)
     _check_table_out(out, force, read.files)
@@ -169,8 +169,8 @@ def allocation(
     options: dict[str, Any],
 ) -> None:
     """Tabulate what to promise from each opening storage, from nearly empty to full."""
-    from basinplan.evaluation import allocation as table
-    from basinplan.reporting.screens import allocation_screen
+    from basinplan.reporting.promise.screens import allocation_screen
+    from basinplan.studies.promise import allocation as table
 
     read = load_ahead(basin, options)
     _check_table_out(out, force, read.files)
@@ -210,13 +210,13 @@ def sweep(
     options: dict[str, Any],
 ) -> None:
     """Re-plan and simulate, or with no values run the rules, while something varies."""
-    from basinplan.evaluation import sweeps
-    from basinplan.evaluation.sweeps import parse_axes
-    from basinplan.files.sheets import csv_bytes
-    from basinplan.reporting.rule_sweep import rule_sweep_figure, rule_sweep_text
-    from basinplan.reporting.study_figures import sweep_figure
-    from basinplan.reporting.study_tables import sweep_text
+    from basinplan.files.tables.sheets import csv_bytes
+    from basinplan.reporting.promise.study_figures import sweep_figure
+    from basinplan.reporting.promise.study_tables import sweep_text
     from basinplan.reporting.style import check_format, render
+    from basinplan.reporting.supply.rule_sweep import rule_sweep_figure, rule_sweep_text
+    from basinplan.studies.supply import sweeps
+    from basinplan.studies.supply.sweeps import parse_axes
 
     read, data, plot = (
         load_ahead(basin, options),

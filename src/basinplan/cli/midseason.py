@@ -78,7 +78,7 @@ def replan(
     options: dict[str, Any],
 ) -> None:
     """Operate a promise in the coming period, or plan the rest of the season afresh."""
-    from basinplan.evaluation import replanning
+    from basinplan.studies.month import replanning
 
     check_out(out, force, *_inputs(volumes, promised, inflow, so_far, observed))
     with shown(LESS_OPERATION):
@@ -125,20 +125,20 @@ def outlook(
     options: dict[str, Any],
 ) -> None:
     """Give the storage, drought stages and allocations to expect, and a promise's orders."""
-    from basinplan.evaluation import looking_out
-    from basinplan.reporting.outlook_text import outlook_screen
+    from basinplan.reporting.month.outlook_text import outlook_screen
     from basinplan.saved_plans.writing import write_plan
+    from basinplan.studies.month import outlook
 
     if save and not promised:
         raise bad_input("--save is for the orders that keep a promise", "Add --promised PLAN.")
     inputs = _inputs(volumes, promised, inflow, so_far, observed)
     check_out(save, force, *inputs)
     if out:  # drawing takes a second to load, so it is left until it is wanted
-        from basinplan.reporting.outlook_page import outlook_targets, write_outlook
+        from basinplan.reporting.month.outlook_page import outlook_targets, write_outlook
 
         check_targets(outlook_targets(out, figure_format), force, inputs)
     with shown("lower --operated-seasons or --lookahead"):
-        found = looking_out.outlook(
+        found = outlook.outlook(
             basin,
             from_period,
             volumes,

@@ -41,7 +41,7 @@ def plan(
     options: dict[str, Any],
 ) -> None:
     """Find what to promise, and the releases and transfers with the best expected profit."""
-    from basinplan.evaluation import season_plan
+    from basinplan.studies.promise import season_plan
 
     check_out(out, force)
     read = load(basin, options)
@@ -60,10 +60,10 @@ def carryover(
 ) -> None:
     """Work out what water left in store is worth, and write those curves into the basin."""
     from basinplan.basin.schema import CARRYOVER
-    from basinplan.evaluation import carryover as curves
     from basinplan.files.table_edit import table_file
-    from basinplan.reporting.study_tables import curve_table
+    from basinplan.reporting.promise.study_tables import curve_table
     from basinplan.reporting.text import layout, paragraph
+    from basinplan.studies.promise import carryover as curves
 
     read = load(basin, options)
     rate = curves.DISCOUNT if discount is None else discount
@@ -107,8 +107,8 @@ def deliver(found: "Plan", out: Path | None, force: bool, details: bool, as_json
     if as_json:
         console.print_json(found.summary())
     else:
-        from basinplan.evaluation.comparison import against_baseline
-        from basinplan.reporting.screens import plan_screen
+        from basinplan.reporting.promise.screens import plan_screen
+        from basinplan.studies.promise.comparison import against_baseline
 
         console.show(plan_screen(found, against_baseline(found), details))
         if out:
@@ -125,8 +125,8 @@ def solvers(
 ) -> None:
     """List the solvers here. With a basin, solve it on each."""
     from basinplan.errors import SolverError
-    from basinplan.evaluation.solver_comparison import survey
     from basinplan.reporting.text import layout
+    from basinplan.studies.promise.solver_comparison import survey
 
     read = load_ahead(basin, options) if basin else None
     found = survey(read, method=method, **options)

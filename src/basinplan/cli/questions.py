@@ -22,7 +22,7 @@ class Answerable(NamedTuple):
 
 
 def answerable(basin: "Basin", path: Path) -> list[Answerable]:
-    from basinplan.evaluation.continuity import why_not_continuous
+    from basinplan.studies.promise.continuity import why_not_continuous
 
     def commands(*lines: str) -> list[str]:
         return [f"basinplan {line.format(shlex.quote(str(path)))}" for line in lines]

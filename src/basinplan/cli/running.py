@@ -22,8 +22,8 @@ from basinplan.reporting import console
 
 if TYPE_CHECKING:
     from basinplan.basin.basin import Basin
-    from basinplan.evaluation.search.sizes import Size
-    from basinplan.evaluation.search.yields import Yield
+    from basinplan.studies.supply.sizes import Size
+    from basinplan.studies.supply.yields import Yield
 
 FigureFormat = Annotated[str, Option(help="png or svg.")]
 Synthetic = Annotated[
@@ -47,12 +47,12 @@ def run(
     options: dict[str, Any],
 ) -> None:
     """Operate the basin by its own priorities and drought stages, and say who goes short."""
-    from basinplan.evaluation import running
-    from basinplan.reporting.run_text import run_screen
+    from basinplan.reporting.reliability.run_text import run_screen
+    from basinplan.studies.reliability import running
 
     read = load(basin, options)
     if out:  # drawing takes a second to load, so it is left until it is wanted
-        from basinplan.reporting.run_files import run_targets, write_run
+        from basinplan.reporting.reliability.run_files import run_targets, write_run
 
         targets = run_targets(out, figure_format)
         check_targets(targets.values(), force, read.files)
@@ -83,7 +83,7 @@ _SHORTER = "lower --synthetic, or use --scheduler"
 def _targets(folder: Path | None, name: str, kind: str, force: bool, basin: "Basin") -> list[Path]:
     if folder is None:
         return []
-    from basinplan.reporting.search_files import search_targets
+    from basinplan.reporting.supply.search_files import search_targets
 
     targets = search_targets(folder, name, kind)
     check_targets(targets, force, basin.files)
@@ -94,11 +94,11 @@ def _deliver(
     found: "Yield | Size", text: str, targets: list[Path], force: bool, as_json: bool
 ) -> None:
     if targets:
-        from basinplan.reporting.search_figures import finding_figure
-        from basinplan.reporting.search_files import search_files
+        from basinplan.reporting.supply.search_figures import search_figure
+        from basinplan.reporting.supply.search_files import search_files
 
         with shown(_SHORTER):
-            figure = finding_figure(found)
+            figure = search_figure(found)
         files = search_files(targets, found.curve, figure, found.summary(), console.say)
         write_files(files, force, found.basin.files)
         text += f"\n\nWrote {targets[0]} and {targets[1]}."
@@ -125,8 +125,8 @@ def safe_yield(
     options: dict[str, Any],
 ) -> None:
     """Find how much the basin can supply under its own rules, and what limits that."""
-    from basinplan.evaluation.search import yields
-    from basinplan.reporting.search_text import yield_screen
+    from basinplan.reporting.supply.search_text import yield_screen
+    from basinplan.studies.supply import yields
 
     read = load(basin, options)
     targets = _targets(out, "yield", figure_format, force, read)
@@ -156,8 +156,8 @@ def size(
     options: dict[str, Any],
 ) -> None:
     """Find how large one reservoir must be."""
-    from basinplan.evaluation.search import sizes
-    from basinplan.reporting.search_text import size_screen
+    from basinplan.reporting.supply.search_text import size_screen
+    from basinplan.studies.supply import sizes
 
     read = load(basin, options)
     targets = _targets(out, "size", figure_format, force, read)
@@ -193,11 +193,11 @@ def tune(
     options: dict[str, Any],
 ) -> None:
     """Find better control curves for the basin's own stages, and write them as a new basin."""
-    from basinplan.evaluation.search import tuning
     from basinplan.files.write import basin_files
-    from basinplan.reporting.search_figures import tuning_figure
-    from basinplan.reporting.search_files import search_files
-    from basinplan.reporting.search_text import tuning_screen
+    from basinplan.reporting.supply.search_figures import tuning_figure
+    from basinplan.reporting.supply.search_files import search_files
+    from basinplan.reporting.supply.search_text import tuning_screen
+    from basinplan.studies.supply import tuning
 
     read = load(basin, options)
     check_targets(basin_files(read, out), force, read.files)

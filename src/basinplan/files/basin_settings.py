@@ -6,20 +6,20 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from basinplan.basin.checks import check_settings
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import FORMAT, SETTINGS, SPELLING
-from basinplan.errors import Findings, Place, bad_input, suggest
-from basinplan.files.columns import Spelling, check_name
-from basinplan.files.dates import ORDERS
-from basinplan.files.layout import clean_name, keyword
-from basinplan.files.numerals import Numerals, Unreadable
-from basinplan.files.sheets import Exact
+from basinplan.basin.validation.settings import check_settings
+from basinplan.errors import Diagnostics, Place, bad_input, suggest
 from basinplan.files.source import Source
-from basinplan.files.text import read_bytes, read_text
+from basinplan.files.tables.columns import Spelling, check_name
+from basinplan.files.tables.dates import ORDERS
+from basinplan.files.tables.layout import clean_name, keyword
+from basinplan.files.tables.numerals import Numerals, Unreadable
+from basinplan.files.tables.sheets import Exact
+from basinplan.files.tables.text import read_bytes, read_text
 
 
-def read_toml(path: Path, found: Findings) -> dict[str, tuple[Any, Place]]:
+def read_toml(path: Path, found: Diagnostics) -> dict[str, tuple[Any, Place]]:
     # The file may name its own code page.
     named = re.search(rb"""(?mi)^[ \t]*encoding *= *["']([\w-]+)""", read_bytes(path))
     text = read_text(path, found, named[1].decode() if named else "")
@@ -39,7 +39,7 @@ def read_toml(path: Path, found: Findings) -> dict[str, tuple[Any, Place]]:
 
 
 def add_setting(
-    settings: dict[str, tuple[Any, Place]], key: str, value: Any, place: Place, found: Findings
+    settings: dict[str, tuple[Any, Place]], key: str, value: Any, place: Place, found: Diagnostics
 ) -> None:
     name = keyword(key)
     if name not in SETTINGS + SPELLING:
@@ -50,7 +50,7 @@ def add_setting(
         settings[name] = value, place
 
 
-def read_spelling(source: Source, found: Findings) -> Spelling:
+def read_spelling(source: Source, found: Diagnostics) -> Spelling:
     given = {
         key: str(source.settings[key][0]).strip().casefold()
         for key in SPELLING
@@ -63,7 +63,7 @@ def read_spelling(source: Source, found: Findings) -> Spelling:
     return Spelling(**given)
 
 
-def read_settings(source: Source, found: Findings) -> Settings | None:
+def read_settings(source: Source, found: Diagnostics) -> Settings | None:
     """None if the number of periods, or the format, rules out reading further."""
     values: dict[str, Any] = {}
     for key in SETTINGS:
@@ -81,7 +81,7 @@ def read_settings(source: Source, found: Findings) -> Settings | None:
     if "periods" not in values:
         return None
     settings = Settings(**values, place=Place(source.file))
-    checked = Findings()
+    checked = Diagnostics()
     check_settings(settings, checked)
     for problem in checked.errors:
         found.error(source.settings[problem.column][1], "", problem.message, problem.remedy)

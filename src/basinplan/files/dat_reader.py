@@ -12,15 +12,15 @@ from pathlib import Path
 
 from basinplan.basin.rows import LOADED_AS_TEXT, LOADED_FOLDER, NAMED_DATA, TEXT_TABLES, ModelData
 from basinplan.basin.schema import SETTINGS, SPELLING, TABLES, Field, Table
-from basinplan.errors import Findings, bad_input, suggest
+from basinplan.errors import Diagnostics, bad_input, suggest
 from basinplan.files.basin_settings import add_setting
-from basinplan.files.columns import NUMERIC, read_table_file
 from basinplan.files.dat_syntax import Statement, Token, statements
-from basinplan.files.layout import header_score, heading, keyword
-from basinplan.files.period_cells import EVERY_PERIOD
-from basinplan.files.sheets import Exact, Sheet
 from basinplan.files.source import Source, collecting
-from basinplan.files.text import read_bytes, read_text
+from basinplan.files.tables.columns import NUMERIC, read_table_file
+from basinplan.files.tables.layout import header_score, heading, keyword
+from basinplan.files.tables.period_cells import EVERY_PERIOD
+from basinplan.files.tables.sheets import Exact, Sheet
+from basinplan.files.tables.text import read_bytes, read_text
 
 NAME_PARAM = "basin_name"  # Pyomo keeps `name` for itself
 PARAMS = {f.param: (table, f) for table in TABLES.values() for f in table.fields if f.param}
@@ -39,9 +39,9 @@ class _Rows:
     defaults: dict[str, str] = field(default_factory=dict)
 
 
-def open_dat(paths: Sequence[Path], found: Findings, declared: Collection[str] = ()) -> Source:
+def open_dat(paths: Sequence[Path], found: Diagnostics, declared: Collection[str] = ()) -> Source:
     """`declared` names the further sets and parameters of a user's model."""
-    reader = _Reader(Source(str(paths[0]), home=str(paths[0])), found, declared)
+    reader = _DatReader(Source(str(paths[0]), home=str(paths[0])), found, declared)
     for path in paths:
         reader.read_file(path)
     for name, rows in reader.tables.items():
@@ -50,11 +50,11 @@ def open_dat(paths: Sequence[Path], found: Findings, declared: Collection[str] =
 
 
 def join_dat(
-    source: Source, paths: Sequence[Path], found: Findings, declared: Collection[str]
+    source: Source, paths: Sequence[Path], found: Diagnostics, declared: Collection[str]
 ) -> None:
     """Add data for a user's model to a basin that is whole without it."""
     extra = Source("")
-    reader = _Reader(extra, found, declared)
+    reader = _DatReader(extra, found, declared)
     for path in paths:
         if path.suffix.casefold() != ".dat":
             raise bad_input("only .dat files can join a basin", "Name one basin.", path)
@@ -83,8 +83,8 @@ def _as_sheet(table: Table, rows: _Rows) -> Sheet:
     return Sheet(rows.file, [header, *body], [min(lines, default=1), *lines])
 
 
-class _Reader:
-    def __init__(self, source: Source, found: Findings, declared: Collection[str]) -> None:
+class _DatReader:
+    def __init__(self, source: Source, found: Diagnostics, declared: Collection[str]) -> None:
         self.source, self.found, self.declared = source, found, declared
         self.tables: dict[str, _Rows] = {}
         self.open_files: list[Path] = []

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from basinplan.errors import Findings, InputError, Place, bad_input
-from basinplan.files.text import read_text
+from basinplan.errors import Diagnostics, InputError, Place, bad_input
+from basinplan.files.tables.text import read_text
 
 _TOKEN = re.compile(
     r"""(?P<skip>\#[^\n]*|/\*.*?\*/|[^\S\n]+|\n)
@@ -47,7 +47,7 @@ class Statement:
         return self.tokens[1:at], self.tokens[at + 1 :]
 
 
-def statements(path: Path, found: Findings) -> Iterator[Statement]:
+def statements(path: Path, found: Diagnostics) -> Iterator[Statement]:
     text = read_text(path, found)
     tokens: list[Token] = []
     line, start, depth = 1, 0, 0

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from basinplan.basin.schema import INFLOW_TABLES, INFLOWS, SETTINGS, STAGES, TABLES
-from basinplan.errors import Findings, Place, bad_input, closest
+from basinplan.errors import Diagnostics, Place, bad_input, closest
 from basinplan.files.basin_settings import add_setting, read_spelling, read_toml
-from basinplan.files.columns import read_table_file
-from basinplan.files.layout import clean_name, keyword
-from basinplan.files.sheets import Sheet, read_workbook
 from basinplan.files.source import Source, collecting
+from basinplan.files.tables.columns import read_table_file
+from basinplan.files.tables.layout import clean_name, keyword
+from basinplan.files.tables.sheets import Sheet, read_workbook
 
 SETTINGS_FILE = "basin.toml"
 SETTINGS_SHEET = "basin"
@@ -35,7 +35,7 @@ def files_in(folder: Path) -> dict[str, Path]:
     return files
 
 
-def open_folder(toml: Path, found: Findings) -> Source:
+def open_folder(toml: Path, found: Diagnostics) -> Source:
     source = Source(str(toml), files=[toml], home=str(toml.parent))
     source.settings = read_toml(toml, found)
     encoding = read_spelling(source, found).encoding
@@ -52,7 +52,9 @@ def open_folder(toml: Path, found: Findings) -> Source:
     return source
 
 
-def _unread(stem: str, file: str, ending: str, source: Source, found: Findings, warn: bool) -> None:
+def _unread(
+    stem: str, file: str, ending: str, source: Source, found: Diagnostics, warn: bool
+) -> None:
     """A near miss for a table that is absent is an error, or the basin would silently lack it."""
     has_inflow = any(table.name in source.sheets for table in INFLOW_TABLES)
     absent = [
@@ -85,7 +87,7 @@ def _held_in(title: str) -> str:
     return SETTINGS_SHEET if name == "settings" else name
 
 
-def open_workbook(path: Path, found: Findings) -> Source:
+def open_workbook(path: Path, found: Diagnostics) -> Source:
     sheets = read_workbook(path)
     source = Source(f"{path} [{SETTINGS_SHEET}]", files=[path], home=str(path))
     others, names = {}, {title: name for name, title in sheet_titles(sheets).items()}
@@ -108,7 +110,7 @@ def _filled(rows: Iterable[Iterable[str]]) -> Iterable[list[str]]:
     return ([cell for cell in row if clean_name(cell)] for row in rows)
 
 
-def _read_settings_sheet(sheet: Sheet, source: Source, found: Findings) -> None:
+def _read_settings_sheet(sheet: Sheet, source: Source, found: Diagnostics) -> None:
     for number, cells in zip(sheet.numbers, _filled(sheet.rows), strict=True):
         place = Place(sheet.file, number)
         if len(cells) == 2 and keyword(cells[1]) in (*SETTINGS, "key"):

@@ -10,19 +10,21 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.arrays import paused_collection
-from basinplan.basin import checks
 from basinplan.basin.basin import Basin, interpret_inflow
-from basinplan.basin.inflow_table import InflowTable
+from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.rows import ROW_TYPES, Description, Settings
 from basinplan.basin.schema import HISTORY, INFLOW_TABLES, RESERVOIRS, SCENARIOS, TABLES
-from basinplan.errors import Findings, Place, bad_input
+from basinplan.basin.validation import check_rows
+from basinplan.basin.validation.common import unknown_reservoir
+from basinplan.basin.validation.settings import check_size
+from basinplan.errors import Diagnostics, Place, bad_input
 from basinplan.files.basin_settings import read_settings, read_spelling
-from basinplan.files.columns import TableReader
 from basinplan.files.dat_reader import join_dat, open_dat
 from basinplan.files.folder import SETTINGS_FILE, files_in, open_folder, open_workbook
 from basinplan.files.source import Source, collecting
 from basinplan.files.storage_rows import storage_rows
-from basinplan.files.typed_columns import Columns
+from basinplan.files.tables.columns import TableReader
+from basinplan.files.tables.typed_columns import TypedColumns
 
 PathLike = str | os.PathLike[str]
 
@@ -58,7 +60,7 @@ def as_basin(basin: Basin | PathLike, data: Paths = None, declared: Collection[s
 
 
 def _joined(basin: Basin, data: Paths, declared: Collection[str]) -> Basin:
-    found, source = Findings(), Source("")
+    found, source = Diagnostics(), Source("")
     with collecting(found):
         join_dat(source, listed(data), found, declared)
     found.raise_errors()
@@ -68,7 +70,7 @@ def _joined(basin: Basin, data: Paths, declared: Collection[str]) -> Basin:
 
 def read_files(paths: Sequence[PathLike], declared: Collection[str] = ()) -> Basin:
     """A basin, then any .dat files that join it."""
-    found = Findings()
+    found = Diagnostics()
     with paused_collection(), collecting(found):
         source = _open([locate(Path(path)) for path in paths], found, declared)
         if basin := _assemble(source, found):
@@ -96,7 +98,7 @@ def locate(path: Path) -> Path:
     return path
 
 
-def _open(paths: list[Path], found: Findings, declared: Collection[str]) -> Source:
+def _open(paths: list[Path], found: Diagnostics, declared: Collection[str]) -> Source:
     if all(path.suffix.casefold() == ".dat" for path in paths):
         return open_dat(paths, found, declared)
     basin, *more = sorted(paths, key=lambda path: path.suffix.casefold() == ".dat")
@@ -105,11 +107,13 @@ def _open(paths: list[Path], found: Findings, declared: Collection[str]) -> Sour
     return source
 
 
-def read_tables(source: Source, settings: Settings | None, found: Findings) -> dict[str, Columns]:
+def read_tables(
+    source: Source, settings: Settings | None, found: Diagnostics
+) -> dict[str, TypedColumns]:
     sheets = {name: sheet for name in TABLES if (sheet := source.sheets.get(name))}
     reader = TableReader(settings, read_spelling(source, found), found, sheets.values())
     reader.has_record = HISTORY.name in source.sheets
-    tables: dict[str, Columns] = {}
+    tables: dict[str, TypedColumns] = {}
     for name, sheet in sheets.items():
         with collecting(found):
             if columns := reader.read(sheet, TABLES[name]):
@@ -119,7 +123,7 @@ def read_tables(source: Source, settings: Settings | None, found: Findings) -> d
     return tables
 
 
-def _assemble(source: Source, found: Findings) -> Basin | None:
+def _assemble(source: Source, found: Diagnostics) -> Basin | None:
     settings = read_settings(source, found)
     tables = read_tables(source, settings, found)
     _check_surface_units(tables, found)
@@ -153,10 +157,10 @@ def _assemble(source: Source, found: Findings) -> Basin | None:
         )
     if settings:
         description = Description(settings, **rows)
-        checks.check_size(description)
+        check_size(description)
         unread = (source.sheets.keys() - tables.keys()) & ROW_TYPES.keys()
         unread |= {name for name in ROW_TYPES if name in tables and tables[name].unusable}
-        checks.check_rows(description, found, unread)
+        check_rows(description, found, unread)
         # With rows of inflow unread, gaps and sums of probabilities would be false alarms.
         if inflow and _is_whole(inflow, tables):
             is_beside = forecast and _is_whole(forecast, tables) and inflow.kind == HISTORY.name
@@ -164,11 +168,11 @@ def _assemble(source: Source, found: Findings) -> Basin | None:
     return None
 
 
-def _is_whole(inflow: InflowTable, tables: dict[str, Columns]) -> bool:
+def _is_whole(inflow: InflowTable, tables: dict[str, TypedColumns]) -> bool:
     return not tables[inflow.kind].unusable and bool((inflow.reservoir >= 0).all())
 
 
-def _check_surface_units(tables: dict[str, Columns], found: Findings) -> None:
+def _check_surface_units(tables: dict[str, TypedColumns], found: Diagnostics) -> None:
     """Depth × area is a volume if both have units, or neither."""
     named = {"areas": "area", "reservoirs": "evaporation_depth", "storage": "evaporation_depth"}
     used = [
@@ -186,7 +190,7 @@ def _check_surface_units(tables: dict[str, Columns], found: Findings) -> None:
             )
 
 
-def _check_presence(source: Source, tables: dict[str, Columns], found: Findings) -> None:
+def _check_presence(source: Source, tables: dict[str, TypedColumns], found: Diagnostics) -> None:
     home = Place(source.home)
     needed = ", ".join(each.name for each in RESERVOIRS.fields if each.required)
     if RESERVOIRS.name not in source.sheets:
@@ -213,7 +217,7 @@ def _check_presence(source: Source, tables: dict[str, Columns], found: Findings)
 
 
 def _inflow_table(
-    kind: str, columns: Columns, names: tuple[str, ...], found: Findings
+    kind: str, columns: TypedColumns, names: tuple[str, ...], found: Diagnostics
 ) -> InflowTable:
     index = {name: n for n, name in enumerate(names)}
     written, position = columns.values["reservoir"]
@@ -221,7 +225,7 @@ def _inflow_table(
     unknown = [number for number, name in enumerate(written) if name and name not in index]
     for number in unknown[:100]:
         entries = np.flatnonzero(position == number)
-        message, remedy = checks.unknown_reservoir(written[number], names)
+        message, remedy = unknown_reservoir(written[number], names)
         more = f" (in {len(entries):,} rows)" if len(entries) > 1 else ""
         found.error(columns.layout.place(entries[0]), "reservoir", message + more, remedy)
     blank = np.zeros(len(reservoir), int)

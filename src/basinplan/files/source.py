@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from basinplan.basin.rows import ModelData
-from basinplan.errors import Findings, InputError, Place
-from basinplan.files.sheets import Sheet
+from basinplan.errors import Diagnostics, InputError, Place
+from basinplan.files.tables.sheets import Sheet
 
 
 @dataclass
@@ -22,7 +22,7 @@ class Source:
 
 
 @contextmanager
-def collecting(found: Findings) -> Iterator[None]:
+def collecting(found: Diagnostics) -> Iterator[None]:
     """Note a file that cannot be read, and go on to the others."""
     try:
         yield

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from basinplan.basin.rows import Storage
-from basinplan.files.typed_columns import Columns
+from basinplan.files.tables.typed_columns import TypedColumns
 
 
 def storage_rows(
-    rows: tuple[Storage, ...], storage: Columns | None, reservoirs: Columns | None
+    rows: tuple[Storage, ...], storage: TypedColumns | None, reservoirs: TypedColumns | None
 ) -> tuple[Storage, ...]:
     """Each cell overrides only its own column, and a row for `all` gives way to any other.
 

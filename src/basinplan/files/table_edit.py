@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from basinplan.basin.schema import Table
-from basinplan.errors import Findings, bad_input
+from basinplan.errors import Diagnostics, bad_input
 from basinplan.files.basin_settings import read_spelling, read_toml
-from basinplan.files.columns import Spelling, has_decimal_commas
 from basinplan.files.dat_syntax import Statement, statements
 from basinplan.files.folder import SETTINGS_SHEET, SHEET_NAMES, files_in, sheet_titles
-from basinplan.files.layout import header_score, keyword
-from basinplan.files.sheets import (
+from basinplan.files.source import Source
+from basinplan.files.tables.columns import Spelling, has_decimal_commas
+from basinplan.files.tables.layout import header_score, keyword
+from basinplan.files.tables.sheets import (
     Sheet,
     csv_bytes,
     csv_line,
@@ -22,8 +23,7 @@ from basinplan.files.sheets import (
     spelled,
     split_csv,
 )
-from basinplan.files.source import Source
-from basinplan.files.text import read_bytes, read_text
+from basinplan.files.tables.text import read_bytes, read_text
 from basinplan.files.workbook_edit import Changes, with_cells
 from basinplan.files.write import dat_table
 from basinplan.output import write_files
@@ -37,7 +37,7 @@ def _statements_of(home: Path, table: Table) -> list[Statement]:
     names = {table.dat_set, table.file, *(each.param for each in table.fields if each.param)}
     return [
         each
-        for each in statements(home, Findings())
+        for each in statements(home, Diagnostics())
         if names & {t.text for t in each.split(":=")[0]}
     ]
 
@@ -70,10 +70,10 @@ def with_table(home: Path, table: Table, rows: list[list[Any]]) -> bytes:
     """The content of the table's file, with these as all its rows."""
     kind, cells = home.suffix.casefold(), [table.columns[: len(rows[0])], *rows]
     if kind == ".toml":
-        source = Source(str(home), read_toml(home, Findings()) if home.exists() else {})
-        return csv_bytes(cells, read_spelling(source, Findings()).decimal or ".")
+        source = Source(str(home), read_toml(home, Diagnostics()) if home.exists() else {})
+        return csv_bytes(cells, read_spelling(source, Diagnostics()).decimal or ".")
     if kind == ".dat":
-        text = read_text(home, Findings())
+        text = read_text(home, Diagnostics())
         for statement in _statements_of(home, table):
             text = text.replace(statement.text, "")
         padded = [[*row, *[None] * (len(table.fields) - len(row))] for row in rows]
@@ -92,7 +92,7 @@ def with_changes(
         title = _sheet_title(home, table) or ""
         content = with_cells(read_bytes(path), title, changes)
         return content, read_workbook(path, content)[title]
-    lines = read_text(path, Findings(), spelling.encoding).split("\n")
+    lines = read_text(path, Diagnostics(), spelling.encoding).split("\n")
     rows: dict[int, list[Any]] = dict(zip(sheet.numbers, map(list, sheet.rows), strict=True))
     for (number, at), value in changes.items():
         row = rows.setdefault(number, [])
@@ -135,7 +135,7 @@ def _with_toml_line(home: Path, content: bytes, key: str, value: str) -> bytes:
         codec = "utf-16-le" if content.startswith(codecs.BOM_UTF16_LE) else "utf-16-be"
     text = content.decode(codec)
     lines, ending = text.split("\n"), "\r\n" if "\r\n" in text else "\n"
-    if key in (given := read_toml(home, Findings())) and (row := given[key][1].row):
+    if key in (given := read_toml(home, Diagnostics())) and (row := given[key][1].row):
         lines[row - 1] = re.sub(r"=[^#\r]*?(?=\s*(#|$))", f'= "{value}"', lines[row - 1], count=1)
         return "\n".join(lines).encode(codec)
     text += "" if text.endswith("\n") else ending

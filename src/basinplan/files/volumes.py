@@ -9,13 +9,13 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.missing_codes import missing_codes
+from basinplan.basin.inflow.missing_codes import missing_codes
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.schema import PERIOD, RESERVOIR, Field, Table
-from basinplan.errors import Findings, Place, listing, suggest
-from basinplan.files.columns import Spelling, TableReader, read_table_file
+from basinplan.errors import Diagnostics, Place, listing, suggest
 from basinplan.files.read import PathLike
-from basinplan.files.sheets import Sheet
+from basinplan.files.tables.columns import Spelling, TableReader, read_table_file
+from basinplan.files.tables.sheets import Sheet
 
 VOLUMES = Table(
     "volumes",
@@ -38,7 +38,7 @@ Entries = list[tuple[Place, tuple[Any, ...], float]]
 
 
 def read_entries(
-    sheet: Sheet, table: Table, basin: Basin, found: Findings, column: str = ""
+    sheet: Sheet, table: Table, basin: Basin, found: Diagnostics, column: str = ""
 ) -> Entries:
     """For each row, its place, its index, and its value in `column` or else the first one."""
     columns = TableReader(basin.settings, Spelling(), found).read(sheet, table)
@@ -54,7 +54,7 @@ def arrange(
     bounds: tuple[Array, Array],
     column: str,
     file: str,
-    found: Findings,
+    found: Diagnostics,
     basin: Basin,
     unlisted: Array | None = None,
 ) -> Array:
@@ -106,7 +106,7 @@ def _observed(
     unlisted: Array,
     t: int = 0,
 ) -> Array:
-    found, file = Findings(), table.name
+    found, file = Diagnostics(), table.name
     entries: Entries
     if isinstance(given, Mapping):
         entries = [
@@ -141,7 +141,7 @@ def read_inflow(inflow: Observed, basin: Basin, t: int) -> Array:
 
 def read_season_so_far(given: SoFar, basin: Basin, t: int) -> Array:
     """Inflow [reservoir, period] before the period with index t. It is NaN where none is given."""
-    found, names = Findings(), basin.network.names
+    found, names = Diagnostics(), basin.network.names
     entries: Entries = []
     if given == NONE:
         return np.full((len(names), t), np.nan)
@@ -173,7 +173,7 @@ def read_season_so_far(given: SoFar, basin: Basin, t: int) -> Array:
     return np.where(np.isinf(values), np.nan, values).reshape(len(names), t)
 
 
-def _refuse_codes(entries: Entries, basin: Basin, found: Findings) -> None:
+def _refuse_codes(entries: Entries, basin: Basin, found: Diagnostics) -> None:
     """A code such as -999 stands out beside the inflows that its reservoir is known to have."""
     for place, (name, *_), inflow in entries:
         if (n := basin.network.index.get(name)) is not None:

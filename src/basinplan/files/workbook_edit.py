@@ -17,7 +17,7 @@ from xml.sax.saxutils import escape, quoteattr, unescape
 
 from basinplan import limits
 from basinplan.errors import bad_input
-from basinplan.files.sheets import WORKBOOK_ROWS, number_text
+from basinplan.files.tables.sheets import WORKBOOK_ROWS, number_text
 
 _MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 _LINKS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.inflow_table import InflowTable
+from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.rows import Percentage, span_label
 from basinplan.basin.schema import NETWORK_TABLES, SETTINGS, TABLES, Field, Table
 from basinplan.errors import bad_input
 from basinplan.files.dat_reader import NAME_PARAM
 from basinplan.files.folder import SETTINGS_FILE, SETTINGS_SHEET, SHEET_NAMES
-from basinplan.files.period_cells import EVERY_PERIOD
 from basinplan.files.read import PathLike, as_basin
-from basinplan.files.sheets import csv_bytes, number_text, workbook_bytes
+from basinplan.files.tables.period_cells import EVERY_PERIOD
+from basinplan.files.tables.sheets import csv_bytes, number_text, workbook_bytes
 from basinplan.output import write_files
 
 _BARE_WORD = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")

@@ -9,7 +9,7 @@ import numpy as np
 from basinplan import limits
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.inflows import Distributions, Sequences
+from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.network import Entries, Network
 from basinplan.errors import InfeasibleError
 from basinplan.formulation import dam_data
@@ -20,7 +20,7 @@ _TOO_LARGE = "Use fewer points (--points), sequences (--sequences) or periods."
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ModelInput:
     """A basin, with the inflow that a method is to plan on."""
 
     basin: Basin
@@ -35,25 +35,27 @@ class Outlook:
     may_adjust: bool = True  # whether an adaptive model may cut and top up
     needs_prices: bool = True  # the rules take only the constraints from a basin that has none
 
-    def __deepcopy__(self, memo: Any) -> "Outlook":
+    def __deepcopy__(self, memo: Any) -> "ModelInput":
         return self
 
 
-def model_data(outlook: Outlook, kind: ModelKind) -> Data:
-    network = outlook.basin.network
-    data = _reservoir_data(network) | _flow_data(network) | _physics_data(outlook.basin)
+def model_data(model_input: ModelInput, kind: ModelKind) -> Data:
+    network = model_input.basin.network
+    data = _reservoir_data(network) | _flow_data(network) | _physics_data(model_input.basin)
     data |= _storage_value_data(network) | dam_data.one_share_data(network)
-    data |= dam_data.outlet_data(network) | dam_data.ratio_data(outlook.basin)
-    data |= dam_data.turbine_data(outlook.basin, kind.volumes_by_sequence or bool(outlook.may_buy))
+    data |= dam_data.outlet_data(network) | dam_data.ratio_data(model_input.basin)
+    data |= dam_data.turbine_data(
+        model_input.basin, kind.volumes_by_sequence or bool(model_input.may_buy)
+    )
     if kind.volumes_by_sequence:
-        return data | _sequence_data(outlook) | _delivery_data(network)
-    penalty = None if outlook.may_buy else outlook.basin.settings.overflow_penalty
+        return data | _sequence_data(model_input) | _delivery_data(network)
+    penalty = None if model_input.may_buy else model_input.basin.settings.overflow_penalty
     data["overflow_penalty"] = {None: penalty}
     if kind.finds_shares:
         data |= _share_data(network)
     if kind.chooses_inflow:
-        return data | _risk_data(outlook)
-    return data | {"predicted_inflow": _by_cell(network, outlook.distributions.mean)}
+        return data | _risk_data(model_input)
+    return data | {"predicted_inflow": _by_cell(network, model_input.distributions.mean)}
 
 
 def _sparse(network: Network, values: Array) -> dict[Any, Any]:
@@ -224,11 +226,11 @@ def _keys(network: Network, present: Array) -> list[tuple[str, int, int]]:
     return list(zip(names, (t + 1).tolist(), present.cumsum(axis=2)[present].tolist(), strict=True))
 
 
-def _risk_data(outlook: Outlook) -> Data:
-    network, inflow = outlook.basin.network, outlook.distributions
-    if outlook.outline:
+def _risk_data(model_input: ModelInput) -> Data:
+    network, inflow = model_input.basin.network, model_input.distributions
+    if model_input.outline:
         span = (inflow.greatest - inflow.least)[:, :, None]
-        width = np.repeat(span / outlook.outline, outlook.outline, axis=2)
+        width = np.repeat(span / model_input.outline, model_input.outline, axis=2)
         slope = np.ones_like(width).cumsum(axis=2)
     else:
         breaks, slope = risk_segments(network, inflow)
@@ -273,14 +275,14 @@ def require_room_for(sequences: Sequences, network: Network) -> None:
     limits.require_at_most(size, limits.PROGRAM_TERMS, "sequence-periods", _TOO_LARGE)
 
 
-def _sequence_data(outlook: Outlook) -> Data:
-    network, sequences = outlook.basin.network, outlook.sequences
+def _sequence_data(model_input: ModelInput) -> Data:
+    network, sequences = model_input.basin.network, model_input.sequences
     assert sequences is not None
     require_room_for(sequences, network)
     cost = network.shortfall
     widths, curves = purchase_tiers(network)
     cells = product(sequences.labels, network.names, range(1, network.periods + 1))
-    chosen = {"cvar_weight": outlook.cvar_weight, "cvar_level": outlook.cvar_level}
+    chosen = {"cvar_weight": model_input.cvar_weight, "cvar_level": model_input.cvar_level}
     return {
         "S": {None: list(sequences.labels)},
         "probability": _by_key(sequences.labels, sequences.probability),

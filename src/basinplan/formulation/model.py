@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from pyomo.core import AbstractModel, Param, Set
 
-from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority
-from basinplan.basin.inflows import Sequences
+from basinplan.basin.inflow.distributions import Sequences
+from basinplan.basin.inflow.looking_ahead import looking_ahead
 from basinplan.basin.terms.term import Target
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_files
-from basinplan.formulation.blocks import ours
-from basinplan.formulation.data import Outlook, model_data
+from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.data import ModelInput, model_data
 from basinplan.formulation.instance import BasinInstance
+from basinplan.formulation.instance_transforms import allow_purchases, forbid
 from basinplan.formulation.kinds import KINDS
 from basinplan.formulation.own_data import with_own_data, with_python_data
-from basinplan.formulation.situations import allow_purchases, forbid
 
 SEQUENCES = 200
 _PLANNING_STREAM = 1  # simulation draws from stream 0, so no plan is judged on its own sample
@@ -69,8 +69,8 @@ class BasinModel(AbstractModel):
         if isinstance(source, list | tuple) and source:
             source = read_files(source, self.open_names())
         if isinstance(source, Basin):
-            source = self.usual_outlook(source)
-        if not isinstance(source, Outlook):
+            source = self.usual_input(source)
+        if not isinstance(source, ModelInput):
             raise bad_input(
                 "the model needs a basin, which it reads and checks itself",
                 'Give the path to one, as in create_instance("basin.dat"). A DataPortal or a dict '
@@ -96,7 +96,7 @@ class BasinModel(AbstractModel):
         instance = (
             with_own_data(self, source.basin, given, build) if has_own else build({None: given})
         )
-        instance.outlook, instance.basin = source, source.basin
+        instance.model_input, instance.basin = source, source.basin
         if self.kind.volumes_by_sequence:
             check_cvar(*cvar_of(instance))
             if source.cvar_weight and "cvar_weight" not in ours(instance):
@@ -112,10 +112,10 @@ class BasinModel(AbstractModel):
             allow_purchases(instance)
         return instance
 
-    def usual_outlook(self, basin: Basin) -> Outlook:
+    def usual_input(self, basin: Basin) -> ModelInput:
         basin = looking_ahead(basin)
         sequences = planning_sequences(basin) if self.kind.volumes_by_sequence else None
-        return Outlook(basin, basin.distributions, sequences)
+        return ModelInput(basin, basin.distributions, sequences)
 
     def require_blocks(self, basin: Basin) -> None:
         """A model without the block for something that the basin has would ignore it."""

@@ -16,7 +16,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.rows import LOADED_AS_TEXT, LOADED_FOLDER, ModelData
 from basinplan.errors import bad_input, listing
 from basinplan.formulation.ascii_data import as_ascii, restored
-from basinplan.formulation.blocks import ours
+from basinplan.formulation.blocks.shared import ours
 
 Column = tuple[Any, str, int]  # namespace, component, and place in its index; −1 is its value
 Reading = dict[Column, Callable[[Any], Any]]

@@ -9,18 +9,18 @@ from typing import Any
 
 from pyomo.core import Objective, maximize
 
-from basinplan.formulation.dams import add_turbines
-from basinplan.formulation.deliveries import add_deliveries
-from basinplan.formulation.flows import add_flows
+from basinplan.formulation.blocks.dams import add_turbines
+from basinplan.formulation.blocks.deliveries import add_deliveries
+from basinplan.formulation.blocks.flows import add_flows
+from basinplan.formulation.blocks.network import add_reservoirs
+from basinplan.formulation.blocks.physics import add_physics
+from basinplan.formulation.blocks.risk import add_inflow_risk, add_mean_inflow
+from basinplan.formulation.blocks.sequences import add_sequences, add_tail_risk
+from basinplan.formulation.blocks.shares import add_shares
+from basinplan.formulation.blocks.storage import add_storage
+from basinplan.formulation.blocks.storage_value import add_carryover, add_storage_cost
 from basinplan.formulation.kinds import ModelKind
 from basinplan.formulation.model import BasinModel
-from basinplan.formulation.network import add_reservoirs
-from basinplan.formulation.physics import add_physics
-from basinplan.formulation.risk import add_inflow_risk, add_mean_inflow
-from basinplan.formulation.sequences import add_sequences, add_tail_risk
-from basinplan.formulation.shares import add_shares
-from basinplan.formulation.storage import add_storage
-from basinplan.formulation.storage_value import add_carryover, add_storage_cost
 
 
 @cache

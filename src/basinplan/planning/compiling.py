@@ -8,9 +8,9 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import ProductExpression
 
 from basinplan.basin.scales import power_of_two, typical_scales
-from basinplan.formulation.blocks import ours
-from basinplan.formulation.dams import PRODUCTS
-from basinplan.solving.compiler import Compiled, Guide, Product, compile_instance
+from basinplan.formulation.blocks.dams import PRODUCTS
+from basinplan.formulation.blocks.shared import ours
+from basinplan.solving.compiling.compiler import Compiled, Guide, Product, compile_instance
 
 
 def compile_model(instance: Any) -> Compiled:

@@ -10,28 +10,28 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.inflows import Sequences
-from basinplan.formulation.blocks import ours
-from basinplan.formulation.data import Outlook, require_room_for
+from basinplan.basin.inflow.distributions import Sequences
+from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.data import ModelInput, require_room_for
 from basinplan.planning.water_rows import supply
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.program import Curved, Products, Program, Rows
 
 
-def on_one_sequence(outlook: Outlook) -> Outlook:
+def on_one_sequence(model_input: ModelInput) -> ModelInput:
     """What the program to copy is built on: a single sequence, with no inflow."""
-    nothing = np.zeros((1, *outlook.basin.network.shape))
-    return replace(outlook, sequences=Sequences.equally_likely(nothing))
+    nothing = np.zeros((1, *model_input.basin.network.shape))
+    return replace(model_input, sequences=Sequences.equally_likely(nothing))
 
 
-def for_each_sequence(one: Compiled, outlook: Outlook) -> Compiled:
-    """The program for the outlook's sequences, from that on `on_one_sequence(outlook)`.
+def for_each_sequence(one: Compiled, model_input: ModelInput) -> Compiled:
+    """The program for the input's sequences, from that on `on_one_sequence(model_input)`.
 
     The instance still holds one sequence, whose variables and constraints stand for every copy.
     """
-    sequences, program, rows = outlook.sequences, one.program, one.program.rows
+    sequences, program, rows = model_input.sequences, one.program, one.program.rows
     assert sequences
-    require_room_for(sequences, outlook.basin.network)
+    require_room_for(sequences, model_input.basin.network)
     count = len(sequences)
     column_group, is_own = _groups(one.instance, one.known_columns, len(program))
     if curved := program.curved:
@@ -60,7 +60,7 @@ def for_each_sequence(one: Compiled, outlook: Outlook) -> Compiled:
         curved=curved and _curved(curved, new_columns),
         products=program.products and _products(program.products, new_columns),
     )
-    one.instance.outlook = outlook
+    one.instance.model_input = model_input
     return replace(
         one,
         program=whole,

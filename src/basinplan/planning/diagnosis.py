@@ -16,7 +16,7 @@ from basinplan.errors import (
 )
 from basinplan.planning.water_rows import cells_of
 from basinplan.simulation.physics import Physics, basin_limits
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.products import relaxed
 from basinplan.solving.program import NoOptimum, Program, Rows
@@ -82,10 +82,10 @@ def _indented(lines: list[str]) -> list[str]:
 
 
 def _premise(compiled: Compiled) -> str:
-    outlook = compiled.instance.outlook
-    if outlook.may_buy or (outlook.sequences and outlook.may_buy is None):
+    model_input = compiled.instance.model_input
+    if model_input.may_buy or (model_input.sequences and model_input.may_buy is None):
         return ""
-    if compiled.instance.kind.chooses_inflow and outlook.distributions.points.shape[2] > 1:
+    if compiled.instance.kind.chooses_inflow and model_input.distributions.points.shape[2] > 1:
         return ", even on the greatest inflows"
     return " on the planned inflow"
 
@@ -146,10 +146,10 @@ def _broken_limits(
 def _evaporated(compiled: Compiled) -> list[str]:
     """The lakes that fall below dead storage though nothing is taken from them."""
     instance = compiled.instance
-    network, outlook = instance.basin.network, instance.outlook
+    network, model_input = instance.basin.network, instance.model_input
     if not _premise(compiled):
         return []
-    known = outlook.distributions
+    known = model_input.distributions
     inflow = known.greatest if instance.kind.chooses_inflow else known.mean
 
     physics, no_floor = Physics(instance.basin, as_planned=True), np.full((len(inflow), 1), -np.inf)

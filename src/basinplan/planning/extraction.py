@@ -10,19 +10,19 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.inflows import Distributions, Sequences
+from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.scales import NEGLIGIBLE
 from basinplan.errors import InputError, SolverError, amount, listing
-from basinplan.formulation.blocks import ours
+from basinplan.formulation.blocks.shared import ours
 from basinplan.formulation.model import cvar_of
 from basinplan.planning.edits.columns import Role
 from basinplan.planning.edits.description import CHANGED, Edits
 from basinplan.planning.edits.midseason import cost_of_no_period, own_cost, own_values
 from basinplan.planning.edits.simulated import SimulatedEdits
-from basinplan.planning.oddities import area_notes, basin_oddities, bound_notes, plan_oddities
 from basinplan.planning.optimise import Optimum
 from basinplan.planning.plan import Plan
-from basinplan.planning.programs import Built
+from basinplan.planning.plan_warnings import area_notes, basin_warnings, bound_notes, plan_warnings
+from basinplan.planning.programs import BuiltProgram
 from basinplan.planning.verification import (
     Claim,
     expected_risk,
@@ -37,7 +37,7 @@ from basinplan.simulation.remaining import remaining_entries
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.statistics import tail_weights
 from basinplan.simulation.trace import Trace, trace_of
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.solver import FEASIBLE
 from basinplan.solving.solver_settings import SolverSettings
 
@@ -61,22 +61,24 @@ def check_instance(compiled: Compiled, x: Array, solver: str) -> None:
 class Extraction:
     """`rest` is the basin to plan for, where the instance holds earlier periods as history."""
 
-    def __init__(self, built: Built, optimum: Optimum, rest: Basin | None = None) -> None:
+    def __init__(self, built: BuiltProgram, optimum: Optimum, rest: Basin | None = None) -> None:
         compiled, self.edits, benders = built
         self.compiled, self.optimum, self.benders = compiled, optimum, benders
-        self.instance, self.outlook = compiled.instance, compiled.instance.outlook
-        self.whole = self.outlook.basin.network
-        self.basin: Basin = rest or self.outlook.basin
+        self.instance, self.model_input = compiled.instance, compiled.instance.model_input
+        self.whole = self.model_input.basin.network
+        self.basin: Basin = rest or self.model_input.basin
         self.skip = self.whole.periods - self.basin.periods
-        self.sequences: Sequences | None = benders.sequences if benders else self.outlook.sequences
+        self.sequences: Sequences | None = (
+            benders.sequences if benders else self.model_input.sequences
+        )
         self.share = self.sequences.probability if self.sequences else np.ones(1)
         self.kind, self._ours = self.instance.kind, ours(self.instance)
-        self.adapts = self.kind.flows_by_sequence and self.outlook.may_adjust
+        self.adapts = self.kind.flows_by_sequence and self.model_input.may_adjust
 
     def plan(self, method: str, settings: SolverSettings) -> Plan:
         compiled, optimum, basin, edits = self.compiled, self.optimum, self.basin, self.edits
         schedule, claim = self._read()
-        warnings = [*optimum.warnings, *basin_oddities(basin, self.kind, self.adapts)]
+        warnings = [*optimum.warnings, *basin_warnings(basin, self.kind, self.adapts)]
         notes = [note for note in area_notes(basin) if note not in warnings]
         if compiled.program.products:
             notes.append(_LOCAL)
@@ -96,7 +98,7 @@ class Extraction:
         else:
             if self.sequences:
                 shown = trace_of(schedule, Physics(basin, as_planned=True), claim.trace.inflow.T)
-            warnings += plan_oddities(schedule, shown, self.share, value)
+            warnings += plan_warnings(schedule, shown, self.share, value)
         means = {"inflow": shown.inflow, "volume": shown.volume, "spill": shown.spill}
         table = {name: (each @ self.share).T for name, each in means.items()} | {
             "water_value": value
@@ -191,7 +193,7 @@ class Extraction:
             return np.nan
         known = None if self.sequences else self._known()
         is_capped = (
-            bool(self.sequences or self.outlook.may_buy)
+            bool(self.sequences or self.model_input.may_buy)
             or self.basin.settings.overflow_penalty is None
         )
         violation, limit = largest_violation(self.basin.network, claim, known, is_capped)
@@ -208,7 +210,7 @@ class Extraction:
         return violation
 
     def _known(self) -> Distributions:
-        known = self.outlook.distributions
+        known = self.model_input.distributions
         return Distributions(known.points[:, self.skip :], known.probability[:, self.skip :])
 
     def _read(self) -> tuple[Schedule, Claim]:
@@ -235,9 +237,9 @@ class Extraction:
             delivered, flow = release[:, None], mean_flow[:, None]
         inflow = self.sequences.inflow.T if self.sequences else self._predicted().T[:, :, None]
         inflow = inflow[self.skip :]
-        is_one_inflow = not (self.sequences and self.outlook.may_adjust)
+        is_one_inflow = not (self.sequences and self.model_input.may_adjust)
         counted_on = inflow[:, :, 0].T if is_one_inflow else None
-        users, links = remaining_entries(self.outlook.basin, self.skip)
+        users, links = remaining_entries(self.model_input.basin, self.skip)
         trace = trace or self._trace(inflow, by_path)
         return (
             Schedule(self.basin, release[users], mean_flow[links], counted_on),
@@ -251,7 +253,7 @@ class Extraction:
         return reservoir, np.array([key[-2] - 1 for key in keys], int)
 
     def _predicted(self) -> Array:
-        known = self.outlook.distributions
+        known = self.model_input.distributions
         if not self.kind.chooses_inflow:
             return known.mean
         if self.edits and "segment" in self.edits.removed_variables:
@@ -306,7 +308,7 @@ class Extraction:
             parts["risk_cost"] += expected_risk(network, self._known(), trace.inflow[:, :, 0].T)
         if (
             penalty := self.basin.settings.overflow_penalty
-        ) is not None and not self.outlook.may_buy:
+        ) is not None and not self.model_input.may_buy:
             above = np.maximum(trace.volume[:, :, 0].T - network.capacity, 0)
             parts["overflow_cost"] = penalty * float(above.sum())
         return parts

@@ -10,9 +10,9 @@ from basinplan.errors import InfeasibleError, SolverError
 from basinplan.planning.diagnosis import explain
 from basinplan.planning.ties import break_ties
 from basinplan.planning.water_rows import supply
-from basinplan.solving.big_m import with_tight_coefficients
-from basinplan.solving.compiler import Compiled
-from basinplan.solving.convexity import has_convex_quadratics
+from basinplan.solving.compiling.big_m import with_tight_coefficients
+from basinplan.solving.compiling.compiler import Compiled
+from basinplan.solving.compiling.convexity import has_convex_quadratics
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.products import linearised
 from basinplan.solving.program import Cuts, NoOptimum, Program, Solution

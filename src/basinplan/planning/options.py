@@ -1,22 +1,25 @@
 """The choices that `plan` takes, checked once."""
 
+import inspect
 import math
 import shlex
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, TypedDict, TypeVar, cast
 
-from basinplan.basin.ahead import looking_ahead
 from basinplan.basin.basin import Basin
+from basinplan.basin.inflow.looking_ahead import looking_ahead
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, Paths, as_basin
 from basinplan.formulation.kinds import ASSURED, DETERMINISTIC, KINDS, ModelKind
 from basinplan.formulation.model import SEQUENCES, check_cvar
 from basinplan.planning.edits.model_file import ModelFile, shipped_models
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Options(TypedDict, total=False):
@@ -129,6 +132,21 @@ class PlanOptions:
     @property
     def declared(self) -> set[str]:
         return {name for file in self.model for name in file.model.open_names()}
+
+
+def lists_options(function: Function) -> Function:
+    """Spell out `**options` in the signature, for `help` and for completion in a notebook."""
+    signature = inspect.signature(function)
+    own = list(signature.parameters.values())[:-1]
+    for name, kind in Options.__annotations__.items():
+        default = None if name == "model" else getattr(PlanOptions, name, None)
+        own.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind
+            )
+        )
+    vars(function)["__signature__"] = signature.replace(parameters=own)
+    return function
 
 
 def prepare(basin: Basin | PathLike, options: Mapping[str, Any]) -> tuple[Basin, PlanOptions]:

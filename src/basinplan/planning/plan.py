@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.terms.term import Target
 from basinplan.display import Displayed
+from basinplan.frames import DataFrame, data_frame
 from basinplan.planning.edits.description import Edit
 from basinplan.planning.edits.provenance import SourceFile
-from basinplan.planning.oddities import why_not_a_bound
 from basinplan.planning.options import Options, PlanOptions
 from basinplan.planning.plan_energy import fixed_plan_generation
 from basinplan.planning.plan_parts import (
@@ -22,6 +22,7 @@ from basinplan.planning.plan_parts import (
     OperatedWater,
     Orders,
 )
+from basinplan.planning.plan_warnings import why_not_a_bound
 from basinplan.simulation.energy import Energy, Generation, in_mwh
 from basinplan.simulation.outcome import Outcome
 from basinplan.simulation.remaining import remaining_entries
@@ -29,9 +30,6 @@ from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
 from basinplan.simulation.trace import Trace
 from basinplan.version import __version__
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Columns = dict[str, list[Any]]
 OPERATED = "operated"  # the status of a promise whose objective is what operating it earned
@@ -154,21 +152,16 @@ class Plan(Displayed):
         return self.schedule.basin
 
     @property
-    def releases(self) -> "pd.DataFrame":
-        return self._frame("releases")
+    def releases(self) -> DataFrame:
+        return data_frame(self.tables()["releases"])
 
     @property
-    def transfers(self) -> "pd.DataFrame":
-        return self._frame("transfers")
+    def transfers(self) -> DataFrame:
+        return data_frame(self.tables()["transfers"])
 
     @property
-    def storage(self) -> "pd.DataFrame":
-        return self._frame("storage")
-
-    def _frame(self, name: str) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.tables()[name])
+    def storage(self) -> DataFrame:
+        return data_frame(self.tables()["storage"])
 
     @cached_property
     def energy(self) -> Energy | None:
@@ -312,7 +305,8 @@ class Plan(Displayed):
             "made_with": list(self.made_with),
         }
         if not self.basin.is_priced:
-            water = OperatedWater.__annotations__
+            water, orders = OperatedWater.__annotations__, (self.this_period or {}).items()
+            more["this_period"] = {name: each for name, each in orders if name != "bought"}
             more["energy"] = self.energy and in_mwh(self.energy)
             more["operated"] = {k: v for k, v in (self.operated or {}).items() if k in water}
         return self.bound_field() | {key: each for key, each in more.items() if each}

@@ -12,10 +12,10 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.inflows import Sequences
+from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.terms.term import Target
 from basinplan.errors import InputError
-from basinplan.formulation.data import Outlook, risk_segments
+from basinplan.formulation.data import ModelInput, risk_segments
 from basinplan.formulation.kinds import ModelKind
 from basinplan.planning.benders.master import Benders
 from basinplan.planning.compiling import compile_model
@@ -24,7 +24,7 @@ from basinplan.planning.edits.comparison import edits_of, unscaled
 from basinplan.planning.edits.description import Edits
 from basinplan.planning.edits.model_file import ModelFile, users_code
 from basinplan.planning.water_rows import can_reopen
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.program import Kinks
 from basinplan.solving.solver_settings import NONLINEAR_SOLVERS, SolverSettings
 
@@ -33,7 +33,7 @@ _FEW_SEQUENCES = 8
 _FEW_CELLS, _FEW_CELLS_WITH_FLOWS = 4000, 12_000
 
 
-class Built(NamedTuple):
+class BuiltProgram(NamedTuple):
     """A program to solve. `edits` is None for a stock file, which needs no comparing."""
 
     compiled: Compiled
@@ -50,36 +50,38 @@ class Built(NamedTuple):
         return self.is_reusable and can_reopen(self.compiled, basin)
 
 
-def whole_program(file: ModelFile, outlook: Outlook) -> Built:
+def whole_program(file: ModelFile, model_input: ModelInput) -> BuiltProgram:
     if not file.is_stock:
-        edits = edits_of(file, outlook)
-        return Built(edits.compiled, edits)
-    if file.kind.volumes_by_sequence and len(outlook.sequences or ()) > 1:
-        one = compile_model(file.instance(on_one_sequence(outlook)))
+        edits = edits_of(file, model_input)
+        return BuiltProgram(edits.compiled, edits)
+    if file.kind.volumes_by_sequence and len(model_input.sequences or ()) > 1:
+        one = compile_model(file.instance(on_one_sequence(model_input)))
         if not one.program.opaque:  # such terms go to a solver as Pyomo's own expressions
-            return Built(for_each_sequence(one, outlook))
-    return Built(compile_model(file.instance(outlook)))
+            return BuiltProgram(for_each_sequence(one, model_input))
+    return BuiltProgram(compile_model(file.instance(model_input)))
 
 
-def quickest_program(file: ModelFile, outlook: Outlook, settings: SolverSettings) -> Built:
+def quickest_program(
+    file: ModelFile, model_input: ModelInput, settings: SolverSettings
+) -> BuiltProgram:
     return (
-        _with_risk_curves(file, outlook)
-        or benders_program(file, outlook, settings)
-        or whole_program(file, outlook)
+        _with_risk_curves(file, model_input)
+        or benders_program(file, model_input, settings)
+        or whole_program(file, model_input)
     )
 
 
-def _with_risk_curves(file: ModelFile, outlook: Outlook) -> Built | None:
+def _with_risk_curves(file: ModelFile, model_input: ModelInput) -> BuiltProgram | None:
     """One column stands for each risk curve, whose segments go to the solver as arrays."""
     if not file.kind.chooses_inflow:
         return None
     built = _on_stand_in(
-        file, replace(outlook, outline=1), replace(outlook, outline=2), ("segment",)
+        file, replace(model_input, outline=1), replace(model_input, outline=2), ("segment",)
     )
     if built is None or built.compiled.program.opaque or len(built.compiled.program.ordered):
         return None
     compiled = built.compiled
-    breaks, slope = risk_segments(outlook.basin.network, outlook.distributions)
+    breaks, slope = risk_segments(model_input.basin.network, model_input.distributions)
     uncertain, price = breaks[:, :, -1] > 0, compiled.money / compiled.volume
     kinks = Kinks(
         compiled.columns("segment"), breaks[uncertain] / compiled.volume, slope[uncertain] / price
@@ -89,28 +91,30 @@ def _with_risk_curves(file: ModelFile, outlook: Outlook) -> Built | None:
     return built._replace(compiled=replace(compiled, program=program))
 
 
-def benders_program(file: ModelFile, outlook: Outlook, settings: SolverSettings) -> Built | None:
+def benders_program(
+    file: ModelFile, model_input: ModelInput, settings: SolverSettings
+) -> BuiltProgram | None:
     """The mean sequence stands for all, and Benders decomposition brings in the rest."""
-    if not _suits_benders(outlook, file.kind, settings.family):
+    if not _suits_benders(model_input, file.kind, settings.family):
         return None
-    sequences = outlook.sequences
+    sequences = model_input.sequences
     assert sequences
     extremes = np.array([sequences.inflow.min(axis=0), sequences.inflow.max(axis=0)])
     second = Sequences(extremes, np.array([0.25, 0.75]), ("driest", "wettest"))
     built = _on_stand_in(
         file,
-        replace(outlook, sequences=sequences.mean()),
-        replace(outlook, sequences=second),
+        replace(model_input, sequences=sequences.mean()),
+        replace(model_input, sequences=second),
         (*file.kind.path_variables, "excess", "value_at_risk"),
     )
     if built is None or not built.compiled.program.is_convex:
         return None
     benders = Benders(built.compiled, sequences)
-    return Built(benders.master, built.edits, benders)
+    return BuiltProgram(benders.master, built.edits, benders)
 
 
-def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
-    network, count = outlook.basin.network, len(outlook.sequences or ())
+def _suits_benders(model_input: ModelInput, kind: ModelKind, solver: str) -> bool:
+    network, count = model_input.basin.network, len(model_input.sequences or ())
     if count <= _FEW_SEQUENCES or network.shortfall.first.smooth.any():
         return False
     # A subproblem sees the orders only as water, and a dam's works also tie them to its volume.
@@ -131,8 +135,8 @@ def _suits_benders(outlook: Outlook, kind: ModelKind, solver: str) -> bool:
 
 
 def _on_stand_in(
-    file: ModelFile, first: Outlook, second: Outlook, left_out: tuple[str, ...]
-) -> Built | None:
+    file: ModelFile, first: ModelInput, second: ModelInput, left_out: tuple[str, ...]
+) -> BuiltProgram | None:
     """The program on the first stand-in, unless the file's edits need what those leave out."""
     if file.is_stock:
         return whole_program(file, first)
@@ -150,7 +154,7 @@ def _on_stand_in(
         a.shape == b.shape and np.allclose(a, b, rtol=1e-11, atol=0)
         for a, b in zip(*figures, strict=True)
     )
-    return Built(edits.compiled, edits) if is_same else None
+    return BuiltProgram(edits.compiled, edits) if is_same else None
 
 
 def _shared_part(compiled: Compiled, left_out: tuple[str, ...]) -> list[Array]:

@@ -5,7 +5,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.network import Network
 from basinplan.basin.physics import previous_entries
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.optimal_set import PRICED, OptimalSet
 from basinplan.solving.program import Kinks, Rows
 
@@ -21,7 +21,7 @@ def break_ties(equals: OptimalSet, compiled: Compiled) -> None:
             equals.minimise(np.bincount(cuts, minlength=len(equals.x)).astype(float))
     columns = compiled.columns("release")
     share_evenly(equals, columns, instance.basin.network.releases.maximum / compiled.volume)
-    is_routed_later = instance.kind.flows_by_sequence and instance.outlook.may_adjust
+    is_routed_later = instance.kind.flows_by_sequence and instance.model_input.may_adjust
     if not is_routed_later:
         _move_least(equals, compiled)
         _steady(equals, compiled)

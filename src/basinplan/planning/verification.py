@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.inflows import Distributions
+from basinplan.basin.inflow.distributions import Distributions
 from basinplan.basin.network import Entries, Network
 from basinplan.basin.terms.term import Readings, Target
 from basinplan.simulation.trace import Trace

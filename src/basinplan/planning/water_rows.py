@@ -5,8 +5,8 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.terms.term import Target
-from basinplan.formulation.blocks import ours
-from basinplan.solving.compiler import Compiled
+from basinplan.formulation.blocks.shared import ours
+from basinplan.solving.compiling.compiler import Compiled
 
 
 def cells_of(compiled: Compiled, name: str) -> Array:

@@ -16,7 +16,7 @@ from basinplan.policies.methods import (
     method_named,
 )
 from basinplan.policies.rules.own_limits import own_limits
-from basinplan.policies.rules.slots import Slots
+from basinplan.policies.rules.season_index import SeasonIndex
 
 
 def implied_methods(options: PlanOptions) -> list[Method]:
@@ -108,7 +108,7 @@ def with_rules(
     if rules in methods:
         return methods, []
     try:
-        own_limits(basin, rules.model_file(options), Slots(basin), options.is_followed)
+        own_limits(basin, rules.model_file(options), SeasonIndex(basin), options.is_followed)
     except InputError as refusal:
         return methods, [f"There is no row for the rules: {refusal.problems[0].message}."]
     return [*methods, rules], []

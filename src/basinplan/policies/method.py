@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.formulation.data import Outlook
+from basinplan.formulation.data import ModelInput
 from basinplan.formulation.kinds import DETERMINISTIC, ModelKind
 from basinplan.formulation.model import planning_sequences
+from basinplan.planning.certain_input import certain_input
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.outlooks import certain_outlook
 from basinplan.planning.plan import Plan
 from basinplan.planning.planner import make_plan, plan_or_buy
 from basinplan.policies.planned import Planned, TrainedPolicy
@@ -53,7 +53,7 @@ class Method(ABC):
         return file in options.model or not file.is_stock
 
     @abstractmethod
-    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+    def model_input(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> ModelInput:
         """The inflow to plan on. `may_buy` lets a model for one inflow buy what is missing."""
 
     def advice(self, basin: Basin) -> list[str]:
@@ -83,10 +83,8 @@ class OneInflowMethod(Method):
     def model_file(self, options: PlanOptions) -> ModelFile:
         return options.model_for_one_inflow()
 
-    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
-        return certain_outlook(
-            basin, self.inflow(basin, options), self.model_file(options), may_buy
-        )
+    def model_input(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> ModelInput:
+        return certain_input(basin, self.inflow(basin, options), self.model_file(options), may_buy)
 
 
 class SequenceMethod(Method):
@@ -94,9 +92,9 @@ class SequenceMethod(Method):
 
     accepts: tuple[str, ...] = ("cvar_weight", "cvar_level")
 
-    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+    def model_input(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> ModelInput:
         sequences = planning_sequences(basin, options.sequences, options.seed)
-        return Outlook(
+        return ModelInput(
             basin, basin.distributions, sequences, options.cvar_weight, options.cvar_level
         )
 

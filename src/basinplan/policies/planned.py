@@ -7,8 +7,8 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
-from basinplan.planning.planner import Recipe, plan_or_buy
-from basinplan.planning.reopening import Reopening
+from basinplan.planning.planner import PlanningMethod, plan_or_buy
+from basinplan.planning.warm_start import WarmStart
 from basinplan.simulation.policy import Action, Policy
 from basinplan.simulation.state import State
 
@@ -42,14 +42,14 @@ class Planned:
     adapts = False
     last_promise: Promise
 
-    def __init__(self, basin: Basin, method: Recipe, options: PlanOptions) -> None:
+    def __init__(self, basin: Basin, method: PlanningMethod, options: PlanOptions) -> None:
         self.basin, self.method, self.options = basin, method, options
-        self._reopening = Reopening()
+        self._warm_start = WarmStart()
 
     def promise(self, state: State) -> Array:
-        reopening = None if state.period else self._reopening
+        warm_start = None if state.period else self._warm_start
         plan, is_forced = plan_or_buy(
-            self.basin, self.method, self.options, state, reopening=reopening
+            self.basin, self.method, self.options, state, warm_start=warm_start
         )
         self._plan, self._first = plan, state.period
         self.last_promise = Promise.of(plan, forced=int(is_forced))

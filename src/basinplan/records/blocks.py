@@ -5,8 +5,8 @@ from collections import Counter
 from itertools import pairwise
 
 from basinplan.errors import bad_input
-from basinplan.files.layout import clean_name, keyword
-from basinplan.files.numerals import is_number
+from basinplan.files.tables.layout import clean_name, keyword
+from basinplan.files.tables.numerals import is_number
 from basinplan.records.cells import SPACES, Grid
 from basinplan.records.month_tables import month_table
 from basinplan.records.record import Column, Record

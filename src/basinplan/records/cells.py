@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from basinplan import limits
-from basinplan.errors import Findings, bad_input, listing, suggest
-from basinplan.files.dates import is_date
-from basinplan.files.formats import unpacked, workbook_kind
-from basinplan.files.layout import keyword
-from basinplan.files.numerals import is_number
-from basinplan.files.sheets import DELIMITERS, Sheet, read_workbook
-from basinplan.files.text import as_text, read_bytes
+from basinplan.errors import Diagnostics, bad_input, listing, suggest
+from basinplan.files.tables.dates import is_date
+from basinplan.files.tables.formats import unpacked, workbook_kind
+from basinplan.files.tables.layout import keyword
+from basinplan.files.tables.numerals import is_number
+from basinplan.files.tables.sheets import DELIMITERS, Sheet, read_workbook
+from basinplan.files.tables.text import as_text, read_bytes
 from basinplan.records.json_lists import json_sheets
 
 SPACES = " "
@@ -36,7 +36,7 @@ class Grid:
         return " ".join(filter(None, self.rows[row]))
 
 
-def open_grid(path: Path, sheet: str | None, encoding: str, found: Findings) -> Grid:
+def open_grid(path: Path, sheet: str | None, encoding: str, found: Diagnostics) -> Grid:
     data, is_member = unpacked(read_bytes(path), path, sheet)
     sheet = None if is_member else sheet
     if workbook_kind(data):

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array, ranks_within
-from basinplan.basin.forecast import forecast_reach
-from basinplan.basin.history import month_numbers
-from basinplan.errors import Findings, bad_input, listing
+from basinplan.basin.inflow.forecast import forecast_reach
+from basinplan.basin.inflow.history import month_numbers
+from basinplan.errors import Diagnostics, bad_input, listing
 from basinplan.records.target import Target
 from basinplan.records.volumes import Volumes, iso, step_of
 
@@ -19,7 +19,7 @@ def ensemble_rows(
     target: Target,
     next_season: bool,
     path: Path,
-    found: Findings,
+    found: Diagnostics,
 ) -> tuple[list[list[Any]], Volumes]:
     """Rows of scenarios.csv, and the mean trace."""
     if not (target.calendar and target.has_periods):

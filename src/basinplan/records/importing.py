@@ -9,13 +9,13 @@ import numpy as np
 
 from basinplan.arrays import paused_collection
 from basinplan.basin.schema import HISTORY, SCENARIOS
-from basinplan.errors import Findings, bad_input, counted, listing
-from basinplan.files.columns import Spelling, check_name
-from basinplan.files.dates import ORDERS
-from basinplan.files.layout import clean_name
-from basinplan.files.numerals import Unreadable
+from basinplan.errors import Diagnostics, bad_input, counted, listing
 from basinplan.files.read import PathLike
 from basinplan.files.table_edit import table_file
+from basinplan.files.tables.columns import Spelling, check_name
+from basinplan.files.tables.dates import ORDERS
+from basinplan.files.tables.layout import clean_name
+from basinplan.files.tables.numerals import Unreadable
 from basinplan.records.blocks import find_record
 from basinplan.records.cells import open_grid
 from basinplan.records.ensemble import ensemble_rows
@@ -98,14 +98,14 @@ def import_record(
         raise bad_input("--next-season is for a forecast", "Add --ensemble, or drop it.")
     if reservoir is None and site is not None:
         raise bad_input("--site takes one site for one reservoir", "Name that with --reservoir.")
-    path, found, table = Path(file), Findings(), SCENARIOS if ensemble else HISTORY
+    path, found, table = Path(file), Diagnostics(), SCENARIOS if ensemble else HISTORY
     reservoir = None if reservoir is None else _checked_name(reservoir)
     target = open_target(Path(into), reservoir, table, found)
     spelling = Spelling(encoding or "", decimal or "", date_order or "")
     listed = [missing] if isinstance(missing, str | int | float) else missing
     codes = [str(code).strip() for code in listed]
     conditions = {name: str(value) for name, value in (where or {}).items()}
-    reader = _Reader(path, target, column, site, conditions, unit, spelling, codes, found)
+    reader = _RecordReader(path, target, column, site, conditions, unit, spelling, codes, found)
     with paused_collection():
         record = find_record(open_grid(path, sheet, spelling.encoding, found), year_is)
         if skipped := listing(record.skipped):
@@ -153,7 +153,7 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _RecordReader:
     """Reads one file as the user has said that it is written."""
 
     path: Path
@@ -164,7 +164,7 @@ class _Reader:
     unit: str | None
     spelling: Spelling
     missing: list[str]
-    found: Findings
+    found: Diagnostics
 
     def reservoirs_in(self, record: Record, is_forecast: bool) -> list[str]:
         names = [

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from basinplan.errors import bad_input
-from basinplan.files.dates import is_date
-from basinplan.files.sheets import Exact, Sheet, value_text
+from basinplan.files.tables.dates import is_date
+from basinplan.files.tables.sheets import Exact, Sheet, value_text
 
 
 def json_sheets(text: str, path: Path) -> dict[str, Sheet] | None:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from basinplan.basin.checks import is_date
-from basinplan.basin.history import month_numbers
+from basinplan.basin.inflow.history import month_numbers
 from basinplan.basin.schema import HISTORY, SCENARIOS, Table
-from basinplan.errors import Findings, bad_input, counted, listing
-from basinplan.files.sheets import UNCALCULATED, read_workbook
+from basinplan.basin.validation.settings import is_date
+from basinplan.errors import Diagnostics, bad_input, counted, listing
 from basinplan.files.table_edit import table_file, with_setting, with_table
-from basinplan.files.text import read_bytes
+from basinplan.files.tables.sheets import UNCALCULATED, read_workbook
+from basinplan.files.tables.text import read_bytes
 from basinplan.output import write_files
 from basinplan.records.own_layout import in_own_layout, readings
 from basinplan.records.target import Target
@@ -33,7 +33,7 @@ def history_rows(
     old: dict[int, float],
     target: Target,
     path: Path,
-    found: Findings,
+    found: Diagnostics,
 ) -> Merged:
     """The `old` record, by day, with only the dates that were `read` replaced."""
     calendar, days = target.calendar, np.array(sorted(old), int)
@@ -61,7 +61,7 @@ def history_rows(
     return Merged([[day, reservoir, volumes[day]] for day in sorted(volumes)], len(dates))
 
 
-def new_history(target: Target, new: Rows, force: bool, found: Findings) -> tuple[bytes, bool]:
+def new_history(target: Target, new: Rows, force: bool, found: Diagnostics) -> tuple[bytes, bool]:
     """Its file with these as those reservoirs' rows, and whether that loses anything."""
     columns = target.read(HISTORY, found)
     found.raise_errors()
@@ -81,7 +81,7 @@ def new_history(target: Target, new: Rows, force: bool, found: Findings) -> tupl
     return with_table(target.home, HISTORY, rows), bool(columns)
 
 
-def new_forecast(target: Target, new: Rows, date: str, found: Findings) -> tuple[bytes, bool]:
+def new_forecast(target: Target, new: Rows, date: str, found: Diagnostics) -> tuple[bytes, bool]:
     """The same for the scenarios, which are written afresh."""
     columns = target.read(SCENARIOS, found)
     found.raise_errors()
@@ -115,7 +115,7 @@ def save(
     return copy
 
 
-def note_formulas(target: Target, content: bytes, found: Findings) -> None:
+def note_formulas(target: Target, content: bytes, found: Diagnostics) -> None:
     """Warn if more of a workbook's formulas will lack a value than did before."""
     if target.home.suffix.casefold() == ".toml":
         return
@@ -132,7 +132,9 @@ def note_formulas(target: Target, content: bytes, found: Findings) -> None:
         found.note(target.home, message, "Open and save the workbook, to work them out again.")
 
 
-def _of_same_forecast(others: Rows, new: Rows, target: Target, date: str, found: Findings) -> Rows:
+def _of_same_forecast(
+    others: Rows, new: Rows, target: Target, date: str, found: Diagnostics
+) -> Rows:
     """The other reservoirs' rows, unless they are outdated and the record can stand in."""
     assert target.calendar
     names, before = listing(dict.fromkeys(row[1] for row in others)), target.settings.forecast_from

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from basinplan.basin.month_names import MONTHS, month_number
 from basinplan.errors import bad_input
-from basinplan.files.dates import full_years
-from basinplan.files.layout import clean_name, heading, keyword
-from basinplan.files.numerals import is_number
+from basinplan.files.tables.dates import full_years
+from basinplan.files.tables.layout import clean_name, heading, keyword
+from basinplan.files.tables.numerals import is_number
 from basinplan.records.cells import Grid
 from basinplan.records.record import Column, Record
 from basinplan.records.stamps import DAY_HEADS, YEAR_HEADS, cell

@@ -7,38 +7,38 @@ from typing import Any
 import numpy as np
 
 from basinplan.basin.schema import HISTORY
-from basinplan.errors import Findings
+from basinplan.errors import Diagnostics
 from basinplan.files.basin_settings import read_spelling
-from basinplan.files.layout import clean_name, heading
-from basinplan.files.sheets import Sheet
 from basinplan.files.source import collecting
 from basinplan.files.table_edit import with_changes
-from basinplan.files.typed_columns import Columns
+from basinplan.files.tables.layout import clean_name, heading
+from basinplan.files.tables.sheets import Sheet
+from basinplan.files.tables.typed_columns import TypedColumns
 from basinplan.records.target import Target
 
 Readings = dict[tuple[int, str], float]  # by day from 1970-01-01 and reservoir
 
 
-def readings(columns: Columns | None) -> Readings:
+def readings(columns: TypedColumns | None) -> Readings:
     rows = columns.rows() if columns else []
     return {(day, name): inflow for _, (day, name, inflow) in rows if not math.isnan(inflow)}
 
 
-def in_own_layout(target: Target, old: Columns, wanted: Readings) -> bytes | None:
+def in_own_layout(target: Target, old: TypedColumns, wanted: Readings) -> bytes | None:
     """The history's file with only those cells changed. None if it would not read as wanted."""
-    sheet = target.sheet(HISTORY, Findings())
+    sheet = target.sheet(HISTORY, Diagnostics())
     assert sheet
     titles = [heading(cell)[0] for cell in sheet.rows[sheet.numbers.index(old.layout.header_row)]]
     if "date" not in titles:
         return None
-    had, spelling = readings(old), read_spelling(target.source, Findings())
+    had, spelling = readings(old), read_spelling(target.source, Diagnostics())
     values = {key: wanted.get(key) for key in had | wanted if had.get(key) != wanted.get(key)}
     # If a heading names a unit, reading the first try back shows what each value is multiplied by.
     for _ in range(2):
         changes = _changes(sheet, titles, old, values)
         content, changed = with_changes(target.home, HISTORY, sheet, changes, spelling)
         got: Readings = {}
-        with collecting(found := Findings()):
+        with collecting(found := Diagnostics()):
             got = readings(target.read(HISTORY, found, changed))
         if found.errors or got.keys() != wanted.keys():
             break
@@ -49,7 +49,7 @@ def in_own_layout(target: Target, old: Columns, wanted: Readings) -> bytes | Non
 
 
 def _changes(
-    sheet: Sheet, titles: list[str], old: Columns, values: dict[tuple[int, str], float | None]
+    sheet: Sheet, titles: list[str], old: TypedColumns, values: dict[tuple[int, str], float | None]
 ) -> dict[tuple[int, int], Any]:
     """New dates go at the foot and new reservoirs at the right, so that no cell moves."""
     is_long, top = "reservoir" in titles, old.layout.header_row

@@ -3,8 +3,8 @@
 import re
 
 from basinplan.basin.units import UNCLEAR, Unit, units_in
-from basinplan.errors import Findings, bad_input
-from basinplan.files.layout import plain_brackets
+from basinplan.errors import Diagnostics, bad_input
+from basinplan.files.tables.layout import plain_brackets
 from basinplan.records.record import Column, Record
 
 _UNIT_LABEL = re.compile(r"(?i)unit|einheit|unidad|unité")
@@ -43,7 +43,7 @@ def stated_units(record: Record, chosen: Column) -> list[Unit]:
     return []
 
 
-def require_flow(record: Record, chosen: Column, is_named: bool, found: Findings) -> None:
+def require_flow(record: Record, chosen: Column, is_named: bool, found: Diagnostics) -> None:
     """Refuse levels or storage. Only warn if the user named the column, or just a title tells."""
     is_rate = any(unit.per for unit in stated_units(record, chosen))
     places = [*_descriptions(record, chosen, _KIND_LABEL), record.preamble]

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from basinplan.files.layout import keyword
-from basinplan.files.numerals import MISSING, is_number
+from basinplan.files.tables.layout import keyword
+from basinplan.files.tables.numerals import MISSING, is_number
 from basinplan.records.cells import Grid
 
 _SITE_HEAD = re.compile(r"(?i)reservoir|station|site|gauge|gage|location|name|^id$")

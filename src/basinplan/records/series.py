@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.missing_codes import missing_codes
+from basinplan.basin.inflow.missing_codes import missing_codes
 from basinplan.basin.units import Unit
-from basinplan.errors import Findings, Place, bad_input, listing
-from basinplan.files.columns import Spelling
-from basinplan.files.dates import read_dates, split_time
-from basinplan.files.layout import clean_name, keyword, plain_brackets
-from basinplan.files.numerals import Numerals, Unreadable
+from basinplan.errors import Diagnostics, Place, bad_input, listing
+from basinplan.files.tables.columns import Spelling
+from basinplan.files.tables.dates import read_dates, split_time
+from basinplan.files.tables.layout import clean_name, keyword, plain_brackets
+from basinplan.files.tables.numerals import Numerals, Unreadable
 from basinplan.records.quantity import stated_units
 from basinplan.records.record import Column, Record
 
@@ -109,7 +109,7 @@ def choose_column(record: Record, reservoir: str, wanted: str | None) -> Column:
     raise bad_input(f"several columns could be the inflow: {choices}", remedy, file)
 
 
-def read_times(record: Record, spelling: Spelling, found: Findings) -> Array:
+def read_times(record: Record, spelling: Spelling, found: Diagnostics) -> Array:
     file, parts = record.grid.file, [split_time(stamp) for stamp in record.stamps]
     setting = "--date-order dmy or --date-order mdy"
     dates = read_dates((date for date, _ in parts), spelling.date_order, setting)
@@ -129,7 +129,7 @@ def read_series(
     times: Array,
     spelling: Spelling,
     missing: Sequence[str],
-    found: Findings,
+    found: Diagnostics,
 ) -> Series:
     values = _values(record, column, spelling, missing, found)
     found.raise_errors()
@@ -172,7 +172,7 @@ def _is_named(text: str, missing: Sequence[str]) -> bool:
 
 
 def _values(
-    record: Record, chosen: Column, spelling: Spelling, missing: Sequence[str], found: Findings
+    record: Record, chosen: Column, spelling: Spelling, missing: Sequence[str], found: Diagnostics
 ) -> Array:
     file = record.grid.file
     columns = (each.cells for each in record.columns if each is chosen or each.holds_values)
@@ -216,7 +216,7 @@ def _values(
     return values
 
 
-def _doubt_negatives(values: Array, record: Record, chosen: Column, found: Findings) -> None:
+def _doubt_negatives(values: Array, record: Record, chosen: Column, found: Diagnostics) -> None:
     """Real negative inflows differ from one another."""
     negative, counts = np.unique(values[values < 0], return_counts=True)
     if not len(negative) or (len(negative) > 2 and counts.max() <= max(counts.sum() / 2, 2)):

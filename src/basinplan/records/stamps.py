@@ -8,9 +8,9 @@ from itertools import permutations
 from operator import itemgetter
 
 from basinplan.basin.month_names import MONTHS, month_number
-from basinplan.files.dates import is_date, split_time
-from basinplan.files.layout import heading, keyword
-from basinplan.files.numerals import is_number
+from basinplan.files.tables.dates import is_date, split_time
+from basinplan.files.tables.layout import heading, keyword
+from basinplan.files.tables.numerals import is_number
 from basinplan.records.cells import Grid
 
 YEAR_HEADS: tuple[str, ...] = ("year", "yr", "yy", "yyyy", "year_nu", "calendar_year", "ปี")

@@ -5,17 +5,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from basinplan.basin.periods import Calendar
+from basinplan.basin.calendar import Calendar
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import HISTORY, INFLOWS, RESERVOIRS, Table
-from basinplan.errors import Findings, bad_input, suggest
+from basinplan.errors import Diagnostics, bad_input, suggest
 from basinplan.files.basin_settings import read_spelling, read_toml
-from basinplan.files.columns import TableReader, read_table_file
 from basinplan.files.folder import SETTINGS_FILE, files_in, open_workbook
-from basinplan.files.sheets import Sheet
 from basinplan.files.source import Source, collecting
-from basinplan.files.text import read_bytes
-from basinplan.files.typed_columns import Columns
+from basinplan.files.tables.columns import TableReader, read_table_file
+from basinplan.files.tables.sheets import Sheet
+from basinplan.files.tables.text import read_bytes
+from basinplan.files.tables.typed_columns import TypedColumns
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Target:
     def calendar(self) -> Calendar | None:
         return Calendar.of(self.settings.period_length, self.settings.start)
 
-    def sheet(self, table: Table, found: Findings) -> Sheet | None:
+    def sheet(self, table: Table, found: Diagnostics) -> Sheet | None:
         if self.home.suffix.casefold() != ".toml":
             sheet = self.source.sheets.get(table.name)
             return sheet if sheet and any(map(any, sheet.rows)) else None
@@ -44,7 +44,9 @@ class Target:
             return None
         return read_table_file(path, table, found, read_spelling(self.source, found).encoding)
 
-    def read(self, table: Table, found: Findings, sheet: Sheet | None = None) -> Columns | None:
+    def read(
+        self, table: Table, found: Diagnostics, sheet: Sheet | None = None
+    ) -> TypedColumns | None:
         """The table as it stands, or as this sheet has it."""
         if (sheet := sheet or self.sheet(table, found)) is None:
             return None
@@ -58,19 +60,19 @@ class Target:
 
     @cached_property
     def history(self) -> list[tuple[Any, ...]]:
-        with collecting(found := Findings()):
+        with collecting(found := Diagnostics()):
             if columns := self.read(HISTORY, found):
                 return [row for _, row in columns.rows()]
         return []
 
 
-def open_target(into: Path, reservoir: str | None, table: Table, found: Findings) -> Target:
+def open_target(into: Path, reservoir: str | None, table: Table, found: Diagnostics) -> Target:
     kind = into.suffix.casefold()
     if kind == ".dat":
         remedy = "Run `basinplan export` to a folder, and import into that."
         raise bad_input("a record can be imported only into a folder or a workbook", remedy, into)
     if kind in (".xlsx", ".xlsm"):
-        home, source = into, open_workbook(into, Findings())
+        home, source = into, open_workbook(into, Diagnostics())
     else:
         files = files_in(into) if kind != ".toml" and into.exists() else {}
         if "basin.xlsx" in files and SETTINGS_FILE not in files:
@@ -88,7 +90,7 @@ def open_target(into: Path, reservoir: str | None, table: Table, found: Findings
         volume_unit=given.get("volume_unit", ""),
         forecast_from=given.get("forecast_from", ""),
     )
-    target, unfinished = Target(home, source, settings, periods.isdecimal(), {}), Findings()
+    target, unfinished = Target(home, source, settings, periods.isdecimal(), {}), Diagnostics()
     with collecting(unfinished):
         if sheet := target.sheet(INFLOWS, unfinished):
             remedy = f"Remove this one to plan from the {table.name}."

@@ -7,8 +7,8 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import NamedTuple
 
-from basinplan.errors import Findings, bad_input, listing
-from basinplan.files.layout import clean_name, keyword, plain_brackets
+from basinplan.errors import Diagnostics, bad_input, listing
+from basinplan.files.tables.layout import clean_name, keyword, plain_brackets
 from basinplan.records.record import Column, Record
 from basinplan.records.series import choose_column, narrowed, site_column
 
@@ -27,7 +27,7 @@ _PERCENTILE = re.compile(r"(?:^|_)[pq]_?(\d+(\.\d+)?)$")
 _NUMBERINGS = (r"$^", r"[\s_.:#-]+\d+$", r"^\d+[\s_.:#-]+", r"\d+$")
 
 
-class Trace(NamedTuple):
+class EnsembleMember(NamedTuple):
     name: str
     record: Record
     column: Column
@@ -40,8 +40,8 @@ def find_traces(
     column: str | None,
     where: Mapping[str, str],
     reservoirs: Collection[str],
-    found: Findings,
-) -> tuple[list[Trace], str]:
+    found: Diagnostics,
+) -> tuple[list[EnsembleMember], str]:
     """The traces for this reservoir, and its site if the file has several."""
     file = record.grid.file
     if members := _trace_column(record):
@@ -63,7 +63,7 @@ def find_traces(
         c.number: (_less_site(c, column_site) if column_site else c).headings or [c.name]
         for c in columns
     }
-    traces = [Trace(" ".join(filter(None, labels[c.number])), record, c) for c in columns]
+    traces = [EnsembleMember(" ".join(filter(None, labels[c.number])), record, c) for c in columns]
     return _named(_without_summaries(traces, file, found), labels, file), row_site or column_site
 
 
@@ -78,7 +78,9 @@ def _trace_column(record: Record) -> Column | None:
     return next((c for c in record.columns if _TRACE_HEAD.fullmatch(keyword(c.name))), None)
 
 
-def _by_rows(record: Record, number: int, reservoir: str, column: str | None) -> list[Trace]:
+def _by_rows(
+    record: Record, number: int, reservoir: str, column: str | None
+) -> list[EnsembleMember]:
     members = next(c for c in record.columns if c.number == number)
     others = [c for c in record.columns if c is not members]
     if column is None:
@@ -93,7 +95,7 @@ def _by_rows(record: Record, number: int, reservoir: str, column: str | None) ->
         rows.setdefault(clean_name(cell), []).append(n)
     parts = ((name, record.entries(kept)) for name, kept in rows.items())
     return [
-        Trace(name, part, next(c for c in part.columns if c.number == values))
+        EnsembleMember(name, part, next(c for c in part.columns if c.number == values))
         for name, part in parts
     ]
 
@@ -160,7 +162,9 @@ def _less_site(column: Column, site: str) -> Column:
     return replace(column, headings=[re.sub(pattern, "", each) for each in column.headings])
 
 
-def _without_summaries(traces: list[Trace], file: str, found: Findings) -> list[Trace]:
+def _without_summaries(
+    traces: list[EnsembleMember], file: str, found: Diagnostics
+) -> list[EnsembleMember]:
     """p10 and p90 are percentiles, but p1, p2, p3 and so on are perturbed members."""
     words = [keyword(_bare(trace.name)) for trace in traces]
     numbers = [float(match[1]) for word in words if (match := _PERCENTILE.search(word))]
@@ -182,7 +186,9 @@ def _without_summaries(traces: list[Trace], file: str, found: Findings) -> list[
     return [trace for trace, is_out in zip(traces, is_summary, strict=True) if not is_out]
 
 
-def _named(traces: list[Trace], labels: dict[int, list[str]], file: str) -> list[Trace]:
+def _named(
+    traces: list[EnsembleMember], labels: dict[int, list[str]], file: str
+) -> list[EnsembleMember]:
     """By the row of `labels` that tells their columns apart, or by number if all are the same."""
     rows = list(zip_longest(*(labels[trace.column.number] for trace in traces), fillvalue=""))
     names = next((row for row in rows if len(set(row)) == len(row)), None)

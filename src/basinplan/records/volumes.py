@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.history import month_edges, month_numbers, usual_step
+from basinplan.basin.inflow.history import month_edges, month_numbers, usual_step
 from basinplan.basin.units import UNCLEAR, USUAL, parse_unit
-from basinplan.errors import Findings, bad_input, listing
-from basinplan.files.layout import keyword
+from basinplan.errors import Diagnostics, bad_input, listing
+from basinplan.files.tables.layout import keyword
 from basinplan.records.series import DAY, Series
 from basinplan.records.target import Target
 
@@ -26,7 +26,12 @@ class Volumes(NamedTuple):
 
 
 def volumes_of(
-    series: Series, given: str | None, target: Target, path: Path, found: Findings, usual: str = ""
+    series: Series,
+    given: str | None,
+    target: Target,
+    path: Path,
+    found: Diagnostics,
+    usual: str = "",
 ) -> Volumes:
     """`usual` is the step of the record that it extends, which a single row is taken to have."""
     days, values = series.times // DAY, series.values
@@ -53,7 +58,7 @@ def volumes_of(
 
 
 def _daily(
-    series: Series, is_rate: bool, usual: int, path: Path, found: Findings
+    series: Series, is_rate: bool, usual: int, path: Path, found: Diagnostics
 ) -> tuple[Array, Array]:
     """Each day's mean rate, or its total. Gauges change their step, so each day has its own."""
     read = ~np.isnan(series.values)
@@ -100,7 +105,7 @@ def _intervals(days: Array, step: str, path: Path) -> tuple[Array, Array]:
 
 
 def conversion(
-    series: Series, given: str | None, target: Target, path: Path, found: Findings
+    series: Series, given: str | None, target: Target, path: Path, found: Diagnostics
 ) -> tuple[float, str, str]:
     """The factor to the basin's unit, any time that the values are for, and their unit's name."""
     wanted = parse_unit(target.unit)
@@ -150,7 +155,7 @@ def account(volumes: Volumes) -> dict[str, Any]:
     }
 
 
-def whole_months(daily: Volumes, path: Path, found: Findings) -> Volumes:
+def whole_months(daily: Volumes, path: Path, found: Diagnostics) -> Volumes:
     first, slot = np.unique(month_edges(daily.first)[0], return_inverse=True)
     after, months = month_edges(first)[1], month_numbers(first).astype("M8[M]")
     whole = np.bincount(slot) == after - first

@@ -6,7 +6,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.rows import link_label
 from basinplan.errors import amount, counted
 from basinplan.planning.plan import Plan
-from basinplan.reporting.answer import Line, money
+from basinplan.reporting.promise.answer import Line, money
 from basinplan.reporting.text import Figures, Table, decimals_for, number
 from basinplan.simulation.energy import FEWEST_FOR_FIRM
 

@@ -18,7 +18,7 @@ from basinplan.reporting.text import method_label
 
 def filled_page(template: str, **content: Any) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("basinplan.reporting", "."),
+        loader=jinja2.PackageLoader("basinplan.reporting"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

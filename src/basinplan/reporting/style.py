@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from basinplan.errors import bad_input
-from basinplan.evaluation.continuous import WITH_CURVES, WITH_OWN_CURVES
 from basinplan.policies import methods
+from basinplan.studies.promise.continuous import WITH_CURVES, WITH_OWN_CURVES
 
 WIDTH = 9.0
 _DPI = 150

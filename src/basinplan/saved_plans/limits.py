@@ -6,7 +6,7 @@ import numpy as np
 
 from basinplan.basin.rows import link_label, span_label, user_label
 from basinplan.basin.scales import negligible_volume
-from basinplan.errors import Findings, Place, amount
+from basinplan.errors import Diagnostics, Place, amount
 from basinplan.saved_plans.reading import SavedPlan
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.trace import trace_of
@@ -17,7 +17,7 @@ def require_within_limits(saved: SavedPlan) -> None:
 
     The periods before the plan starts have happened, so they count but are not judged.
     """
-    basin, found = saved.schedule.basin, Findings()
+    basin, found = saved.schedule.basin, Diagnostics()
     network, unit, passed = basin.network, basin.settings.volume_unit, saved.start.period
     release, flow, noise = (
         saved.schedule.release,
@@ -54,7 +54,7 @@ def require_within_limits(saved: SavedPlan) -> None:
 
 def require_one_share(saved: SavedPlan) -> None:
     """Refuse a promise that changes its share for a user who must have one."""
-    basin, found = saved.schedule.basin, Findings()
+    basin, found = saved.schedule.basin, Diagnostics()
     network, passed = basin.network, saved.start.period
     uneven = network.uneven_shares(saved.schedule.release) > 10 * negligible_volume(basin)
     for _, later in network.same_share[uneven].tolist():

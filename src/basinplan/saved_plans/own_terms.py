@@ -11,7 +11,7 @@ from basinplan.policies.method import Method
 from basinplan.policies.methods import BASELINE, method_named
 from basinplan.saved_plans.limits import require_within_limits
 from basinplan.saved_plans.reading import SavedPlan
-from basinplan.saved_plans.remembered import Memory
+from basinplan.saved_plans.remembered import Provenance
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
 
@@ -40,7 +40,7 @@ def with_own_terms(saved: SavedPlan, options: PlanOptions) -> Schedule:
 
 
 def with_own_values(
-    saved: SavedPlan, method: Method, options: PlanOptions, memory: Memory
+    saved: SavedPlan, method: Method, options: PlanOptions, memory: Provenance
 ) -> SavedPlan:
     """The plan with a value for each variable that the method's model settles before the season.
 

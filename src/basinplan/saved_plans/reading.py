@@ -12,12 +12,12 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.network import Entries
 from basinplan.basin.schema import Table
-from basinplan.errors import Findings, InputError, Place, bad_input
-from basinplan.files.columns import read_table_file
+from basinplan.errors import Diagnostics, InputError, Place, bad_input
 from basinplan.files.read import PathLike
-from basinplan.files.sheets import Sheet, read_workbook
 from basinplan.files.source import collecting
-from basinplan.files.text import read_text
+from basinplan.files.tables.columns import read_table_file
+from basinplan.files.tables.sheets import Sheet, read_workbook
+from basinplan.files.tables.text import read_text
 from basinplan.files.volumes import arrange, read_entries, read_volumes
 from basinplan.planning.plan import Plan, WholeSeason
 from basinplan.policies.method import Method
@@ -58,11 +58,11 @@ class OpenedPlan(NamedTuple):
     path: Path
     sheets: dict[str, Sheet]
     summary: dict[str, Any]
-    found: Findings
+    found: Diagnostics
 
 
 def open_plan(plan: Plan | PathLike) -> OpenedPlan:
-    found = Findings()
+    found = Diagnostics()
     if isinstance(plan, Plan):
         tables, summary = saved_contents(plan)
         sheets = {name: Sheet.of_values(name, rows) for name, rows in tables.items()}
@@ -235,7 +235,7 @@ def saved_options(opened: OpenedPlan) -> dict[str, Any]:
         raise _damaged(opened.path) from None
 
 
-def _open_folder(path: Path, found: Findings) -> tuple[dict[str, Sheet], dict[str, Any]]:
+def _open_folder(path: Path, found: Diagnostics) -> tuple[dict[str, Sheet], dict[str, Any]]:
     if not path.is_dir():
         raise bad_input(
             "this is not a saved plan", "Name the folder or .xlsx from `plan --out`.", path

@@ -27,7 +27,7 @@ from basinplan.saved_plans.reading import (
 
 
 @dataclass(frozen=True)
-class Memory:
+class Provenance:
     """The files that a plan lists under `made_with`, and which of them the user has named anew."""
 
     plan: Path
@@ -80,7 +80,7 @@ def reopen(
     basin: Basin | PathLike,
     given: Mapping[str, Any],
     only_follows: bool = False,
-) -> tuple[OpenedPlan, Basin, PlanOptions, Memory]:
+) -> tuple[OpenedPlan, Basin, PlanOptions, Provenance]:
     """The plan, the basin, and the options to go on with.
 
     Args:
@@ -91,7 +91,7 @@ def reopen(
     """
     opened = open_plan(plan)
     files = summary_entries(opened, "made_with", ("role", "path", "sha256"))
-    memory = Memory(opened.path, files, is_model_named=bool(given.get("model")))
+    memory = Provenance(opened.path, files, is_model_named=bool(given.get("model")))
     has_data = bool(given.get("data") or (isinstance(basin, Basin) and basin.model_data.statements))
     options = dict(given)
     if isinstance(plan, Plan) and not memory.is_model_named:
@@ -143,7 +143,7 @@ def _require_no_edits(models: str, plan: Path) -> None:
             raise bad_input(message, "Name that file with --model, and any data with --data.", plan)
 
 
-def _models(memory: Memory) -> list[ModelFile]:
+def _models(memory: Provenance) -> list[ModelFile]:
     """The files that the plan was made with, unchanged and not yet run."""
     files = []
     for each in memory.of(MODEL):
@@ -154,14 +154,14 @@ def _models(memory: Memory) -> list[ModelFile]:
     return files
 
 
-def _stands_without_model(opened: OpenedPlan, memory: Memory) -> bool:
+def _stands_without_model(opened: OpenedPlan, memory: Provenance) -> bool:
     """Fixed orders from a model that changed nothing fare the same under the shipped one."""
     method = method_named(str(opened.summary.get("method", DEFAULT)))
     has_additions = summary_entries(opened, "edits", ()) or memory.of(DATA)
     return not (method.adapts or has_additions)
 
 
-def _never_named(path: str, memory: Memory) -> InputError:
+def _never_named(path: str, memory: Provenance) -> InputError:
     return bad_input(
         f"this plan needs its model file, {path}, which is a program that you have not run before",
         f'Read it. If you trust it, give the same command again with --model "{path}".',
@@ -169,7 +169,7 @@ def _never_named(path: str, memory: Memory) -> InputError:
     )
 
 
-def _found(file: dict[str, str], memory: Memory, option: str) -> Path:
+def _found(file: dict[str, str], memory: Provenance, option: str) -> Path:
     """Where it lay from the plan, as both may have been moved together, or else where it was."""
     places = [Path(file["path"])]
     if file.get("from_plan"):

@@ -9,7 +9,7 @@ from typing import Any
 from basinplan.errors import bad_input
 from basinplan.files.folder import SETTINGS_FILE
 from basinplan.files.read import PathLike
-from basinplan.files.sheets import csv_bytes, workbook_bytes
+from basinplan.files.tables.sheets import csv_bytes, workbook_bytes
 from basinplan.output import without_nan, write_files
 from basinplan.planning.plan import Plan
 from basinplan.saved_plans.layout import PLAN_FORMAT, SUMMARY, TABLES

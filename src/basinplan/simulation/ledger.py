@@ -77,7 +77,7 @@ class Ledger:
         """
         network, users = self.network, self.network.releases.in_period(step.period)
         owed, lacking = step.promised - step.delivered, np.zeros_like(step.volume)
-        if step.ruling and (lack := step.ruling.lack):
+        if step.by_rules and (lack := step.by_rules.lack):
             owed, lacking = owed - lack.for_users, lack.water
             self._charged[users] = lack.for_users
         owed = np.where(network.may_cut[users, None], 0, np.maximum(owed, 0))

@@ -10,7 +10,7 @@ from basinplan.basin.network import Network
 from basinplan.basin.physics import Routes
 from basinplan.basin.terms.term import Readings, Target
 from basinplan.simulation.own_terms import PeriodTerms, StorageLimits
-from basinplan.simulation.policy import Action, Ruling
+from basinplan.simulation.policy import Action, RulesOutcome
 from basinplan.simulation.state import State
 
 _ROUNDS_OF_SHARING = 200
@@ -30,7 +30,7 @@ class Step(NamedTuple):
     bought: Array
     shortage: Array | None  # ordered but not sent, where missing water is not bought
     own: PeriodTerms | None
-    ruling: Ruling | None
+    by_rules: RulesOutcome | None
     energy: Array | None = None  # MWh, as [turbine entry of that period, run]
 
 
@@ -78,8 +78,8 @@ class Physics:
             arriving = delayed.share[:, None] * flow[delayed.entry]
             np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
         state.past_own = action.past_own
-        if action.ruling:
-            state.stages, lack = action.ruling.stages, action.ruling.lack
+        if action.by_rules:
+            state.stages, lack = action.by_rules.stages, action.by_rules.lack
             state.made_good = lack.made_good if lack else None
         if action.new_promise is not None:
             state.promise = action.new_promise
@@ -107,7 +107,7 @@ class Physics:
             bought,
             shortage,
             action.own,
-            action.ruling,
+            action.by_rules,
             energy,
         )
 

@@ -8,7 +8,7 @@ from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.state import State
 
 
-class Lack(NamedTuple):
+class MissingWater(NamedTuple):
     """The water that a plan would have bought, to keep the minimums that the rules missed."""
 
     water: Array  # [reservoir, run]
@@ -16,14 +16,14 @@ class Lack(NamedTuple):
     made_good: Array  # [reservoir, run]: what would now be in store, from this period and earlier
 
 
-class Ruling(NamedTuple):
+class RulesOutcome(NamedTuple):
     """What an authority's rules made of a period, besides its orders."""
 
     stages: Array  # [stage, run]: which are in force
     allowed: Array  # [release entry of that period, run]: the demand that those stages leave
     missed: Array  # [limit, run]: how far each of the rules' limits had to give
     limits: Collection[str]  # what each row of `missed` is about
-    lack: Lack | None  # None where no minimum was missed
+    lack: MissingWater | None  # None where no minimum was missed
 
 
 class Action(NamedTuple):
@@ -34,7 +34,7 @@ class Action(NamedTuple):
     own: PeriodTerms | None = None  # what a user's edits to the model make of this period
     new_promise: Array | None = None  # for the whole season, from a policy that may revise it
     past_own: Array | None = None  # for the State to keep
-    ruling: Ruling | None = None
+    by_rules: RulesOutcome | None = None
 
 
 class Policy(Protocol):

@@ -76,9 +76,9 @@ class Reliability:
         self._last_failure[fails] = step.period
         self._sums.add(**self._counter.count(failed[:, None], self._counts))
         self._sums.add(missed=missed, bought=bought, unmet=unmet, owed=owed)
-        if step.ruling:
-            self._limits = list(step.ruling.limits)
-            self._missed_by = np.maximum(self._missed_by, self._cuts(step.ruling.missed))
+        if step.by_rules:
+            self._limits = list(step.by_rules.limits)
+            self._missed_by = np.maximum(self._missed_by, self._cuts(step.by_rules.missed))
 
     def close(self, state: State, top_up: Array | None) -> None:
         counts, buys_at_all = self._counts, self._has_bought

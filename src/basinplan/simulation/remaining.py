@@ -9,7 +9,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import outlets_on, with_inflow, with_volumes, without_stages
-from basinplan.basin.inflow_table import InflowTable
+from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.rows import Limit, groups_of
 from basinplan.simulation.state import State
 

@@ -6,7 +6,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.simulation.allowance import allowed_demand
 from basinplan.simulation.ledger import change_parts, profit_of
-from basinplan.simulation.years_in_order import Years
+from basinplan.simulation.rule_years import Years
 
 
 def rule_profits(basin: Basin, years: Years) -> Array:

@@ -10,7 +10,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.scales import negligible_volume
 from basinplan.simulation.energy import Generation
 from basinplan.simulation.failures import FailureCounter, Totals
-from basinplan.simulation.years_in_order import Years
+from basinplan.simulation.rule_years import Years
 
 _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small that demand is
 

@@ -20,7 +20,7 @@ from pyomo.opt.solver import SystemCallSolver
 from basinplan.arrays import Array
 from basinplan.errors import SolverError
 from basinplan.solving.bundled_ipopt import UNREADABLE
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.discovery import PROGRAMS, find_executable, libraries_of, missing
 from basinplan.solving.flat_model import flat_model
 from basinplan.solving.program import NoOptimum, Program, Rows, Solution

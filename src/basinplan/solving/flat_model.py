@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import replace_expressions
 
 from basinplan.basin.curves import curve_value
-from basinplan.formulation.curves import PYOMO_MATHS
+from basinplan.formulation.blocks.curves import PYOMO_MATHS
 from basinplan.solving.program import NoOptimum, Program
 
 _FAR = 1e9

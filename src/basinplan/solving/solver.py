@@ -8,8 +8,8 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.errors import SolverError
-from basinplan.solving.compiler import Compiled
-from basinplan.solving.convexity import has_convex_quadratics
+from basinplan.solving.compiling.compiler import Compiled
+from basinplan.solving.compiling.convexity import has_convex_quadratics
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.optimal_set import PRICED, OptimalSet
 from basinplan.solving.program import Cuts, NoOptimum, Program, Rows, Solution

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.products import TrueHeads, linearised
 from basinplan.solving.program import NoOptimum, Program, Rows

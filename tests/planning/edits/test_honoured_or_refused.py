@@ -74,10 +74,12 @@ def test_the_stock_files_are_known_and_say_what_the_reference_says(kind):
     file = ModelFile.read(edited_model("# A comment is no edit.\n", kind))
     penalised = basin(toml="periods = 2\noverflow_penalty = 3")
     for made_up in (rich_basin(1, 3, smooth=True), random_basin(3, smooth=True), penalised):
-        outlook = file.model.usual_outlook(made_up)
+        model_input = file.model.usual_input(made_up)
         if method_named(kind).buys:
-            outlook = method_named(kind).outlook(made_up, PlanOptions(sequences=3, cvar_weight=0.5))
-        assert programs.whole_program(file, outlook).edits.is_empty
+            model_input = method_named(kind).model_input(
+                made_up, PlanOptions(sequences=3, cvar_weight=0.5)
+            )
+        assert programs.whole_program(file, model_input).edits.is_empty
 
 
 def test_the_description_says_what_each_edit_touches():
@@ -349,8 +351,8 @@ def test_a_replaced_smooth_profit_is_not_counted_as_well():
 )
 def test_a_shortcut_depends_on_what_the_edit_does_and_not_on_its_words(kind, edit, is_quick):
     file, lake = ModelFile.read(edited_model(edit, kind)), basin()
-    outlook = method_named(kind).outlook(lake, PlanOptions())
-    built = programs.quickest_program(file, outlook, SolverSettings())
+    model_input = method_named(kind).model_input(lake, PlanOptions())
+    built = programs.quickest_program(file, model_input, SolverSettings())
     assert bool(built.benders or built.compiled.program.kinks) == is_quick
     instance = file.model.create_instance(lake)
     pyo.SolverFactory("highs").solve(instance)

@@ -15,6 +15,7 @@ LEAVES_A_MARK = "open('ran', 'w').close()\n"
 LICENCE = "model.licence = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= 3)\n"
 
 
+@pytest.mark.slow
 def test_nothing_is_imported_from_the_current_folder():
     folder = copy(DATA / "simple")
     for module in ("random", "pickle", "numpy", "loky", "typer"):

@@ -75,6 +75,7 @@ def test_a_sweep_resumes_only_if_those_files_are_unchanged(way):
         assert (counts[0], list(table.water_promised)) == (kept, approx([most] * len(table)))
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_copy_is_refused_and_one_still_to_come_is_waited_for(capsys):
     allow(3)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

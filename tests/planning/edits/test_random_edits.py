@@ -126,6 +126,7 @@ def test_the_listed_kinds_of_edit_are_honoured(seed):
 
 
 @pytest.mark.parametrize("seed", range(100, 120))
+@pytest.mark.slow
 def test_any_other_edit_is_honoured_or_refused_by_name(seed):
     made_up, kind, model, optimum = case(seed, is_hard=True)
     try:

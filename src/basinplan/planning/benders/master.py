@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array, ranks_within
-from basinplan.basin.inflows import Sequences
+from basinplan.basin.inflow.distributions import Sequences
 from basinplan.formulation.model import cvar_of
 from basinplan.planning.benders.subproblems import Costs, Subproblems
 from basinplan.simulation.statistics import tail_weights
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.program import Program, Rows
 
 _COST_COLUMNS = 120  # for the mean cost, shared among the parts

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.inflows import Sequences
+from basinplan.basin.inflow.distributions import Sequences
 from basinplan.planning.water_rows import cells_of
 from basinplan.simulation.physics import Physics, basin_limits
 from basinplan.simulation.trace import Trace
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.highs import HighsSession
 from basinplan.solving.program import Program, Rows
 from basinplan.solving.solver_settings import SolverSettings

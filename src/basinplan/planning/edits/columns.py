@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.formulation.blocks import ours
-from basinplan.formulation.situations import PERIOD_AT
-from basinplan.solving.compiler import Compiled
+from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.instance_transforms import PERIOD_AT
+from basinplan.solving.compiling.compiler import Compiled
 
 NONE, SEVERAL = -1, -2  # in place of a period or a sequence
 
@@ -38,7 +38,7 @@ _ROLES |= dict.fromkeys(("segment", "shortfall"), Role.RISK)
 _ROLES |= dict.fromkeys(("flow", "cut", "late"), Role.ORDER)
 
 
-class Columns:
+class ColumnRoles:
     """Arrays with an entry for each column. Periods and sequences count from 0.
 
     `period` is the last that a column touches and `first` the first, which differ only for a term
@@ -47,9 +47,9 @@ class Columns:
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled, self.instance, width = compiled, compiled.instance, len(compiled.nodes)
-        kind, sequences = self.instance.kind, self.instance.outlook.sequences
+        kind, sequences = self.instance.kind, self.instance.model_input.sequences
         self.labels = sequences.labels if kind.volumes_by_sequence else ()
-        self.is_one_inflow = not (self.labels and self.instance.outlook.may_adjust)
+        self.is_one_inflow = not (self.labels and self.instance.model_input.may_adjust)
         self.name = np.full(width, "", object)
         self.role = np.full(width, int(Role.PLANNED))
         self.period, self.sequence = np.full((2, width), NONE)

@@ -10,12 +10,12 @@ from pyomo.core import SOSConstraint, Var
 from basinplan.arrays import Array, positions_by
 from basinplan.basin.curves import Curves
 from basinplan.errors import bad_input
-from basinplan.formulation.blocks import ours
-from basinplan.formulation.data import Outlook
+from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.data import ModelInput
 from basinplan.formulation.model import cvar_of
 from basinplan.formulation.reference import reference_model
 from basinplan.planning.compiling import compile_model
-from basinplan.planning.edits.columns import Columns
+from basinplan.planning.edits.columns import ColumnRoles
 from basinplan.planning.edits.description import (
     ADDED,
     CHANGED,
@@ -26,25 +26,25 @@ from basinplan.planning.edits.description import (
     LostCurves,
 )
 from basinplan.planning.edits.model_file import ModelFile, users_code
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.program import Program, Rows
 
 _ROUNDING = 1e-11
 _ORDERS = ("release", "flow")  # without these there is no plan to read
 
 
-def edits_of(file: ModelFile, outlook: Outlook) -> Edits:
-    """Build the file's model on this outlook, and describe it."""
-    return describe(file, file.instance(outlook))
+def edits_of(file: ModelFile, model_input: ModelInput) -> Edits:
+    """Build the file's model on this input, and describe it."""
+    return describe(file, file.instance(model_input))
 
 
 def describe(file: ModelFile, instance: Any) -> Edits:
     """Compile the instance, and say how it differs from ours."""
-    outlook = instance.outlook
+    model_input = instance.model_input
     if instance.kind.volumes_by_sequence:  # the file may choose these, as the options may
         weight, level = cvar_of(instance)
-        outlook = replace(outlook, cvar_weight=weight, cvar_level=level)
-    usual = compile_model(reference_model(instance.kind).create_instance(outlook))
+        model_input = replace(model_input, cvar_weight=weight, cvar_level=level)
+    usual = compile_model(reference_model(instance.kind).create_instance(model_input))
     with users_code(Path(file.path)):
         removed = _match_variables(instance, usual.instance)
         compiled = compile_model(instance)
@@ -64,7 +64,7 @@ def describe(file: ModelFile, instance: Any) -> Edits:
     return Edits(
         file=file,
         compiled=compiled,
-        columns=Columns(compiled),
+        columns=ColumnRoles(compiled),
         rows=_added_rows(compiled, mine.rows)
         + _altered_rows(compiled, usual, mine.rows, theirs.rows, place),
         bounds=kept[has_moved],

@@ -11,9 +11,9 @@ from pyomo.core import value
 from basinplan.arrays import Array
 from basinplan.basin.curves import Curves
 from basinplan.errors import InputError, bad_input
-from basinplan.planning.edits.columns import NONE, SEVERAL, Columns
+from basinplan.planning.edits.columns import NONE, SEVERAL, ColumnRoles
 from basinplan.planning.edits.model_file import ModelFile
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 
 ADDED, CHANGED, REMOVED = "added", "changed", "removed"
 # Ours that hold only orders.
@@ -65,7 +65,7 @@ class Edits:
 
     file: ModelFile
     compiled: Compiled  # the user's instance
-    columns: Columns
+    columns: ColumnRoles
     rows: list[EditedRow]
     bounds: Array  # the columns of ours whose bounds differ, or that were made whole numbers
     is_loosened: bool  # whether any of those may go beyond our bounds

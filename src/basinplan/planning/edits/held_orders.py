@@ -6,7 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.errors import InputError, amount, bad_input
-from basinplan.formulation.situations import hold
+from basinplan.formulation.instance_transforms import hold
 from basinplan.planning.edits.columns import Role
 from basinplan.planning.edits.description import Edits
 from basinplan.planning.edits.midseason import own_value, saved_columns

@@ -11,7 +11,7 @@ from basinplan.formulation.model import BasinModel
 
 Modifier = Callable[..., None]  # takes `model` and `instance`
 
-_OURS = "basinplan.pyomo_hooks"
+_OURS = "basinplan.pyomo_solve.hooks"
 # These could change the program, and basinplan builds many instances where Pyomo builds one.
 _REFUSED = (
     "pyomo_create_dataportal",

@@ -7,11 +7,11 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.changes import first_periods
 from basinplan.errors import InputError
-from basinplan.formulation.situations import start_from
+from basinplan.formulation.instance_transforms import start_from
+from basinplan.planning.certain_input import certain_input
 from basinplan.planning.edits.columns import NONE, Role
 from basinplan.planning.edits.comparison import edits_of
 from basinplan.planning.edits.description import ADDED, REMOVED, Edits
-from basinplan.planning.outlooks import certain_outlook
 from basinplan.simulation.state import State
 
 _WORK = "the season cannot be taken up part of the way through"
@@ -122,9 +122,9 @@ def _constant_before(edits: Edits, first: int) -> float:
     The earlier periods' share is the constant of the same model on those periods alone.
     """
     basin = first_periods(edits.compiled.instance.basin, first)
-    outlook = certain_outlook(basin, basin.distributions.mean, edits.file, may_buy=False)
+    model_input = certain_input(basin, basin.distributions.mean, edits.file, may_buy=False)
     try:
-        earlier = edits_of(edits.file, outlook)
+        earlier = edits_of(edits.file, model_input)
     except InputError:
         earlier = None
     if earlier is None or not np.allclose(_prices(earlier, first), _prices(edits, first)):

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 from basinplan.errors import BasinplanError, InputError, bad_input, listing
 from basinplan.files.examples import WORKBENCH
-from basinplan.files.text import read_bytes
-from basinplan.formulation.data import Outlook
+from basinplan.files.tables.text import read_bytes
+from basinplan.formulation.data import ModelInput
 from basinplan.formulation.kinds import KINDS, ModelKind
 from basinplan.formulation.model import BasinModel
 from basinplan.planning.edits import hooks, named_models
@@ -125,10 +125,10 @@ class ModelFile:
     def side_files_now(self) -> SideFiles:
         return {} if self.is_stock else side_files(self.source, Path(self.location))
 
-    def instance(self, outlook: Outlook) -> Any:
+    def instance(self, model_input: ModelInput) -> Any:
         model, modifiers, _ = _loaded(self)
         with _running(self):
-            instance = model.create_instance(outlook)
+            instance = model.create_instance(model_input)
             for modify in modifiers:
                 modify(model=model, instance=instance)
         return instance

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.inflows import Distributions, Sequences
+from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.scales import negligible_volume
 from basinplan.planning.edits.columns import NONE, SEVERAL, Role
 from basinplan.planning.edits.comparison import edits_of, unscaled
@@ -116,7 +116,7 @@ class SimulatedEdits:
                     zip(columns.twin[row.columns].tolist(), _rounded(row.values), strict=True)
                 )
                 seen[row.name, row.key, *terms, *_rounded([row.lower, row.upper])].add(sequence)
-        probability = edits.compiled.instance.outlook.sequences.probability
+        probability = edits.compiled.instance.model_input.sequences.probability
         for column in np.union1d(edits.bounds, edits.priced).astype(int).tolist():
             name, sequence = columns.name[column], columns.sequence[column]
             if sequence != NONE and probability[sequence] > 0:
@@ -223,8 +223,8 @@ class SimulatedEdits:
 
     def _require_apart_from_inflow(self) -> None:
         """On one inflow, a limit worked out from it looks constant. A second inflow shows it."""
-        edits, outlook = self.edits, self.edits.compiled.instance.outlook
-        known, actual = outlook.distributions, outlook.basin.distributions
+        edits, model_input = self.edits, self.edits.compiled.instance.model_input
+        known, actual = model_input.distributions, model_input.basin.distributions
         is_certain = np.array_equal(actual.least, actual.greatest)
         if (
             len(self.columns.labels) > 1
@@ -234,8 +234,12 @@ class SimulatedEdits:
             return
         more = 0.5 * np.abs(known.mean) + edits.compiled.volume
         wetter = Distributions(known.points + more[:, :, None], known.probability)
-        sequences = outlook.sequences and Sequences.equally_likely(outlook.sequences.inflow + more)
-        other = edits_of(edits.file, replace(outlook, distributions=wetter, sequences=sequences))
+        sequences = model_input.sequences and Sequences.equally_likely(
+            model_input.sequences.inflow + more
+        )
+        other = edits_of(
+            edits.file, replace(model_input, distributions=wetter, sequences=sequences)
+        )
         for name, *_ in _storage_figures(edits) ^ _storage_figures(other):
             self._refuse(name, "is worked out from the inflow, which differs from season to season")
 

@@ -11,7 +11,7 @@ import numpy as np
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority
-from basinplan.basin.inflows import Sequences
+from basinplan.basin.inflow.distributions import Sequences
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.allowance import Allowed
@@ -45,25 +45,25 @@ class KeptPromise(Rules):
         return state.promise[users, None]
 
 
-class Rehearsal:
+class PromiseTrial:
     """Tries promises for the rest of a season on the sequences that they were made from.
 
     Args:
-        keeper: The rules that will keep the promise.
+        rules: The rules that will keep the promise.
         state: Where the season stands.
         known: The sequences, for the periods that are left.
         wanted: The reliability of each release entry that is still to come.
     """
 
-    def __init__(self, keeper: KeptPromise, state: State, known: Sequences, wanted: Array) -> None:
-        self.keeper, self.state, self.known = keeper, state, known
-        users = keeper.basin.network.releases
+    def __init__(self, rules: KeptPromise, state: State, known: Sequences, wanted: Array) -> None:
+        self.rules, self.state, self.known = rules, state, known
+        users = rules.basin.network.releases
         self._to_come = np.flatnonzero(users.period >= state.period)
         self._priority = np.array([users.rows[n].priority for n in self._to_come])
         # A promise is one user's, at one priority and reliability.
         owners = np.c_[users.owner[self._to_come], self._priority, wanted]
         self._promises, self._promise_of = np.unique(owners, axis=0, return_inverse=True)
-        self._least, self._noise = users.minimum[self._to_come], negligible_shortage(keeper.basin)
+        self._least, self._noise = users.minimum[self._to_come], negligible_shortage(rules.basin)
 
     def lowered(self, release: Array) -> Array:
         """The promise as it is, unless the rules fall short of it by more than chance explains."""
@@ -101,10 +101,10 @@ class Rehearsal:
 
     def _kept(self, release: Array) -> Array:
         """The chance that each promise is delivered."""
-        basin, promise = self.keeper.basin, self.state.promise.copy()
+        basin, promise = self.rules.basin, self.state.promise.copy()
         promise[self._to_come] = release
         trial = Trial(
-            self.keeper, Physics(basin, buys=False), [], replace(self.state, promise=promise)
+            self.rules, Physics(basin, buys=False), [], replace(self.state, promise=promise)
         )
         (end,) = simulate([trial], self.known.inflow.T, np.ones(len(self.known)))
         has_failed = (promise[:, None] - end.delivered > self._noise)[self._to_come]

@@ -12,7 +12,7 @@ from basinplan.formulation.kinds import ASSURED
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan_parts import AssuredShare
-from basinplan.policies.assured.keeping import KeptPromise, Rehearsal
+from basinplan.policies.assured.keeping import KeptPromise, PromiseTrial
 from basinplan.policies.assured.shares import sequence_shares
 from basinplan.policies.planned import Promise
 from basinplan.simulation.policy import Action
@@ -28,17 +28,17 @@ class Assurance(NamedTuple):
     warnings: list[str]
 
 
-def assure(keeper: KeptPromise, state: State, options: PlanOptions) -> Assurance:
+def assure(rules: KeptPromise, state: State, options: PlanOptions) -> Assurance:
     """The promise for the rest of the season, at each user's own reliability or else the usual."""
-    shares = SharesLeft(keeper, state, options)
+    shares = SharesLeft(rules, state, options)
     usual = options.reliability or RELIABILITY
     return shares.assured(np.array([row.reliability or usual for row in shares.users.rows]))
 
 
 class SharesLeft:
-    """What each sequence could give in the rest of the season, which the `keeper` will operate."""
+    """What each sequence could give in the rest of the season, which the `rules` will operate."""
 
-    def __init__(self, keeper: KeptPromise, state: State, options: PlanOptions) -> None:
+    def __init__(self, rules: KeptPromise, state: State, options: PlanOptions) -> None:
         if state.period and not (file := options.model_of(ASSURED)).is_stock:
             raise bad_input(
                 "your limits are written for the whole season, and an assured promise for the rest "
@@ -46,8 +46,8 @@ class SharesLeft:
                 "Keep the first promise with --promised, or drop --model.",
                 file.path,
             )
-        rest = remaining(keeper.basin, state)
-        self._keeper, self._state, self.users = keeper, state, rest.network.releases
+        rest = remaining(rules.basin, state)
+        self._rules, self._state, self.users = rules, state, rest.network.releases
         self._evened = rest.network.evened
         if not self.users.maximum.any():
             raise bad_input("there is no demand to make a promise to", "Give some in demands.csv.")
@@ -64,7 +64,7 @@ class SharesLeft:
             own = turn_of == turn
             share[own] = assured_share(reached, known.probability, wanted[own])
         with_foresight = self._evened(np.maximum(share * users.maximum, users.minimum))
-        rehearsal = Rehearsal(self._keeper, self._state, known, wanted)
+        rehearsal = PromiseTrial(self._rules, self._state, known, wanted)
         release = self._evened(rehearsal.lowered(with_foresight))
 
         count, figures, warnings = len(known), list[AssuredShare](), []
@@ -118,14 +118,14 @@ class AssuredPromises:
     last_promise: Promise
 
     def __init__(self, basin: Basin, options: PlanOptions) -> None:
-        self._keeper, self._options = KeptPromise(basin, options), options
+        self._rules, self._options = KeptPromise(basin, options), options
         self._curves = basin.network.releases.curves
 
     def promise(self, state: State) -> Array:
-        release, _, warnings = assure(self._keeper, state, self._options)
+        release, _, warnings = assure(self._rules, state, self._options)
         profit = float(self._curves.value(release).sum())
         self.last_promise = Promise(release, profit, warnings=tuple(warnings))
         return release
 
     def decide(self, state: State, inflow: Array | None) -> Action:
-        return self._keeper.decide(state, inflow)
+        return self._rules.decide(state, inflow)

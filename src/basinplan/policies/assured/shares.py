@@ -7,13 +7,13 @@ from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
 from basinplan.errors import SolverError
 from basinplan.formulation.kinds import ASSURED
+from basinplan.planning.certain_input import certain_input
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.outlooks import certain_outlook
 from basinplan.planning.programs import whole_program
 from basinplan.planning.water_rows import supply
 from basinplan.policies.rules.own_limits import own_limits
-from basinplan.policies.rules.slots import Slots
-from basinplan.solving.lexicographic import HighsLevels, Levels
+from basinplan.policies.rules.season_index import SeasonIndex
+from basinplan.solving.lexicographic.levels import HighsLevels, Levels
 from basinplan.solving.program import NoOptimum, Program, Rows
 from basinplan.solving.solver import Solver
 from basinplan.solving.solver_settings import SolverSettings
@@ -29,10 +29,10 @@ def sequence_shares(basin: Basin, inflow: Array, options: PlanOptions) -> Array:
     file = options.model_of(ASSURED)
     # The rules must be able to keep the promise, so only the edits that they take are allowed.
     # None of those depends on the inflow, and so one program serves for every sequence.
-    own_limits(basin, file, Slots(basin), is_followed=False)
+    own_limits(basin, file, SeasonIndex(basin), is_followed=False)
     with paused_collection():
-        outlook = certain_outlook(basin, inflow[0], file, may_buy=False)
-        compiled = whole_program(file, outlook).compiled
+        model_input = certain_input(basin, inflow[0], file, may_buy=False)
+        compiled = whole_program(file, model_input).compiled
     program, columns = compiled.program, compiled.columns("granted")
     rows = [program.rows.shifted(supply(compiled, sequence - inflow[0])) for sequence in inflow]
     granted = _one_by_one(program, rows, columns)

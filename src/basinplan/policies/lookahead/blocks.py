@@ -7,7 +7,7 @@ most. Each end is put where straight lines between the ends so far miss most (Do
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 
 BLOCKS = 12  # the period to decide is the first, so a year of months is seen in full
 
@@ -16,7 +16,7 @@ class Blocks:
     def __init__(self, compiled: Compiled) -> None:
         network = compiled.instance.basin.network
         users, links = network.releases, network.transfers
-        sequences = compiled.instance.outlook.sequences
+        sequences = compiled.instance.model_input.sequences
         by_link = (links.minimum, links.maximum, links.curves.slope)
         energy_price = np.bincount(network.turbines.entry, network.turbines.price, len(links))
         rates = [

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.formulation.blocks import ours
-from basinplan.formulation.situations import PERIOD_AT
+from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.instance_transforms import PERIOD_AT
 from basinplan.policies.lookahead.timeline import Timeline
 from basinplan.solving.program import Rows
 

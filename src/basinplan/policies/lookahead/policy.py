@@ -6,7 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
-from basinplan.formulation.data import Outlook
+from basinplan.formulation.data import ModelInput
 from basinplan.formulation.kinds import ADAPTIVE
 from basinplan.formulation.model import planning_sequences
 from basinplan.planning.diagnosis import explain
@@ -14,12 +14,12 @@ from basinplan.planning.edits.held_orders import planned_levels
 from basinplan.planning.edits.midseason import cost_of_no_period, require_known_past
 from basinplan.planning.edits.simulated import SimulatedEdits
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.programs import Built, whole_program
+from basinplan.planning.programs import BuiltProgram, whole_program
 from basinplan.planning.water_rows import opening_shift
 from basinplan.policies.lookahead.blocks import Blocks
 from basinplan.policies.lookahead.effort import lookahead
 from basinplan.policies.lookahead.merging import Merging
-from basinplan.policies.lookahead.stage import Stage
+from basinplan.policies.lookahead.period_solver import PeriodSolver
 from basinplan.policies.lookahead.timeline import Timeline
 from basinplan.policies.lookahead.view import View
 from basinplan.simulation.own_terms import PeriodTerms
@@ -28,8 +28,8 @@ from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
 from basinplan.solving.program import NoOptimum
 
-_MOST_KEPT = 1_500_000  # columns of all the stages that are kept for the next season
-_MAP_SHARE = 100  # a stage also lists the whole program's columns, at 1/100 of the memory each
+_MOST_KEPT = 1_500_000  # columns of all the solvers that are kept for the next season
+_MAP_SHARE = 100  # a solver also lists the whole program's columns, at 1/100 of the memory each
 
 
 class LookAhead:
@@ -44,7 +44,7 @@ class LookAhead:
         self.basin, self.options, self.file = basin, options, options.model_of(ADAPTIVE)
         known = planning_sequences(basin, options.sequences, options.seed)
         self.sequences = known.thinned(lookahead(basin, options))
-        self.built: Built | None = None
+        self.built: BuiltProgram | None = None
 
     def promise(self, state: State) -> Array:
         """The promise that stands."""
@@ -59,16 +59,16 @@ class LookAhead:
             self._shift = opening_shift(self.built.compiled, opened)
             return
         tail = self.options.cvar_weight, self.options.cvar_level
-        outlook = Outlook(opened, opened.distributions, self.sequences, *tail)
+        model_input = ModelInput(opened, opened.distributions, self.sequences, *tail)
         with paused_collection():
-            self.built = compiled, edits, _ = whole_program(self.file, outlook)
+            self.built = compiled, edits, _ = whole_program(self.file, model_input)
         self._edits = SimulatedEdits(edits, is_operated=True) if edits else None
         self._timeline = Timeline(compiled, edits)
         self._merging = Merging(self._timeline)
         self._blocks = Blocks(compiled)
         self._shift = np.zeros(len(compiled.program.rows))
         self._room = _MOST_KEPT
-        self._stages: dict[tuple[int, bool], Stage] = {}
+        self._solvers: dict[tuple[int, bool], PeriodSolver] = {}
 
     def _take_up(self, state: State, promise: Array, own_values: dict[str, float]) -> None:
         """Fix what a user's model settled before the season."""
@@ -81,7 +81,7 @@ class LookAhead:
             self._once = cost_of_no_period(edits, self._planned, state.period)
 
     def decide(self, state: State, inflow: Array | None) -> Action:
-        timeline, stage = self._timeline, self._stage(state.period, inflow is not None)
+        timeline, solver = self._timeline, self._solver(state.period, inflow is not None)
         solved: dict[bytes, Array] = {}
         pasts = timeline.past(state, self._planned)
         solutions: list[Array] = [pasts[0]] * len(pasts)
@@ -92,7 +92,7 @@ class LookAhead:
             # Runs that have gone alike so far get the same orders.
             key = past.tobytes() + (b"" if seen is None else seen.tobytes())
             if key not in solved:
-                solved[key] = self._solve(stage, past, seen)
+                solved[key] = self._solve(solver, past, seen)
             solutions[run] = solved[key]
         values = np.array(solutions)
         if not self._edits:
@@ -109,30 +109,32 @@ class LookAhead:
         terms = edits.in_period(t, x * compiled.column_scale[:, None])
         return terms.with_cost(self._once) if t == self._first else terms
 
-    def _stage(self, t: int, is_known: bool) -> Stage:
-        if (stage := self._stages.get((t, is_known))) is None:
-            stage = self._new_stage(self._blocks.ends(t), is_known)
-            size = len(stage.program) + len(self._timeline.compiled.program) // _MAP_SHARE
+    def _solver(self, t: int, is_known: bool) -> PeriodSolver:
+        if (solver := self._solvers.get((t, is_known))) is None:
+            solver = self._new_solver(self._blocks.ends(t), is_known)
+            size = len(solver.program) + len(self._timeline.compiled.program) // _MAP_SHARE
             if self.options.is_followed and size <= self._room:
-                self._stages[t, is_known], self._room = stage, self._room - size
-        return stage
+                self._solvers[t, is_known], self._room = solver, self._room - size
+        return solver
 
-    def _new_stage(self, ends: Array, is_known: bool) -> Stage:
+    def _new_solver(self, ends: Array, is_known: bool) -> PeriodSolver:
         view = View(self._timeline, self._merging, ends, is_known)
-        return Stage(self._timeline, view, self.options.time_limit)
+        return PeriodSolver(self._timeline, view, self.options.time_limit)
 
-    def _solve(self, stage: Stage, past: Array, inflow: Array | None) -> Array:
+    def _solve(self, solver: PeriodSolver, past: Array, inflow: Array | None) -> Array:
         """The values of the tracked columns, or of every column of an edited model."""
         timeline, compiled = self._timeline, self._timeline.compiled
         wanted = np.arange(len(compiled.program)) if self._edits else timeline.tracked
         try:
-            return stage.view.values(wanted, past, stage.solve(past, inflow, self._shift))
+            return solver.view.values(wanted, past, solver.solve(past, inflow, self._shift))
         except NoOptimum as ending:
             # Volumes that run in straight lines may miss a limit that true ones could meet.
-            every_period = np.arange(stage.t, self.basin.periods)
-            if len(stage.view.ends) < len(every_period):
-                return self._solve(self._new_stage(every_period, stage.is_known), past, inflow)
-            done = np.flatnonzero((timeline.period < stage.t) & timeline.is_order)
+            every_period = np.arange(solver.t, self.basin.periods)
+            if len(solver.view.ends) < len(every_period):
+                return self._solve(self._new_solver(every_period, solver.is_known), past, inflow)
+            done = np.flatnonzero((timeline.period < solver.t) & timeline.is_order)
             program = compiled.program.with_fixed(done, past[timeline.slot[done]])
             program = replace(program, rows=program.rows.shifted(self._shift))
-            raise explain(replace(compiled, program=program), stage.settings, str(ending)) from None
+            raise explain(
+                replace(compiled, program=program), solver.settings, str(ending)
+            ) from None

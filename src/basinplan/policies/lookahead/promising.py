@@ -4,11 +4,11 @@ from functools import partial
 
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
-from basinplan.planning.oddities import basin_oddities, why_not_a_bound
 from basinplan.planning.options import PlanOptions
-from basinplan.planning.planner import Recipe, make_plan
-from basinplan.planning.programs import Built, quickest_program
-from basinplan.planning.reopening import Reopening
+from basinplan.planning.plan_warnings import basin_warnings, why_not_a_bound
+from basinplan.planning.planner import PlanningMethod, make_plan
+from basinplan.planning.programs import BuiltProgram, quickest_program
+from basinplan.planning.warm_start import WarmStart
 from basinplan.policies.lookahead.policy import LookAhead
 from basinplan.policies.planned import Promise
 from basinplan.simulation.remaining import remaining
@@ -23,10 +23,10 @@ class PromisingLookAhead(LookAhead):
 
     last_promise: Promise
 
-    def __init__(self, basin: Basin, method: Recipe, options: PlanOptions) -> None:
+    def __init__(self, basin: Basin, method: PlanningMethod, options: PlanOptions) -> None:
         super().__init__(basin, options)
         self.method = method
-        self._reopening = Reopening()
+        self._warm_start = WarmStart()
 
     def promise(self, state: State) -> Array:
         opened = remaining(self.basin, state)
@@ -45,20 +45,22 @@ class PromisingLookAhead(LookAhead):
 
     def _from_last_program(self, opened: Basin) -> Promise:
         settings_for = partial(self.options.settings_for, opened)
-        built, optimum, _ = self._reopening.solve(opened, lambda: self._built(opened), settings_for)
+        built, optimum, _ = self._warm_start.solve(
+            opened, lambda: self._built(opened), settings_for
+        )
         compiled = built.compiled
         profit = -compiled.money * compiled.program.objective(optimum.x)
-        warnings = (*optimum.warnings, *basin_oddities(opened, self.method.kind, adapts=True))
+        warnings = (*optimum.warnings, *basin_warnings(opened, self.method.kind, adapts=True))
         release = compiled.values("release", optimum.x)
         return Promise(release, profit, not why_not_a_bound(opened), warnings=warnings)
 
-    def _built(self, opened: Basin) -> Built:
-        outlook, built = self.method.outlook(opened, self.options), self.built
-        assert outlook.sequences and built
+    def _built(self, opened: Basin) -> BuiltProgram:
+        model_input, built = self.method.model_input(opened, self.options), self.built
+        assert model_input.sequences and built
         if (
-            len(outlook.sequences) == len(self.sequences)
+            len(model_input.sequences) == len(self.sequences)
             and built.compiled.instance.basin is opened
         ):
             return built
         with paused_collection():
-            return quickest_program(self.file, outlook, self.options.settings_for(opened))
+            return quickest_program(self.file, model_input, self.options.settings_for(opened))

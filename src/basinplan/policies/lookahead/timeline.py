@@ -6,12 +6,12 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.network import Entries
-from basinplan.formulation.blocks import ours
-from basinplan.formulation.situations import PERIOD_AT
+from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.instance_transforms import PERIOD_AT
 from basinplan.planning.edits.columns import Role
 from basinplan.planning.edits.description import Edits
 from basinplan.simulation.state import State
-from basinplan.solving.compiler import Compiled
+from basinplan.solving.compiling.compiler import Compiled
 
 _ROUNDING = 1e-7
 
@@ -25,7 +25,7 @@ class Timeline:
 
     def __init__(self, compiled: Compiled, edits: Edits | None = None) -> None:
         self.compiled, self.network = compiled, compiled.instance.basin.network
-        program, self.sequences = compiled.program, compiled.instance.outlook.sequences
+        program, self.sequences = compiled.program, compiled.instance.model_input.sequences
         count, width = len(self.sequences), len(program)
         self.period, self.twin = np.full(width, self.network.periods), np.arange(width)
         self.sequence, self.weight = np.zeros(width, int), np.ones(width)

@@ -27,9 +27,9 @@ class Assured(RuledMethod):
         return with_reserve(basin)
 
     def plan(self, basin: Basin, options: PlanOptions, start: State | None = None) -> Plan:
-        started, keeper = time.monotonic(), KeptPromise(basin, options)
-        release, users, warnings = assure(keeper, start or State.opening(basin.network), options)
-        more = {"solver": options.settings_for(keeper.basin).name, "warnings": tuple(warnings)}
+        started, rules = time.monotonic(), KeptPromise(basin, options)
+        release, users, warnings = assure(rules, start or State.opening(basin.network), options)
+        more = {"solver": options.settings_for(rules.basin).name, "warnings": tuple(warnings)}
         return self.unoperated(basin, options, start, release, started, assured=users, **more)
 
     def operator(self, basin: Basin, options: PlanOptions) -> KeptPromise:

@@ -1,7 +1,7 @@
 """The paper's method: choose how much inflow to count on, and pay for the risk."""
 
 from basinplan.basin.basin import Basin
-from basinplan.formulation.data import Outlook
+from basinplan.formulation.data import ModelInput
 from basinplan.formulation.kinds import STOCHASTIC
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.method import Method
@@ -18,11 +18,11 @@ class Stochastic(Method):
     accepts = ("points",)
     is_usual = True
 
-    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+    def model_input(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> ModelInput:
         known = basin.distributions
         if options.points:
             known = known.thinned(options.points)
-        return Outlook(basin, known, may_buy=may_buy)
+        return ModelInput(basin, known, may_buy=may_buy)
 
 
 METHOD = Stochastic()

@@ -8,12 +8,12 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input
-from basinplan.formulation.data import Outlook
+from basinplan.formulation.data import ModelInput
 from basinplan.planning.edits.provenance import made_with
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
 from basinplan.policies.method import AdaptingMethod
-from basinplan.policies.rules.season import longest_travel_time
+from basinplan.policies.rules.season_program import longest_travel_time
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
@@ -28,7 +28,7 @@ class RuledMethod(AdaptingMethod):
 
     buys = False
 
-    def outlook(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> Outlook:
+    def model_input(self, basin: Basin, options: PlanOptions, may_buy: bool = False) -> ModelInput:
         raise bad_input(
             f"this needs one program for the season, which the {self.name} method does not have",
             "Name another method.",

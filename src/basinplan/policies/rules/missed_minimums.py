@@ -4,12 +4,12 @@ import numpy as np
 
 from basinplan.arrays import Array, summed_by
 from basinplan.policies.rules.period import PeriodProgram
-from basinplan.simulation.policy import Lack
-from basinplan.solving.lexicographic import FEASIBLE
+from basinplan.simulation.policy import MissingWater
+from basinplan.solving.lexicographic.levels import FEASIBLE
 
 
 class MissedMinimums:
-    """Works out each run's `Lack` from its answer to a period's program."""
+    """Works out each run's `MissingWater` from its answer to a period's program."""
 
     def __init__(self, program: PeriodProgram) -> None:
         self._program, slots = program, program.season.slots
@@ -24,7 +24,7 @@ class MissedMinimums:
         self._users = len(users)
         self._user, self._of_user = np.nonzero(users[:, None] == self._slots)
 
-    def lack(self, x: Array, made_good: Array | None) -> Lack | None:
+    def lack(self, x: Array, made_good: Array | None) -> MissingWater | None:
         """None if nothing is missed.
 
         Args:
@@ -47,4 +47,4 @@ class MissedMinimums:
         # Water that is bought for storage stays there, unless a loss finds the reservoir empty.
         newly_stored = np.maximum(to_store - (0 if made_good is None else made_good), 0)
         lost = np.maximum(unmet_loss * scale - network.dead[:, None], 0)
-        return Lack(to_send + newly_stored, to_users, to_store - lost)
+        return MissingWater(to_send + newly_stored, to_users, to_store - lost)

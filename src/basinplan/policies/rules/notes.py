@@ -2,7 +2,7 @@
 
 from basinplan.basin.basin import Basin
 from basinplan.errors import listing
-from basinplan.policies.rules.aims import PIECES, serves_by_priority
+from basinplan.policies.rules.objectives import PIECES, serves_by_priority
 from basinplan.policies.rules.turbines import BANDS
 
 

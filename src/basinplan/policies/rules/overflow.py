@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.solving.equal_shares import EqualShares
-from basinplan.solving.lexicographic import FEASIBLE, Answers
+from basinplan.solving.lexicographic.equal_shares import EqualShares
+from basinplan.solving.lexicographic.levels import FEASIBLE, Answers
 
 MOST_BRANCHES = 200  # for one run and period, once an answer is in hand
 _SAME_MERIT = 1e-7

@@ -9,14 +9,16 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_sources_open, with_volumes
 from basinplan.errors import InputError, bad_input
+from basinplan.planning.certain_input import certain_input
 from basinplan.planning.edits.comparison import edits_of, unscaled
 from basinplan.planning.edits.description import ADDED, Edits
 from basinplan.planning.edits.model_file import ModelFile
-from basinplan.planning.outlooks import certain_outlook
-from basinplan.policies.rules.slots import KINDS, SeasonLimit, Slots
+from basinplan.policies.rules.season_index import KINDS, SeasonIndex, SeasonLimit
 
 
-def own_limits(basin: Basin, file: ModelFile, slots: Slots, is_followed: bool) -> list[SeasonLimit]:
+def own_limits(
+    basin: Basin, file: ModelFile, slots: SeasonIndex, is_followed: bool
+) -> list[SeasonLimit]:
     """The file's added constraints and tightened bounds. Any other edit is refused by name.
 
     Args:
@@ -46,11 +48,11 @@ def own_limits(basin: Basin, file: ModelFile, slots: Slots, is_followed: bool) -
 
 
 def _edits(basin: Basin, file: ModelFile, inflow: Array) -> Edits:
-    outlook = certain_outlook(basin, inflow, file, may_buy=False)
-    return edits_of(file, replace(outlook, needs_prices=False))
+    model_input = certain_input(basin, inflow, file, may_buy=False)
+    return edits_of(file, replace(model_input, needs_prices=False))
 
 
-def _limits(edits: Edits, slots: Slots) -> list[SeasonLimit]:
+def _limits(edits: Edits, slots: SeasonIndex) -> list[SeasonLimit]:
     compiled, file = edits.compiled, edits.file
     for edit in edits.summary():
         is_limit = (edit["kind"], edit["change"]) == ("constraint", ADDED) or edit[
@@ -79,7 +81,7 @@ def _limits(edits: Edits, slots: Slots) -> list[SeasonLimit]:
 
 
 def _moved_bounds(
-    edits: Edits, slot: Array, slots: Slots
+    edits: Edits, slot: Array, slots: SeasonIndex
 ) -> list[tuple[str, Array, Array, float, float]]:
     """Only the side that has moved is the user's. Our own minimums may be lowered by a stage."""
     network, program, rows = edits.compiled.instance.basin.network, unscaled(edits.compiled), []

@@ -1,4 +1,4 @@
-"""One period's program: its own equations, those of any periods looked ahead to, and what may give.
+"""One period's program: its own equations, those of any periods looked ahead to, and its slacks.
 
 Volumes in it are divided by the season's `scale`.
 """
@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.policies.rules import season as labels
-from basinplan.policies.rules.season import Season
-from basinplan.policies.rules.slots import KINDS, SeasonLimit
-from basinplan.solving.draft import Draft
+from basinplan.policies.rules import season_program as labels
+from basinplan.policies.rules.season_index import KINDS, SeasonLimit
+from basinplan.policies.rules.season_program import SeasonProgram
+from basinplan.solving.lexicographic.draft import Draft
 
-# What may give, from the last to do so to the first.
-GIVING = ("own limits", "ramps", "losses", "storage", "groups", "links", "users")
+# Soft constraints, highest priority first.
+SOFT_CONSTRAINTS = ("own limits", "ramps", "losses", "storage", "groups", "links", "users")
 
 
 class Part(NamedTuple):
@@ -27,8 +27,8 @@ class Part(NamedTuple):
     source: Array  # its column in the season's program
 
 
-class Miss(NamedTuple):
-    """A column that says how far a limit gives."""
+class Slack(NamedTuple):
+    """A column that says by how much a soft constraint is missed."""
 
     kind: str
     column: int
@@ -54,14 +54,14 @@ class PlacedLimit(NamedTuple):
 class PeriodProgram:
     """The program for the period with index t. Past columns are left out; the state stands in."""
 
-    def __init__(self, season: Season, t: int) -> None:
+    def __init__(self, season: SeasonProgram, t: int) -> None:
         self.season, self.network, self.t = season, season.network, t
         reach = (
             season.reach if season.is_followed else min(season.reach, self.network.periods - 1 - t)
         )
         self.steps = range(t, t + reach + 1)
         self.draft = Draft()
-        self.misses: list[Miss] = []
+        self.misses: list[Slack] = []
         self._place: dict[int, int] = {}  # for columns of the season's program
         self.release, self.flow, self.volume, self.spill = map(self._part, KINDS)
         self._water_rows()
@@ -97,7 +97,7 @@ class PeriodProgram:
         self.draft.enter(rows[position[place >= 0]], place[place >= 0], values[place >= 0])
         return rows, source
 
-    def _let_give(
+    def _soften(
         self,
         kind: str,
         rows: Array,
@@ -111,14 +111,14 @@ class PeriodProgram:
         self.draft.enter(rows, columns, sign)
         for n, column in enumerate(columns.tolist()):
             mended_by = () if source is None else (int(self.season.slot[source[n]]),)
-            self.misses.append(Miss(kind, column, int(ahead[n]), names[n], mended_by))
+            self.misses.append(Slack(kind, column, int(ahead[n]), names[n], mended_by))
         return columns
 
-    def _let_limit_give(
+    def _soften_limit(
         self, kind: str, row: Array, ahead: int, limit: SeasonLimit, sign: float = 1.0
     ) -> None:
         """The members that count towards it would have made it up alike, in their last period."""
-        self._let_give(kind, row, np.array([ahead]), [limit.label], sign)
+        self._soften(kind, row, np.array([ahead]), [limit.label], sign)
         period = np.where(sign * limit.weights > 0, self.season.slots.period[limit.slots], -1)
         if (period >= 0).any():
             helps = period == period.max()
@@ -131,7 +131,7 @@ class PeriodProgram:
         """Balances are in the order of the volumes. A loss that finds no water is left unmet."""
         self.balance = self.take_rows("balance")[0]
         unnamed = [""] * len(self.balance)
-        self.unmet_loss = self._let_give("losses", self.balance, self.volume.ahead, unnamed, -1.0)
+        self.unmet_loss = self._soften("losses", self.balance, self.volume.ahead, unnamed, -1.0)
         # Only this period's opening volume is a given; later ones are columns.
         self.availability = self.take_rows("availability")[0][: self.network.stored.sum()]
 
@@ -144,8 +144,8 @@ class PeriodProgram:
         self.ramped = np.array([position[*key[:3], key[3] - 2 - self.t] for key in keys], int)
         names = [labels.ramp_label(key) for key in keys]
         ahead, source = self.flow.ahead[self.ramped], self.flow.source[self.ramped]
-        self._let_give("ramps", self.ramp_rows, ahead, names, source=source)  # it falls too fast
-        self._let_give("ramps", self.ramp_rows, ahead, names, -1.0)
+        self._soften("ramps", self.ramp_rows, ahead, names, source=source)  # it falls too fast
+        self._soften("ramps", self.ramp_rows, ahead, names, -1.0)
 
     def _minimums(self) -> None:
         """x + miss ≥ minimum. Those of users and links are set later, as stages may lower them."""
@@ -170,7 +170,7 @@ class PeriodProgram:
     ) -> Array:
         rows = self.draft.rows(len(chosen), least)
         self.draft.enter(rows, part.columns[chosen])
-        self._let_give(kind, rows, part.ahead[chosen], names, source=part.source[chosen])
+        self._soften(kind, rows, part.ahead[chosen], names, source=part.source[chosen])
         return rows
 
     def _limits_in_reach(self) -> list[tuple[SeasonLimit, int]]:
@@ -200,7 +200,7 @@ class PeriodProgram:
             self.draft.enter(row, columns, limit.weights[is_here])
             ahead = min(limit.last + start - self.t, len(self.steps) - 1)
             sign = 1.0 if limit.lower > -np.inf else -1.0
-            self._let_limit_give("groups", row, ahead, limit, sign)
+            self._soften_limit("groups", row, ahead, limit, sign)
             return [PlacedLimit(int(row[0]), limit, is_past)]
 
         # Later periods may still make up for this one, as far as their own bounds let them.
@@ -213,9 +213,9 @@ class PeriodProgram:
         self.draft.enter(row, columns, limit.weights[is_here])
         kind = "own limits" if limit.is_own else "groups"
         if lower > -np.inf:
-            self._let_limit_give(kind, row, ends_ahead, limit)
+            self._soften_limit(kind, row, ends_ahead, limit)
         if limit.is_own and upper < np.inf:
-            self._let_limit_give(kind, row, ends_ahead, limit, -1.0)
+            self._soften_limit(kind, row, ends_ahead, limit, -1.0)
         placed = PlacedLimit(int(row[0]), limit, is_past)
         if limit.is_own or upper == np.inf or not is_later.any():
             return [placed]

@@ -11,19 +11,19 @@ from basinplan.basin.terms.term import Readings
 from basinplan.errors import SolverError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.planned import Promise
-from basinplan.policies.rules.aims import Aims
 from basinplan.policies.rules.bounds import Bounds, Demand
 from basinplan.policies.rules.missed_minimums import MissedMinimums
 from basinplan.policies.rules.notes import rule_warnings
+from basinplan.policies.rules.objectives import Objectives
 from basinplan.policies.rules.overflow import Spillways, solve_with_overflow
 from basinplan.policies.rules.period import PeriodProgram
-from basinplan.policies.rules.season import Season
+from basinplan.policies.rules.season_program import SeasonProgram
 from basinplan.simulation.allowance import Allowed, allowed_demand
-from basinplan.simulation.policy import Action, Ruling
+from basinplan.simulation.policy import Action, RulesOutcome
 from basinplan.simulation.state import State
-from basinplan.solving.bunching import suits_bunching
-from basinplan.solving.equal_shares import EqualShares
-from basinplan.solving.lexicographic import FEASIBLE, Levels
+from basinplan.solving.lexicographic.bunching import suits_bunching
+from basinplan.solving.lexicographic.equal_shares import EqualShares
+from basinplan.solving.lexicographic.levels import FEASIBLE, Levels
 
 
 class Rules:
@@ -45,13 +45,13 @@ class Rules:
         variants: Variants | None = None,
     ) -> None:
         self.basin, self.variants = basin, variants
-        self.season = Season(basin, options.model_for_rules(), options.is_followed)
+        self.season = SeasonProgram(basin, options.model_for_rules(), options.is_followed)
         self._periods: dict[int, _Period] = {}
         self._solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
 
     @property
     def limit_labels(self) -> list[str]:
-        """What each row of a ruling's `missed` is about."""
+        """What each row of `RulesOutcome`'s `missed` is about."""
         return list(self.season.labels)
 
     @property
@@ -115,21 +115,21 @@ def opening_allowance(basin: Basin, state: State) -> Array:
 
 class _Period:
     def __init__(self, program: PeriodProgram, solvers: dict[bytes, EqualShares]) -> None:
-        self.program, aims = program, Aims(program)
+        self.program, objectives = program, Objectives(program)
         matrix = program.draft.matrix()
         # A ramp of 0 has equal sides too, but they are lifted in some runs.
         is_equation = matrix.lower == matrix.upper
         is_equation[[*program.ramp_rows, *(limit.row for limit in program.limits)]] = False
-        levels = Levels.of(matrix, aims.costs(), is_equation)
-        key = levels.content() + bytes(str([tier.level for tier in aims.tiers]), "ascii")
+        levels = Levels.of(matrix, objectives.costs(), is_equation)
+        key = levels.content() + bytes(str([tier.level for tier in objectives.tiers]), "ascii")
         if key not in solvers:
-            solvers[key] = EqualShares(levels, aims.tiers)
-        self.solver, self._bounds = solvers[key], Bounds(program, matrix, aims.paid)
-        routed = aims.routed
+            solvers[key] = EqualShares(levels, objectives.tiers)
+        self.solver, self._bounds = solvers[key], Bounds(program, matrix, objectives.paid)
+        routed = objectives.routed
         self._spillways = Spillways(
             program.volume.columns[routed],
             program.spill.columns[routed],
-            aims.overflow,
+            objectives.overflow,
             program.spill.ahead[routed] > 0,
         )
         self._users = int(np.count_nonzero(program.release.ahead == 0))
@@ -165,8 +165,8 @@ class _Period:
         delivered = np.minimum(orders[: self._users], demand)
         flow = np.minimum(orders[self._users :], allowed.capacity[: self._links])
         lack = self._minimums.lack(x, state.made_good)
-        ruling = Ruling(in_force, demand, missed, season.labels, lack)
-        return Action(delivered, flow, ruling=ruling)
+        by_rules = RulesOutcome(in_force, demand, missed, season.labels, lack)
+        return Action(delivered, flow, by_rules=by_rules)
 
     def _solved(self, lower: Array, upper: Array) -> Array:
         """Each run's answer. Water cannot pass through a reservoir whose own losses are unmet."""

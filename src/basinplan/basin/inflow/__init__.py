@@ -1,0 +1,1 @@
+"""A basin's inflow: distributions, the history, forecasts and synthetic years."""

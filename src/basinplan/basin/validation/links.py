@@ -1,0 +1,59 @@
+"""The links table."""
+
+from basinplan import limits
+from basinplan.basin.calendar import Calendar
+from basinplan.basin.rows import (
+    Description,
+    link_label,
+)
+from basinplan.basin.validation.common import (
+    Doubts,
+    ResolvedBasin,
+    at_most,
+    check_curve,
+    not_negative,
+    unique,
+)
+from basinplan.errors import Diagnostics
+
+_LONGEST_DELAY = 45  # days
+
+
+def check_links(basin: Description, found: Diagnostics) -> None:
+    rows = basin.links
+    remedy = "Delete one, or give parallel links different names in the name column."
+    unique(rows, ((r.key, r.period) for r in rows), "from, to, name and period", remedy, found)
+    for row in rows:
+        not_negative(row, found, "capacity", "minimum", "delay", "initial_flow", "ramp")
+        not_negative(row, found, "energy_price", "power")
+        if row.delay > limits.PERIODS:
+            message = f"a delay of {row.delay:g} periods is beyond the limit of {limits.PERIODS:,}"
+            found.error(row.place, "delay", message, "Give it in periods.")
+        at_most(row, found, "minimum", row.capacity, "capacity")
+        check_curve(row, found)
+        if row.source == row.target:
+            message = f"the link leads from {row.source} to itself"
+            found.error(row.place, "to", message, "Name another reservoir, or none.")
+        if row.shape == "exp" and row.cost < 0:
+            message = "an exp curve with a negative cost is not convex"
+            found.error(row.place, "cost", message, "Use shape quadratic for a fading benefit.")
+
+
+def total_loss(basin: ResolvedBasin) -> Doubts:
+    for row in basin.rows.links:
+        if row.loss == 1 and row.target:
+            message = f"a loss of 1 is 100%, so nothing reaches {row.target}"
+            yield row.place, "loss", message, "For one per cent, write 0.01 or 1%."
+
+
+def long_delays(basin: ResolvedBasin) -> Doubts:
+    settings = basin.rows.settings
+    calendar = Calendar.of(settings.period_length, settings.start or "January")
+    days = calendar.days(settings.periods).mean() if calendar else 0
+    for row in {row.key: row for row in basin.rows.links if row.delay > 1}.values():
+        if row.delay * days > _LONGEST_DELAY or row.delay >= settings.periods:
+            length = f"{row.delay * days:,.0f} days" if days else "longer than the season"
+            message = (
+                f"the delay of {link_label(*row.key)} is {row.delay:g} periods, which is {length}"
+            )
+            yield row.place, "delay", message, "If it is in days, head the column delay (days)."

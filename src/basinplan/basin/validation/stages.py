@@ -1,0 +1,154 @@
+"""The stages and restrictions tables."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.rows import (
+    Description,
+    Percentage,
+    Stage,
+    all_names,
+    rows_in_force,
+)
+from basinplan.basin.stages import as_volume, summed_reservoirs
+from basinplan.basin.validation.common import Doubts, ResolvedBasin, unique
+from basinplan.errors import Diagnostics, amount, listing, suggest
+
+_FAR_ABOVE = 1.5  # times the capacity
+_FAR_BELOW = 0.01  # of the capacity, for a volume that looks like a share
+
+
+def check_repeats(basin: Description, found: Diagnostics) -> None:
+    tables: tuple[tuple[Any, str], ...] = (
+        (basin.stages, "stage, reservoir and period"),
+        (basin.restrictions, "stage, group and period"),
+    )
+    for rows, what in tables:
+        unique(rows, ((row.key, row.period) for row in rows), what, "Delete one.", found)
+
+
+def check_stages(basin: Description, found: Diagnostics) -> None:
+    names = [row.name for row in basin.reservoirs]
+    stated: dict[str, Stage] = {}
+    for row in basin.stages:
+        summed = summed_reservoirs(row.reservoir, names)
+        for name in summed:
+            if name not in names:
+                remedy = suggest(name, names, "Add it to the reservoirs table.")
+                found.error(row.place, "reservoir", f"unknown reservoir {name!r}", remedy)
+            elif summed.count(name) > 1:
+                found.error(row.place, "reservoir", f"{name} is summed twice", "Name it once.")
+        if row.once_in is None or math.isnan(row.once_in):
+            continue
+        first = stated.setdefault(row.stage, row)
+        if row.once_in < 1:
+            message = f"a stage cannot be in force once in {row.once_in:g} years"
+            found.error(row.place, "once_in", message, "For one year in twenty, write 20.")
+        elif first.once_in != row.once_in:
+            message = f"row {first.place.row} gives {row.stage} a once_in of {first.once_in:g}"
+            found.error(row.place, "once_in", message, "Give a stage one level of service.")
+
+
+def capacities(basin: Description) -> Iterator[tuple[Stage, Array]]:
+    """Each row of stages, with its reservoirs' whole capacity in the periods in which it holds."""
+    periods = basin.settings.periods
+    capacity = {row.name: np.full(periods, float(row.capacity)) for row in basin.reservoirs}
+    for own in basin.storage:
+        if own.capacity is not None and own.reservoir in capacity and 1 <= own.period <= periods:
+            capacity[own.reservoir][own.period - 1] = own.capacity
+    when: dict[int, list[int]] = {}
+    for key, number in rows_in_force(basin.stages, periods).items():
+        when.setdefault(number, []).append(key[-1] - 1)
+    for number, held in when.items():
+        row = basin.stages[number]
+        summed = summed_reservoirs(row.reservoir, capacity)
+        if set(summed) <= set(capacity):
+            yield row, np.sum([capacity[name][held] for name in summed], axis=0)
+
+
+def check_control_curves(basin: Description, found: Diagnostics) -> None:
+    for row, capacity in capacities(basin):
+        if not capacity.any():
+            message = f"{row.reservoir} stores no water, so it cannot set off a stage"
+            found.error(row.place, "reservoir", message, "Name a reservoir with a capacity.")
+            continue
+        for column in ("below", "until"):
+            if (level := getattr(row, column)) is not None:
+                _level(row, column, level, float(capacity.max()), found)
+        if row.until is None:
+            continue
+        if np.any(as_volume(row.until, capacity) < as_volume(row.below, capacity) * (1 - 1e-12)):
+            found.error(
+                row.place,
+                "until",
+                f"until ({_shown(row.until)}) is under below ({_shown(row.below)})",
+                "A stage starts under below and lasts while storage is under until, so swap "
+                "them or leave until blank.",
+            )
+
+
+def _level(
+    row: Stage, column: str, level: float | Percentage, capacity: float, found: Diagnostics
+) -> None:
+    volume = as_volume(level, capacity)
+    whole = f"the capacity of {row.reservoir} ({amount(capacity)})"
+    if volume < 0 or volume > _FAR_ABOVE * capacity:
+        remedy = "Give a volume in the basin's unit, or a percentage such as 40%."
+        found.error(row.place, column, f"{_shown(level)} is far outside {whole}", remedy)
+    elif not isinstance(level, Percentage) and 0 < level <= min(1, _FAR_BELOW * capacity):
+        message = f"{level:g} would be read as a volume, which is next to nothing beside {whole}"
+        remedy = f"If it is a share, write {Percentage(level)}. Otherwise give it as a percentage."
+        found.error(row.place, column, message, remedy)
+
+
+def _shown(level: float | Percentage) -> str:
+    return str(level) if isinstance(level, Percentage) else f"{level:.12g}"
+
+
+def check_stage_names(basin: Description, found: Diagnostics) -> None:
+    known = list(dict.fromkeys(row.stage for row in basin.stages))
+    mentions = [(row.place, "stage", row.stage) for row in basin.restrictions]
+    mentions += [(row.place, "only_in", row.only_in) for row in basin.links if row.only_in]
+    otherwise = "Add it to stages.csv" + (f", or use one of: {listing(known)}." if known else ".")
+    for place, column, name in mentions:
+        if name not in known:
+            found.error(place, column, f"unknown stage {name!r}", suggest(name, known, otherwise))
+
+
+def check_restricted_groups(basin: Description, found: Diagnostics) -> None:
+    known = all_names((*basin.demands, *basin.links)) if basin.restrictions else set()
+    for row in basin.restrictions:
+        if row.group not in known:
+            otherwise = "Use a user's or a link's name, or a name from their group column."
+            message = f"no group, user or link is called {row.group!r}"
+            found.error(row.place, "group", message, suggest(row.group, sorted(known), otherwise))
+
+
+def idle_curves(resolved: ResolvedBasin) -> Doubts:
+    basin = resolved.rows
+    dead = {row.name: row.dead for row in basin.reservoirs}
+    for row, capacity in capacities(basin):
+        below = as_volume(row.below, capacity)
+        until = below if row.until is None else as_volume(row.until, capacity)
+        least = sum(dead[name] for name in summed_reservoirs(row.reservoir, dead))
+        if np.any(until > capacity * (1 + 1e-12)):
+            message = f"the level is above the capacity, so {row.stage} holds even when all is full"
+            yield row.place, "below" if row.until is None else "until", message, "Check it."
+        elif np.all((below > 0) & (below <= least)):
+            message = f"the level is within the dead storage, so no release sets off {row.stage}"
+            yield row.place, "below", message, "Count the dead storage in it."
+
+
+def idle_restrictions(resolved: ResolvedBasin) -> Doubts:
+    basin = resolved.rows
+    if not basin.restrictions:
+        return
+    affected = all_names((*basin.demands, *(row for row in basin.links if row.minimum)))
+    for row in basin.restrictions:
+        if row.group not in affected:
+            message = f"a share lowers only a link's minimum, and {row.group} has none"
+            yield row.place, "group", message, "Give it a minimum, or restrict its users."

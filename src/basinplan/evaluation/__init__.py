@@ -1,1 +1,0 @@
-"""Plans, comparisons, backtests and sweeps. Each chooses its seasons and calls the one loop."""

@@ -1,1 +1,0 @@
-"""Searches that run the rules many times: yield, size and the tuning of control curves."""

@@ -1,0 +1,1 @@
+"""From text to typed tables: encodings, sheets, numerals, dates and units."""

@@ -1,0 +1,250 @@
+"""A sheet's cells turned into the typed columns of one table."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from basinplan.basin.inflow.forecast import forecast_reach
+from basinplan.basin.rows import Percentage, Settings
+from basinplan.basin.schema import HISTORY, SCENARIOS, Field, Table
+from basinplan.basin.units import parse_unit, units_in
+from basinplan.errors import Diagnostics, Place, suggest
+from basinplan.files.tables.conversion import conversion, dated
+from basinplan.files.tables.dates import read_dates
+from basinplan.files.tables.layout import clean_name, find_layout, header_score, heading, keyword
+from basinplan.files.tables.numerals import Numerals, Unreadable
+from basinplan.files.tables.period_cells import read_span
+from basinplan.files.tables.sheets import UNCALCULATED, Cells, Sheet, read_csv
+from basinplan.files.tables.typed_columns import TypedColumns, resolve
+from basinplan.files.tables.wide_tables import lengthen
+
+NUMERIC = ("number", "limit", "fraction", "reading", "level")
+LONGEST_NAME = 200
+_IN_PLACE_OF_A_FAULT: dict[str, Any] = {"date": 0, "period": (0, 0), "span": (0, 0)}
+_IN_PLACE_OF_A_FAULT |= dict.fromkeys(NUMERIC, math.nan)
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffd-\uffff]")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the user has said about how their files are written."""
+
+    encoding: str = ""
+    decimal: str = ""
+    date_order: str = ""
+
+
+def read_table_file(path: Path, table: Table, found: Diagnostics, encoding: str = "") -> Sheet:
+    return read_csv(path, found, lambda rows: header_score(rows, table.columns)[:2], encoding)
+
+
+def check_name(name: str) -> str:
+    if name == UNCALCULATED or name in ("#REF!", "#NAME?", "#VALUE!"):
+        raise Unreadable("this formula has no usable value", "Mend it and save the workbook.")
+    if _CONTROL.search(name) or len(name) > LONGEST_NAME:
+        message = f"{name[:40]!r} holds a line break or control character, or is too long"
+        raise Unreadable(
+            message, f"Use up to {LONGEST_NAME} ordinary characters; close any quotes."
+        )
+    return name
+
+
+class TableReader:
+    """Reads the tables of one basin, which share its settings and spelling."""
+
+    def __init__(
+        self,
+        settings: Settings | None,
+        spelling: Spelling,
+        found: Diagnostics,
+        sheets: Iterable[Sheet] = (),
+    ) -> None:
+        self.settings, self.spelling, self.found = settings, spelling, found
+        self.reservoirs: Collection[str] = ()
+        self.has_record = False  # if so, the scenarios are a forecast, which may outrun the season
+        self._commas = any(map(has_decimal_commas, sheets))
+
+    def read(self, sheet: Sheet, table: Table) -> TypedColumns | None:
+        """None if a required column is missing. Every fault goes to the findings."""
+        layout = find_layout(sheet, table.columns, ",".join(table.columns), self.found)
+        layout = lengthen(layout, table, self.reservoirs, self.found)
+        columns, reach = TypedColumns(layout), 0
+        if table is SCENARIOS and self.has_record and self.settings:
+            reach = forecast_reach(self.settings)
+        cells = self._match_headers(columns, table)
+        if any(each.required and each.name not in cells for each in table.fields):
+            return None
+        numeric = [each for each in table.fields if each.kind in NUMERIC and each.name in cells]
+        self._check_titles(columns, numeric)
+        # Among files with decimal commas, a point is as doubtful as in a file with semicolons.
+        is_doubtful = self._commas and sheet.delimiter not in (",", "")
+        numerals = Numerals(
+            (cells[each.name] for each in numeric),
+            ";" if is_doubtful else sheet.delimiter,
+            self.spelling.decimal,
+            'decimal = "." or decimal = "," in basin.toml',
+        )
+        for each in table.fields:
+            if each.name not in cells:
+                columns.values[each.name] = [each.default], np.zeros(len(layout.numbers), int)
+                continue
+            if (unit := columns.units.get(each.name)) and unit.is_share:
+                del columns.units[each.name]
+            if unit and unit.is_share and unit.factor < 1:
+                cells[each.name] = [_as_percent(cell) for cell in cells[each.name]]
+            plain = numerals.column(cells[each.name], each.kind) if each in numeric else None
+            if plain is not None:
+                columns.values[each.name] = plain, np.arange(len(plain))
+            else:
+                parse = self._parser(each, cells[each.name], numerals, sheet, reach)
+                self._convert(columns, each, cells[each.name], parse)
+        resolve(columns, table, self.settings, reach)
+        return columns
+
+    def _match_headers(self, columns: TypedColumns, table: Table) -> dict[str, Cells]:
+        layout = columns.layout
+        place = Place(layout.file, layout.header_row)
+        cells: dict[str, Cells] = {}
+        for header, column in zip(layout.headers, layout.columns, strict=True):
+            name, unit = heading(header)
+            if name not in table.columns:
+                self.found.error(
+                    place, header.strip()[:60], "unknown column", suggest(name, table.columns)
+                )
+                continue
+            if name in cells:
+                self.found.error(place, name, "the column appears twice", "Delete one.")
+            if unit and self.settings:
+                try:
+                    stated = conversion(
+                        unit, table.fields[table.columns.index(name)], self.settings
+                    )
+                    if stated.per and table is not HISTORY:
+                        dated(self.settings, stated.per)
+                    columns.units[name] = stated
+                except Unreadable as fault:
+                    self.found.error(place, name, *fault.args)
+            cells[name] = column
+        for each in table.fields:
+            if each.required and each.name not in cells:
+                self.found.error(
+                    place, each.name, "this column is missing", "Add it to the header."
+                )
+        return cells
+
+    def _check_titles(self, columns: TypedColumns, numeric: list[Field]) -> None:
+        """A title does not say which columns its unit is for, so it is never used to convert."""
+        bare = [
+            each.name
+            for each in numeric
+            if each.measure in ("volume", "flow") and each.name not in columns.units
+        ]
+        if not (bare and self.settings):
+            return
+        own = parse_unit(self.settings.volume_unit)
+        for number, title in columns.layout.titles:
+            units = units_in(re.sub(r"(?i)\bfrom \S+", "", title))
+            if not own:
+                units = [unit for unit in units if unit.is_rate]
+            if units and not (own and any(own.is_like(each) for each in units)):
+                is_sure = re.search(r"(?i)[(\[/]|\bin\b", title) or units[0].is_rate
+                (self.found.error if is_sure else self.found.warn)(
+                    Place(columns.layout.file, number),
+                    "",
+                    f"the title says {units[0].name}, but the numbers would be read as "
+                    f"{self.settings.volume_unit or 'volumes'}",
+                    f"Put the unit in brackets in the heading of {bare[0]}, or delete it here.",
+                )
+
+    def _parser(
+        self, column: Field, cells: Cells, numerals: Numerals, sheet: Sheet, reach: int
+    ) -> Callable[[str], Any]:
+        if column.kind == "name":
+            return lambda cell: check_name(clean_name(cell, guarded=bool(sheet.delimiter)))
+        if column.kind == "choice":
+            return lambda cell: _choice(cell, column.choices)
+        if column.kind in ("period", "span"):
+            return lambda cell: read_span(cell, self.settings, reach)
+        if column.kind == "fraction":
+            return lambda cell: _fraction(numerals.read(cell, "fraction"))
+        if column.kind == "level":
+            return lambda cell: _level(cell, numerals)
+        if column.kind != "date":
+            return lambda cell: numerals.read(cell, column.kind)
+        setting = 'date_order = "dmy" or "mdy" in basin.toml'
+        dates = read_dates(cells, self.spelling.date_order, setting)
+        for note in dates.notes:
+            self.found.warn(Place(sheet.file), "date", note)
+
+        def day(cell: str) -> int:
+            if cell not in dates.days:
+                raise Unreadable(*dates.faults.get(cell, ()))
+            return dates.days[cell]
+
+        return day
+
+    def _convert(
+        self, columns: TypedColumns, column: Field, cells: Cells, parse: Callable[[str], Any]
+    ) -> None:
+        # A cell stored as a number and the same characters stored as text may differ in meaning.
+        keys: Any = cells
+        if column.kind in NUMERIC and len(set(map(type, cells))) > 1:
+            keys = [(cell, type(cell)) for cell in cells]
+        distinct = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+        position = np.fromiter(map(distinct.__getitem__, keys), int, len(cells))
+        values, faults = [], {}
+        for number, key in enumerate(distinct):
+            cell = key if isinstance(key, str) else key[0]
+            try:
+                if clean_name(cell):
+                    values.append(parse(cell))
+                elif column.required and column.kind != "reading":
+                    raise Unreadable("the cell is blank", f"Fill in the {column.name}.")
+                else:
+                    values.append(column.default)
+            except Unreadable as fault:
+                values.append(_IN_PLACE_OF_A_FAULT.get(column.kind, ""))
+                faults[number] = fault.args
+        for entry in np.flatnonzero(np.isin(position, list(faults))).tolist():
+            if fault_text := faults[position[entry]]:
+                self.found.error(columns.layout.place(entry), column.name, *fault_text)
+            if column.kind in ("name", "period", "span", "date") or column.name == "probability":
+                columns.unusable.add(entry)
+        columns.values[column.name] = values, position
+
+
+def has_decimal_commas(sheet: Sheet) -> bool:
+    if sheet.delimiter in (",", ""):
+        return False
+    text = " ".join(cell for row in sheet.rows[:200] for cell in row)
+    commas = re.search(r"\d,(\d\d?|\d{4,})\b", text)
+    return bool(commas or (sheet.delimiter == ";" and not re.search(r"\d\.\d", text)))
+
+
+def _as_percent(cell: str) -> str:
+    return type(cell)(f"{cell}%") if clean_name(cell) and "%" not in cell else cell
+
+
+def _fraction(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise Unreadable(
+            f"{value:g} is not between 0 and 1", "Write a fraction (0.05) or a percentage (5%)."
+        )
+    return value
+
+
+def _level(cell: str, numerals: Numerals) -> float | Percentage:
+    number = numerals.read(cell, "fraction")
+    return Percentage(number) if clean_name(cell).endswith("%") else number
+
+
+def _choice(cell: str, choices: tuple[str, ...]) -> str:
+    for choice in choices:
+        if keyword(choice) == keyword(cell):
+            return choice
+    raise Unreadable(f"{cell.strip()[:40]!r} is not allowed here", suggest(cell.strip(), choices))

@@ -1,0 +1,1 @@
+"""The sets, parameters, variables and constraints, a block to a file."""

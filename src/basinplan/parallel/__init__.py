@@ -1,0 +1,1 @@
+"""Independent tasks on the local cores or on Dask, and resuming them."""

@@ -1,0 +1,64 @@
+"""One numbering for all that is decided in a season, and limits that are written in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.errors import bad_input
+from basinplan.simulation.state import State
+
+KINDS = ("release", "flow", "volume", "spill")  # the variables, by their names in the models
+
+
+class SeasonIndex:
+    """A slot for each release entry, link entry, volume and spill, in that order."""
+
+    def __init__(self, basin: Basin) -> None:
+        self.network = network = basin.network
+        users, cells = network.releases, network.capacity.size
+        sizes = [len(users), len(network.transfers), cells, cells]
+        self.first = dict(zip(KINDS, np.cumsum([0, *sizes]).tolist(), strict=False))
+        of_cell = np.arange(cells) % network.periods
+        self.period = np.r_[users.period, network.transfers.period, of_cell, of_cell]
+        in_cell = np.arange(cells) // network.periods
+        self.reservoir = np.r_[users.source, network.transfers.source, in_cell, in_cell]
+        self._kind = np.repeat(KINDS, sizes)
+        greatest = [users.maximum, network.open_capacity, network.capacity.ravel()]
+        self.most = np.concatenate([*greatest, np.full(cells, np.inf)])
+        self.priority = np.full(len(self.period), np.nan)  # only users have one
+        self.priority[: len(users)] = [row.priority or 1 for row in users.rows]
+
+    def are_of(self, kind: str, slots: Array) -> Array:
+        """Whether each of these slots is of this one of the `KINDS`."""
+        return self._kind[slots] == kind
+
+    def past(self, state: State, slots: Array, weights: Array) -> Array:
+        """The weighted sum of what these slots came to in each run. Their periods have passed."""
+        assert state.past_volume is not None and state.past_spill is not None
+        total = np.zeros(state.volume.shape[1])
+        tables = (state.delivered, state.flow, state.past_volume, state.past_spill)
+        for first, table in zip(self.first.values(), tables, strict=True):
+            rows = table.reshape(-1, len(total))
+            is_here = (first <= slots) & (slots < first + len(rows))
+            total += weights[is_here] @ rows[slots[is_here] - first]
+        if np.isnan(total).any():
+            raise bad_input(
+                "a limit in your model needs a volume or a spill from before this period",
+                "Only today's volumes are known. Write it on those, or on releases and flows.",
+            )
+        return total
+
+
+class SeasonLimit(NamedTuple):
+    """lower ≤ Σ weights·slots ≤ upper, within one season: a group's limit, or a user's own."""
+
+    label: str  # says what was missed, if it has to give
+    slots: Array
+    weights: Array
+    lower: float
+    upper: float
+    last: int  # the index of the last period that it covers
+    is_own: bool = False
+    is_ratio: bool = False  # it holds at every step for the sums so far, and either side may give

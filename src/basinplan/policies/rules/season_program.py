@@ -1,0 +1,173 @@
+"""A whole season's equations, from the models' own blocks. Each period's program is cut from it."""
+
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array, paused_collection, positions_by
+from basinplan.basin.basin import Basin
+from basinplan.basin.changes import with_sources_open, without_dam_works, wrapped_round
+from basinplan.basin.network import Network
+from basinplan.basin.rows import link_label, user_label
+from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.data import ModelInput
+from basinplan.formulation.instance_transforms import pass_on_overflow
+from basinplan.formulation.kinds import DETERMINISTIC
+from basinplan.formulation.reference import reference_model
+from basinplan.planning.compiling import compile_model
+from basinplan.planning.edits.comparison import unscaled
+from basinplan.planning.edits.model_file import ModelFile
+from basinplan.policies.rules.own_limits import own_limits
+from basinplan.policies.rules.season_index import KINDS, SeasonIndex, SeasonLimit
+
+_COLUMNS = (*KINDS, "below_target")
+_ROWS = ("balance", "availability", "flow_change", "rule_curve")
+
+
+class SeasonProgram:
+    """The equations reach from one period before the season to `reach` periods after it, so that
+    every period has a past and can look ahead. *Step* t of them is the season's period t.
+
+    `program` is in the basin's units. `slot` gives each of its columns' place in the season.
+    """
+
+    def __init__(self, basin: Basin, file: ModelFile, is_followed: bool) -> None:
+        self.basin, self.network, self.is_followed = basin, basin.network, is_followed
+        self.reach, self.slots = longest_travel_time(basin.network), SeasonIndex(basin)
+        own = own_limits(basin, file, self.slots, is_followed)
+        # Heads and outlets depend on each run's volumes, so they come in through its bounds.
+        wrapped = wrapped_round(without_dam_works(with_sources_open(basin)), self.reach)
+        model_input = ModelInput(wrapped, wrapped.distributions, needs_prices=False)
+        with paused_collection():
+            instance = reference_model(DETERMINISTIC).create_instance(model_input)
+            pass_on_overflow(instance)
+            self.compiled = compile_model(instance)
+        self.program, self.scale = unscaled(self.compiled), self.compiled.volume
+        self._entries = positions_by(self.program.rows.row, len(self.program.rows))
+        self._steps = wrapped.periods
+        self._place_columns(ours(instance))
+        self._place_rows()
+        self.limits = [*self._group_limits(), *own]
+        self.limits_in: list[list[int]] = [[] for _ in range(basin.periods)]
+        for number, limit in enumerate(self.limits):
+            for t in {*self.slots.period[limit.slots].tolist(), limit.last}:
+                self.limits_in[t].append(number)
+        self.labels = self._labels()
+
+    def _place_columns(self, components: dict[str, Any]) -> None:
+        network, width = self.network, len(self.program)
+        self.step, self.slot = np.full((2, width), -1)
+        self._columns: dict[str, list[Array]] = {}
+        for name in _COLUMNS:
+            columns, keys = self.compiled.columns(name), list(components[name])
+            self.step[columns] = [key[-1] - 2 for key in keys]
+            by_step = positions_by(self.step[columns] + 1, self._steps)[1:]
+            self._columns[name] = [columns[positions] for positions in by_step]
+            if name in KINDS:
+                place = self._places(name)
+                own = [(*key[:-1], (key[-1] - 2) % network.periods + 1) for key in keys]
+                self.slot[columns] = [self.slots.first[name] + place[key] for key in own]
+
+    def _places(self, name: str) -> dict[tuple[Any, ...], int]:
+        network = self.network
+        cells = tuple((n, t + 1) for n in network.names for t in range(network.periods))
+        keys = {"release": network.releases.keys, "flow": network.transfers.keys}.get(name, cells)
+        return {key: number for number, key in enumerate(keys)}
+
+    def _place_rows(self) -> None:
+        self._rows: dict[str, list[Array]] = {}
+        for name in _ROWS:
+            rows = self.compiled.rows(name)
+            steps = np.array([self.key(row)[-1] - 1 for row in rows], int)
+            self._rows[name] = [rows[each] for each in positions_by(steps, self._steps)[1:]]
+
+    def key(self, row: int) -> tuple[Any, ...]:
+        """The row's index in its Pyomo constraint."""
+        return self.compiled.constraints[row].index()
+
+    def columns(self, name: str, steps: range) -> Array:
+        return np.concatenate([self._columns[name][step] for step in steps])
+
+    def rows(self, name: str, steps: range) -> Array:
+        return np.concatenate([self._rows[name][step] for step in steps])
+
+    def terms(self, rows: Array) -> tuple[Array, Array, Array]:
+        """Each entry of these rows, as its position among them, its column and its value."""
+        parts = [self._entries[row] for row in rows]
+        entries, matrix = np.concatenate([np.zeros(0, int), *parts]), self.program.rows
+        position = np.repeat(np.arange(len(rows)), np.array([len(part) for part in parts], int))
+        return position, matrix.column[entries], matrix.value[entries]
+
+    def _group_limits(self) -> list[SeasonLimit]:
+        limits, matrix = [], self.program.rows
+        for row in self.compiled.rows("group_total"):
+            _, columns, weights = self.terms(np.array([row]))
+            group, _, last, _ = self.key(row)
+            sides = float(matrix.lower[row]), float(matrix.upper[row])
+            label = f"the minimum of group {group}"
+            limits.append(SeasonLimit(label, self.slot[columns], weights, *sides, last - 2))
+        for row in self.compiled.rows("group_ratio"):
+            _, columns, weights = self.terms(np.array([row]))
+            side, group, _, last, number = self.key(row)
+            sides = float(matrix.lower[row]), float(matrix.upper[row])
+            label = f"the {side} ratio of group {group} to {self.basin.limits[number - 1].per}"
+            limit = SeasonLimit(label, self.slot[columns], weights, *sides, last - 2, is_ratio=True)
+            limits.append(limit)
+        return limits
+
+    def _labels(self) -> dict[str, int]:
+        """A number for each limit that may have to give."""
+        network, basin = self.network, self.basin
+        kept = np.flatnonzero((network.lower > network.dead[:, None]).any(axis=1))
+        labels = [limit.label for limit in self.limits if limit.is_own]
+        labels += [ramp_label(row.key) for row in basin.links if row.ramp < np.inf]
+        labels += [storage_label(network.names[n]) for n in kept]
+        labels += [limit.label for limit in self.limits if limit.lower > 0 or limit.is_ratio]
+        labels += [flow_label(row.key) for row in basin.links if row.minimum]
+        labels += [release_label(row.key) for row in basin.demands if row.minimum]
+        return {label: number for number, label in enumerate(dict.fromkeys(labels))}
+
+
+def ramp_label(key: tuple[Any, ...]) -> str:
+    return f"the ramp of {link_label(*key[:3])}"
+
+
+def storage_label(reservoir: str) -> str:
+    return f"the minimum storage of {reservoir}"
+
+
+def flow_label(key: tuple[Any, ...]) -> str:
+    return f"the minimum flow of {link_label(*key[:3])}"
+
+
+def release_label(key: tuple[Any, ...]) -> str:
+    return f"the minimum of {user_label(*key[:2])}"
+
+
+def longest_travel_time(network: Network) -> int:
+    """The most periods that water takes along a chain of links, without going round a loop."""
+    arrives = network.target >= 0
+    if not network.delay[arrives].any():
+        return 0
+    spills, returns, count = (
+        np.flatnonzero(network.spill_to >= 0),
+        network.returns,
+        len(network.names),
+    )
+    source = np.r_[
+        network.transfers.source[arrives], spills, network.releases.source[returns.entry]
+    ]
+    target = np.r_[network.target[arrives], network.spill_to[spills], returns.reservoir]
+    time = np.zeros(len(source))
+    time[: arrives.sum()] = np.ceil(network.delay[arrives])
+
+    # Floyd and Warshall's method gives the quickest way between any two, and so finds the loops.
+    quickest = np.where(np.eye(count, dtype=bool), 0, np.inf)
+    np.minimum.at(quickest, (source, target), time)
+    for middle in range(count):
+        np.minimum(quickest, quickest[:, middle, None] + quickest[middle], out=quickest)
+    outside_loops = np.where(np.isfinite(quickest[target, source]), 0, time)
+    farthest = np.zeros(count)
+    for _ in range(count):
+        np.maximum.at(farthest, target, farthest[source] + outside_loops)
+    return int(max(farthest.max(), time.max(), quickest[np.isfinite(quickest)].max()))

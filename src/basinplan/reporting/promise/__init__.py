@@ -1,0 +1,1 @@
+"""Plans, comparisons and backtests, in words, tables and figures."""

@@ -1,0 +1,1 @@
+"""A run of the rules, in words, figures and files."""

@@ -1,0 +1,122 @@
+"""The report on a basin that is run by its rules. It speaks of water alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from basinplan.basin.basin import Basin
+from basinplan.basin.rows import Percentage, link_label, user_label
+from basinplan.errors import amount
+from basinplan.policies.assured.promise import RELIABILITY
+from basinplan.policies.rules.objectives import serves_by_priority
+from basinplan.reporting.page import filled_page, page_notes
+from basinplan.reporting.promise.screens import allocation_notes
+from basinplan.reporting.promise.study_tables import allocation_table
+from basinplan.reporting.reliability import run_text
+from basinplan.reporting.reliability.run_figures import run_figures
+from basinplan.reporting.supply.search_figures import yield_figure
+from basinplan.reporting.supply.search_text import yield_answer
+from basinplan.reporting.text import Table, percent
+from basinplan.studies.supply.rule_study import RuleStudy
+
+
+class RuleReport:
+    """The figures and the page for a study of the rules."""
+
+    def __init__(self, study: RuleStudy) -> None:
+        self.study = study
+
+    def figures(self) -> dict[str, Figure]:
+        found = self.study.found_yield
+        return ({"yield": yield_figure(found)} if found else {}) | run_figures(self.study.run)
+
+    def last_figures(self) -> dict[str, Figure]:
+        return {}
+
+    def page(self, svg: Mapping[str, Markup]) -> str:
+        run, found, ahead = self.study.run, self.study.found_yield, self.study.ahead
+        basin, summary, rows = run.basin, run.summary(), self.study.allocation
+        answer = run_text.run_answer(run, summary)
+        if found or self.study.no_yield:
+            answer.insert(
+                0, yield_answer(found) if found else ("There is no yield.", self.study.no_yield)
+            )
+        stated = {
+            row.reliability or run.options.reliability or RELIABILITY for row in basin.demands
+        }
+        notes = [*run.warnings, *(found.notes if found else run.notes), *self.study.notes]
+        return filled_page(
+            "run_report.html",
+            figures=svg,
+            basin=basin,
+            summary=summary,
+            years=run_text.years_run(run),
+            answer=answer,
+            allocation=rows and allocation_table(rows),
+            allocation_notes=[*allocation_notes(rows, ahead), *ahead.inflow_used.notes]
+            if rows
+            else [],
+            reliabilities=" or ".join(map(percent, sorted(stated))),
+            key=run_text.KEY,
+            tables=run_text.run_tables(basin, summary),
+            by_priority=serves_by_priority(basin),
+            rules=_rule_tables(basin),
+            notes=page_notes(basin, notes),
+        )
+
+
+def _rule_tables(basin: Basin) -> dict[str, Table]:
+    """The rules as they were read, so that the authority can check them against its own."""
+    priorities: dict[float, dict[str, None]] = {}
+    for row in sorted((r for r in basin.demands if r.priority), key=lambda r: r.priority or 0):
+        priorities.setdefault(row.priority or 0, {})[user_label(*row.key)] = None
+    effects = [[r.stage, f"{r.group} at {percent(r.share)}", r.period] for r in basin.restrictions]
+    effects += [
+        [r.only_in, f"{link_label(*r.key)} opens", r.period] for r in basin.links if r.only_in
+    ]
+    curves = [
+        [
+            r.stage,
+            r.reservoir,
+            _level(r.below),
+            _level(r.below if r.until is None else r.until),
+            r.period,
+        ]
+        for r in basin.stages
+    ]
+    tables = {
+        "Priorities": (
+            ["priority", "users"],
+            [[f"{p:g}", ", ".join(u)] for p, u in priorities.items()],
+        ),
+        "Control curves": (
+            ["stage", "storage in", "starts under", "ends at", "periods"],
+            _spans(basin, curves),
+        ),
+        "While a stage is in force": (["stage", "what changes", "periods"], _spans(basin, effects)),
+    }
+    return {title: table for title, table in tables.items() if table[1]}
+
+
+def _level(level: float | Percentage) -> str:
+    return str(level) if isinstance(level, Percentage) else amount(level)
+
+
+def _spans(basin: Basin, rows: list[list[Any]]) -> list[list[str]]:
+    """Each row ends with its period. Rows that differ only in periods that follow on are joined."""
+    merged: list[tuple[list[str], list[int]]] = []
+    for *cells, period in rows:
+        if merged and period and merged[-1][0] == cells and merged[-1][1][-1:] == [period - 1]:
+            merged[-1][1].append(period)
+        else:
+            merged.append((cells, [period] if period else []))
+    names = basin.period_names
+    return [
+        [
+            *cells,
+            " to ".join(dict.fromkeys(names[t - 1] for t in periods[:1] + periods[-1:])) or "all",
+        ]
+        for cells, periods in merged
+    ]

@@ -1,0 +1,1 @@
+"""Yields, sizes, tuned curves and sweeps of the rules, in words, figures and files."""

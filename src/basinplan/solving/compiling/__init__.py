@@ -1,0 +1,1 @@
+"""From a Pyomo instance to a scaled Program."""

@@ -1,0 +1,1 @@
+"""Programs with several objectives in order, solved for many sets of bounds."""

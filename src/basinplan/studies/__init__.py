@@ -1,0 +1,1 @@
+"""A folder for each of the manual's questions, and what they share."""

@@ -1,0 +1,237 @@
+"""The outlook: storage, drought stages and allocations on every trace of the inflow to come."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from basinplan import progress
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.inflow.analogue_years import run_on
+from basinplan.basin.inflow.distributions import Sequences
+from basinplan.basin.inflow.forecast import FORECAST
+from basinplan.basin.scales import negligible_volume
+from basinplan.errors import amount, bad_input, counted
+from basinplan.files.read import PathLike
+from basinplan.files.volumes import Observed, SoFar
+from basinplan.formulation.kinds import ASSURED
+from basinplan.planning.options import Options, PlanOptions, lists_options
+from basinplan.planning.plan import OperatedSeasons, Plan
+from basinplan.policies.assured.keeping import KeptPromise
+from basinplan.policies.assured.promise import SharesLeft
+from basinplan.policies.choice import check_options
+from basinplan.policies.method import Method
+from basinplan.policies.methods import RULES, method_named
+from basinplan.policies.rules.notes import rule_notes, rule_warnings
+from basinplan.policies.rules.policy import Rules
+from basinplan.simulation.loop import Trial, simulate
+from basinplan.simulation.physics import Physics
+from basinplan.simulation.state import State
+from basinplan.simulation.statistics import as_counts
+from basinplan.simulation.trace import TraceRecorder
+from basinplan.simulation.year_chain import in_order
+from basinplan.studies.checked_run import check_by_rules
+from basinplan.studies.month import replanning
+from basinplan.studies.month.inputs import MidseasonInputs, StageNames, read_midseason_inputs
+from basinplan.studies.month.season_outlook import CONDITIONS, AllocationRow, SeasonOutlook
+from basinplan.studies.operation import common_seasons, operate_on
+
+_FEW_TRACES = 10  # with fewer, the 10th and 90th percentiles are just the extremes
+
+
+@lists_options
+def outlook(
+    basin: Basin | PathLike,
+    from_period: int | str,
+    volumes: Observed,
+    *,
+    promised: Plan | PathLike | None = None,
+    periods: int | None = None,
+    observed: SoFar | None = None,
+    in_force: StageNames = None,
+    inflow: Observed | None = None,
+    so_far: Plan | PathLike | None = None,
+    **options: Unpack[Options],
+) -> SeasonOutlook:
+    """Run the rules, or operate a promise, from today's volumes on every trace of inflow.
+
+    Args:
+        basin: A Basin, or the path to one.
+        from_period: The first period still to come, counted from 1, or the name of its month.
+        volumes: Each reservoir's volume at the start of that period, as a dict or a CSV file.
+        promised: The plan whose promise stands. `orders` of the result is then as from `replan`.
+        periods: How many periods to look ahead, up to two years. By default, to the season's end.
+        observed: The season's inflow so far, as a CSV file or a list for each reservoir. By
+            default it is the history's, if that runs up to today; "none" sets that aside.
+        in_force: The drought stages that have been declared. By default, the saved plan's.
+        inflow: Each reservoir's inflow in the coming period, if it is known.
+        so_far: Without `promised`, a plan that holds what has been released until now.
+        **options: Those of `plan` that bear on operation, such as no_forecast, model and seed.
+    """
+    if periods is not None and periods < 1:
+        raise bad_input(f"--periods cannot be {periods}", "Use 1 or more, up to two years.")
+    followed = replanning.followed_plan(promised, so_far)
+    today = read_midseason_inputs(
+        basin, from_period, volumes, inflow, followed, observed, in_force, options, periods or 0
+    )
+    basin, method = today.basin, method_named(RULES)
+    left = basin.periods - today.t
+    periods, is_followed = periods or left, (periods or 0) > left
+    if promised is not None:
+        today, method = replanning.ready_to_operate(today)
+    else:
+        check_options([method], replace(today.options, model=()))
+    operating = replace(today, options=replace(today.options, is_followed=is_followed))
+    traces = _traces(today, method, periods)
+    ahead, counts = today.to_come(traces.inflow), as_counts(traces.probability)
+    this_season, later = np.split(ahead, [left], axis=2)
+
+    orders, notes = None, list(basin.inflow_used.notes)
+    if promised is None:
+        start, warnings = replanning.fresh_start(today, method)
+        run = operate_on(method, basin, start, operating.options, this_season, counts)
+        warnings += [*basin.input_warnings, *replanning.model_changes(today), *today.input_doubts]
+    else:
+        is_known = inflow is not None
+        orders = replanning.keep_promise(operating, method, this_season, counts, is_known)
+        assert orders.start and orders.operation
+        start, run, warnings = orders.start, orders.operation, list(orders.warnings)
+        notes += [*orders.notes, *_promise_notes(basin, method, run, traces, is_followed)]
+    if promised is None or is_followed:
+        notes += rule_notes(basin)
+        warnings += rule_warnings(basin)
+
+    volume = run.trace.volume
+    if is_followed:
+        end = replace(run.end, stages=_stages_in_force(basin, start, volume)[-1])
+        volume = np.concatenate([volume, *_later_seasons(basin, operating.options, end, later)])
+    volume = volume[:periods]
+    shares, share_notes = _allocation(today, start)
+    if shares and inflow is not None:
+        share_notes.append("The allocation does not count on --inflow, but on each trace's own.")
+    return SeasonOutlook(
+        basin=basin,
+        first_period=today.t + 1,
+        opening=start.volume[:, 0],
+        probability=traces.probability,
+        inflow=ahead.T[:periods],
+        volume=volume,
+        in_force=_stages_in_force(basin, start, volume),
+        shares=shares,
+        orders=orders,
+        notes=tuple(
+            dict.fromkeys([*notes, *_trace_notes(today, traces, is_followed), *share_notes])
+        ),
+        warnings=tuple(dict.fromkeys([*warnings, *today.stage_doubts])),
+    )
+
+
+def _traces(today: MidseasonInputs, method: Method, periods: int) -> Sequences:
+    """Whole seasons, from the start of this one to the last that the outlook reaches."""
+    basin, options = today.basin, today.options
+    if basin.sequences is None or today.ahead.seasons is None:
+        drawn = Sequences.equally_likely(common_seasons(method, basin, options)[0])
+        return replace(drawn, inflow=run_on(drawn, -(-(today.t + periods) // basin.periods)))
+    traces = replace(basin.sequences, inflow=today.ahead.seasons)
+    return traces.subset(traces.probability > 0).thinned(options.operated_seasons or len(traces))
+
+
+def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array) -> list[Array]:
+    """Each one's volumes under the rules, put through the independent check."""
+    rules, physics = Rules(basin, options), Physics(basin, buys=False)
+    seasons = np.split(inflow, inflow.shape[2] // basin.periods, axis=2)
+
+    def live(start: State, year: Array, _: Array) -> tuple[Array, State]:
+        recorder = TraceRecorder()
+        trial = Trial(rules, physics, [recorder], start, is_followed=True)
+        (end,) = simulate([trial], seasons[year[0]].T, np.ones(len(inflow)))
+        check_by_rules(
+            basin, end.delivered, end.flow, recorder.trace, start.volume, start.in_transit
+        )
+        return recorder.trace.volume, end
+
+    with progress.stage("Running the rules after this season"):
+        return list(in_order(basin.network, live, len(seasons), end.next_season(basin.network)))
+
+
+def _stages_in_force(basin: Basin, start: State, closing: Array) -> Array:
+    """[period, stage, trace]. They follow from the volumes, whoever operates the basin."""
+    opening = [np.broadcast_to(start.volume, closing.shape[1:]), *closing[:-1]]
+    stages, in_force = start.stages, []
+    for t, volume in enumerate(opening, start.period):
+        stages = basin.drought_stages.in_force(t % basin.periods, volume, stages)
+        in_force.append(stages)
+    return np.array(in_force)
+
+
+def _allocation(today: MidseasonInputs, start: State) -> tuple[list[AllocationRow], list[str]]:
+    """A row for each user and reliability, and notes on them."""
+    basin, users = today.basin, today.basin.network.releases
+    if not users.maximum[users.period >= today.t].any():
+        return [], []
+    is_edited = not today.options.model_for_rules().is_stock
+    if is_edited and (today.t or today.options.model_of(ASSURED).is_stock):
+        return [], [
+            "There is no allocation, as it could not follow your model's limits. It follows those "
+            "in models/assured.py, and only from the season's start."
+        ]
+    left = SharesLeft(KeptPromise(basin, today.options), start, today.options)
+    rows: list[AllocationRow] = []
+    for reliability, condition in CONDITIONS.items():
+        assured = left.assured(np.full(len(left.users), reliability))
+        for number, user in enumerate(assured.users):
+            own = left.users.owner == number
+            demand, volume = left.users.maximum[own].sum(), assured.release[own].sum()
+            rows.append(
+                {**user, "condition": condition, "demand": float(demand), "volume": float(volume)}
+            )
+    count, notes = len(left.known), []
+    if (surest := count / (count + 1)) < max(CONDITIONS):
+        notes.append(
+            f"With {counted(count, 'trace')}, no allocation can be surer than {surest:.1%}. Where "
+            "more is stated, it is the lowest share in any trace."
+        )
+    return rows, notes
+
+
+def _promise_notes(
+    basin: Basin, method: Method, run: OperatedSeasons, traces: Sequences, is_followed: bool
+) -> list[str]:
+    notes = []
+    if basin.stages and not method.heeds_restrictions:
+        notes.append(
+            "While the promise stands, it takes the place of the drought stages' restrictions. A "
+            "stage's chance is that of storage being low enough for it."
+        )
+    bought = float(run.trace.bought.sum(axis=(0, 1)) @ traces.probability)
+    if bought > negligible_volume(basin):
+        size = amount(bought, basin.settings.volume_unit)
+        notes.append(f"On average {size} is bought to keep the promise. Storage counts on it.")
+    if is_followed:
+        notes.append("The promise ends with the season. After it, the basin is run by its rules.")
+    return notes
+
+
+def _trace_notes(today: MidseasonInputs, traces: Sequences, is_followed: bool) -> list[str]:
+    known, count, notes = today.basin.sequences, len(traces), []
+    if known and count < (known.probability > 0).sum():
+        notes.append(
+            f"{count:,} of the {len(known):,} traces were run, evenly spaced by inflow "
+            "(--operated-seasons)."
+        )
+    if today.basin.inflow_used.source == FORECAST and (forecast := today.as_read.forecast):
+        count = min(count, len(forecast.traces))  # completing them adds nothing to what they show
+    if count < _FEW_TRACES:
+        notes.append(
+            f"As it rests on only {counted(count, 'trace')}, the band is likely to be too narrow, "
+            "and the chances are rough."
+        )
+    if is_followed:
+        notes.append("Periods of next season are marked y2, and those of the one after y3.")
+    if is_followed and known and today.basin.inflow_used.source != FORECAST:
+        notes.append(
+            "Past this season, each past year is followed by the next whole one in the record, "
+            "and the last by the first."
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""How reliable is my system?"""

@@ -1,0 +1,238 @@
+"""Running a basin by its authority's own rules. It needs no prices."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.changes import with_sequences
+from basinplan.display import Displayed
+from basinplan.errors import bad_input
+from basinplan.files.read import PathLike, Paths
+from basinplan.frames import DataFrame, data_frame
+from basinplan.parallel.executor import Executor, Progress
+from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.plan import versions
+from basinplan.policies.rules.notes import rule_notes, rule_warnings
+from basinplan.simulation import service
+from basinplan.simulation.energy import Energy
+from basinplan.simulation.rule_years import Years
+from basinplan.simulation.service import Service
+from basinplan.studies.promise.continuous import gap_notes
+from basinplan.studies.reliability import run_tables
+from basinplan.studies.reliability.inflow_years import InflowYears
+from basinplan.studies.reliability.rule_runs import (
+    RuleRuns,
+    joined,
+    one_replicate,
+    shortage_and_storage,
+)
+from basinplan.studies.supply.standard import ServiceStandard
+
+SYNTHETIC_NOTE = (
+    "Synthetic years are made from the record's statistics, so they cannot know more than it "
+    "does. A short record, or a changing climate, misleads them too."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Run(Displayed):
+    """What came of running the rules.
+
+    The tables by date of a synthetic run hold one replicate: the one with the worst year.
+
+    Attributes:
+        users: A DataFrame of each user's reliability.
+        volumes: A DataFrame of each reservoir's inflow, volume and spill, by date.
+        deliveries: A DataFrame of what each user asked for, was allowed and got, by date.
+        flows: A DataFrame of each link's flow, by date.
+        stages: A DataFrame of the drought stages in force, by date.
+        energy: Each plant's energy, if the basin has turbines.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
+
+    basin: Basin
+    source: InflowYears
+    service: Service
+    limit_labels: list[str]
+    worst_replicate: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    options: PlanOptions
+    _kept: Years | None
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.basin.name!r}: {len(self.source):,} years>"
+
+    def summary(self) -> dict[str, Any]:
+        """The figures that `basinplan run --json` prints."""
+        basin = self.basin
+        return {
+            "years": len(self.source),
+            "inflow": self.source.kind,
+            **basin.inflow_used.fields(),
+            "in_order": self.source.in_order,
+            "replicates": len(self.source.lengths),
+            "volume_unit": basin.settings.volume_unit,
+            "users": service.user_figures(basin, self.service),
+            "stages": service.stage_figures(basin, self.service),
+            "reservoirs": service.reservoir_figures(basin, self.service),
+            **({"energy": self.energy} if self.energy else {}),
+            "missed_limits": service.missed_figures(self.limit_labels, self.service),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "seed": self.options.seed,
+            "input_sha256": basin.digest,
+            "versions": versions(),
+        }
+
+    @cached_property
+    def energy(self) -> Energy | None:
+        """A year's mean and firm energy, in all and by plant. None if there is no turbine."""
+        made = self.service.generation
+        return made.figures(self.basin.network) if made else None
+
+    @cached_property
+    def lived(self) -> Years:
+        """All that happened, year after year. Synthetic years are too many, so one replicate is
+        run again."""
+        return self._kept or self.replicate(self.worst_replicate)
+
+    def replicate(self, number: int) -> Years:
+        """All that happened in the replicate with this index."""
+        if self._kept:
+            return Years(*(each[..., self._kept.replicate == number] for each in self._kept))
+        return one_replicate(self.basin, self.options, self.source, number)
+
+    def worst_years(self) -> tuple[int, Array]:
+        """The year with most shortage, or with none the lowest storage, and the years around it."""
+        shortage, storage = shortage_and_storage(self.basin, self.lived)
+        worst = int(np.lexsort((storage, -shortage))[0])
+        if not self.source.in_order:
+            return worst, np.array([worst])
+        return worst, np.arange(max(worst - 2, 0), min(worst + 2, len(shortage)))
+
+    def tables(self) -> dict[str, dict[str, list[Any]]]:
+        """Volumes, deliveries, flows and stages by date, as plain lists by column."""
+        return run_tables.tables(self.basin, self.source, self.lived)
+
+    @property
+    def users(self) -> DataFrame:
+        """A row for each user, with its reliability."""
+        return data_frame(service.user_figures(self.basin, self.service))
+
+    @property
+    def volumes(self) -> DataFrame:
+        return data_frame(self.tables()["volumes"])
+
+    @property
+    def deliveries(self) -> DataFrame:
+        return data_frame(self.tables()["deliveries"])
+
+    @property
+    def flows(self) -> DataFrame:
+        return data_frame(self.tables()["flows"])
+
+    @property
+    def stages(self) -> DataFrame:
+        return data_frame(self.tables()["stages"])
+
+
+def run(
+    basin: Basin | PathLike,
+    *,
+    synthetic: int | None = None,
+    seed: int = 0,
+    model: Paths = None,
+    data: Paths = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Operate the basin by its priorities or values and its drought stages. Nothing is bought.
+
+    A history is lived through in order. Other sequences are each run from the initial volumes.
+
+    Args:
+        basin: A Basin, or the path to one.
+        synthetic: Run this many synthetic years in place of the record.
+        seed: For synthetic years, and for seasons that are drawn from distributions.
+        model: An edited copy of a file in models/, whose added constraints the rules then keep.
+        data: A .dat file that fills that model's own sets and parameters.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called with how many tasks are done, and how many there are.
+    """
+    basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
+    return run_rules(basin, options, Executor(workers, scheduler, progress), synthetic)
+
+
+def run_rules(
+    basin: Basin, options: PlanOptions, executor: Executor, synthetic: int | None = None
+) -> Run:
+    """`run`, once its choices are made."""
+    return run_through(basin, options, executor, InflowYears.of(basin, synthetic, options.seed))
+
+
+def run_through(
+    basin: Basin,
+    options: PlanOptions,
+    executor: Executor,
+    source: InflowYears,
+    standard: ServiceStandard | None = None,
+) -> Run:
+    """The rules through these years. With a `standard`, its tally is among the service's sums."""
+    if len(options.model) > 1:
+        raise bad_input("the rules take one model file", "Name one.")
+    batches = source.batches()
+    # The sums travel to the workers; a daily record would be far larger.
+    summed = (
+        with_sequences(basin, basin.sequences) if basin.sequences and len(batches) > 1 else basin
+    )
+    task = RuleRuns(summed, options, source, batches, source.generator is None, standard)
+    identity = (
+        "run",
+        basin.digest,
+        basin.model_data,
+        options,
+        source.kind,
+        len(source),
+        source.seed,
+        standard,
+    )
+    title = f"Running {len(source):,} years"
+    counted = executor.run(task, len(batches), identity, title, batches[0].length)
+    total = Service()
+    for each in counted:
+        total.include(each.service)
+    warnings = rule_warnings(basin)
+    if source.in_order and not source.generator:
+        warnings += gap_notes(source.sequences)
+    return Run(
+        basin=basin,
+        source=source,
+        service=total,
+        limit_labels=counted[0].limit_labels,
+        worst_replicate=min(each.worst for each in counted)[-1],
+        notes=(*basin.inflow_used.notes, *_source_notes(source), *rule_notes(basin)),
+        warnings=(*basin.input_warnings, *warnings),
+        options=options,
+        _kept=joined([each.kept for each in counted if each.kept]),
+    )
+
+
+def _source_notes(source: InflowYears) -> list[str]:
+    notes = [SYNTHETIC_NOTE] if source.generator else []
+    if not source.in_order:
+        notes.append(
+            "Each season was run from the initial volumes, so no drought runs on into the next. "
+            "That takes a history, and a season of a whole year."
+        )
+    if np.ptp(source.weights):
+        notes.append("Reliabilities are weighted by probability; totals and counts are not.")
+    return notes

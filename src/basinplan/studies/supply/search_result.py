@@ -1,0 +1,105 @@
+"""What the searches for a yield and for a size have in common."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.errors import SolverError, amount
+from basinplan.parallel.executor import Executor
+from basinplan.planning.options import PlanOptions
+from basinplan.studies.reliability.inflow_years import InflowYears
+from basinplan.studies.reliability.running import Run, run_through
+from basinplan.studies.supply.limiting import Limiting
+from basinplan.studies.supply.standard import ServiceStandard
+from basinplan.studies.supply.threshold import PRECISION
+from basinplan.studies.supply.trials import Candidates, Trials
+
+CURVE_YEARS = 2000  # curves are drawn from at most about so many
+_RETREATS = 10
+_DRAWN_DOWN = 0.02  # of all that was delivered
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SearchResult:
+    basin: Basin  # as it is today
+    trials: Trials
+    run: Run
+    limit: Limiting | None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the basin as it is today, as the search may have taken it far from that."""
+        tried = self.run.basin.input_warnings
+        return (*self.basin.input_warnings, *(w for w in self.run.warnings if w not in tried))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        source = self.trials.source
+        doubts = self.trials.standard.doubts(self.basin, len(source), bool(source.generator))
+        return (*doubts, *self._storage_notes(), *self.run.notes)
+
+    def _storage_notes(self) -> list[str]:
+        """A large reservoir can hide a deficit for the whole length of a record."""
+        figures, basin = self.run.summary(), self.run.basin
+        last = sum(each["last"] for each in figures["reservoirs"].values())
+        used = basin.network.initial.sum() - last
+        delivered = sum(user["delivered"] for user in figures["users"]) / figures["replicates"]
+        if not (self.trials.source.in_order and used > _DRAWN_DOWN * delivered > 0):
+            return []
+        return [
+            f"Storage ends {amount(used, basin.settings.volume_unit)} lower than it starts, which "
+            f"is {used / delivered:.0%} of all that is delivered. Inflow may not sustain that."
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        standard, ran = self.trials.standard, self.run.summary()
+        return {
+            "limited_by": self.limit and self.limit.cause,
+            "critical_drought": self.limit and self.limit.drought,
+            "reliability": standard.reliability,
+            "measure": standard.measure,
+            **ran,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "input_sha256": self.basin.digest,
+        }
+
+
+def open_trials(
+    basin: Basin,
+    options: PlanOptions,
+    standard: ServiceStandard,
+    executor: Executor,
+    synthetic: int | None,
+) -> Trials:
+    return Trials(options, InflowYears.of(basin, synthetic, options.seed), standard, executor)
+
+
+def confirmed(at: Callable[[float], Basin], stress: float, trials: Trials) -> tuple[float, Run]:
+    """The stress and its run, once a whole, checked run of that very basin has shown that it holds.
+
+    The search takes short cuts, so if it does not hold, the stress is eased.
+    """
+    for retreat in range(_RETREATS):
+        basin = at(stress)
+        run = run_through(basin, trials.options, trials.executor, trials.source, trials.standard)
+        if not trials.standard.is_broken(basin, run.service.sums["tally"]).any():
+            return stress, run
+        stress -= PRECISION * 2**retreat
+    raise SolverError("The search found no point that holds when it is run again in full.")
+
+
+def reliabilities(
+    basin: Basin, trials: Trials, candidates: Sequence[Candidates]
+) -> dict[str, Array]:
+    """Each candidate's reliability, and the share of its years with each tested stage in force."""
+    lengths = trials.source.lengths
+    count = max(CURVE_YEARS // lengths[0], 1) if trials.source.generator else len(lengths)
+    total = trials.run(candidates, range(min(count, len(lengths)))).tally.sum(axis=1)
+    shares = total[..., 0] / np.where(total[..., 1] > 0, total[..., 1], 1)
+    stages = (f"years with {name}" for name in basin.drought_stages.once_in)
+    return {"reliability": 1 - shares[:, 0]} | dict(zip(stages, shares.T[1:], strict=True))

@@ -1,0 +1,192 @@
+"""Size: the least capacity of one reservoir at which a basin holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.factors import reservoir_named, with_capacity
+from basinplan.display import Displayed
+from basinplan.errors import InfeasibleError, InputError, amount
+from basinplan.files.read import PathLike, Paths
+from basinplan.frames import DataFrame, data_frame
+from basinplan.parallel.executor import Executor, Progress
+from basinplan.planning.options import prepare
+from basinplan.studies.supply.limiting import limiting
+from basinplan.studies.supply.search_result import (
+    SearchResult,
+    confirmed,
+    open_trials,
+    reliabilities,
+)
+from basinplan.studies.supply.standard import ServiceStandard
+from basinplan.studies.supply.threshold import Axis, first_threshold
+from basinplan.studies.supply.trials import Candidates
+from basinplan.studies.supply.yields import demand_candidates, scaled_demand
+
+_LARGEST, _SMALLEST = 1e3, 1e-5  # times the room from which the search starts
+_CURVE_ROOMS = np.array([0.2, 0.35, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5])  # times the room found
+_CURVE_FACTORS = np.arange(0.2, 2.01, 0.02)  # on demand
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Size(SearchResult, Displayed):
+    """How large a reservoir must be.
+
+    Attributes:
+        capacity: The least capacity at which the basin holds.
+        run: The Run of the basin with the reservoir at that capacity.
+        curve: A DataFrame of storage, yield and reliability.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
+
+    reservoir: str
+    capacity: float
+    group: str | None
+
+    def __repr__(self) -> str:
+        return f"<Size of {self.reservoir!r}: {self.capacity:.6g}>"
+
+    @property
+    def capacity_today(self) -> float:
+        return reservoir_named(self.basin, self.reservoir).capacity
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"capacity": self.capacity, "capacity_today": self.capacity_today}
+        return figures | {"reservoir": self.reservoir} | super().summary()
+
+    @cached_property
+    def curve(self) -> DataFrame:
+        """Reliability on a grid of capacities and demands."""
+        rooms = _Rooms(self.basin, self.reservoir)
+        room = self.capacity - rooms.dead if self.limit else rooms.usual
+        capacities = np.unique(rooms.dead + np.maximum(room * _CURVE_ROOMS, rooms.least))
+        sized = (with_capacity(self.basin, each, self.reservoir) for each in capacities.tolist())
+        candidates = [
+            each
+            for basin in sized
+            for each in demand_candidates(basin, self.trials, self.group, _CURVE_FACTORS)
+        ]
+        factors = np.tile(_CURVE_FACTORS, len(capacities))
+        columns = {
+            "capacity": np.repeat(capacities, len(_CURVE_FACTORS)),
+            "factor": factors,
+            "yield": factors * scaled_demand(self.basin, self.group),
+        }
+        return data_frame(columns | reliabilities(self.basin, self.trials, candidates))
+
+    def yields_at(self, reliability: float) -> Any:
+        """At each capacity, the largest demand on the grid up to which the basin holds."""
+        curve, holds = self.curve, self.curve["reliability"] >= reliability - 1e-9
+        for stage, years in self.basin.drought_stages.once_in.items():
+            holds &= curve[f"years with {stage}"] * years <= 1 + 1e-9
+        is_safe = holds.groupby(curve["capacity"]).cummin().astype(bool)
+        largest = curve[is_safe].groupby("capacity")["yield"].max()
+        return largest[largest < curve["yield"].max()]  # the grid ends before the yield does
+
+
+class _Rooms:
+    """The reservoir's room above dead storage. The stress is how far its logarithm has fallen."""
+
+    def __init__(self, basin: Basin, name: str) -> None:
+        self.basin, self.name, row = basin, name, reservoir_named(basin, name)
+        self.dead, year = row.dead, float(basin.network.releases.maximum.sum())
+        # A huge capacity stands for no limit, and is no place to start from.
+        today = row.capacity - row.dead
+        self.usual = today if 0 < today < 20 * year else year or today or 1.0
+        self.least, self.most = self._farthest(_SMALLEST), self._farthest(_LARGEST)
+
+    def _farthest(self, times: float) -> float:
+        """The room nearest to so many times the usual that the basin's other limits allow."""
+        allowed, beyond = self.usual, self.usual * times
+        if self._is_allowed(beyond):
+            return beyond
+        for _ in range(20):
+            middle = float(np.sqrt(allowed * beyond))
+            allowed, beyond = (middle, beyond) if self._is_allowed(middle) else (allowed, middle)
+        return allowed
+
+    def _is_allowed(self, room: float) -> bool:
+        try:
+            with_capacity(self.basin, self.dead + room, self.name)
+        except InputError:  # a minimum, or a stage's level, would not fit
+            return False
+        return True
+
+    def capacity(self, stress: float) -> float:
+        return self.dead + float(np.clip(self.usual * np.exp(-stress), self.least, self.most))
+
+    def at(self, stress: float) -> Basin:
+        return with_capacity(self.basin, self.capacity(stress), self.name)
+
+    def candidates(self, stresses: Array) -> list[Candidates]:
+        return [Candidates(self.at(stress)) for stress in stresses.tolist()]
+
+    @property
+    def axis(self) -> Axis:
+        ends = np.log(self.usual / self.most), np.log(self.usual / self.least)
+        return Axis(self.basin, self.candidates, ends[0], ends[1])
+
+
+def size(
+    basin: Basin | PathLike,
+    reservoir: str,
+    *,
+    reliability: float = 1.0,
+    measure: str = "annual",
+    group: str | None = None,
+    synthetic: int | None = None,
+    seed: int = 0,
+    model: Paths = None,
+    data: Paths = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Size:
+    """The least capacity of one reservoir at which the basin holds, under its own rules.
+
+    Args:
+        basin: A Basin, or the path to one.
+        reservoir: Its name. It starts with the same share of its room above dead storage.
+        reliability: The share of years that must have no failure and no missed minimum.
+        measure: "annual"; "time" to count periods; or "volume" for delivered over allowed.
+        group: The user or group whose demand varies along the result's `curve`. By default, all.
+        synthetic: Use this many synthetic years in place of the record.
+        seed: For synthetic years, and for seasons that are drawn from distributions.
+        model: An edited copy of a file in models/, whose added constraints the rules then keep.
+        data: A .dat file that fills that model's own sets and parameters.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called in each round with how many tasks are done, and how many there are.
+    """
+    basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
+    executor, standard = (
+        Executor(workers, scheduler, progress),
+        ServiceStandard(reliability, measure),
+    )
+    trials, rooms = (
+        open_trials(basin, options, standard, executor, synthetic),
+        _Rooms(basin, reservoir),
+    )
+    scaled_demand(basin, group)  # an unknown group is refused before the search
+    threshold = first_threshold(rooms.axis, trials, f"Searching for the size of {reservoir}")
+    if threshold.holds is None:
+        limit = limiting(threshold, None, rooms.at(rooms.axis.least), trials)
+        largest = amount(rooms.dead + rooms.most, basin.settings.volume_unit)
+        raise InfeasibleError(
+            f"The basin does not hold even with {largest} in {reservoir}, because of {limit.cause} "
+            f"({limit.drought['to']}). Check that its water can get there in time, and that it "
+            "does not start empty, or lower --reliability."
+        )
+    stress, run = confirmed(rooms.at, threshold.holds, trials)
+    beyond = (
+        None
+        if threshold.fails is None
+        else limiting(threshold, run, rooms.at(threshold.fails), trials)
+    )
+    return Size(basin, trials, run, beyond, reservoir, rooms.capacity(stress), group)

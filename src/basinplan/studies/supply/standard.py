@@ -1,0 +1,98 @@
+"""What it takes for a basin to hold: few enough failures, and no stage declared too often."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basinplan.arrays import Array, summed_by
+from basinplan.basin.basin import Basin
+from basinplan.basin.scales import negligible_volume
+from basinplan.errors import bad_input, counted, suggest
+from basinplan.simulation.rule_years import Years
+from basinplan.simulation.service import negligible_shortage
+
+MEASURES = {"annual": "years", "time": "periods", "volume": "volume"}
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class ServiceStandard:
+    """Its *tests* are that of failures, and then one for each stage with a level of service.
+
+    A tally is [..., test, 2]: how much broke the test, and how much there was in all.
+    """
+
+    reliability: float = 1.0
+    measure: str = "annual"
+
+    def __post_init__(self) -> None:
+        if not 0 < self.reliability <= 1:
+            remedy = "Use a share above 0 and up to 1, such as 0.95."
+            raise bad_input(f"--reliability cannot be {self.reliability:g}", remedy)
+        if self.measure not in MEASURES:
+            raise bad_input(
+                f"there is no measure {self.measure!r}", suggest(self.measure, MEASURES)
+            )
+
+    def __str__(self) -> str:
+        if self.reliability == 1:
+            return "no failure"
+        share = f"{100 * self.reliability:.6g}%"
+        if self.measure == "volume":
+            return f"{share} of the allowed volume delivered"
+        return f"no failure in {share} of {MEASURES[self.measure]}"
+
+    def tally(self, basin: Basin, years: Years) -> Array:
+        """[year, test, 2]"""
+        broken = breaches(basin, years)
+        tally = np.ones((len(years.year), len(broken), 2))
+        tally[:, :, 0] = broken.any(axis=1).T
+        if self.measure == "time":
+            tally[:, 0] = np.c_[broken[0].sum(axis=0), np.full(len(tally), basin.periods)]
+        elif self.measure == "volume":
+            lack = (years.allowed - years.delivered).sum(axis=0) + years.missed.sum(axis=(0, 1))
+            tally[:, 0] = np.c_[np.where(tally[:, 0, 0], lack, 0), years.allowed.sum(axis=0)]
+        return tally
+
+    def most_shares(self, basin: Basin) -> Array:
+        """The share that may break each test."""
+        once_in = np.array(list(basin.drought_stages.once_in.values()))
+        return np.r_[1 - self.reliability, 1 / once_in]
+
+    def is_broken(self, basin: Basin, total: Array) -> Array:
+        """For each test, from a tally that has been summed over the years."""
+        return total[..., 0] > self.most_shares(basin) * total[..., 1] * (1 + _ROUNDING)
+
+    def doubts(self, basin: Basin, years: int, is_synthetic: bool) -> list[str]:
+        """What so few years cannot show."""
+        more = "Raise --synthetic." if is_synthetic else "--synthetic YEARS tries worse droughts."
+        if basin.sequences is None or basin.sequences.span is None:
+            more = ""
+        held, doubts = counted(years, "synthetic year" if is_synthetic else "year"), []
+        cases = years * (basin.periods if self.measure == "time" else 1)
+        if self.reliability == 1:
+            doubts.append(
+                f"This holds through the worst drought in {held}, but a year has about 1 chance in "
+                f"{years + 1:,} of being worse."
+            )
+        elif self.measure != "volume" and cases * (1 - self.reliability) < 1 - _ROUNDING:
+            doubts.append(
+                f"The record is too short for that reliability: {held} may hold no failure."
+            )
+        for stage, once_in in basin.drought_stages.once_in.items():
+            if years < once_in:
+                doubts.append(
+                    f"The record is too short for {stage}'s 1 in {once_in:g}: in {held} it may "
+                    "never be declared."
+                )
+        return [" ".join([*doubts, more]).strip()] if doubts else []
+
+
+def breaches(basin: Basin, years: Years) -> Array:
+    """[test, period, year]: where there is a failure, and where each tested stage is in force."""
+    stages, users = basin.drought_stages, basin.network.releases
+    has_failed = years.allowed - years.delivered > negligible_shortage(basin)
+    failure = summed_by(users.period, has_failed, basin.periods) > 0
+    failure |= (years.missed > negligible_volume(basin)).any(axis=0)
+    tested = [stages.names.index(name) for name in stages.once_in]
+    return np.concatenate([failure[None], years.stages[tested]])

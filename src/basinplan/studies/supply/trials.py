@@ -1,0 +1,112 @@
+"""Trying many candidates on the same years, side by side and on all the cores."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.stages import Variants
+from basinplan.parallel.executor import Executor
+from basinplan.planning.options import PlanOptions
+from basinplan.simulation.rule_profits import rule_profits
+from basinplan.studies.reliability.inflow_years import Batch, InflowYears
+from basinplan.studies.reliability.rule_runs import lived_years
+from basinplan.studies.supply.standard import ServiceStandard
+
+_MOST_RUNS = 1000  # in one task
+
+
+class Candidates(NamedTuple):
+    """One basin, or several versions of it that can share its programs."""
+
+    basin: Basin
+    variants: Variants | None = None
+
+    @property
+    def size(self) -> int:
+        return self.variants.size if self.variants else 1
+
+
+class Tallied(NamedTuple):
+    """Each replicate's sums over its years, times its weight."""
+
+    tally: Array  # [candidate, replicate, test, 2]
+    profit: Array  # [candidate, replicate], where it is asked for
+
+
+@dataclass(frozen=True)
+class Trials:
+    options: PlanOptions
+    source: InflowYears
+    standard: ServiceStandard
+    executor: Executor
+    with_profit: bool = False
+
+    def run(
+        self, candidates: Sequence[Candidates], replicates: Sequence[int] | None = None
+    ) -> Tallied:
+        """Each candidate on these replicates, or on all."""
+        batches = self.source.batches(replicates)
+        at_once = max(_MOST_RUNS // len(batches[0].replicates), 1)
+        parts = [part for each in candidates for part in _split(each, at_once)]
+        jobs = [(part, batch) for part in parts for batch in batches]
+        task = _Jobs(self.options, self.source, self.standard, self.with_profit, jobs)
+        identity = (
+            *("trials", self.options, self.standard, self.with_profit, len(self.source), batches),
+            (self.source.kind, self.source.seed, [_identity(part) for part in parts]),
+        )
+        done = self.executor.run(task, len(jobs), identity, "Trying candidates")
+        by_part = [
+            done[first : first + len(batches)] for first in range(0, len(done), len(batches))
+        ]
+        rows = [_joined(each, axis=1) for each in by_part]
+        return _joined(rows, axis=0)
+
+
+def _split(candidates: Candidates, most: int) -> list[Candidates]:
+    basin, variants = candidates
+    if variants is None:
+        return [candidates]
+    parts = np.array_split(np.arange(variants.size), -(-variants.size // most))
+    return [Candidates(basin, variants.part(part)) for part in parts]
+
+
+def _identity(candidates: Candidates) -> tuple[object, ...]:
+    versions = b"".join(each.tobytes() for each in candidates.variants or ())
+    return (
+        candidates.basin.digest,
+        candidates.basin.model_data,
+        hashlib.sha256(versions).hexdigest(),
+    )
+
+
+def _joined(parts: Sequence[Tallied], axis: int) -> Tallied:
+    return Tallied(*(np.concatenate(each, axis) for each in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class _Jobs:
+    options: PlanOptions
+    source: InflowYears
+    standard: ServiceStandard
+    with_profit: bool
+    jobs: list[tuple[Candidates, Batch]]
+
+    def __call__(self, number: int) -> Tallied:
+        candidates, batch = self.jobs[number]
+        basin, shape = candidates.basin, (candidates.size, len(batch.replicates))
+        rules = self.source.rules(basin, self.options, candidates.variants)
+        tally = np.zeros((shape[0] * shape[1], len(self.standard.most_shares(basin)), 2))
+        profit = np.zeros(len(tally))
+        for years in lived_years(rules, self.source, batch):
+            np.add.at(tally, years.replicate, self.standard.tally(basin, years))
+            if self.with_profit:
+                np.add.at(profit, years.replicate, rule_profits(basin, years))
+        weights = self.source.weights[batch.replicates]
+        return Tallied(
+            tally.reshape(*shape, -1, 2) * weights[:, None, None], profit.reshape(shape) * weights
+        )

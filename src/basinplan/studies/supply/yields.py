@@ -1,0 +1,175 @@
+"""Yield: the largest factor on demand at which a basin holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
+from basinplan.basin.factors import users_in, with_demand
+from basinplan.basin.rows import rows_in_force
+from basinplan.display import Displayed
+from basinplan.errors import InfeasibleError, UnboundedError, bad_input
+from basinplan.files.read import PathLike, Paths
+from basinplan.frames import DataFrame, data_frame
+from basinplan.parallel.executor import Executor, Progress
+from basinplan.planning.options import prepare
+from basinplan.studies.supply.limiting import limiting
+from basinplan.studies.supply.search_result import (
+    SearchResult,
+    confirmed,
+    open_trials,
+    reliabilities,
+)
+from basinplan.studies.supply.standard import ServiceStandard
+from basinplan.studies.supply.threshold import Axis, Threshold, first_threshold
+from basinplan.studies.supply.trials import Candidates, Trials
+
+_WIDEST = 1e4  # times today's demand, or that much less
+_CURVE = np.linspace(0.7, 1.5, 33)  # times the yield
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Yield(SearchResult, Displayed):
+    """The most that a basin can supply.
+
+    Attributes:
+        factor: The largest multiple of the demand at which the basin holds.
+        volume: That demand, as a year's volume.
+        run: The Run of the basin at its yield.
+        curve: A DataFrame of yield against reliability.
+        warnings: What you should look into before relying on it.
+        notes: What was assumed, and what bounded the work.
+        summary: Call it for the dict that `--json` prints.
+    """
+
+    factor: float
+    group: str | None
+
+    def __repr__(self) -> str:
+        return f"<Yield of {self.basin.name!r}: {self.factor:.5g} times its demand>"
+
+    @property
+    def demand(self) -> float:
+        """A year's demand today, of the users that were scaled."""
+        return scaled_demand(self.basin, self.group)
+
+    @property
+    def volume(self) -> float:
+        """The yield, as a year's volume."""
+        return self.factor * self.demand
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"factor": self.factor, "yield": self.volume, "demand": self.demand}
+        return figures | {"group": self.group} | super().summary()
+
+    @cached_property
+    def curve(self) -> DataFrame:
+        """Reliability, and how often each tested stage is in force, at demands about the yield."""
+        factors = self.factor * _CURVE
+        candidates = demand_candidates(self.basin, self.trials, self.group, factors)
+        columns = {"factor": factors, "yield": factors * self.demand}
+        return data_frame(columns | reliabilities(self.basin, self.trials, candidates))
+
+
+def scaled_entries(basin: Basin, group: str | None) -> Array:
+    """Whether each release entry is in the group."""
+    rows = list(rows_in_force(basin.demands, basin.periods).values())
+    return np.array(users_in(basin, group), bool)[rows]
+
+
+def scaled_demand(basin: Basin, group: str | None) -> float:
+    return float(basin.network.releases.maximum[scaled_entries(basin, group)].sum())
+
+
+def can_share_programs(basin: Basin, trials: Trials) -> bool:
+    """Whether other demands change only the bounds of the rules' programs."""
+    is_curved = basin.network.releases.curves.smooth.any()
+    return trials.options.model_for_rules().is_stock and not is_curved
+
+
+def demand_candidates(
+    basin: Basin, trials: Trials, group: str | None, factors: Array
+) -> list[Candidates]:
+    if not can_share_programs(basin, trials):
+        return [Candidates(with_demand(basin, factor, group)) for factor in factors.tolist()]
+    by_entry = np.where(scaled_entries(basin, group)[:, None], factors, 1.0)
+    return [Candidates(basin, basin.drought_stages.with_demand_factors(by_entry))]
+
+
+def yield_threshold(basin: Basin, trials: Trials, group: str | None) -> Threshold:
+    """The stress is the logarithm of the factor."""
+    if not scaled_demand(basin, group):
+        raise bad_input("there is no demand to scale", "Give the users' demands in demands.csv.")
+
+    def candidates(stresses: Array) -> list[Candidates]:
+        return demand_candidates(basin, trials, group, np.exp(stresses))
+
+    axis = Axis(
+        basin, candidates, -np.log(_WIDEST), np.log(_WIDEST), can_share_programs(basin, trials)
+    )
+    return first_threshold(axis, trials, "Searching for the yield")
+
+
+def safe_yield(
+    basin: Basin | PathLike,
+    *,
+    reliability: float = 1.0,
+    measure: str = "annual",
+    group: str | None = None,
+    synthetic: int | None = None,
+    seed: int = 0,
+    model: Paths = None,
+    data: Paths = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Yield:
+    """The most that a basin can supply under its own rules. With levels of service, this is its
+    deployable output.
+
+    Args:
+        basin: A Basin, or the path to one.
+        reliability: The share of years that must have no failure and no missed minimum.
+        measure: "annual"; "time" to count periods; or "volume" for delivered over allowed.
+        group: Scale only this user's or group's demand, and keep the others as they are.
+        synthetic: Use this many synthetic years in place of the record.
+        seed: For synthetic years, and for seasons that are drawn from distributions.
+        model: An edited copy of a file in models/, whose added constraints the rules then keep.
+        data: A .dat file that fills that model's own sets and parameters.
+        workers: How many local processes to use. By default, one for each core.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called in each round with how many tasks are done, and how many there are.
+    """
+    basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
+    executor, standard = (
+        Executor(workers, scheduler, progress),
+        ServiceStandard(reliability, measure),
+    )
+    return find_yield(basin, open_trials(basin, options, standard, executor, synthetic), group)
+
+
+def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
+    """`safe_yield`, once its choices are made."""
+
+    def at(stress: float) -> Basin:
+        return with_demand(basin, float(np.exp(stress)), group)
+
+    threshold = yield_threshold(basin, trials, group)
+    if threshold.fails is None:
+        raise UnboundedError(
+            f"The basin holds at {_WIDEST:,.0f} times the demand, so no yield was found. Check "
+            "that demand and inflow are in the same unit, and that no stage cuts it to nothing."
+        )
+    if threshold.holds is None:
+        limit = limiting(threshold, None, at(threshold.fails), trials)
+        whose = f" from {group}" if group else ""
+        raise InfeasibleError(
+            f"The basin does not hold even with next to no demand{whose}, because of {limit.cause} "
+            f"({limit.drought['to']}). Ease that, or lower --reliability."
+        )
+    stress, run = confirmed(at, threshold.holds, trials)
+    limit = limiting(threshold, run, at(threshold.fails), trials)
+    return Yield(basin, trials, run, limit, float(np.exp(stress)), group)
