@@ -6,7 +6,7 @@ from pytest import approx
 from support import CASES, basin
 
 import basinplan as bp
-from basinplan.planning.verification import Claim, violations
+from basinplan.planning.verification import Claim, largest_rule_violation, violations
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.trace import Trace
 
@@ -81,6 +81,26 @@ def test_a_sound_claim_passes_and_no_check_goes_untested():
     sizes = violations(made_up.network, claim(), made_up.distributions)
     assert max(sizes.values()) == 0
     assert set(sizes) == {limit for limit, _, _ in FAULTS} | {OUTLET, ONE_SHARE}
+
+
+@pytest.mark.parametrize(
+    ("limit", "fault"),
+    [
+        ("the water balance", {"drift": 1}),
+        ("a capacity", {"inflow": (10, 19)}),
+        ("the rule that only a full reservoir spills", {"spill": (1, 0)}),
+        ("the sign of a spill", {"spill": (-1, 0)}),
+        ("the dead storage", {"inflow": (0, -1)}),
+        ("the water in store", {"farm": (4, 2), "town": (4, 2), "flow": (3, 1)}),
+        ("a demand", {"town": (5, 2)}),
+        ("a link limit", {"flow": (5, 7), "farm": (1, 1), "town": (1, 1)}),
+        ("a group limit", {"farm": (4, 4)}),
+    ],
+)
+def test_each_fault_in_a_run_of_the_rules(limit, fault):
+    network = basin(**TABLES).network
+    assert largest_rule_violation(network, claim(), network.open_capacity)[0] == 0
+    assert largest_rule_violation(network, claim(**fault), network.open_capacity) == (1, limit)
 
 
 def test_a_flow_beyond_its_outlet():

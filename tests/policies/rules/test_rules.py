@@ -307,3 +307,29 @@ def test_in_money_a_shortage_costs_its_cut_or_the_shortfall_price():
     assert rules["carry_over"]["mean_profit"] == approx(40 + (-4 * 5 - 2 * 2 - 5 + 2 * 0.5) / 2)
     tested = bp.backtest(priced, workers=1)
     assert list(tested.by_year.query("method == 'rules'").profit) == approx([11, 41])
+
+
+def test_the_rules_share_out_what_the_true_area_leaves():
+    """The table takes 10 of the 50. The fitted line would take less, and all would then be cut."""
+    run = bp.run(
+        ruled(
+            {"A": [0]},
+            reservoirs="reservoir,capacity,initial,timing,evaporation_depth\nA,100,50,same-period,1",
+            areas="reservoir,volume,area\nA,0,0\nA,50,10\nA,100,11",
+            demands="reservoir,user,demand,priority\nA,town,30,1\nA,farms,30,2",
+        )
+    )
+    assert got(run, "town") + got(run, "farms") == approx([30, 10])
+
+
+def test_a_drought_source_has_no_minimum_and_no_ramp_once_its_stage_ends():
+    run = bp.run(
+        ruled(
+            {"A": [30, 0]},
+            reservoirs="reservoir,capacity,initial\nA,100,40\nWell,100,100",
+            demands="reservoir,user,demand,priority\nA,town,1,1",
+            links="from,to,name,capacity,minimum,ramp,only_in\nWell,A,bore,5,5,1,dry",
+            stages="stage,reservoir,below\ndry,A,50",
+        )
+    )
+    assert (sent(run, "bore"), run.summary()["missed_limits"]) == (approx([5, 0]), [])
