@@ -107,3 +107,12 @@ def test_the_options_in_a_signature_are_those_that_a_plan_takes():
     taken = {field.name for field in dataclasses.fields(PlanOptions)} - {"shipped", "is_followed"}
     assert set(Options.__annotations__) == taken | {"data"}
     assert inspect.signature(basinplan.plan).parameters["sequences"].default == 200
+
+
+def test_the_page_on_the_code_names_only_files_that_are_there():
+    paths = [path.as_posix() for top in ("src", "tests") for path in (ROOT / top).rglob("*")]
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/code.md").read_text("utf-8"))
+    ends = {name: "/" + name.rstrip("/") for name in named if not (ROOT / name).exists()}
+    assert len(ends) > 40
+    absent = [name for name, end in ends.items() if not any(p.endswith(end) for p in paths)]
+    assert set(absent) <= {"site/"}  # which the manual's build makes

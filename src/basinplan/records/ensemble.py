@@ -9,14 +9,14 @@ from basinplan.arrays import Array, ranks_within
 from basinplan.basin.inflow.forecast import forecast_reach
 from basinplan.basin.inflow.history import month_numbers
 from basinplan.errors import Diagnostics, bad_input, listing
-from basinplan.records.target import Target
+from basinplan.records.target import Destination
 from basinplan.records.volumes import Volumes, iso, step_of
 
 
 def ensemble_rows(
     traces: dict[str, Volumes],
     reservoir: str,
-    target: Target,
+    target: Destination,
     next_season: bool,
     path: Path,
     found: Diagnostics,
@@ -53,7 +53,7 @@ def ensemble_rows(
     return rows, Volumes(edges[:-1], edges[1:], sums.mean(axis=0), one.step, one.unit)
 
 
-def _seasons(target: Target, first: int, after: int) -> Array:
+def _seasons(target: Destination, first: int, after: int) -> Array:
     """The edges [season, period + 1] of those near the forecast. With a record they run on."""
     assert target.calendar
     years = month_numbers(np.array([first, after])) // 12 + 1970
@@ -73,7 +73,7 @@ def _days_before(first: int, seasons: Array, record: dict[int, float]) -> Array:
 
 
 def _periods_covered(
-    seasons: Array, first: int, after: int, target: Target, next_season: bool
+    seasons: Array, first: int, after: int, target: Destination, next_season: bool
 ) -> tuple[int, Array]:
     """The index of the first whole period, and the edges of all from there; none if there is none.
 
@@ -103,7 +103,7 @@ def _by_day(trace: Volumes, first: int, after: int) -> Array:
 
 
 def _notes(
-    trace: Volumes, edges: Array, first: int, after: int, period: int, target: Target
+    trace: Volumes, edges: Array, first: int, after: int, period: int, target: Destination
 ) -> list[tuple[str, str]]:
     notes = []
     if edges[0] < first:

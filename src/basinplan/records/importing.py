@@ -37,7 +37,7 @@ from basinplan.records.series import (
     read_times,
     site_column,
 )
-from basinplan.records.target import Target, open_target
+from basinplan.records.target import Destination, open_target
 from basinplan.records.traces import find_traces, has_traces_of
 from basinplan.records.volumes import Volumes, account, by_month, iso, step_of, volumes_of
 
@@ -157,7 +157,7 @@ class _RecordReader:
     """Reads one file as the user has said that it is written."""
 
     path: Path
-    target: Target
+    target: Destination
     column: str | None
     site: str | None
     where: dict[str, str]

@@ -16,7 +16,7 @@ from basinplan.files.tables.sheets import UNCALCULATED, read_workbook
 from basinplan.files.tables.text import read_bytes
 from basinplan.output import write_files
 from basinplan.records.own_layout import in_own_layout, readings
-from basinplan.records.target import Target
+from basinplan.records.target import Destination
 from basinplan.records.volumes import Volumes, iso, step_of, whole_months
 
 Rows = list[list[Any]]
@@ -31,7 +31,7 @@ def history_rows(
     read: Volumes,
     reservoir: str,
     old: dict[int, float],
-    target: Target,
+    target: Destination,
     path: Path,
     found: Diagnostics,
 ) -> Merged:
@@ -61,7 +61,9 @@ def history_rows(
     return Merged([[day, reservoir, volumes[day]] for day in sorted(volumes)], len(dates))
 
 
-def new_history(target: Target, new: Rows, force: bool, found: Diagnostics) -> tuple[bytes, bool]:
+def new_history(
+    target: Destination, new: Rows, force: bool, found: Diagnostics
+) -> tuple[bytes, bool]:
     """Its file with these as those reservoirs' rows, and whether that loses anything."""
     columns = target.read(HISTORY, found)
     found.raise_errors()
@@ -81,7 +83,9 @@ def new_history(target: Target, new: Rows, force: bool, found: Diagnostics) -> t
     return with_table(target.home, HISTORY, rows), bool(columns)
 
 
-def new_forecast(target: Target, new: Rows, date: str, found: Diagnostics) -> tuple[bytes, bool]:
+def new_forecast(
+    target: Destination, new: Rows, date: str, found: Diagnostics
+) -> tuple[bytes, bool]:
     """The same for the scenarios, which are written afresh."""
     columns = target.read(SCENARIOS, found)
     found.raise_errors()
@@ -99,7 +103,7 @@ def new_forecast(target: Target, new: Rows, date: str, found: Diagnostics) -> tu
 
 
 def save(
-    target: Target, table: Table, content: bytes, is_lossy: bool, date: str, source: Path
+    target: Destination, table: Table, content: bytes, is_lossy: bool, date: str, source: Path
 ) -> Path | None:
     """Write the table's file and any forecast's date. Returns any copy of the old file."""
     path, home, copy = table_file(target.home, table), target.home, None
@@ -115,7 +119,7 @@ def save(
     return copy
 
 
-def note_formulas(target: Target, content: bytes, found: Diagnostics) -> None:
+def note_formulas(target: Destination, content: bytes, found: Diagnostics) -> None:
     """Warn if more of a workbook's formulas will lack a value than did before."""
     if target.home.suffix.casefold() == ".toml":
         return
@@ -133,7 +137,7 @@ def note_formulas(target: Target, content: bytes, found: Diagnostics) -> None:
 
 
 def _of_same_forecast(
-    others: Rows, new: Rows, target: Target, date: str, found: Diagnostics
+    others: Rows, new: Rows, target: Destination, date: str, found: Diagnostics
 ) -> Rows:
     """The other reservoirs' rows, unless they are outdated and the record can stand in."""
     assert target.calendar

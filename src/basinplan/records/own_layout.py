@@ -14,7 +14,7 @@ from basinplan.files.table_edit import with_changes
 from basinplan.files.tables.layout import clean_name, heading
 from basinplan.files.tables.sheets import Sheet
 from basinplan.files.tables.typed_columns import TypedColumns
-from basinplan.records.target import Target
+from basinplan.records.target import Destination
 
 Readings = dict[tuple[int, str], float]  # by day from 1970-01-01 and reservoir
 
@@ -24,7 +24,7 @@ def readings(columns: TypedColumns | None) -> Readings:
     return {(day, name): inflow for _, (day, name, inflow) in rows if not math.isnan(inflow)}
 
 
-def in_own_layout(target: Target, old: TypedColumns, wanted: Readings) -> bytes | None:
+def in_own_layout(target: Destination, old: TypedColumns, wanted: Readings) -> bytes | None:
     """The history's file with only those cells changed. None if it would not read as wanted."""
     sheet = target.sheet(HISTORY, Diagnostics())
     assert sheet

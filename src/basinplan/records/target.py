@@ -19,7 +19,7 @@ from basinplan.files.tables.typed_columns import TypedColumns
 
 
 @dataclass(frozen=True)
-class Target:
+class Destination:
     home: Path  # its basin.toml, which need not exist yet, or its workbook
     source: Source
     settings: Settings
@@ -66,7 +66,7 @@ class Target:
         return []
 
 
-def open_target(into: Path, reservoir: str | None, table: Table, found: Diagnostics) -> Target:
+def open_target(into: Path, reservoir: str | None, table: Table, found: Diagnostics) -> Destination:
     kind = into.suffix.casefold()
     if kind == ".dat":
         remedy = "Run `basinplan export` to a folder, and import into that."
@@ -90,7 +90,7 @@ def open_target(into: Path, reservoir: str | None, table: Table, found: Diagnost
         volume_unit=given.get("volume_unit", ""),
         forecast_from=given.get("forecast_from", ""),
     )
-    target, unfinished = Target(home, source, settings, periods.isdecimal(), {}), Diagnostics()
+    target, unfinished = Destination(home, source, settings, periods.isdecimal(), {}), Diagnostics()
     with collecting(unfinished):
         if sheet := target.sheet(INFLOWS, unfinished):
             remedy = f"Remove this one to plan from the {table.name}."

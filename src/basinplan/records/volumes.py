@@ -11,7 +11,7 @@ from basinplan.basin.units import UNCLEAR, USUAL, parse_unit
 from basinplan.errors import Diagnostics, bad_input, listing
 from basinplan.files.tables.layout import keyword
 from basinplan.records.series import DAY, Series
-from basinplan.records.target import Target
+from basinplan.records.target import Destination
 
 _DAYS_A_YEAR = 365.2425
 _ENOUGH_READINGS = 0.9  # of a day's, for their mean to stand for it
@@ -28,7 +28,7 @@ class Volumes(NamedTuple):
 def volumes_of(
     series: Series,
     given: str | None,
-    target: Target,
+    target: Destination,
     path: Path,
     found: Diagnostics,
     usual: str = "",
@@ -105,7 +105,7 @@ def _intervals(days: Array, step: str, path: Path) -> tuple[Array, Array]:
 
 
 def conversion(
-    series: Series, given: str | None, target: Target, path: Path, found: Diagnostics
+    series: Series, given: str | None, target: Destination, path: Path, found: Diagnostics
 ) -> tuple[float, str, str]:
     """The factor to the basin's unit, any time that the values are for, and their unit's name."""
     wanted = parse_unit(target.unit)

@@ -51,6 +51,7 @@ class Physics:
         if as_planned:
             spill_to = np.where(network.passes_on, spill_to, -1)
         self.spill_order = _spill_order(spill_to)
+        self._has_outlets = bool(network.terms.on(Target.CAPACITY))
         self._has_losses = bool(network.terms.on(Target.LOSS))
 
     def advance(self, state: State, action: Action, inflow: Array) -> Step:
@@ -58,11 +59,11 @@ class Physics:
         network, t = self.network, state.period
         limits = action.own.limits if action.own else basin_limits(network, t)
         water = inflow + action.own.supply if action.own else inflow
-        # What an outlet cannot pass stays in the lake.
-        links, opening = network.transfers.in_period(t), Readings(state.volume)
-        action = action._replace(
-            flow=network.terms.applied(Target.CAPACITY, action.flow, links, opening)
-        )
+        links = network.transfers.in_period(t)
+        if self._has_outlets:  # what an outlet cannot pass stays in the lake
+            opening = Readings(state.volume)
+            passed = network.terms.applied(Target.CAPACITY, action.flow, links, opening)
+            action = action._replace(flow=passed)
         delivered, flow, shortage = action.delivered, action.flow, None
         outflow, arrival = self._moved(state, delivered, flow)
         if self.buys:

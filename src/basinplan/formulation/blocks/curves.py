@@ -10,7 +10,7 @@ from basinplan.formulation.named_expressions import as_one_term
 
 PYOMO_MATHS = SimpleNamespace(log1p=lambda z: pyo.log(1 + z), expm1=lambda z: pyo.exp(z) - 1)
 
-Terms = tuple[str, float, float]
+CurveTerms = tuple[str, float, float]
 
 
 class SmoothCost(NamedTuple):
@@ -18,14 +18,14 @@ class SmoothCost(NamedTuple):
 
     term: Any
     argument: Any
-    terms: Terms
+    terms: CurveTerms
 
 
 def add_curves(model: Any) -> None:
     model.smooth_costs = []
 
 
-def cost_curve(model: Any, terms: Terms, argument: Any) -> Any:
+def cost_curve(model: Any, terms: CurveTerms, argument: Any) -> Any:
     if terms[0] == "linear":
         return terms[1] * argument
     term = as_one_term(curve_value(*terms, argument, PYOMO_MATHS))
@@ -33,7 +33,7 @@ def cost_curve(model: Any, terms: Terms, argument: Any) -> Any:
     return term
 
 
-def profit_curve(model: Any, terms: Terms, argument: Any) -> Any:
+def profit_curve(model: Any, terms: CurveTerms, argument: Any) -> Any:
     shape, slope, bend = terms
     if shape == "linear":
         return slope * argument

@@ -13,7 +13,7 @@ from basinplan.arrays import Array
 from basinplan.basin.curves import Curves
 from basinplan.errors import bad_input
 from basinplan.solving.compiling.components import make_algebraic, ordered_variables, whole_numbered
-from basinplan.solving.compiling.linear_terms import Terms
+from basinplan.solving.compiling.linear_terms import LinearTerms
 from basinplan.solving.compiling.scaling import infer_scales, scaled
 from basinplan.solving.program import Curved, Opaque, Products, Program, Rows
 
@@ -84,7 +84,7 @@ class Compiled:
 
     def as_cost(self, expression: Any) -> tuple[Array, float]:
         """A linear expression as scaled costs of the columns, and a constant."""
-        terms, width = Terms(list(self.nodes)), len(self.nodes)
+        terms, width = LinearTerms(list(self.nodes)), len(self.nodes)
         constant = terms.add(expression, 1.0)
         cost = np.bincount(np.array(terms.columns, int), terms.values, width)[:width]
         scaled_cost = cost * self.column_scale / self.money
@@ -128,7 +128,7 @@ def compile_instance(instance: Any, guide: Guide) -> Compiled:
     known_rows, known_columns = len(constraints), len(variables) + len(guide.smooth)
     constraints += _own_constraints(instance, guide.known, constraints)
     smooth = len(variables) + np.arange(len(guide.smooth))
-    terms = Terms(variables + [expression for expression, _, _ in guide.smooth])
+    terms = LinearTerms(variables + [expression for expression, _, _ in guide.smooth])
     ordered = np.array([terms.column_of(v) for v in ordered_variables(instance)], int)
     sense = -1.0 if objectives[0].sense == maximize else 1.0
     program = replace(_unscaled(terms, constraints, objectives[0].expr, sense), ordered=ordered)
@@ -167,7 +167,9 @@ def compile_instance(instance: Any, guide: Guide) -> Compiled:
     )
 
 
-def _products(guide: Guide, terms: Terms, scale: Array, column_of: dict[str, Array]) -> Products:
+def _products(
+    guide: Guide, terms: LinearTerms, scale: Array, column_of: dict[str, Array]
+) -> Products:
     column, held, free = np.array(
         [[terms.index[id(v)] for v in (p.result, p.held, p.free)] for p in guide.products]
     ).T
@@ -205,7 +207,7 @@ def _own_constraints(instance: Any, known: Mapping[str, Any], listed: list[Any])
     return [row for key, row in rows.items() if row.active and key not in seen]
 
 
-def _unscaled(terms: Terms, constraints: list[Any], objective: Any, sense: float) -> Program:
+def _unscaled(terms: LinearTerms, constraints: list[Any], objective: Any, sense: float) -> Program:
     ends, sides = [0], []
     for constraint in constraints:
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -249,7 +251,7 @@ def _is_kept_low(program: Program, columns: Array) -> bool:
     return bool((program.cost[columns] >= -1e-12).all() and np.isinf(side).all())
 
 
-def _opaque(node: Any, terms: Terms, scale: Array) -> Opaque:
+def _opaque(node: Any, terms: LinearTerms, scale: Array) -> Opaque:
     inside = [(v, terms.index[id(v)]) for v in identify_variables(node, include_fixed=True)]
     column = terms.index[id(node)]
     return Opaque(column, node, float(scale[column]), [(v, j, float(scale[j])) for v, j in inside])

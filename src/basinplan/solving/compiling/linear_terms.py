@@ -12,7 +12,7 @@ _SUMS = (kinds.LinearExpression, kinds.SumExpression)
 _NUMBERS = (float, int)
 
 
-class Terms:
+class LinearTerms:
     """Gathers linear terms. Pyomo's general visitor takes several times as long on these models."""
 
     def __init__(self, nodes: list[Any]) -> None:
