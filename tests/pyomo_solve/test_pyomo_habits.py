@@ -206,3 +206,10 @@ def test_pyomo_on_pythonpath():
     assert printed_objective(pyomo_solve(file, SIMPLE, "--solver=glpk", env=settings)) == approx(
         1.75
     )
+
+
+def test_an_empty_data_file_is_warned_of():
+    Path("most.dat").touch()
+    for given in (SIMPLE, bp.read_basin(SIMPLE)):
+        plan = bp.plan(given, model=edited_model(CAPPED), data="most.dat")
+        assert "holds no data" in plan.warnings[0]

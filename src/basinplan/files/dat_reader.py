@@ -98,7 +98,9 @@ class _DatReader:
             "load": self._load,
             "include": self._include,
         }
+        is_empty = True
         for statement in statements(path, self.found):
+            is_empty = False
             command = statement.tokens[0].text.casefold()
             with collecting(self.found):
                 if self._is_for_the_model(command, statement):
@@ -110,6 +112,8 @@ class _DatReader:
                     raise statement.fault(
                         f"cannot read a statement that starts {command[:40]!r}", remedy
                     )
+        if is_empty:
+            self.found.note(path, "this file holds no data", "Check that it is the right one.")
         self.open_files.pop()
 
     def _include(self, statement: Statement) -> None:

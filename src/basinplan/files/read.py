@@ -65,7 +65,8 @@ def _joined(basin: Basin, data: Paths, declared: Collection[str]) -> Basin:
         join_dat(source, listed(data), found, declared)
     found.raise_errors()
     files = (*basin.files, *(path.absolute() for path in source.files))
-    return replace(basin, model_data=source.model_data, files=files)
+    notes = (*basin.notes, *found.warnings)
+    return replace(basin, model_data=source.model_data, files=files, notes=notes)
 
 
 def read_files(paths: Sequence[PathLike], declared: Collection[str] = ()) -> Basin:
