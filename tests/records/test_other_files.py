@@ -1,7 +1,9 @@
 """Records that are not plain tables of flow: other formats, other languages, and levels."""
 
+import bz2
 import gzip
 import json
+import lzma
 import zipfile
 from pathlib import Path
 
@@ -89,6 +91,19 @@ def test_lists_of_readings_in_json(whole, options):
         (gzip.compress(b"CDF\x02" + bytes(99)), "NetCDF"),
         (b"%PDF-1.7\n", "PDF"),
         (b"SQLite format 3\0", "SQLite"),
+        (b"\0\x01\0\0Standard Jet DB\0", "Access file"),
+        (b"\0\x01\0\0Standard ACE DB\0", "Access file"),
+        (b"GRIB\0\0\0\x02", "GRIB file"),
+        (b"PAR1\x15\0", "Parquet file"),
+        (b"MATLAB 5.0 MAT-file", "MATLAB file"),
+        (gzip.compress(b"RDX3\nX\n\0\0\0\x03"), "R data file"),
+        (gzip.compress(b"X\n\0\0\0\x03"), "R data file"),
+        (b"\x89PNG\r\n\x1a\n", "picture"),
+        (b"\xff\xd8\xff\xe0", "picture"),
+        (b"7z\xbc\xaf\x27\x1c", "Unpack it first"),
+        (b"Rar!\x1a\x07\0", "Unpack it first"),
+        (bz2.compress(TEXT.encode()), "Unpack it first"),
+        (lzma.compress(TEXT.encode()), "Unpack it first"),
         (b'<?xml version="1.0"?><a/>', "XML"),
         (gzip.compress(TEXT.encode())[:-12], "cannot be unpacked"),
         (b"PK\x03\x04 broken", "cannot be unpacked"),

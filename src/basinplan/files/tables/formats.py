@@ -18,7 +18,7 @@ _UNREAD = {
     rb"GRIB...[\x01\x02]": ("GRIB", f"{_AS_CSV}, as with ecCodes' grib_get_data."),
     rb"PAR1\x15": ("Parquet", f"{_AS_CSV}, as with pandas' read_parquet().to_csv()."),
     rb"SQLite format 3": ("SQLite", f"{_AS_CSV}, as with sqlite3 -csv -header."),
-    rb"....ServiceStandard (Jet|ACE) DB": ("Access", f"{_AS_CSV} from Access."),
+    rb"....Standard (Jet|ACE) DB": ("Access", f"{_AS_CSV} from Access."),
     rb"MATLAB \d": ("MATLAB", f"{_AS_CSV}, with writetable."),
     rb"RD[XA]\d\n|X\n\0\0": ("R data", f"{_AS_CSV}, with write.csv."),
     rb"%PDF-": ("PDF", "Copy its table into a spreadsheet, and save that."),
