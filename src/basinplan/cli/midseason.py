@@ -127,7 +127,7 @@ def outlook(
     """Give the storage, drought stages and allocations to expect, and a promise's orders."""
     from basinplan.reporting.month.outlook_text import outlook_screen
     from basinplan.saved_plans.writing import write_plan
-    from basinplan.studies.month import outlook
+    from basinplan.studies.month.outlook import outlook as find_outlook
 
     if save and not promised:
         raise bad_input("--save is for the orders that keep a promise", "Add --promised PLAN.")
@@ -138,7 +138,7 @@ def outlook(
 
         check_targets(outlook_targets(out, figure_format), force, inputs)
     with shown("lower --operated-seasons or --lookahead"):
-        found = outlook.outlook(
+        found = find_outlook(
             basin,
             from_period,
             volumes,

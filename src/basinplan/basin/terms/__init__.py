@@ -39,9 +39,9 @@ class Terms:
         self._shape = network.shape
         self._terms = [term for kind in KINDS if len((term := kind(basin, network)).entries)]
 
-    def on(self, target: Target, reads: str = "volume") -> list[Term]:
-        """Those on this target that depend on this reading."""
-        return [term for term in self._terms if term.target is target and term.reads == reads]
+    def on(self, target: Target) -> list[Term]:
+        """The terms on this target that depend on a lake's volume, and not on a drought stage."""
+        return [term for term in self._terms if term.target is target and term.reads == "volume"]
 
     def applied(self, target: Target, stated: Array, entries: Array, now: Readings) -> Array:
         """The stated figures for some entries, as the terms leave them. Both are [entry, run],

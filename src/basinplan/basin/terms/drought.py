@@ -16,14 +16,15 @@ class UserRestrictions(Term):
 
     def __init__(self, basin: Description, network: Any) -> None:
         restricted = network.releases if self.target is Target.DEMAND_SHARE else network.transfers
-        self._shares = np.ones((len(basin.stage_names), len(restricted)))
+        stage_names = basin.stage_names
+        self._shares = np.ones((len(stage_names), len(restricted)))
         in_force = rows_in_force(basin.restrictions, restricted.periods)
         named: dict[tuple[str, int], list[int]] = {}
         for entry, row in enumerate(restricted.rows if in_force else ()):
             for name in names_of(row):
                 named.setdefault((name, restricted.keys[entry][-1]), []).append(entry)
         for (stage, group, period), number in in_force.items():
-            cells = basin.stage_names.index(stage), named.get((group, period), [])
+            cells = stage_names.index(stage), named.get((group, period), [])
             self._shares[cells] = np.minimum(self._shares[cells], basin.restrictions[number].share)
         self.entries = np.flatnonzero((self._shares < 1).any(axis=0))
 
@@ -45,8 +46,9 @@ class DroughtSources(Term):
     _when_open = np.inf
 
     def __init__(self, basin: Description, network: Any) -> None:
+        stage_names = basin.stage_names
         stages = (row.only_in for row in network.transfers.rows if basin.stages)
-        self._needs = np.array([basin.stage_names.index(s) if s else -1 for s in stages], int)
+        self._needs = np.array([stage_names.index(s) if s else -1 for s in stages], int)
         self.entries = np.flatnonzero(self._needs >= 0)
 
     def value(self, reading: Array, entries: Array) -> Array:

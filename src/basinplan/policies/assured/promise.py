@@ -64,8 +64,8 @@ class SharesLeft:
             own = turn_of == turn
             share[own] = assured_share(reached, known.probability, wanted[own])
         with_foresight = self._evened(np.maximum(share * users.maximum, users.minimum))
-        rehearsal = PromiseTrial(self._rules, self._state, known, wanted)
-        release = self._evened(rehearsal.lowered(with_foresight))
+        trial = PromiseTrial(self._rules, self._state, known, wanted)
+        release = self._evened(trial.lowered(with_foresight))
 
         count, figures, warnings = len(known), list[AssuredShare](), []
         if (release < with_foresight).any():

@@ -64,7 +64,7 @@ def size_answer(found: Size) -> Line:
     )
 
 
-def finding_screen(found: SearchResult, answer: Line, then: str) -> str:
+def search_screen(found: SearchResult, answer: Line, then: str) -> str:
     """`then` says what the tables are of, such as "At that demand"."""
     tables = run_text.run_tables(found.run.basin, found.run.summary())
     sections = [layout(title, *table) for title, table in tables.items()]
@@ -75,11 +75,11 @@ def finding_screen(found: SearchResult, answer: Line, then: str) -> str:
 
 
 def yield_screen(found: Yield) -> str:
-    return finding_screen(found, yield_answer(found), "At that demand")
+    return search_screen(found, yield_answer(found), "At that demand")
 
 
 def size_screen(found: Size) -> str:
-    return finding_screen(found, size_answer(found), "At that capacity")
+    return search_screen(found, size_answer(found), "At that capacity")
 
 
 def _figure(tuned: Tuning, score: Score) -> str:

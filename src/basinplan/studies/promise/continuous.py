@@ -190,10 +190,8 @@ def _start_runs(
 ) -> Callable[[], dict[str, list[TestedYear]]]:
     # Operated years take longest, so they go first, and the others fill the gaps on the workers.
     order = tuple(sorted(runs, key=lambda run: not run.method.adapts))
-    names, task = (
-        [run.name for run in order],
-        VariantRuns(record, order, len(record.years) - len(tested)),
-    )
+    names = [run.name for run in order]
+    task = VariantRuns(record, order, len(record.years) - len(tested))
     title = f"Running {len(tested):,} years under each of {len(runs)} methods"
     results = executor.start(task, len(runs), (*identity, names, task.first), title, len(tested))
     return lambda: dict(zip(names, results(), strict=True))

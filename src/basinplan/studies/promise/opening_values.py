@@ -40,7 +40,7 @@ class OpeningValues:
             model_input = replace(
                 model_input, sequences=model_input.sequences.thinned(lookahead(basin, options))
             )
-        self._outlook = model_input
+        self._model_input = model_input
         self._kept: list[tuple[Compiled, Solver | HeadSearch]] = []
 
     def under(self, valued: Basin) -> Array:
@@ -49,10 +49,10 @@ class OpeningValues:
             return self._afresh(valued)[::-1]
         curves, values = valued.network.carryover, []
         for compiled, solver in self._kept:
-            assert isinstance(solver, Solver) and self._outlook.sequences
+            assert isinstance(solver, Solver) and self._model_input.sequences
             price = curves.price[curves.width > 0] * compiled.volume / compiled.money
             cost = compiled.program.cost.copy()
-            weighted = np.outer(self._outlook.sequences.probability, price)
+            weighted = np.outer(self._model_input.sequences.probability, price)
             cost[compiled.columns("carried_over")] = -weighted.ravel()
             solver.reprice(cost, compiled.program.offset)
             values.append(_worth(compiled, solver))
@@ -73,7 +73,7 @@ class OpeningValues:
         )
 
     def _afresh(self, valued: Basin) -> Array:
-        is_kept, values = self._is_kept(self._outlook), []
+        is_kept, values = self._is_kept(self._model_input), []
         built: BuiltProgram | None = None
         solver: Any = None
         for volumes in self._openings:
@@ -86,7 +86,7 @@ class OpeningValues:
                     solver.start_as(last)
                 solver.move(compiled.program.rows.shifted(opening_shift(compiled, opened)))
             else:
-                built = self._built(replace(self._outlook, basin=opened), is_kept)
+                built = self._built(replace(self._model_input, basin=opened), is_kept)
                 compiled = built.compiled
                 settings = replace(self._options.settings_for(opened, compiled), keep_ties=True)
                 solver = open_solver(compiled, settings, built.benders)

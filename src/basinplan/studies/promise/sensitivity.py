@@ -87,10 +87,8 @@ def _shortlist(promise: dict, most: int) -> list:
 
 
 def _larger_links(plan: Plan, most: int) -> list[tuple[str, float, Basin]]:
-    basin, flow = (
-        plan.basin,
-        plan.operation.flow.max(axis=1) if plan.operation else plan.schedule.flow,
-    )
+    basin = plan.basin
+    flow = plan.operation.flow.max(axis=1) if plan.operation else plan.schedule.flow
     network, links = basin.network, basin.network.transfers
     value = np.vstack([np.nan_to_num(plan.paths["water_value"]), np.zeros(basin.periods)])
     margin = (1 - network.loss) * value[network.target, links.period] - value[

@@ -165,14 +165,10 @@ def size(
         progress: Called in each round with how many tasks are done, and how many there are.
     """
     basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
-    executor, standard = (
-        Executor(workers, scheduler, progress),
-        ServiceStandard(reliability, measure),
-    )
-    trials, rooms = (
-        open_trials(basin, options, standard, executor, synthetic),
-        _Rooms(basin, reservoir),
-    )
+    executor = Executor(workers, scheduler, progress)
+    standard = ServiceStandard(reliability, measure)
+    trials = open_trials(basin, options, standard, executor, synthetic)
+    rooms = _Rooms(basin, reservoir)
     scaled_demand(basin, group)  # an unknown group is refused before the search
     threshold = first_threshold(rooms.axis, trials, f"Searching for the size of {reservoir}")
     if threshold.holds is None:

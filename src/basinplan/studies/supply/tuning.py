@@ -228,10 +228,8 @@ def tune(
         raise bad_input(
             "the basin has no control curves to tune", remedy, basin.settings.place.file
         )
-    executor, standard = (
-        Executor(workers, scheduler, progress),
-        ServiceStandard(reliability, measure),
-    )
+    executor = Executor(workers, scheduler, progress)
+    standard = ServiceStandard(reliability, measure)
     years = SEARCH_YEARS if synthetic is None else synthetic
     trials = open_trials(basin, options, standard, executor, years)
     goal = AIMS[aim](basin, trials, group)

@@ -144,10 +144,8 @@ def safe_yield(
         progress: Called in each round with how many tasks are done, and how many there are.
     """
     basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
-    executor, standard = (
-        Executor(workers, scheduler, progress),
-        ServiceStandard(reliability, measure),
-    )
+    executor = Executor(workers, scheduler, progress)
+    standard = ServiceStandard(reliability, measure)
     return find_yield(basin, open_trials(basin, options, standard, executor, synthetic), group)
 
 
