@@ -1,4 +1,4 @@
-"""Drought stages as arrays: when each comes into force. `terms/drought.py` has what it does."""
+"""When each drought stage comes into force. What a stage then does is in terms/drought.py."""
 
 from collections.abc import Collection
 from typing import NamedTuple

@@ -27,7 +27,10 @@ class BasinInstance(ConcreteModel):
         io_options: dict[str, Any] | None = None,
         **more: Any,
     ) -> Any:
-        """As Pyomo's own. A user may nest Expressions too; `named_expressions.py` has the harm."""
+        """Write the model as Pyomo does, but with named Expressions spelt out in an .nl file.
+
+        A user's model may nest them, which some builds of Ipopt misread: see named_expressions.py.
+        """
         options = dict(io_options or {})
         if str(format or Path(filename or "").suffix[1:]) == "nl":
             options.setdefault("export_defined_variables", False)

@@ -1,4 +1,4 @@
-"""What users and links may have in a period, once the terms have had their say."""
+"""What users and links may have in a period, given the lake volumes and drought stages."""
 
 from typing import NamedTuple
 

@@ -13,7 +13,8 @@ from basinplan.simulation.state import State
 _SAME_OPENING = 1e-12  # as a share of the figure; a smaller difference is rounding
 
 Result = TypeVar("Result")
-# From how some runs open, and each one's year and number, to their result and how they end.
+# A function that takes some runs through one year. It is given their opening state, and the year
+# and the number of each run. It returns their result and their closing state.
 OneYear = Callable[[State, Array, Array], tuple[Result, State]]
 
 

@@ -41,8 +41,8 @@ def missed_limit_warnings(basin: Basin, by_method: Mapping[str, Reliability]) ->
     charge = " The water that was lacking is charged at the shortfall price."
     for method, reliability in by_method.items():
         missed = [
-            f"{each['limit']} (in {100 * each['chance']:.3g}% of seasons, by "
-            f"{amount(each['worst_miss'], unit)} in such a season's worst period)"
+            f"{each['limit']} (in {100 * each['chance']:.3g}% of seasons, whose worst period is "
+            f"{amount(each['worst_miss'], unit)} short on average)"
             for each in reliability.missed_limits()
         ]
         if missed:

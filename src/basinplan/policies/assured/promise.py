@@ -36,7 +36,7 @@ def assure(rules: KeptPromise, state: State, options: PlanOptions) -> Assurance:
 
 
 class SharesLeft:
-    """What each sequence could give in the rest of the season, which the `rules` will operate."""
+    """What each sequence could give in the rest of the season, when operated by the rules."""
 
     def __init__(self, rules: KeptPromise, state: State, options: PlanOptions) -> None:
         if state.period and not (file := options.model_of(ASSURED)).is_stock:

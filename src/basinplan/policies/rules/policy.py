@@ -51,7 +51,7 @@ class Rules:
 
     @property
     def limit_labels(self) -> list[str]:
-        """What each row of `RulesOutcome`'s `missed` is about."""
+        """The name of each limit, in the order of the rows of `RulesOutcome.missed`."""
         return list(self.season.labels)
 
     @property

@@ -62,7 +62,7 @@ class MidseasonInputs:
         return rest
 
     def after(self, followed: Plan | SavedPlan) -> State:
-        """MidseasonInputs, if this plan has been followed until now."""
+        """The state today, if this plan has been followed until now."""
         state = followed.state_at(self.t, self.observed.volume[:, 0])
         return replace(state, stages=self.observed.stages)
 
