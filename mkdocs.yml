@@ -31,6 +31,7 @@ nav:
   - Reference:
       - commands.md
       - format.md
+      - calendar.md
       - import.md
       - rules.md
       - yield.md

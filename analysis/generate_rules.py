@@ -70,9 +70,12 @@ def generate_with_stages(
     season = 1 + 0.7 * np.sin(2 * np.pi * np.arange(periods) / periods)
     inflow = np.exp(wetness - 0.05)[:, None, None] * np.outer(season, size / periods)
     inflow *= random.lognormal(-0.08, 0.4, inflow.shape)
-    starts, step = (np.arange(years) - 70).astype("M8[Y]")[:, None], "D" if daily else "M"
-    dates = starts + np.arange(periods).astype(f"m8[{step}]")
-    days, cells = dates.astype("M8[D]").astype(str).ravel(), inflow.reshape(-1, reservoirs).round(4)
+    step = "D" if daily else "M"
+    dates = np.arange(*np.array(["1900", str(1900 + years)], f"M8[{step}]"))
+    days = dates.astype("M8[D]").astype(str)
+    # 29 February repeats the 28th.
+    in_common_years = np.cumsum(~np.char.endswith(days, "02-29")) - 1
+    cells = inflow.reshape(-1, reservoirs).round(4)[in_common_years]
     rows = ([day, *each] for day, each in zip(days.tolist(), cells.tolist(), strict=True))
     tables["history"] = [["date", *names], *rows]
 
@@ -83,3 +86,17 @@ def generate_with_stages(
     files = {folder / f"{name}.csv": csv_bytes(rows) for name, rows in tables.items() if rows[1:]}
     write_files(files | {folder / "basin.toml": settings.encode()})
     return folder
+
+
+def generate_replicates(file: Path, basin: str, replicates: int, seed: int = 0) -> None:
+    """Dated replicates of a basin's daily record, each with its years and days scaled at random."""
+    import pandas as pd
+
+    random, record = np.random.default_rng(seed), pd.read_csv(Path(basin, "history.csv"))
+    years = pd.factorize(record["date"].str[:4])[0]
+    inflow = record.set_index("date")
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        for number in range(1, replicates + 1):
+            wetness = random.lognormal(-0.02, 0.2, years.max() + 1)[years, None]
+            table = (inflow * wetness * random.lognormal(-0.02, 0.2, inflow.shape)).round(4)
+            table.assign(replicate=number).to_csv(stream, header=number == 1)

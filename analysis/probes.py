@@ -23,6 +23,13 @@ def make_stepped_basin(folder: str, arguments: str) -> dict[str, Any]:
     return {}
 
 
+def make_replicates(file: str, arguments: str) -> dict[str, Any]:
+    from analysis.generate_rules import generate_replicates
+
+    generate_replicates(Path(file), **json.loads(arguments))
+    return {}
+
+
 def pyomo_solve(results: str, *arguments: str) -> dict[str, Any]:
     """Run Pyomo's own command, and read the objective from the results that it saves."""
     from pyomo.scripting.pyomo_main import main
@@ -99,8 +106,6 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
 
     Our time includes making the synthetic years and checking every period; Pywr's does not.
     """
-    import numpy as np
-
     from basinplan.studies.reliability.inflow_years import InflowYears
     from basinplan.studies.reliability.running import run
 
@@ -109,9 +114,8 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
     if solver:
         from analysis.peers.with_pywr import PywrBasin
 
-        inflow = np.concatenate([source.inflow(batch) for batch in source.batches()])
         started = time.perf_counter()
-        delivered = PywrBasin(basin, inflow, solver).delivered().sum()
+        delivered = PywrBasin(basin, source, solver).delivered().sum()
     else:
         started = time.perf_counter()
         users = run(basin, synthetic=years, workers=1).summary()["users"]
@@ -121,7 +125,7 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    makers = make_basin, make_staged_basin, make_stepped_basin, at_fixed_head
+    makers = make_basin, make_staged_basin, make_stepped_basin, make_replicates, at_fixed_head
     known = (*makers, pyomo_solve, solver_share, simulation, rules)
     probes: dict[str, Any] = {probe.__name__: probe for probe in known}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -279,6 +279,21 @@ class Bench:
             yield "  MB", ours.megabytes, "<= 500"
             yield "  time with priorities / with values", rate / shared.result["rate"], "<= 3"
 
+    def replicates(self) -> Figures:
+        """The whole command on one core, from a CSV file with a column for each site."""
+        years, count = (2, 2) if self.tiny else (48, 400)
+        sizes = {"reservoirs": 3, "years": years, "daily": True}
+        basin, file = (
+            self._generate("supplied", "make_staged_basin", **sizes),
+            self.scratch / "sets",
+        )
+        arguments = json.dumps({"basin": str(basin), "replicates": count})
+        run_once("analysis.probes", "make_replicates", file, arguments)
+        ran = run_once("basinplan", "run", basin, "--replicates", file, "--workers", 1, "--json")
+        require_agreement({"given": years * count, "run": ran.result["years"]}, 0)
+        yield f"{count} replicates of {years} daily years at 3 sites, MB", ran.megabytes, "<= 1000"
+        yield "  seconds", ran.seconds, ""
+
     def search(self) -> Figures:
         """Whole commands, on one core each."""
         sizes = {"reservoirs": 2, "years": 5} if self.tiny else {"reservoirs": 6, "years": 40}
@@ -300,7 +315,7 @@ class Bench:
 
 PARTS = (
     *("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation"),
-    *("hydropower", "rules", "search", "steps", "pyomo", "versions"),
+    *("hydropower", "rules", "replicates", "search", "steps", "pyomo", "versions"),
 )
 
 

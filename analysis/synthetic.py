@@ -16,6 +16,7 @@ def misfits(basin: basinplan.Basin, years: int) -> dict[str, float]:
     Means and spreads are relative; a period's is against that site's mean over all periods.
     """
     source = InflowYears.of(basin, years)
+    assert source.sequences
     whole = [batch for batch in source.batches() if batch.length == source.lengths[0]]
     made, record = (
         np.concatenate([source.inflow(batch) for batch in whole]),

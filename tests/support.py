@@ -18,6 +18,7 @@ from basinplan.reporting.promise import screens
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.monte_carlo import follow_schedules
 from basinplan.simulation.physics import Physics
+from basinplan.simulation.rule_profits import rule_profits
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
 from basinplan.simulation.trace import trace_of
@@ -309,6 +310,12 @@ def profits(schedule, inflow):
     """What a schedule earns in each of the seasons `inflow`."""
     outcome = follow_schedules({"plan": schedule}, [(inflow.T, np.ones(len(inflow)))])["plan"]
     return outcome.last_profits["carry_over"]
+
+
+def run_profits(basin):
+    """What the rules earn in each year of a run."""
+    ran = bp.run(basin)
+    return rule_profits(ran.layout, ran.lived)
 
 
 def costing(terms, name="extra"):

@@ -15,16 +15,23 @@ from pywr.recorders import TotalFlowNodeRecorder
 
 from basinplan import Basin
 from basinplan.arrays import Array
+from basinplan.basin.real_years import YearLayout
+from basinplan.studies.reliability.inflow_years import InflowYears
 
 _FIRST_DAY = pd.Timestamp("1700-01-01")
 
 
 class PywrBasin:
-    """`inflow` is [replicate, year, reservoir, period], and each replicate is a Pywr scenario."""
+    """Each replicate is a Pywr scenario. They must be of one length, and share their leap years."""
 
-    def __init__(self, basin: Basin, inflow: Array, solver: str = "glpk") -> None:
-        self.basin, self._years = basin, inflow.shape[1]
-        last = _FIRST_DAY + pd.offsets.Day(self._years * basin.periods - 1)
+    def __init__(self, basin: Basin, years: InflowYears, solver: str = "glpk") -> None:
+        inflow = np.concatenate([years.inflow(batch) for batch in years.batches()])
+        self.basin, order = basin, YearLayout(basin, years.has_real_days).sources
+        self._is_run = np.ones((inflow.shape[1], len(order)), bool)  # [year, period]
+        if years.has_real_days:
+            self._is_run = years.days(years.batches()[0])[0] > 0
+        self._periods = np.broadcast_to(order, self._is_run.shape)[self._is_run]
+        last = _FIRST_DAY + pd.offsets.Day(len(self._periods) - 1)
         self.model = Model(start=_FIRST_DAY, end=last, solver=solver)
         self._lakes = self._add_lakes(inflow)
         self._add_links()
@@ -38,7 +45,7 @@ class PywrBasin:
     def _yearly(self, values: Array) -> Any:
         if not np.ptp(values):
             return parameters.ConstantParameter(self.model, float(values[0]))
-        return parameters.ArrayIndexedParameter(self.model, np.tile(values, self._years))
+        return parameters.ArrayIndexedParameter(self.model, values[self._periods])
 
     def _add_lakes(self, inflow: Array) -> dict[str, Any]:
         model, lakes = self.model, {}
@@ -52,7 +59,7 @@ class PywrBasin:
                 initial_volume=row.initial,
                 cost=-row.hold_value,
             )
-            own = inflow[:, :, n].reshape(len(inflow), -1).T.copy()
+            own = inflow[:, :, n][:, self._is_run].T.copy()
             flow = parameters.ArrayIndexedScenarioParameter(model, replicates, own)
             nodes.Catchment(model, f"inflow {n}", flow=flow).connect(lake)
             lake.connect(nodes.Output(model, f"spill {n}"))

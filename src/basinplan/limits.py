@@ -6,6 +6,7 @@ PERIODS = 10_000
 RESERVOIRS = 10_000
 DECISIONS = 5_000_000  # (reservoirs + users + links) x periods
 INFLOW_VALUES = 50_000_000  # reservoirs x periods x points or sequences
+SUPPLIED_VALUES = 500_000_000  # inflows in a table of replicates
 PROGRAM_TERMS = 10_000_000  # risk segments or sequence-periods written out in one program
 FILE_BYTES = 250_000_000  # for a workbook, after unpacking
 TABLE_CELLS = 50_000_000

@@ -11,14 +11,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.calendar import Calendar
+from basinplan.basin.calendar import DEKAD, Calendar
 from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.inflow.forecast import RECORD, Forecast, InflowUsed, read_forecast
 from basinplan.basin.inflow.history import RecordEnd, read_history
+from basinplan.basin.inflow.replicates import Replicate
 from basinplan.basin.inflow.table import InflowTable, read_distributions, read_scenarios
 from basinplan.basin.network import Network
 from basinplan.basin.rows import ROW_TYPES, Description, ModelData, Settings
-from basinplan.basin.schema import FORECASTS_SINCE, NETWORK_TABLES, PRICES_OPTIONAL_SINCE
+from basinplan.basin.schema import (
+    FORECASTS_SINCE,
+    NETWORK_TABLES,
+    PRICES_OPTIONAL_SINCE,
+    REAL_DATES_SINCE,
+)
 from basinplan.basin.stages import DroughtStages
 from basinplan.basin.validation import check_rows, doubts
 from basinplan.basin.validation.common import ResolvedBasin
@@ -53,6 +59,7 @@ class Basin(Description):
     origin: InflowUsed | None = field(default=None, kw_only=True, compare=False)
     distributions: Distributions = field(init=False, compare=False)
     sequences: Sequences | None = field(init=False, compare=False)
+    real_years: Replicate | None = field(init=False, compare=False)  # a history's, with every day
     record_end: RecordEnd | None = field(init=False, compare=False)
     forecast: Forecast | None = field(init=False, compare=False)
     inflow_notes: tuple[Problem, ...] = field(init=False, compare=False)
@@ -98,14 +105,30 @@ class Basin(Description):
     def drought_stages(self) -> DroughtStages:
         return DroughtStages(self, self.network)
 
-    @property
+    @cached_property
     def calendar(self) -> Calendar | None:
-        return Calendar.of(self.settings.period_length, self.settings.start)
+        return Calendar.of(self.settings)
+
+    @property
+    def is_a_year(self) -> bool:
+        """Whether its season is a whole, dated year, so that the next starts where it ends."""
+        return self.calendar is not None and self.calendar.is_a_year
+
+    def season_year(self, t: int) -> int | None:
+        """The year in which this season started, if that is known as the period with index t opens.
+
+        A forecast's date tells it, and so does a record that runs up to that period of the season.
+        """
+        if self.origin:
+            return self.origin.year
+        if t and self.calendar and self.record_end:
+            return self.calendar.season_holding(self.record_end.day, t)
+        return None
 
     @cached_property
     def period_names(self) -> tuple[str, ...]:
         if self.calendar:
-            return tuple(self.calendar.labels(self.periods))
+            return tuple(self.calendar.labels())
         return tuple(str(period) for period in range(1, self.periods + 1))
 
     @cached_property
@@ -161,7 +184,13 @@ class Basin(Description):
     def format(self) -> int:
         """The lowest format that holds this basin."""
         has_forecast = self.forecast_table or self.settings.forecast_from
-        return max(self._network_format, FORECASTS_SINCE if has_forecast else 1)
+        calendar = Calendar.of(self.settings, "January")
+        has_dekads = calendar and calendar.unit == DEKAD
+        needs = {
+            FORECASTS_SINCE: has_forecast,
+            REAL_DATES_SINCE: has_dekads or any(row.is_cut for row in self.limits),
+        }
+        return max([self._network_format, *(since for since in needs if needs[since])])
 
     @cached_property
     def _network_format(self) -> int:
@@ -221,6 +250,7 @@ class Basin(Description):
 class _Inflow(NamedTuple):
     distributions: Distributions | None = None
     sequences: Sequences | None = None
+    real_years: Replicate | None = None
     record_end: RecordEnd | None = None
     forecast: Forecast | None = None
 
@@ -242,9 +272,9 @@ def interpret_inflow(
         everything = np.ones((len(names), settings.periods), bool)
         sequences = read_scenarios(table, names, everything, found)
         return _Inflow(sequences.distributions(), sequences)
-    elif calendar := Calendar.of(settings.period_length, settings.start):
-        if record := read_history(table, names, settings.periods, calendar, found):
-            return _Inflow(record[0].distributions(), *record, forecast)
+    elif calendar := Calendar.of(settings):
+        if record := read_history(table, names, calendar, found):
+            return _Inflow(record.common_years.distributions(), *record, forecast)
     elif not (settings.period_length and settings.start):
         message = "a history needs period_length and start"
         remedy = 'Add, for example, period_length = "month" and start = "October".'

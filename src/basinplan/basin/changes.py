@@ -1,6 +1,6 @@
 """New basins made from one: other inflow, other volumes or other prices."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,10 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.network import outside_drought
-from basinplan.basin.rows import BY_PERIOD, Link, Outlet, Storage
+from basinplan.basin.physics import Cap
+from basinplan.basin.rows import BY_PERIOD, Limit, Link, Outlet, Storage
+
+_NOTHING_YET = (0.0, 0.0)
 
 
 def with_inflow(basin: Basin, inflow: InflowTable, **changes: Any) -> Basin:
@@ -82,7 +85,7 @@ def first_periods(basin: Basin, count: int) -> Basin:
 
 def end_to_end(basin: Basin, years: Sequences) -> Basin:
     """All these years as one long season, whose inflow is known."""
-    periods, starts = basin.periods, range(0, len(years) * basin.periods, basin.periods)
+    starts = range(0, len(years) * basin.periods, basin.periods)
 
     def yearly(rows: Iterable[Any]) -> tuple[Any, ...]:
         return tuple(
@@ -91,15 +94,41 @@ def end_to_end(basin: Basin, years: Sequences) -> Basin:
             for start in (starts if row.period else [0])
         )
 
-    spans = ((row, row.period or (1, periods)) for row in basin.limits)
     inflow = np.concatenate(list(years.inflow), axis=1)
     return with_sequences(
         basin,
         Sequences.equally_likely(inflow[None]),
         settings=replace(basin.settings, periods=inflow.shape[1]),
         **{table: yearly(getattr(basin, table)) for table in BY_PERIOD},
-        limits=tuple(replace(row, period=(a + s, b + s)) for row, (a, b) in spans for s in starts),
+        limits=tuple(_limits_of_years(basin, len(years))),
     )
+
+
+def _limits_of_years(basin: Basin, years: int) -> Iterator[Limit]:
+    """The first year starts inside a range that the season's end cuts, with all of its maximum."""
+    periods, end = basin.periods, years * basin.periods
+    for row in basin.limits:
+        first, last = row.period or (1, periods)
+        for start in range(0, end, periods):
+            stop = start + last + (periods if row.is_cut else 0)
+            minimum = row.minimum if stop <= end else 0.0  # it may still be made up afterwards
+            span = start + first, min(stop, end)
+            yield replace(row, period=span, minimum=minimum, so_far=_NOTHING_YET)
+    for ending, _ in basin.network.cut_limits:
+        yield replace(_part_as_limit(ending), maximum=ending.limit.maximum)
+
+
+def _part_as_limit(part: Cap) -> Limit:
+    whole = replace(part.limit, period=(part.first, part.last), so_far=_NOTHING_YET)
+    return replace(whole, minimum=part.minimum, maximum=part.maximum)
+
+
+def with_limits_in_shares(basin: Basin) -> Basin:
+    """Each total that the season's end cuts as two limits, with the shares that a plan has."""
+    if not (cut := basin.network.cut_limits):
+        return basin
+    parts = (_part_as_limit(part) for each in cut for part in each)
+    return replace(basin, limits=(*(row for row in basin.limits if not row.is_cut), *parts))
 
 
 def with_sources_open(basin: Basin) -> Basin:
@@ -108,33 +137,39 @@ def with_sources_open(basin: Basin) -> Basin:
     return replace(basin, links=links, stages=(), restrictions=())
 
 
-def wrapped_round(basin: Basin, after: int) -> Basin:
-    """The season on its mean inflow, led by its own last period and followed by its first ones.
+def rearranged(basin: Basin, order: Array, limits: Iterable[Limit], **changes: Any) -> Basin:
+    """The basin on its mean inflow, with these limits, and its periods in another order.
 
-    Group limits cover the season itself only. Nothing is in transit at the start.
+    `order` has the index of the period whose figures each new one takes.
     """
-    order = (np.arange(-1, basin.periods + after) % basin.periods).tolist()
     places: dict[int | None, list[int | None]] = {None: [None]}
-    for place, t in enumerate(order, 1):
+    for place, t in enumerate(order.tolist(), 1):
         places.setdefault(t + 1, []).append(place)
     tables: dict[str, Any] = {
         table: tuple(
             replace(row, period=place)
             for row in getattr(basin, table)
-            for place in places[row.period]
+            for place in places.get(row.period, ())
         )
         for table in BY_PERIOD
     }
-    spans = ((row, row.period or (1, basin.periods)) for row in basin.limits)
-    mean = Sequences.equally_likely(basin.distributions.mean[None, :, order])
-    return with_sequences(
-        basin,
-        mean,
-        settings=replace(basin.settings, periods=len(order), overflow_penalty=None),
-        limits=tuple(replace(row, period=(first + 1, last + 1)) for row, (first, last) in spans),
-        in_transit=(),
-        **tables,
-    )
+    mean = Sequences.equally_likely(basin.distributions.mean[:, order][None])
+    settings = replace(basin.settings, periods=len(order), overflow_penalty=None)
+    return with_sequences(basin, mean, settings=settings, limits=tuple(limits), **tables, **changes)
+
+
+def wrapped_round(basin: Basin, after: int) -> Basin:
+    """The season on its mean inflow, led by its own last period and followed by its first ones.
+
+    Group limits cover the season itself only, and one that its end cuts covers the whole of it.
+    Nothing is in transit at the start.
+    """
+    limits = []
+    for row in basin.limits:
+        first, last = (1, basin.periods) if row.is_cut or not row.period else row.period
+        limits.append(replace(row, period=(first + 1, last + 1), so_far=row.so_far or _NOTHING_YET))
+    order = np.arange(-1, basin.periods + after) % basin.periods
+    return rearranged(basin, order, limits, in_transit=())
 
 
 def with_reserve(basin: Basin) -> Basin:

@@ -88,9 +88,9 @@ class Turbines:
         levels = level_tables(basin.areas)
         heads = {at: levels[at[0]].above(at[1]) for at in {(r.source, r.tailwater) for r in rows}}
         self.tables = [heads[row.source, row.tailwater] for row in rows]
-        calendar = Calendar.of(settings.period_length, settings.start or "January")
+        calendar = Calendar.for_lengths(settings)
         assert calendar
-        hours = 24 * calendar.days(settings.periods)[self.period]
+        hours = 24 * calendar.days()[self.period] * [row.stretch for row in rows]
         self.most = hours * [row.power for row in rows]  # MWh
         # MWh from a unit of volume that falls a metre.
         per_unit = MWH_PER_HM3_METRE * cubic_hectometres(settings.volume_unit)

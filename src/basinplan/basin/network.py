@@ -142,7 +142,7 @@ class Network:
         self.returns = self._returns()
         self.in_transit = self._in_transit(basin)
         self.ramps = physics.ramps(self.transfers.keys, links)
-        self.caps = physics.caps(basin.limits, self.periods, self.releases, self.transfers)
+        self.caps, self.cut_limits = physics.caps(basin, self.releases, self.transfers)
         self.turbines = dams.Turbines(basin, self.transfers)
         # The least and the most that a program may hold in each reservoir.
         most = self.capacity.max(axis=1) if basin.settings.overflow_penalty is None else np.inf

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.rows import Area, Carryover, Limit, groups_of
+from basinplan.basin.calendar import Calendar
+from basinplan.basin.rows import Area, Carryover, Description, Limit, groups_of
 
 _ROUNDING = 1e-12
 
@@ -74,7 +75,8 @@ def ramps(keys: Sequence[tuple[Any, ...]], rows: Sequence[Any]) -> Ramps:
 
 
 class Cap(NamedTuple):
-    """One row of limits.csv, for one period or for its total."""
+    """One row of limits.csv: for one period, for its total, or for one part of a total that the
+    season's end cuts. A plan gives such a part a `share` of the limit."""
 
     limit: Limit
     first: int
@@ -83,6 +85,15 @@ class Cap(NamedTuple):
     flows: Array
     per_releases: Array  # the members of the group that a ratio is to, as are the next
     per_flows: Array
+    share: float = 1.0
+
+    @property
+    def minimum(self) -> float:
+        return self.limit.minimum * self.share
+
+    @property
+    def maximum(self) -> float:
+        return self.limit.maximum * self.share if self.limit.maximum < math.inf else math.inf
 
     def used(self, delivered: Array, flow: Array) -> Array:
         """The sum of the group's deliveries and flows, which are [entry] or [entry, run]."""
@@ -102,31 +113,73 @@ class Cap(NamedTuple):
         """The least and the most that the group may take. Those of a ratio move with the other."""
         limit = self.limit
         if not limit.per:
-            return limit.minimum, limit.maximum
+            return self.minimum, self.maximum
         own, other = limit.so_far or (0.0, 0.0)
         base = other + self.used_by_other(delivered, flow)
         most = limit.maximum * base if limit.maximum < math.inf else math.inf
         return limit.minimum * base - own, most - own
 
 
-def caps(limits: Sequence[Limit], periods: int, releases: Any, transfers: Any) -> list[Cap]:
+class CutLimit(NamedTuple):
+    """A total that the season's end cuts in two."""
+
+    ending: Cap  # the season's first periods, which end the range that began last season
+    starting: Cap  # its last periods, from the renewal on
+
+    def joined(self) -> Cap:
+        """Both parts as one, as if next season were the same as this."""
+        kinds = ("releases", "flows", "per_releases", "per_flows")
+        members = (np.r_[getattr(self.ending, k), getattr(self.starting, k)] for k in kinds)
+        return Cap(self.starting.limit, self.starting.first, self.ending.last, *members)
+
+
+def caps(basin: Description, releases: Any, transfers: Any) -> tuple[list[Cap], list[CutLimit]]:
+    """All of them, and again the pairs that are the parts of one total."""
+    periods = basin.settings.periods
+
     @cache  # years laid end to end have a limit each, all on the same groups
     def entries_in(group: str, kind: Any) -> Array:
         return np.flatnonzero([group in groups_of(row) for row in kind.rows])
 
-    found = []
-    for limit in limits:
-        first, last = limit.period or (1, periods)
-        members = [
-            (entries_in(group, kind), kind.period + 1)
+    def cap(limit: Limit, first: int, last: int) -> Cap:
+        members = (
+            (entries_in(group, kind), kind.period)
             for group in (limit.group, limit.per)
             for kind in (releases, transfers)
-        ]
-        each = [(t, t) for t in range(first, last + 1)]
-        for a, b in [(first, last)] if limit.over == "total" else each:
-            inside = (entry[(a <= when[entry]) & (when[entry] <= b)] for entry, when in members)
-            found.append(Cap(limit, a, b, *inside))
-    return found
+        )
+        inside = (
+            entry[(first <= period[entry] + 1) & (period[entry] < last)]
+            for entry, period in members
+        )
+        return Cap(limit, first, last, *inside)
+
+    found: list[Cap] = []
+    cut: list[CutLimit] = []
+    for limit in basin.limits:
+        first, last = limit.period or (1, periods)
+        if limit.is_cut:
+            parts = CutLimit(cap(limit, 1, last), cap(limit, first, periods))
+            cut.append(parts if limit.per else _shared_by_days(parts, basin, releases.maximum))
+            found += cut[-1]
+        elif limit.over == "total":
+            found.append(cap(limit, first, last))
+        else:
+            found += [cap(limit, t, t) for t in range(first, last + 1)]
+    return found, cut
+
+
+def _shared_by_days(parts: CutLimit, basin: Description, demand: Array) -> CutLimit:
+    """A part in which the group can take nothing leaves its share to the other."""
+    calendar = Calendar.for_lengths(basin.settings)
+    lengths = calendar.days() if calendar else np.ones(basin.settings.periods)
+    days = np.array([lengths[part.first - 1 : part.last].sum() for part in parts])
+    can_take = [bool(demand[part.releases].any() or len(part.flows)) for part in parts]
+    if any(can_take):
+        days = np.where(can_take, days, 0)
+    shares = (days / days.sum()).tolist()
+    return CutLimit(
+        *(part._replace(share=share) for part, share in zip(parts, shares, strict=True))
+    )
 
 
 class Lakes:

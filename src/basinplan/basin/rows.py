@@ -109,6 +109,8 @@ class Link(Row):
     tailwater: float | None = None  # metres
     energy_price: float = 0.0  # of a MWh
     power: float = math.inf  # MW
+    # Its period's days over the usual number, in a real year's last week. No file holds it.
+    stretch: float = field(default=1.0, compare=False, kw_only=True)
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -151,13 +153,20 @@ class Outlet(Row):
 @dataclass(frozen=True)
 class Limit(Row):
     group: str
-    period: tuple[int, int] | None = None  # the first and the last; None is the whole season
+    # The first and the last; None is the whole season. A total may run on into the next season.
+    period: tuple[int, int] | None = None
     over: str = "each"
     minimum: float = 0.0
     maximum: float = math.inf
     per: str = ""  # another group, of whose sum the two bounds are then multiples
-    # In the rest of a season, what the two groups of a ratio have had so far. No file holds it.
+    # Set in a limit that was made from another, as for the rest of a season: what the two groups
+    # of a ratio have had so far. No file holds it.
     so_far: tuple[float, float] | None = field(default=None, compare=False, kw_only=True)
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the season's end cuts its range, as it does Nov-Feb in a season from January."""
+        return self.period is not None and self.period[0] > self.period[1]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
-FORMAT = 3
+FORMAT = 4
 PRICES_OPTIONAL_SINCE = 3
 
 # A "limit" may be unlimited, a "fraction" may be a percentage, a "reading" may be missing.
@@ -600,7 +600,7 @@ LIMITS = Table(
             "over",
             "choice",
             "With each, the limit holds in each period, as for a shared pump. With total, it "
-            "holds for their sum, as for a licence.",
+            "holds for their sum, as for a licence, and is renewed as its range starts.",
             "each",
             choices=("each", "total"),
         ),
@@ -725,7 +725,7 @@ INFLOWS = Table(
 HISTORY = Table(
     "history",
     (
-        Field("date", "date", "The day, week or month of the reading.", required=True),
+        Field("date", "date", "The day, week, dekad or month of the reading.", required=True),
         Field("reservoir", "name", "Where the water came in.", required=True),
         Field(
             "inflow",
@@ -790,6 +790,7 @@ SETTINGS = (
     "overflow_penalty",
     "forecast_from",
 )
+REAL_DATES_SINCE = 4  # the format that first has dekads, and totals that cross the season's end
 FORECASTS_SINCE = 3  # the format that first allows scenarios beside a history
 # These say how the files are spelled. They are not part of the basin, so exports drop them.
 SPELLING = ("encoding", "decimal", "date_order")

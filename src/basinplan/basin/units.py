@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 _CUBIC_FOOT = 0.3048**3
 _ACRE_FOOT = 43_560 * _CUBIC_FOOT
 _US_GALLON, _IMPERIAL_GALLON = 231 * 0.0254**3, 4.54609e-3
-_SECOND = 1 / 86_400
+_SECOND, YEAR = 1 / 86_400, 365.0  # days
 
 USUAL = "cfs, m3/s, MGD, ML/d, acre-feet, TAF, hm3, MCM, MG, ML, m3"
 
@@ -20,6 +20,7 @@ class Unit:
     name: str = field(compare=False)
     cubic_metres: float  # in all, or in each day or month
     per: str = ""  # "day" or "month"
+    is_yearly: bool = field(default=False, compare=False)  # it was written for a year
 
     @property
     def is_rate(self) -> bool:
@@ -72,7 +73,7 @@ DAYS = {
     r"h|hr|hours?|hora": 1 / 24,
     r"d|days?|d[ií]a|tag|j|jour": 1.0,
     r"wk|weeks?": 7.0,
-    r"a|y|yr|years?|annum|año|ano|an|jahr": 365.0,
+    r"a|y|yr|years?|annum|año|ano|an|jahr": YEAR,
 }
 _MONTH = r"mo|mon|month|m[eê]s|monat|mois"
 _TIME = "|".join([*DAYS, _MONTH])
@@ -128,7 +129,7 @@ def parse_unit(text: str) -> Unit | None:
     if match["for_a_day"] and days != _SECOND:
         return None
     per = "" if match["for_a_day"] or not time else "day" if days else "month"
-    return Unit(text.strip(), float(f"{size / (days or 1):.15g}"), per)
+    return Unit(text.strip(), float(f"{size / (days or 1):.15g}"), per, days == YEAR)
 
 
 def units_in(text: str) -> list[Unit]:

@@ -70,8 +70,9 @@ _SHARED: dict[str, tuple[Any, str]] = {
     ),
     "exceedance": (float, "Plan on the season total that is reached this often, such as 0.9."),
     "reliability": (
-        float,
-        "Assured method: the share of years in which a promise holds. Default: 0.9.",
+        str,
+        "Assured method: the share of years in which a promise holds, or a return period such as "
+        "1:20. Default: 0.9.",
     ),
     "lookahead": (int, "Adaptive method: sequences that operation plans on. Default: up to 30."),
     "operated_seasons": (

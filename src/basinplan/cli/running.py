@@ -30,11 +30,19 @@ Synthetic = Annotated[
     int | None, Option(metavar="YEARS", help="Use so many synthetic years in place of the record.")
 ]
 
+Replicates = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="Use the years in this CSV or Parquet file in place of the record."
+    ),
+]
+
 
 @with_plan_options("seed", *MODELLING)
 def run(
     basin: BasinPath,
     synthetic: Synthetic = None,
+    replicates: Replicates = None,
     out: Annotated[
         Path | None, Option(help="Save the tables by date, and the figures, in this folder.")
     ] = None,
@@ -56,20 +64,27 @@ def run(
 
         targets = run_targets(out, figure_format)
         check_targets(targets.values(), force, read.files)
-    with shown(_SHORTER):
+    with shown(_shorter(replicates)):
         found = running.run(
-            read, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
+            read,
+            synthetic=synthetic,
+            replicates=replicates,
+            workers=workers,
+            scheduler=scheduler,
+            **options,
         )
     console.warn(found.warnings)
     text = run_screen(found)
     if out:
         write_run(found, targets, force, console.say)
-        part = ", for the replicate with the worst year" if synthetic else ""
+        part = ", for the replicate with the worst year" if found.source.replaces_record else ""
         text += f"\n\nSaved the tables and figures in {out}{part}."
     console.finish(text, found.summary(), as_json)
 
 
-Reliability = Annotated[float, Option(help="The share of years that must have no failure.")]
+Reliability = Annotated[
+    str, Option(help="The share of years that must have no failure, or a return period: 1:500.")
+]
 Measure = Annotated[
     str, Option(help="annual; time, to count periods; or volume, for delivered over allowed.")
 ]
@@ -77,7 +92,10 @@ Group = Annotated[str | None, Option(help="Scale only this user's or group's dem
 CurveOut = Annotated[
     Path | None, Option("--out", help="Draw the curves, and save them with their table here.")
 ]
-_SHORTER = "lower --synthetic, or use --scheduler"
+
+
+def _shorter(replicates: object) -> str:
+    return f"{'give fewer replicates' if replicates else 'lower --synthetic'}, or use --scheduler"
 
 
 def _targets(folder: Path | None, name: str, kind: str, force: bool, basin: "Basin") -> list[Path]:
@@ -97,7 +115,7 @@ def _deliver(
         from basinplan.reporting.supply.search_figures import search_figure
         from basinplan.reporting.supply.search_files import search_files
 
-        with shown(_SHORTER):
+        with shown(_shorter(found.trials.source.digest)):
             figure = search_figure(found)
         files = search_files(targets, found.curve, figure, found.summary(), console.say)
         write_files(files, force, found.basin.files)
@@ -111,10 +129,11 @@ def _deliver(
 @with_plan_options("seed", *MODELLING)
 def safe_yield(
     basin: BasinPath,
-    reliability: Reliability = 1.0,
+    reliability: Reliability = "1",
     measure: Measure = "annual",
     group: Group = None,
     synthetic: Synthetic = None,
+    replicates: Replicates = None,
     out: CurveOut = None,
     figure_format: FigureFormat = "png",
     force: Force = False,
@@ -131,9 +150,14 @@ def safe_yield(
     read = load(basin, options)
     targets = _targets(out, "yield", figure_format, force, read)
     options |= {"reliability": reliability, "measure": measure, "group": group}
-    with shown(_SHORTER):
+    with shown(_shorter(replicates)):
         found = yields.safe_yield(
-            read, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
+            read,
+            synthetic=synthetic,
+            replicates=replicates,
+            workers=workers,
+            scheduler=scheduler,
+            **options,
         )
     _deliver(found, yield_screen(found), targets, force, as_json)
 
@@ -142,10 +166,11 @@ def safe_yield(
 def size(
     basin: BasinPath,
     reservoir: Annotated[str, Option(help="The reservoir to size.")],
-    reliability: Reliability = 1.0,
+    reliability: Reliability = "1",
     measure: Measure = "annual",
     group: Annotated[str | None, Option(help="Whose demand varies along the curves.")] = None,
     synthetic: Synthetic = None,
+    replicates: Replicates = None,
     out: CurveOut = None,
     figure_format: FigureFormat = "png",
     force: Force = False,
@@ -162,9 +187,15 @@ def size(
     read = load(basin, options)
     targets = _targets(out, "size", figure_format, force, read)
     options |= {"reliability": reliability, "measure": measure, "group": group}
-    with shown(_SHORTER):
+    with shown(_shorter(replicates)):
         found = sizes.size(
-            read, reservoir, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
+            read,
+            reservoir,
+            synthetic=synthetic,
+            replicates=replicates,
+            workers=workers,
+            scheduler=scheduler,
+            **options,
         )
     _deliver(found, size_screen(found), targets, force, as_json)
 
@@ -174,12 +205,16 @@ def tune(
     basin: BasinPath,
     out: Annotated[Path, Option(metavar="BASIN2", help="The new basin: a folder, .xlsx or .dat.")],
     aim: Annotated[str, Option("--for", help="yield or profit.")] = "yield",
-    reliability: Reliability = 1.0,
+    reliability: Reliability = "1",
     measure: Measure = "annual",
     group: Group = None,
     synthetic: Annotated[
         int | None,
         Option(metavar="YEARS", help="Synthetic years to search on.", show_default="2000"),
+    ] = None,
+    replicates: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Search on half of these replicates, and judge on the rest."),
     ] = None,
     figures: Annotated[
         Path | None, Option(help="Draw the old and the new curves in this folder.")
@@ -207,9 +242,15 @@ def tune(
         )
     targets = _targets(figures, "curves", figure_format, force, read)
     options |= {"reliability": reliability, "measure": measure, "group": group}
-    with shown(_SHORTER):
+    with shown(_shorter(replicates)):
         tuned = tuning.tune(
-            read, aim, synthetic=synthetic, workers=workers, scheduler=scheduler, **options
+            read,
+            aim,
+            synthetic=synthetic,
+            replicates=replicates,
+            workers=workers,
+            scheduler=scheduler,
+            **options,
         )
     files = basin_files(tuned.basin, out)
     if targets:

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from basinplan.basin.calendar import Calendar
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import FORMAT, SETTINGS, SPELLING
 from basinplan.basin.validation.settings import check_settings
@@ -17,6 +18,8 @@ from basinplan.files.tables.layout import clean_name, keyword
 from basinplan.files.tables.numerals import Numerals, Unreadable
 from basinplan.files.tables.sheets import Exact
 from basinplan.files.tables.text import read_bytes, read_text
+
+_NOT_A_YEAR = "so is not a year: each is run alone, from the initial volumes"
 
 
 def read_toml(path: Path, found: Diagnostics) -> dict[str, tuple[Any, Place]]:
@@ -85,7 +88,14 @@ def read_settings(source: Source, found: Diagnostics) -> Settings | None:
     check_settings(settings, checked)
     for problem in checked.errors:
         found.error(source.settings[problem.column][1], "", problem.message, problem.remedy)
-    return None if any(problem.column == "periods" for problem in checked.errors) else settings
+    if any(problem.column == "periods" for problem in checked.errors):
+        return None
+    calendar = Calendar.of(settings, "January")
+    if calendar and (instead := calendar.whole_year_instead()):
+        effect = "is run as a year all the same" if calendar.is_a_year else _NOT_A_YEAR
+        message = f"the season has {calendar.days().sum():g} days, and {effect}"
+        found.warn(source.settings["periods"][1], "", message, f"For a year, set {instead}.")
+    return settings
 
 
 def _typed(key: str, value: Any) -> Any:

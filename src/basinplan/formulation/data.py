@@ -88,13 +88,15 @@ def _physics_data(basin: Basin) -> Data:
     users, arcs, ramps = network.releases.keys, network.transfers.keys, network.ramps
     delayed = np.flatnonzero((network.delay > 0) & (network.target >= 0))
     returns, ramped = network.returns, [arcs[n] for n in ramps.entry]
-    row = {limit: number for number, limit in enumerate(basin.limits, 1)}
+    row = {id(limit): number for number, limit in enumerate(basin.limits, 1)}
     caps = {
-        (c.limit.group, c.first, c.last, row[c.limit]): c for c in network.caps if not c.limit.per
+        (c.limit.group, c.first, c.last, row[id(c.limit)]): c
+        for c in network.caps
+        if not c.limit.per
     }
     # A group with no member in a period uses nothing, which only a minimum forbids.
     for (group, first, _, _), cap in list(caps.items()):
-        if not len(cap.releases) + len(cap.flows) and cap.limit.minimum > 0:
+        if not len(cap.releases) + len(cap.flows) and cap.minimum > 0:
             raise InfeasibleError(
                 f"The basin is infeasible: group {group} has a minimum in period {first}, "
                 "but no user or link then. Change the period of that limit."
@@ -118,7 +120,7 @@ def _physics_data(basin: Basin) -> Data:
             ramped[k]: float(ramps.before[k]) for k in np.flatnonzero(ramps.previous < 0)
         },
         "GROUP_LIMITS": {None: list(caps)},
-        "group_bounds": {key: (c.limit.minimum, c.limit.maximum) for key, c in caps.items()},
+        "group_bounds": {key: (c.minimum, c.maximum) for key, c in caps.items()},
         "group_members": {
             key: ([users[n] for n in cap.releases], [arcs[n] for n in cap.flows])
             for key, cap in caps.items()

@@ -14,14 +14,14 @@ from typing import Any
 from basinplan import progress
 from basinplan.errors import InputError, SolverError, bad_input
 from basinplan.output import cache_folder, write_files
-from basinplan.parallel.workers import Results, Task, Workers
+from basinplan.parallel.workers import Results, Task, Workers, parts_of
 from basinplan.version import __version__
 
 Progress = Callable[[int, int], None]
 
 _WORTH_STARTING_WORKERS = 2.0  # seconds
 _RESTARTS = 3
-_LAYOUT = 3  # of kept results; raise it when their classes change, so that older ones are not read
+_LAYOUT = 4  # of kept results; raise it when their classes change, so that older ones are not read
 _RESUME = "Finished work is kept: run the same command again to resume."
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
 
@@ -159,10 +159,11 @@ class Executor:
                     f"The cluster at {self.scheduler} has no workers yet. Waiting for one."
                 )
             # As a task's result, the basin is made again if the worker that holds it dies.
-            packed = client.submit(bytes, pickle.dumps(task), pure=False)
-            futures = {
-                client.submit(_run_packed, packed, n, __version__, pure=False): n for n in waiting
-            }
+            futures = {}
+            for part, numbers in parts_of(task, waiting) if waiting else ():
+                packed = client.submit(bytes, pickle.dumps(part), pure=False)
+                for n in numbers:
+                    futures[client.submit(_run_packed, packed, n, __version__, pure=False)] = n
             try:
                 for future in distributed.as_completed(futures, loop=client.loop):
                     yield futures[future], future.result()

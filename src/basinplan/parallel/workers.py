@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 # Pyomo makes locks as it loads. Made once a worker is running, they are reported as leaked.
 import pyomo.common.dependencies  # noqa: F401
@@ -26,9 +26,24 @@ _NICENESS = 5
 _SAFE_PATH = "PYTHONSAFEPATH"
 
 
+@runtime_checkable
+class Divisible(Protocol):
+    """A task with much data, of which each number needs only some."""
+
+    def only(self, number: int) -> Task:
+        """The task with what that number needs, or itself if nothing can be left out."""
+
+
+def parts_of(task: Task, numbers: list[int]) -> list[tuple[Task, list[int]]]:
+    """What must be sent to the workers, and the numbers that each part is for."""
+    if isinstance(task, Divisible) and task.only(numbers[0]) is not task:
+        return [(task.only(number), [number]) for number in numbers]
+    return [(task, numbers)]
+
+
 class _Batch(NamedTuple):
     futures: dict[Future[Any], int]
-    packed: Path  # the task
+    packed: list[Path]  # the task, or its parts
     tally: Path  # the workers count their steps in it, a byte for each
 
 
@@ -71,11 +86,14 @@ class Workers:
         if name in self._batches:
             return
         self._tasks += 1
-        packed, tally = (self._scratch / f"{part}{self._tasks}" for part in ("task", "steps"))
+        tally, packed = self._scratch / f"steps{self._tasks}", []
+        futures: dict[Future[Any], int] = {}
         with self._closed_on_failure(), _safe_path():
-            packed.write_bytes(dumps(task))
             tally.touch()
-            futures = {self._pool.submit(_run, packed, n, tally): n for n in numbers}
+            for part, own in parts_of(task, numbers):
+                packed.append(self._scratch / f"task{self._tasks}-{own[0]}")
+                packed[-1].write_bytes(dumps(part))
+                futures |= {self._pool.submit(_run, packed[-1], n, tally): n for n in own}
         self._batches[name] = _Batch(futures, packed, tally)
 
     def results(self, name: str, on_step: Callable[[], None]) -> Results:
@@ -90,7 +108,8 @@ class Workers:
                     on_step()
                 for future in finished:
                     yield futures.pop(future), future.result()
-        packed.unlink()
+        for path in packed:
+            path.unlink()
 
     @contextmanager
     def _closed_on_failure(self) -> Iterator[None]:

@@ -11,6 +11,7 @@ from typing import Any, TypedDict, TypeVar, cast
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.looking_ahead import looking_ahead
+from basinplan.basin.reliability import read_reliability
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, Paths, as_basin
 from basinplan.formulation.kinds import ASSURED, DETERMINISTIC, KINDS, ModelKind
@@ -36,7 +37,7 @@ class Options(TypedDict, total=False):
     cvar_weight: float | None
     cvar_level: float | None
     exceedance: float | None
-    reliability: float | None
+    reliability: float | str | None
     lookahead: int | None
     operated_seasons: int | None
     no_forecast: bool | None
@@ -153,6 +154,8 @@ def prepare(basin: Basin | PathLike, options: Mapping[str, Any]) -> tuple[Basin,
     """Read the model files, then the basin and any data for those models."""
     given = dict(options)
     data, model = given.pop("data", None), given.pop("model", None)
+    if given.get("reliability") is not None:
+        given["reliability"] = read_reliability(given["reliability"])
     files = model or ()
     if not isinstance(files, list | tuple):
         files = [files]

@@ -9,6 +9,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.date_notes import shared_limit_notes
 from basinplan.basin.terms.term import Target
 from basinplan.display import Displayed
 from basinplan.frames import DataFrame, data_frame
@@ -228,7 +229,8 @@ class Plan(Displayed):
         """With the warnings from reading its basin, and the notes on which inflow it used."""
         basin = self.whole_basin
         notes = (*basin.inflow_used.notes, *self.notes)
-        return replace(self, notes=notes, warnings=(*basin.input_warnings, *self.warnings))
+        warnings = (*basin.input_warnings, *shared_limit_notes(basin), *self.warnings)
+        return replace(self, notes=notes, warnings=warnings)
 
     def whole_season(self) -> WholeSeason:
         """With what was done before it starts, which is 0 where that is not known."""

@@ -24,6 +24,7 @@ class Claim(NamedTuple):
     # For runs that do not open as the basin does: [reservoir, run] and [reservoir, period, run].
     opening: Array | None = None
     in_transit: Array | None = None
+    used_before: Array | None = None  # as a State has it
 
 
 def largest_violation(
@@ -130,6 +131,11 @@ def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> t
     room = network.capacity.T[:, :, None] - trace.volume
     firm = [cap for cap in network.caps if not cap.limit.per]  # a ratio may give, as a minimum may
     used = [cap.used(claim.delivered, claim.flow) - cap.limit.maximum for cap in firm]
+    if claim.used_before is not None:
+        for (cap, _), (last_season, _) in zip(network.cut_limits, claim.used_before, strict=True):
+            if not cap.limit.per:
+                taken = np.nan_to_num(last_season) + cap.used(claim.delivered, claim.flow)
+                used.append(taken - cap.limit.maximum)
     misses = {
         # A loss takes no more than is there, so an empty lake need not account for all of it.
         "the water balance": np.abs(np.where(outflow > 0, end, np.maximum(end, 0)) - trace.volume),

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array, ranks_within
+from basinplan.basin.calendar import Spans, iso, years_of
 from basinplan.basin.inflow.forecast import forecast_reach
-from basinplan.basin.inflow.history import month_numbers
 from basinplan.errors import Diagnostics, bad_input, listing
 from basinplan.records.target import Destination
-from basinplan.records.volumes import Volumes, iso, step_of
+from basinplan.records.volumes import Volumes, step_of
 
 
 def ensemble_rows(
@@ -28,70 +28,67 @@ def ensemble_rows(
     first = min(trace.first[0] for trace in traces.values())
     after = max(trace.after[-1] for trace in traces.values())
     seasons = _seasons(target, first, after)
-    lead = _days_before(
-        first, seasons[:, : target.settings.periods + 1], target.record_of(reservoir)
-    )
+    this_season = Spans(*(each[:, : target.settings.periods] for each in seasons))
+    lead = _days_before(first, this_season, target.record_of(reservoir))
     start = first - len(lead)
-    period, edges = _periods_covered(seasons, start, after, target, next_season)
-    if not len(edges):
+    period, taken = _periods_covered(seasons, start, after, target, next_season)
+    if not len(taken.first):
         which = "the first period of a season" if next_season else "any period of the season"
         message = f"the forecast, from {iso(first)} to {iso(after - 1)}, does not cover {which}"
         raise bad_input(message, "Check its dates against start and periods.", path)
 
     daily = np.array([np.r_[lead, _by_day(trace, first, after)] for trace in traces.values()])
-    sums = np.add.reduceat(daily[:, : edges[-1] - start], edges[:-1] - start, axis=1)
+    days = zip(taken.first - start, taken.after - start, strict=True)
+    sums = np.array([daily[:, a:b].sum(axis=1) for a, b in days]).T
     if broken := [name for name, own in zip(traces, sums, strict=True) if np.isnan(own).any()]:
         raise bad_input(f"these traces have gaps: {listing(broken)}", "Fill or delete them.", path)
     one = next(iter(traces.values()))
-    for message, remedy in _notes(one, edges, first, after, period, target):
+    for message, remedy in _notes(one, taken, first, after, period, target):
         found.note(path, message, remedy)
     rows = [
         [name, reservoir, t, float(f"{volume:.12g}")]
         for name, own in zip(traces, sums, strict=True)
         for t, volume in enumerate(own, period + 1)
     ]
-    return rows, Volumes(edges[:-1], edges[1:], sums.mean(axis=0), one.step, one.unit)
+    return rows, Volumes(*taken, sums.mean(axis=0), one.step, one.unit)
 
 
-def _seasons(target: Destination, first: int, after: int) -> Array:
-    """The edges [season, period + 1] of those near the forecast. With a record they run on."""
+def _seasons(target: Destination, first: int, after: int) -> Spans:
+    """The days [season, period] of those near the forecast. With a record they run on."""
     assert target.calendar
-    years = month_numbers(np.array([first, after])) // 12 + 1970
+    years = years_of(np.array([first, after]))
     reach = forecast_reach(target.settings) if target.has_record else target.settings.periods
-    return target.calendar.edges(np.arange(years[0] - 1, years[1] + 1), reach).astype(np.int64)
+    return target.calendar.spans(np.arange(years[0] - 1, years[1] + 1), reach)
 
 
-def _days_before(first: int, seasons: Array, record: dict[int, float]) -> Array:
+def _days_before(first: int, seasons: Spans, record: dict[int, float]) -> Array:
     """The record's inflow on each earlier day of the period that holds `first`, if it has all."""
-    is_inside = (seasons[:, :-1] <= first) & (first < seasons[:, 1:])
+    is_inside = (seasons.first <= first) & (first < seasons.after)
     if not is_inside.any() or step_of(np.array(sorted(record))) != "daily":
         return np.zeros(0)
     days = np.array(
-        [record.get(day, np.nan) for day in range(seasons[:, :-1][is_inside].max(), first)]
+        [record.get(day, np.nan) for day in range(seasons.first[is_inside].max(), first)]
     )
     return days[:0] if np.isnan(days).any() else days
 
 
 def _periods_covered(
-    seasons: Array, first: int, after: int, target: Destination, next_season: bool
-) -> tuple[int, Array]:
-    """The index of the first whole period, and the edges of all from there; none if there is none.
+    seasons: Spans, first: int, after: int, target: Destination, next_season: bool
+) -> tuple[int, Spans]:
+    """The index of the first whole period, and the days of all from there; none if there is none.
 
     With no record to complete it from, a forecast is of use only for a whole season.
     """
-    is_whole = (seasons[:, :-1] >= first) & (seasons[:, 1:] <= after)
+    is_whole = (seasons.first >= first) & (seasons.after <= after)
     this_season = is_whole[:, : target.settings.periods]
     fits = this_season[:, 0] if next_season else this_season.any(axis=1)
     if not target.has_record and this_season.all(axis=1).any():
         fits = this_season.all(axis=1)
-    runs = [
-        (np.flatnonzero(whole), edges)
-        for whole, edges in zip(is_whole[fits], seasons[fits], strict=True)
-    ]
+    runs = [(season, np.flatnonzero(is_whole[season])) for season in np.flatnonzero(fits)]
     if not runs:
-        return 0, np.zeros(0)
-    periods, edges = min(runs, key=lambda run: (run[1][run[0][0]], run[0][0]))
-    return int(periods[0]), edges[periods[0] : periods[-1] + 2]
+        return 0, Spans(np.zeros(0), np.zeros(0))
+    season, periods = min(runs, key=lambda run: (seasons.first[run[0], run[1][0]], run[1][0]))
+    return int(periods[0]), Spans(*(each[season, periods] for each in seasons))
 
 
 def _by_day(trace: Volumes, first: int, after: int) -> Array:
@@ -103,9 +100,12 @@ def _by_day(trace: Volumes, first: int, after: int) -> Array:
 
 
 def _notes(
-    trace: Volumes, edges: Array, first: int, after: int, period: int, target: Destination
+    trace: Volumes, taken: Spans, first: int, after: int, period: int, target: Destination
 ) -> list[tuple[str, str]]:
-    notes = []
+    notes, edges = [], np.r_[taken.first, taken.after[-1]]
+    if len(odd := taken.after[:-1][taken.after[:-1] < taken.first[1:]]):
+        message = "a plan is for a common year, so the odd days from {} were left out"
+        notes.append((message.format(listing(iso(odd))), ""))
     if edges[0] < first:
         notes.append((f"{iso(edges[0])} to {iso(first - 1)} was filled in from the record", ""))
     if first < edges[0] or edges[-1] < after:

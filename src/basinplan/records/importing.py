@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import paused_collection
+from basinplan.basin.calendar import iso
 from basinplan.basin.schema import HISTORY, SCENARIOS
 from basinplan.errors import Diagnostics, bad_input, counted, listing
 from basinplan.files.read import PathLike
@@ -39,7 +40,7 @@ from basinplan.records.series import (
 )
 from basinplan.records.target import Destination, open_target
 from basinplan.records.traces import find_traces, has_traces_of
-from basinplan.records.volumes import Volumes, account, by_month, iso, step_of, volumes_of
+from basinplan.records.volumes import Volumes, account, by_month, step_of, volumes_of
 
 
 def import_record(

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from basinplan.basin.inflow.history import month_numbers
+from basinplan.basin.calendar import DEKAD, MONTH, day_number, iso, month_numbers
+from basinplan.basin.inflow.dated_rows import dekad_spans
 from basinplan.basin.schema import HISTORY, SCENARIOS, Table
 from basinplan.basin.validation.settings import is_date
 from basinplan.errors import Diagnostics, bad_input, counted, listing
@@ -17,7 +18,7 @@ from basinplan.files.tables.text import read_bytes
 from basinplan.output import write_files
 from basinplan.records.own_layout import in_own_layout, readings
 from basinplan.records.target import Destination
-from basinplan.records.volumes import Volumes, iso, step_of, whole_months
+from basinplan.records.volumes import DEKADAL, Volumes, step_of, summed_to
 
 Rows = list[list[Any]]
 
@@ -39,12 +40,17 @@ def history_rows(
     calendar, days = target.calendar, np.array(sorted(old), int)
     usual = step_of(days)
     is_daily = bool((read.after - read.first == 1).all())
-    if is_daily and usual != "daily" and calendar and (calendar.unit, calendar.day) == ("month", 1):
-        read, is_daily = whole_months(read, path, found), False
+    has_months = calendar and (calendar.unit, calendar.day) == (MONTH, 1)
+    has_dekads = calendar and calendar.unit == DEKAD
+    can_sum = is_daily or read.step == DEKADAL
+    if can_sum and usual != ("daily" if is_daily else DEKADAL) and (has_months or has_dekads):
+        wanted = DEKADAL if has_dekads or usual == DEKADAL else "monthly"
+        read, is_daily = summed_to(wanted, read, path, found), False
     latest = np.searchsorted(read.first, days, side="right") - 1
     kept = days[(latest < 0) | (days >= read.after[latest])]
     step = "daily" if is_daily else read.step
-    is_shifted = step == "weekly" and ((kept - read.first[0]) % 7).any()
+    starts_afresh = (np.diff(days) % 7).any()  # in each year, and so on another day of the week
+    is_shifted = step == "weekly" and not starts_afresh and ((kept - read.first[0]) % 7).any()
     if len(kept) and usual and (step != usual or is_shifted):
         own = "from another day of the week" if step == usual else usual
         raise bad_input(
@@ -56,6 +62,8 @@ def history_rows(
     if step == step_of(recorded) == "monthly":  # a month keeps the date that the history gives it
         stamps = dict(zip(month_numbers(recorded).tolist(), recorded.tolist(), strict=True))
         dates = list(map(stamps.get, month_numbers(read.first).tolist(), dates))
+    elif step == DEKADAL and len(kept) and kept[0] != dekad_spans(kept).first[0]:
+        dates = (read.after - 1).tolist()  # this record dates each dekad by its last day
     volumes = {day: old[day] for day in kept.tolist()}
     volumes |= {day: float(f"{v:.12g}") for day, v in zip(dates, read.volume, strict=True)}
     return Merged([[day, reservoir, volumes[day]] for day in sorted(volumes)], len(dates))
@@ -144,7 +152,7 @@ def _of_same_forecast(
     names, before = listing(dict.fromkeys(row[1] for row in others)), target.settings.forecast_from
     is_same = min(row[2] for row in others) == min(row[2] for row in new)
     if is_date(before):
-        earlier, later = sorted([np.datetime64(before), np.datetime64(date)])
+        earlier, later = sorted([day_number(before), day_number(date)])
         is_same = before == date or (is_same and later < target.calendar.period_after(earlier))
     file, remedy = table_file(target.home, SCENARIOS), "Import this forecast for them too."
     if not is_same:

@@ -33,7 +33,7 @@ class Destination:
 
     @property
     def calendar(self) -> Calendar | None:
-        return Calendar.of(self.settings.period_length, self.settings.start)
+        return Calendar.of(self.settings)
 
     def sheet(self, table: Table, found: Diagnostics) -> Sheet | None:
         if self.home.suffix.casefold() != ".toml":

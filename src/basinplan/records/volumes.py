@@ -6,13 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.inflow.history import month_edges, month_numbers, usual_step
+from basinplan.basin.calendar import DEKAD, MONTH, iso, month_numbers
+from basinplan.basin.inflow.dated_rows import (
+    are_dekad_stamps,
+    dekad_spans,
+    month_spans,
+    row_spans,
+    row_step,
+    usual_step,
+)
 from basinplan.basin.units import UNCLEAR, USUAL, parse_unit
 from basinplan.errors import Diagnostics, bad_input, listing
 from basinplan.files.tables.layout import keyword
 from basinplan.records.series import DAY, Series
 from basinplan.records.target import Destination
 
+DEKADAL = "dekadal"
 _DAYS_A_YEAR = 365.2425
 _ENOUGH_READINGS = 0.9  # of a day's, for their mean to stand for it
 
@@ -49,7 +58,7 @@ def volumes_of(
         first, after = _intervals(days, step, path)
     if len(days) == 1:
         found.note(path, f"its one row was taken to be {step}, as the record's are")
-    days_in_month = np.diff(month_edges(first), axis=0)[0]
+    days_in_month = month_spans(first).days
     lasts = {"": 1, "day": after - first, "month": (after - first) / days_in_month}[per]
     volume = values * factor * lasts
     if not (read := ~np.isnan(volume)).any():
@@ -84,24 +93,26 @@ def step_of(days: Array) -> str:
     """How far apart these rising dates mostly are; blank if they are too few to tell."""
     if len(days) < 2:
         return ""
-    step = usual_step(days)
-    if step >= 28 and usual_step(month_numbers(days)) == 1:
-        return "monthly"
-    return {1: "daily", 7: "weekly"}.get(step, f"{step}-day")
+    names = {(1, "day"): "daily", (7, "day"): "weekly", (1, DEKAD): DEKADAL, (1, MONTH): "monthly"}
+    return names.get(row_step(days), f"{usual_step(days)}-day")
 
 
 def _intervals(days: Array, step: str, path: Path) -> tuple[Array, Array]:
     """The first day that each value covers, and the day after its last."""
-    first, after = month_edges(days)
-    if (length := {"daily": 1, "weekly": 7}.get(step)) and (np.diff(days) >= length).all():
-        return days, days + length
+    first, after = month_spans(days)
+    if length := {"daily": 1, "weekly": 7}.get(step):
+        ends = row_spans(days).after if len(days) > 1 else days + length
+        if (ends - days < length).sum() <= len(days) // 52:  # only a year's last week is short
+            return days, ends
+    if step == DEKADAL and are_dekad_stamps(days):
+        return dekad_spans(days)
     is_plain = len(days) > 1 or days[0] in (first[0], after[0] - 1)
     if step == "monthly" and is_plain and (np.diff(first) > 0).all():
         return first, after
     if len(days) == 1:
         raise bad_input("one row does not show how long its value lasts", "Give two or more.", path)
     message = f"the rows are mostly {usual_step(days)} days apart, so each value's span is unclear"
-    raise bad_input(message, "Give a daily, weekly or monthly record.", path)
+    raise bad_input(message, "Give a record by day, week, dekad or month.", path)
 
 
 def conversion(
@@ -135,10 +146,6 @@ def conversion(
     return 1.0, "", source.name if source else given or "none"
 
 
-def iso(days: Any) -> Any:
-    return np.datetime_as_string(np.asarray(days).astype("M8[D]")).tolist()
-
-
 def account(volumes: Volumes) -> dict[str, Any]:
     first, after, volume, step, _ = volumes
     breaks = np.flatnonzero(first[1:] > after[:-1])
@@ -155,16 +162,19 @@ def account(volumes: Volumes) -> dict[str, Any]:
     }
 
 
-def whole_months(daily: Volumes, path: Path, found: Diagnostics) -> Volumes:
-    first, slot = np.unique(month_edges(daily.first)[0], return_inverse=True)
-    after, months = month_edges(first)[1], month_numbers(first).astype("M8[M]")
-    whole = np.bincount(slot) == after - first
+def summed_to(step: str, short: Volumes, path: Path, found: Diagnostics) -> Volumes:
+    """Shorter readings as whole months or dekads. `step` is "monthly" or DEKADAL."""
+    spans_of, word = (dekad_spans, "dekad") if step == DEKADAL else (month_spans, "month")
+    first, slot = np.unique(spans_of(short.first).first, return_inverse=True)
+    after = spans_of(first).after
+    whole = np.bincount(slot, short.after - short.first) == after - first
     if not whole.any():
-        raise bad_input("no month has a reading for every day", "Use a fuller record.", path)
+        raise bad_input(f"no {word} has a reading for every day", "Use a fuller record.", path)
     if not whole.all():
-        found.note(path, f"months with missing days were left out: {listing(months[~whole], 12)}")
-    volume = np.bincount(slot, daily.volume)[whole]
-    return Volumes(first[whole], after[whole], volume, "monthly", daily.unit)
+        names = first[~whole].astype("M8[D]").astype("M8[D]" if step == DEKADAL else "M8[M]")
+        found.note(path, f"{word}s with missing days were left out: {listing(names, 12)}")
+    volume = np.bincount(slot, short.volume)[whole]
+    return Volumes(first[whole], after[whole], volume, step, short.unit)
 
 
 def by_month(volumes: Volumes) -> list[dict[str, Any]]:

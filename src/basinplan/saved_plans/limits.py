@@ -37,7 +37,9 @@ def require_within_limits(saved: SavedPlan) -> None:
             f"{key[-1] + passed}, but its ramp allows {amount(ramps.most[n], unit)}"
         )
         found.error(place_of(key), "flow", message, "Change the flow more slowly.")
-    for cap in network.caps:
+    # How a plan shares out a limit that the season's end cuts is its own affair.
+    joined = [parts.joined() for parts in network.cut_limits]
+    for cap in [*(cap for cap in network.caps if not cap.limit.is_cut), *joined]:
         keys = [network.releases.keys[n] for n in (*cap.releases, *cap.per_releases)]
         keys += [network.transfers.keys[n] for n in (*cap.flows, *cap.per_flows)]
         if keys and (miss := float(cap.miss(release, flow))) > noise:

@@ -14,8 +14,11 @@ from basinplan.basin.rows import Limit, groups_of
 from basinplan.simulation.state import State
 
 
-def remaining(basin: Basin, state: State) -> Basin:
-    """The periods from the state's on, renumbered from 1, for the first of its runs."""
+def remaining(basin: Basin, state: State, in_shares: bool = True) -> Basin:
+    """The periods from the state's on, renumbered from 1, for the first of its runs.
+
+    Unless `in_shares`, each part of a total that the season's end cuts may take the whole of it.
+    """
     opened, passed = _opened(basin, state), state.period
     if not passed:
         return opened
@@ -31,6 +34,7 @@ def remaining(basin: Basin, state: State) -> Basin:
     start = basin.calendar.start_of(passed + 1) if basin.calendar else ""
     demands, links = (_in_order(shifted(rows), rows) for rows in (opened.demands, opened.links))
     groups = set().union(*map(groups_of, demands + links))
+    limits = _limits_left(basin, state, in_shares)
     return with_inflow(
         opened,
         _inflow_to_come(basin, passed),
@@ -40,7 +44,7 @@ def remaining(basin: Basin, state: State) -> Basin:
         links=links,
         shortfall=shifted(basin.shortfall),
         outlets=outlets_on(links, shifted(basin.outlets)),
-        limits=tuple(row for row in _limits_left(basin, state) if row.per or row.group in groups),
+        limits=tuple(row for row in limits if row.per or row.group in groups),
     )
 
 
@@ -83,19 +87,22 @@ def _inflow_to_come(basin: Basin, passed: int) -> InflowTable:
     )
 
 
-def _limits_left(basin: Basin, state: State) -> list[Limit]:
+def _limits_left(basin: Basin, state: State, in_shares: bool) -> list[Limit]:
     passed, left, ratios = state.period, [], []
     past = state.delivered[:, 0], state.flow[:, 0]
-    for limit, cap in {cap.limit: cap for cap in basin.network.caps}.items():
+    once = {(cap.limit, cap.limit.is_cut and cap.first): cap for cap in basin.network.caps}
+    for (limit, _), cap in once.items():
         start, end = limit.period or (1, basin.periods)
         used = by_other = 0.0
         if limit.over == "total":
+            start, end = cap.first, cap.last
             used, by_other = float(cap.used(*past)), float(cap.used_by_other(*past))
         span = max(start - passed, 1), end - passed
         if end > passed and limit.per:
             ratios.append(replace(limit, period=span, so_far=(used, by_other)))
         elif end > passed:
-            low, high = (max(float(bound - used), 0.0) for bound in (limit.minimum, limit.maximum))
+            bounds = cap.minimum, cap.maximum if in_shares else limit.maximum
+            low, high = (max(float(bound - used), 0.0) for bound in bounds)
             left.append(replace(limit, period=span, minimum=low, maximum=high))
     # Limits over different spans may now cover the same periods.
     tightest: dict[tuple[Any, ...], Limit] = {}

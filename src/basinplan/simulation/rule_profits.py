@@ -4,13 +4,21 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.real_years import YearLayout
 from basinplan.simulation.allowance import allowed_demand
 from basinplan.simulation.ledger import change_parts, profit_of
 from basinplan.simulation.rule_years import Years
 
 
-def rule_profits(basin: Basin, years: Years) -> Array:
+def rule_profits(layout: YearLayout, years: Years) -> Array:
     """As the ledger counts a year that runs on, for each of these years at once."""
+    profits = np.zeros(len(years.year))
+    for basin, chosen, own in years.by_kind(layout):
+        profits[chosen] = _profits(basin, own)
+    return profits
+
+
+def _profits(basin: Basin, years: Years) -> Array:
     network, users = basin.network, basin.network.releases
     promise = allowed_demand(network, years.stages[:, 0])
     change, charged = years.delivered - promise, years.lacking_for_users
@@ -19,7 +27,7 @@ def rule_profits(basin: Basin, years: Years) -> Array:
     periods = range(network.periods)
     parts = change_parts(network, change, charged) | {
         "release_profit": users.curves.value(promise).sum(axis=0),
-        "energy_value": network.turbines.price @ years.energy(network),
+        "energy_value": network.turbines.price @ years.energy,
         "transfer_cost": network.transfers.curves.value(years.flow).sum(axis=0),
         "risk_cost": np.sum([network.shortfall.cost(t, short[:, t]) for t in periods], axis=(0, 1)),
         "storage_cost": np.sum(

@@ -1,72 +1,178 @@
 """All that happens under the rules in years that follow one another."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
 from basinplan.basin.network import Network
+from basinplan.basin.real_years import Places, RealYear, YearLayout
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.physics import Physics, Step
 from basinplan.simulation.policy import Policy
 from basinplan.simulation.state import State
-from basinplan.simulation.year_chain import in_order
+from basinplan.simulation.year_chain import Handover, in_order
 
 
 class Years(NamedTuple):
-    """What happened in some years. The last axis of each array is the year."""
+    """What happened in some years. The last axis of each array is the year.
+
+    Periods and entries are those of a YearLayout. In a period that a year lacks, the volumes stand
+    still and all else is 0.
+    """
 
     replicate: Array
     year: Array  # counted from 0 in its replicate
     opening: Array  # [reservoir]
-    in_transit: Array  # [reservoir, period of arrival], as the year opens
-    inflow: Array  # [reservoir, period], as are the next two
+    handed_over: Array  # all that the year opens with, as a Handover packs it
+    stretch: Array  # [period]: its days over the usual number
+    inflow: Array  # [reservoir, period], as are the next three
     volume: Array
     spill: Array
-    allowed: Array  # [release entry], as is the next
-    delivered: Array
-    flow: Array  # [link entry]
+    lacking: Array  # what a plan would have bought to keep the minimums
     stages: Array  # [stage, period]
     missed: Array  # [limit, period]
-    lacking: Array  # [reservoir, period]: what a plan would have bought to keep the minimums
-    lacking_for_users: Array  # [release entry]: the part of that which users would have had
+    demand: Array  # [release entry], as are the next three
+    allowed: Array
+    delivered: Array
+    lacking_for_users: Array  # the part of what is lacking that users would have had
+    flow: Array  # [link entry]
+    energy: Array  # MWh, as [turbine entry]
 
-    def energy(self, network: Network) -> Array:
-        """MWh, as [turbine entry, year]."""
-        return network.turbines.in_season(self.flow, self.opening, self.volume.transpose(1, 0, 2))
+    def only(self, chosen: Array) -> "Years":
+        return Years(*(each[..., chosen] for each in self))
+
+    def by_kind(self, layout: YearLayout) -> Iterator[tuple[Basin, Array, "Years"]]:
+        """For each kind of year: its basin, which years are of it, and those in its own periods."""
+        for stretch, chosen in alike(self.stretch.T):
+            year, places = layout.year(stretch)
+            own = self if len(chosen) == len(self.year) else self.only(chosen)
+            if len(places.periods) < len(stretch):
+                at = _indices(places)
+                own = own._replace(**{name: getattr(own, name)[at[name]] for name in at})
+            yield year.basin, chosen, own
+
+
+def alike(rows: Array) -> list[tuple[Array, Array]]:
+    """Each distinct row, with the positions of those that equal it."""
+    differs = np.flatnonzero((rows != rows[0]).any(axis=0))
+    if not len(differs):
+        return [(rows[0], np.arange(len(rows)))]
+    _, first, kind = np.unique(rows[:, differs], axis=0, return_index=True, return_inverse=True)
+    return [(rows[n], np.flatnonzero(kind.ravel() == k)) for k, n in enumerate(first)]
+
+
+def _indices(places: Places) -> dict[str, tuple[Any, ...]]:
+    """For each field of Years that has periods, where a year's own figures stand in a layout."""
+    by_period = ("inflow", "volume", "spill", "lacking", "stages", "missed")
+    by_user = ("demand", "allowed", "delivered", "lacking_for_users")
+    return {
+        "stretch": (places.periods,),
+        **dict.fromkeys(by_period, (slice(None), places.periods)),
+        **dict.fromkeys(by_user, (places.users,)),
+        "flow": (places.links,),
+        "energy": (places.turbines,),
+    }
+
+
+def _laid_out(own: Years, places: Places, layout: Network) -> Years:
+    """The years of one kind, with room for the periods that they lack."""
+    if len(places.periods) == layout.periods:
+        return own
+    entries = len(layout.releases), len(layout.transfers), len(layout.turbines)
+    whole = Places(np.arange(layout.periods), *map(np.arange, entries))
+    fields = {}
+    for (name, at), room in zip(_indices(places).items(), _indices(whole).values(), strict=True):
+        figures = getattr(own, name)
+        fields[name] = np.zeros(
+            (*figures.shape[:-2], np.size(room[-1]), len(own.year)), figures.dtype
+        )
+        fields[name][at] = figures
+    latest = np.searchsorted(places.periods, whole.periods, side="right") - 1
+    return own._replace(**fields | {"volume": own.volume[:, latest]})
+
+
+def joined(parts: Sequence[Years]) -> Years:
+    return Years(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
 
 class _RulesRecorder:
     """A recorder for what the rules made of each period."""
 
     def __init__(self, network: Network) -> None:
-        self._users, self._shape = network.releases, network.shape
+        self._network = network
 
     def open(self, state: State, counts: Array) -> None:
-        self.allowed = np.zeros((len(self._users), len(counts)))
-        self.lacking = np.zeros((*self._shape, len(counts)))
+        network = self._network
+        self.allowed = np.zeros((len(network.releases), len(counts)))
+        self.lacking = np.zeros((*network.shape, len(counts)))
         self.lacking_for_users = np.zeros_like(self.allowed)
+        self.energy = np.zeros((len(network.turbines), len(counts)))
         self.stages: list[Array] = []
         self.missed: list[Array] = []
 
     def record(self, step: Step) -> None:
         assert step.by_rules
-        self.allowed[self._users.in_period(step.period)] = step.by_rules.allowed
+        users = self._network.releases.in_period(step.period)
+        self.allowed[users] = step.by_rules.allowed
         self.stages.append(step.by_rules.stages)
         self.missed.append(step.by_rules.missed)
         if lack := step.by_rules.lack:
-            self.lacking[:, step.period] = lack.water
-            self.lacking_for_users[self._users.in_period(step.period)] = lack.for_users
+            self.lacking[:, step.period], self.lacking_for_users[users] = lack.water, lack.for_users
+        if step.energy is not None:
+            self.energy[self._network.turbines.in_period(step.period)] = step.energy
 
     def close(self, state: State, top_up: Array | None) -> None:
         """Nothing is settled at a year's end."""
 
 
+class RuledYear:
+    """One kind of year, with its rules. Those must remember nothing but what is in the state."""
+
+    def __init__(self, year: RealYear, places: Places, rules: Policy) -> None:
+        self._year, self.places, self._rules = year, places, rules
+        self._physics = Physics(year.basin, buys=False)
+        self._handover = Handover(year.basin.network)
+
+    def live(
+        self, handed_over: Array, inflow: Array, year: Array, replicate: Array, variant: Array
+    ) -> tuple[Years, Array]:
+        """What happens on this inflow [run, reservoir, period], and what next year is handed."""
+        network, runs = self._physics.network, len(year)
+        start, by_rules = self._handover.unpacked(handed_over), _RulesRecorder(network)
+        start.variant = variant
+        trial = Trial(self._rules, self._physics, [by_rules], start, is_followed=True)
+        (end,) = simulate([trial], np.ascontiguousarray(inflow.T), np.ones(runs))
+        assert end.past_volume is not None and end.past_spill is not None
+        years = Years(
+            replicate=replicate,
+            year=year,
+            opening=start.volume.copy(),
+            handed_over=handed_over.copy(),
+            stretch=self._year.stretch[:, None].repeat(runs, axis=1),
+            inflow=inflow.transpose(1, 2, 0),
+            volume=end.past_volume,
+            spill=end.past_spill,
+            lacking=by_rules.lacking,
+            stages=np.stack(by_rules.stages, axis=1),
+            missed=np.stack(by_rules.missed, axis=1),
+            demand=network.releases.maximum[:, None].repeat(runs, axis=1),
+            allowed=by_rules.allowed,
+            delivered=end.delivered,
+            lacking_for_users=by_rules.lacking_for_users,
+            flow=end.flow,
+            energy=by_rules.energy,
+        )
+        return years, self._handover.packed(end.next_season(network), runs)
+
+
 def live_through(
-    policy: Policy,
-    physics: Physics,
+    layout: YearLayout,
+    kinds: Sequence[RuledYear],
+    kind_of: Array,
     inflow: Array,
     at_once: int = 1,
     variants: int = 1,
@@ -74,40 +180,40 @@ def live_through(
     """Each replicate's years in order, from the basin's opening.
 
     Args:
-        policy: It must be the rules, and remember nothing but what is in the state.
-        physics: The basin's physics.
+        layout: The periods that the years can have.
+        kinds: The kinds of year that there are.
+        kind_of: The position among those of each [replicate, year].
         inflow: [replicate, year, reservoir, period].
         at_once: How many years of each replicate to run side by side.
-        variants: How many versions of the basin the policy holds. Each meets every replicate, and
+        variants: How many versions of the basin the rules hold. Each meets every replicate, and
             the replicates in the result are numbered through one version after another.
     """
-    live = partial(_one_year, policy, physics, inflow)
-    runs, years = variants * len(inflow), inflow.shape[1]
-    return in_order(physics.network, live, years, runs=runs, at_once=at_once)
+    network = layout.basin.network
+    live = partial(_some_years, network, Handover(network), kinds, kind_of, inflow)
+    return in_order(network, live, inflow.shape[1], runs=variants * len(inflow), at_once=at_once)
 
 
-def _one_year(
-    policy: Policy, physics: Physics, inflow: Array, start: State, year: Array, replicate: Array
+def _some_years(
+    layout: Network,
+    handover: Handover,
+    kinds: Sequence[RuledYear],
+    kind_of: Array,
+    inflow: Array,
+    start: State,
+    year: Array,
+    replicate: Array,
 ) -> tuple[Years, State]:
-    start.variant, among_inflows = np.divmod(replicate, len(inflow))
-    by_rules, own = _RulesRecorder(physics.network), inflow[among_inflows, year].transpose(1, 2, 0)
-    trial = Trial(policy, physics, [by_rules], start, is_followed=True)
-    (end,) = simulate([trial], np.ascontiguousarray(own.transpose(1, 0, 2)), np.ones(len(year)))
-    assert end.past_volume is not None and end.past_spill is not None
-    years = Years(
-        replicate=replicate,
-        year=year,
-        opening=start.volume + np.zeros(len(year)),
-        in_transit=start.in_transit + np.zeros(len(year)),
-        inflow=own,
-        volume=end.past_volume,
-        spill=end.past_spill,
-        allowed=by_rules.allowed,
-        delivered=end.delivered,
-        flow=end.flow,
-        stages=np.stack(by_rules.stages, axis=1),
-        missed=np.stack(by_rules.missed, axis=1),
-        lacking=by_rules.lacking,
-        lacking_for_users=by_rules.lacking_for_users,
-    )
-    return years, end
+    """The years of each kind go side by side."""
+    variant, among_inflows = np.divmod(replicate, len(inflow))
+    kind, handed_over = kind_of[among_inflows, year], handover.packed(start, len(year))
+    parts, following = [], np.empty_like(handed_over)
+    for number in np.unique(kind).tolist():
+        runs, places = np.flatnonzero(kind == number), kinds[number].places
+        own = inflow[among_inflows[runs], year[runs]][:, :, places.periods]
+        lived, following[:, runs] = kinds[number].live(
+            handed_over[:, runs], own, year[runs], replicate[runs], variant[runs]
+        )
+        parts.append(_laid_out(lived, places, layout))
+    if len(parts) > 1:
+        parts = [joined(parts).only(np.argsort(np.argsort(kind, kind="stable")))]
+    return parts[0], handover.unpacked(following)

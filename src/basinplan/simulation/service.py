@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from basinplan.arrays import Array
+from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
+from basinplan.basin.real_years import YearLayout
 from basinplan.basin.scales import negligible_volume
 from basinplan.simulation.energy import Generation
 from basinplan.simulation.failures import FailureCounter, Totals
@@ -41,14 +42,14 @@ class ServiceCounter:
     """Counts the years of some replicates, as `live_through` gives them.
 
     Args:
-        basin: The basin that was run.
+        layout: That of the years.
         weights: For each replicate, how much its years count in shares and means.
         length: The number of years in each replicate.
     """
 
-    def __init__(self, basin: Basin, weights: Array, length: int) -> None:
+    def __init__(self, layout: YearLayout, weights: Array, length: int) -> None:
+        basin, self._layout = layout.basin, layout
         self._users, self._weights, self._length = basin.network.releases, weights, length
-        self._network = basin.network
         self._negligible, self.service = negligible_volume(basin), Service()
         users = self._users
         self._noise = negligible_shortage(basin)
@@ -60,7 +61,7 @@ class ServiceCounter:
     def count(self, years: Years) -> None:
         users, weight, service = self._users, self._weights[years.replicate], self.service
         by_user = self._belongs.astype(float)
-        lack = users.maximum[:, None] - years.delivered
+        lack = years.demand - years.delivered
         is_short, has_failed = lack > self._noise, years.allowed - years.delivered > self._noise
         short_years, failed_years = by_user @ is_short > 0, by_user @ has_failed > 0
         is_missed = years.missed > self._negligible
@@ -69,7 +70,8 @@ class ServiceCounter:
             years=len(weight),
             weight=weight.sum(),
             delivered=by_user @ years.delivered.sum(axis=1),
-            asked=by_user @ users.maximum * weight.sum(),
+            demand=by_user @ years.demand.sum(axis=1),
+            asked=by_user @ (years.demand @ weight),
             asked_years=(by_user @ users.maximum > 0) * weight.sum(),
             mean_delivered=by_user @ (years.delivered @ weight),
             short_years=short_years @ weight,
@@ -85,20 +87,30 @@ class ServiceCounter:
             last_weight=weight[is_last].sum(),
         )
         service.lowest = np.minimum(service.lowest, years.volume.min(axis=(1, 2)))
-        if len(self._network.turbines):
-            made = Generation.of(self._network, years.energy(self._network), weight)
+        if len(years.energy):  # 29 February's is counted with the 28th's
+            network, entries = self._layout.common.network, self._layout.in_common_year.turbines
+            energy = summed_by(entries, years.energy, len(network.turbines))
+            made = Generation.of(network, energy, weight)
             service.generation = made.joined(service.generation)
-        self._count_spells(np.where(is_short, lack, 0))
+        share = np.divide(lack, years.demand, out=np.zeros_like(lack), where=is_short)
+        self._count_spells(share, years.stretch == 0, weight)
 
-    def _count_spells(self, lack: Array) -> None:
+    def _count_spells(self, shares: Array, is_absent: Array, year_weights: Array) -> None:
+        """From the share missed [entry, year], and the periods that are absent [period, year]."""
         weights, sums = self._weights, np.zeros((4, len(self._asked)))
         for user, (counter, entries) in enumerate(zip(self._counters, self._asked, strict=True)):
-            share = lack[entries] / self._users.maximum[entries, None]
+            share = shares[entries]
+            # A period that a year lacks repeats the one before, so as not to break a spell. It is
+            # taken off the counts afterwards.
+            entry, year = np.nonzero(is_absent[self._users.period[entries]])
+            share[entry, year] = share[entry - 1, year]
+            absent = year_weights[year]
             # The years of each replicate are laid end to end, as [period, replicate].
-            by_year = share.reshape(len(entries), lack.shape[1] // len(weights), len(weights))
+            by_year = share.reshape(len(entries), shares.shape[1] // len(weights), len(weights))
             depth = by_year.transpose(1, 0, 2).reshape(-1, len(weights))
             counted = counter.count(depth[None] > 0, weights)
             sums[:3, user] = [counted[name][0] for name in ("periods", "failures", "spells")]
+            sums[:2, user] -= absent.sum(), absent[share[entry, year] > 0].sum()
             sums[3, user] = counter.deepest(depth, weights)
         self.service.sums.add(periods=sums[0], failures=sums[1], spells=sums[2], deepest=sums[3])
 
@@ -107,7 +119,7 @@ def user_figures(basin: Basin, service: Service) -> list[dict[str, Any]]:
     """Each user's figures. One is NaN where there is nothing to measure, such as no shortage."""
     users, sums = basin.network.releases, service.sums
     figures = {
-        "demand": np.bincount(users.owner, users.maximum, len(users.names)) * sums["years"],
+        "demand": sums["demand"],
         "delivered": sums["delivered"],
         "volume_reliability": np.minimum(sums.ratio("mean_delivered", "asked"), 1),
         "time_reliability": sums.time_reliability,

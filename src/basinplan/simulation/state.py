@@ -31,6 +31,9 @@ class State:
     stages: Array | None = None  # [stage, run]: the drought stages of the period before, if any
     # [reservoir, run]: storage that the rules lack of a minimum, and have been charged for.
     made_good: Array | None = None
+    # [cut limit, 2, run]: what its group, and the other of a ratio, took at the end of last
+    # season. It is None or NaN if there was no last season.
+    used_before: Array | None = None
     variant: Array | None = None  # [run]: which version of the basin each run is of, in a search
     knows_past: bool = True  # whether `delivered` and `flow` hold what really happened
     # [reservoir, period, run], kept only for a policy that adapts; NaN where it is not known.
@@ -98,21 +101,24 @@ class State:
         )
 
     def last_flows(self, network: Network) -> LastFlows | None:
-        """Each link's flow in the period before this one."""
+        """Each link's flow in the period before this one, as for a period of the usual length."""
         if self.period == 0:
             return self.flow_before
         links = network.transfers
         flows: LastFlows = dict.fromkeys(links.names, np.zeros(self.flow.shape[1]))
         for entry in links.in_period(self.period - 1).tolist():
-            flows[links.rows[entry].key] = self.flow[entry]
+            flows[links.rows[entry].key] = self.flow[entry] / links.rows[entry].stretch
         return flows
 
     def next_season(self, network: Network) -> "State":
         """The start of the season that follows this finished one."""
         on_the_way = np.zeros_like(self.in_transit)
         on_the_way[:, : -network.periods] = self.in_transit[:, network.periods :]
+        orders = self.delivered, self.flow
+        used = [[cap.used(*orders), cap.used_by_other(*orders)] for _, cap in network.cut_limits]
         return replace(
             State.opening(network),
+            used_before=np.reshape(used, (-1, 2, self.flow.shape[1])),
             volume=self.volume,
             in_transit=on_the_way,
             flow_before=self.last_flows(network),

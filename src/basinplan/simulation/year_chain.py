@@ -14,7 +14,7 @@ _SAME_OPENING = 1e-12  # as a share of the figure; a smaller difference is round
 
 Result = TypeVar("Result")
 # A function that takes some runs through one year. It is given their opening state, and the year
-# and the number of each run. It returns their result and their closing state.
+# and the number of each run. It returns their result, and how their next year opens.
 OneYear = Callable[[State, Array, Array], tuple[Result, State]]
 
 
@@ -43,8 +43,7 @@ def in_order(
         if len(year) > runs:
             result, start = _from_guesses(network, live, start, year, run)
         else:
-            result, end = live(start, year, run)
-            start = end.next_season(network)
+            result, start = live(start, year, run)
         yield result
 
 
@@ -57,55 +56,65 @@ def _from_guesses(
     that, and run again until each opens as the one before it closed. Reservoirs forget their past
     as they fill, so that takes few rounds, and it gives what one year at a time would.
     """
-    runs, packing = int(run.max()) + 1, _Packing(network)
-    openings = np.tile(packing.packed(start, runs), len(year) // runs)
+    runs, handover = int(run.max()) + 1, Handover(network)
+    openings = np.tile(handover.packed(start, runs), len(year) // runs)
     closings, waiting = np.zeros_like(openings), np.arange(len(year))
     result: Any = None
     while len(waiting):
-        found, end = live(packing.unpacked(openings[:, waiting]), year[waiting], run[waiting])
-        closings[:, waiting] = packing.packed(end.next_season(network), len(waiting))
+        found, following = live(
+            handover.unpacked(openings[:, waiting]), year[waiting], run[waiting]
+        )
+        closings[:, waiting] = handover.packed(following, len(waiting))
         for kept, new in zip(result or (), found, strict=False):  # type: ignore[call-overload]
             kept[..., waiting] = new
         result = result or found
         is_same = np.isclose(closings[:, :-runs], openings[:, runs:], _SAME_OPENING, 0, True)
         waiting = runs + np.flatnonzero(~is_same.all(axis=0))
         openings[:, waiting] = closings[:, waiting - runs]
-    return result, packing.unpacked(closings[:, -runs:])
+    return result, handover.unpacked(closings[:, -runs:])
 
 
-class _Packing:
-    """All that one year hands to the next, as one array [figure, run] that is easy to compare."""
+class Handover:
+    """All that one year hands to the next, as one array [figure, run] that is easy to compare.
+
+    The figures are the same for a basin's common years and its real ones.
+    """
 
     def __init__(self, network: Network) -> None:
-        self._network, self._stages, links = network, network.stage_count, network.transfers
+        self._network, links = network, network.transfers
         self._first_flows = dict.fromkeys(links.names, 0.0) | {
             links.rows[n].key: links.rows[n].initial_flow for n in links.in_period(0)
         }
-        self._in_transit = network.in_transit.any() or network.delay.any()
+        # Only so many periods can have water on its way to them as a year opens.
+        last_arrival = np.flatnonzero(network.in_transit.any(axis=0)).max(initial=-1)
+        self._reach = max(int(np.ceil(network.delay.max(initial=0))), last_arrival + 1)
 
     def packed(self, state: State, runs: int) -> Array:
-        flows = state.flow_before or self._first_flows
+        network, flows = self._network, state.flow_before or self._first_flows
+        not_known = np.full((len(network.cut_limits), 2, 1), np.nan)
         parts = [
             state.volume,
             np.zeros_like(state.volume) if state.made_good is None else state.made_good,
-            np.zeros((self._stages, 1)) if state.stages is None else state.stages,
+            np.zeros((network.stage_count, 1)) if state.stages is None else state.stages,
             *(np.reshape(np.nan if flow is None else flow, (1, -1)) for flow in flows.values()),
+            *(not_known if state.used_before is None else state.used_before),
+            *state.in_transit[:, : self._reach],
         ]
-        if self._in_transit:
-            parts.append(state.in_transit.reshape(-1, state.in_transit.shape[2]))
         return np.vstack([np.broadcast_to(part, (len(part), runs)) for part in parts])
 
     def unpacked(self, figures: Array) -> State:
         network, runs = self._network, figures.shape[1]
-        count = len(network.names)
-        edges = np.cumsum([count, count, self._stages, len(self._first_flows)])
-        volume, made_good, stages, flows, in_transit = np.split(figures, edges)
-        shape = (*network.in_transit.shape, runs)
+        count, cut = len(network.names), len(network.cut_limits)
+        edges = np.cumsum([count, count, network.stage_count, len(self._first_flows), 2 * cut])
+        volume, made_good, stages, flows, used, on_the_way = np.split(figures, edges)
+        in_transit = np.zeros((*network.in_transit.shape, runs))
+        in_transit[:, : self._reach] = on_the_way.reshape(count, self._reach, runs)
         return replace(
             State.opening(network),
             volume=volume,
             made_good=made_good,
             stages=stages > 0,
             flow_before=dict(zip(self._first_flows, flows, strict=True)),
-            in_transit=in_transit.reshape(shape) if self._in_transit else np.zeros(shape),
+            used_before=used.reshape(cut, 2, runs),
+            in_transit=in_transit,
         )

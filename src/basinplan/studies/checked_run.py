@@ -25,7 +25,8 @@ class CheckedRun(TraceRecorder):
 
     def open(self, state: State, counts: Array) -> None:
         super().open(state, counts)
-        self._rest = remaining(self.basin, state)
+        self._rest = remaining(self.basin, state, in_shares=self.buys)
+        self._used_before = state.used_before
 
     def close(self, state: State, top_up: Array | None) -> None:
         self.first_step = self._steps[0]
@@ -40,15 +41,15 @@ class CheckedRun(TraceRecorder):
             self.violation, limit = largest_violation(rest.network, claim, as_planned=False)
         else:
             capacity = self.basin.network.open_capacity[links]
+            claim = claim._replace(used_before=self._used_before)
             self.violation, limit = largest_rule_violation(rest.network, claim, capacity)
         if is_binding:
             _require_negligible(self.violation, limit, rest, trace.volume)
 
 
-def check_by_rules(
-    basin: Basin, delivered: Array, flow: Array, trace: Trace, *opening: Array
-) -> None:
-    """Refuse whole years under the rules that fail the check. `opening` is that of a Claim."""
+def check_by_rules(basin: Basin, start: State, delivered: Array, flow: Array, trace: Trace) -> None:
+    """Refuse whole years under the rules that fail the check."""
+    opening = start.volume, start.in_transit, start.used_before
     claim = Claim(np.zeros(0), delivered, flow, trace, *opening)
     miss = largest_rule_violation(basin.network, claim, basin.network.open_capacity)
     _require_negligible(*miss, basin, trace.volume)

@@ -26,6 +26,7 @@ from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.monte_carlo import SAMPLES, first_seasons
 from basinplan.simulation.outcome import Outcome
 from basinplan.simulation.physics import Physics, Step
+from basinplan.simulation.policy import Policy
 from basinplan.simulation.remaining import remaining_entries
 from basinplan.simulation.state import State
 from basinplan.studies.checked_run import CheckedRun
@@ -83,14 +84,16 @@ def operate_on(
     inflow: Array,
     counts: Array,
     sees_first_inflow: bool = True,
+    policy: Policy | None = None,
 ) -> OperatedSeasons:
-    """`inflow` is [season, reservoir, period] from `start` on."""
+    """`inflow` is [season, reservoir, period] from `start` on. `policy` is the method's operator,
+    unless another is given."""
     assert isinstance(method, AdaptingMethod)
     outcome = Outcome(basin, adapts=True)
     check = CheckedRun(basin, method.buys)
     with progress.stage(f"Operating {len(counts):,} seasons") as show:
         trial = Trial(
-            method.operator(basin, options),
+            policy or method.operator(basin, options),
             Physics(basin, buys=method.buys),
             [check, outcome, _ShowProgress(basin.periods, show)],
             start,

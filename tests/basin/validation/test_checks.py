@@ -61,7 +61,7 @@ FAULTS = [
     ("scenarios", "scenario,reservoir,period,inflow\nx,A,1,1", None, "inflow", "in period 2"),
     ("toml", "periods = 2\nvolume_units = 'm3'", 2, "", "Did you mean 'volume_unit'"),
     ("toml", "periods = 2\nstart = October", 2, "", "quotes"),
-    ("toml", "periods = 2\nformat = 4", 2, "", "Upgrade"),
+    ("toml", "periods = 2\nformat = 5", 2, "", "Upgrade"),
     ("toml", "periods = 1000000000", 1, "", "limit"),
     ("toml", "periods = 2.5", 1, "", "whole number"),
     ("toml", "name = 'x'", None, "", "periods is missing"),

@@ -122,7 +122,7 @@ def test_a_history_of_rates_by_year_and_month():
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"demands": "reservoir,period,demand,value\nA,Aug-Nov,1,1"}, "not one unbroken stretch"),
+        ({"demands": "reservoir,period,demand,value\nA,9-4,1,1"}, "runs backwards"),
         ({"demands": "reservoir,period,demand,value\nA,4-9,1,1\nA,6,2,1"}, "overlap"),
         (
             {"demands": "reservoir,period,demand,value\nA,2026-04-09,1,1"},

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from pytest import approx
-from support import QUARTERS, basin, csv, edited_model, history, ruled, run, write
+from support import QUARTERS, basin, csv, edited_model, history, ruled, run, run_profits, write
 
 import basinplan as bp
-from basinplan.simulation.rule_profits import rule_profits
 
 LAKE = "reservoir,capacity,initial,final,timing\nA,100,{},{},same-period\n"
 PRICED = {"shortfall": "cost\n50\n", "demands": "reservoir,user,demand,value\nA,town,0,1\n"}
@@ -108,7 +107,7 @@ def test_a_search_counts_years_in_order_as_the_backtest_does(seed):
     dry = basin(**dry_tables(seed))
     tested = bp.backtest(dry, methods=["rules"], continuous=True, workers=1)
     assert tested.profits("rules").mean() <= tested.ceiling + 1e-6
-    credit = tested.profits("rules") - rule_profits(dry, bp.run(dry).lived)
+    credit = tested.profits("rules") - run_profits(dry)
     assert credit == approx(credit[0])  # only the water left at the end, spread over the years
 
 
@@ -120,7 +119,7 @@ def test_storage_that_stays_short_is_not_charged_again_next_year():
         storage="reservoir,period,minimum\nA,all,10\n",
         history=history("2001-01", "2003-12", lambda day: 0, step="M"),
     )
-    assert rule_profits(low, bp.run(low).lived) == approx([-50 * 4, 0, 0])
+    assert run_profits(low) == approx([-50 * 4, 0, 0])
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from basinplan.studies.reliability.inflow_years import InflowYears
 def test_pywr_finds_the_same_deliveries(seed):
     made = generate_with_stages(Path("made"), reservoirs=2 + seed, years=20, seed=seed)
     source = InflowYears.of(staged := bp.read_basin(made), synthetic=200, seed=seed)
-    theirs = PywrBasin(staged, source.inflow(source.batches()[0])).delivered()
+    theirs = PywrBasin(staged, source).delivered()
     ours = bp.run(staged, synthetic=200, seed=seed, workers=1).summary()
     assert ours["stages"]["alert"]["years"] > 0
     assert [user["delivered"] for user in ours["users"]] == approx(theirs, rel=1e-9)

@@ -196,7 +196,7 @@ def test_new_inflow_is_no_change_of_basin_for_a_promise():
         ({}, {"periods": 0}, "cannot be 0"),
         ({"toml": QUARTERS.replace("4", "3")}, {"periods": 3}, "not a whole, dated year"),
         ({"history": None, "scenarios": forecast(1, x=[1] * 4)}, {"periods": 4}, "add history"),
-        ({}, {"from_period": "May"}, "not the start of exactly one period"),
+        ({}, {"from_period": "May"}, "no period of the season starts in May"),
         ({}, {"from_period": 5}, "there is no period 5"),
         ({}, {"in_force": "alert"}, "no drought stage 'alert'"),
         (STAGED, {"in_force": ["level 1"]}, "Did you mean 'level 1.a'"),

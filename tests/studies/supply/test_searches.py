@@ -16,13 +16,13 @@ from support import (
     ruled_tables,
     run,
     run_json,
+    run_profits,
     write,
 )
 
 import basinplan as bp
 from basinplan.basin.factors import with_capacity, with_demand
 from basinplan.notebook import as_text
-from basinplan.simulation.rule_profits import rule_profits
 from basinplan.studies.supply.curve_shapes import CurveShapes
 
 STANDARDS = {
@@ -219,7 +219,7 @@ def test_the_profit_that_is_tuned_is_the_ledgers():
     priced = basin(**ruled_tables(3) | {"shortfall": "up_to,cost\n1,4\n,6\n"})
     tested = bp.backtest(priced, ["rules"], continuous=True, workers=1).profits("rules")
     # The backtest spreads a credit for the last storage evenly over its years.
-    assert np.diff(rule_profits(priced, bp.run(priced).lived)) == approx(np.diff(tested), abs=1e-6)
+    assert np.diff(run_profits(priced)) == approx(np.diff(tested), abs=1e-6)
     assert np.ptp(tested) > 1
 
 

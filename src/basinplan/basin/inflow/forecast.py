@@ -7,7 +7,7 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.arrays import Array
-from basinplan.basin.calendar import Calendar
+from basinplan.basin.calendar import Calendar, day_number
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.inflow.table import InflowTable, read_scenarios
 from basinplan.basin.rows import Settings
@@ -25,6 +25,7 @@ class InflowUsed:
     warnings: tuple[str, ...] = ()
     forecast_from: str = ""
     has_record: bool = True
+    year: int | None = None  # in which the season starts, if that is known
 
     def fields(self) -> dict[str, Any]:
         """What it adds to an answer's JSON."""
@@ -76,12 +77,23 @@ def read_forecast(
 
 def is_issued_in(settings: Settings, t: int) -> bool:
     """Whether `forecast_from` falls in the period with this index, in any year."""
-    calendar = Calendar.of(settings.period_length, settings.start)
+    calendar = Calendar.of(settings)
     if not (calendar and settings.forecast_from):
         return False
-    day, year = np.datetime64(settings.forecast_from), int(settings.forecast_from[:4])
-    edges = calendar.edges(np.arange(year - limits.FORECAST_SEASONS, year + 1), t + 1)
-    return bool(((edges[:, t] <= day) & (day < edges[:, t + 1])).any())
+    return calendar.season_holding(day_number(settings.forecast_from), t) is not None
+
+
+def forecast_year(settings: Settings, t: int) -> int | None:
+    """The year of the season whose forecast starts in the period with index t, if it is dated."""
+    calendar = Calendar.of(settings)
+    if not (calendar and settings.forecast_from):
+        return None
+    day = day_number(settings.forecast_from)
+    if t:  # it may have been issued in the period before
+        return calendar.season_holding(day, t) or calendar.season_holding(day, t - 1)
+    year = int(settings.forecast_from[:4])
+    is_next_year = calendar.season_starts(np.array([year]))[0] < day
+    return calendar.season_holding(day, 0) or year + int(is_next_year)
 
 
 def _check_date(forecast: Forecast, settings: Settings, found: Diagnostics) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.calendar import ONE_DAY
+from basinplan.basin.calendar import day_number, iso
 from basinplan.basin.changes import with_sequences
 from basinplan.basin.inflow.analogue_years import (
     FEWEST_YEARS,
@@ -23,6 +23,7 @@ from basinplan.basin.inflow.forecast import (
     SEASON_SO_FAR,
     Forecast,
     InflowUsed,
+    forecast_year,
     is_issued_in,
 )
 from basinplan.errors import Problem, amount, bad_input, counted, listing
@@ -92,12 +93,14 @@ def ahead_from(
         choice = _past_years(basin, years, t, observed, until)
         choice.notes[:0] = _why_no_forecast(basin, t, no_forecast)
         if choice.source == RECORD:
-            return Ahead(_as_it_is(basin, choice.notes), choice.sequences.inflow)
+            return Ahead(_as_it_is(basin, choice.notes, t), choice.sequences.inflow)
 
     date = basin.settings.forecast_from if choice.source == FORECAST else ""
-    origin = InflowUsed(
-        choice.source, tuple(choice.notes), tuple(choice.warnings), date, basin.has_record
-    )
+    year = basin.season_year(t)
+    if date and basin.forecast:
+        year = forecast_year(basin.settings, int(basin.forecast.periods[0]))
+    said = tuple(choice.notes), tuple(choice.warnings)
+    origin = InflowUsed(choice.source, *said, date, basin.has_record, year)
     inflow = choice.sequences.inflow.copy()
     # The past is the same for all, so that only what is to come tells wet sequences from dry.
     inflow[:, :, :t] = choice.sequences.mean().inflow[:, :, :t]
@@ -113,18 +116,19 @@ def _covers(basin: Basin, forecast: Forecast, t: int) -> bool:
     )
 
 
-def _as_it_is(basin: Basin, notes: list[str]) -> Basin:
+def _as_it_is(basin: Basin, notes: list[str], t: int) -> Basin:
     """With its own sequences, which in a basin with no history may be a dated forecast."""
     date = basin.settings.forecast_from
     if basin.origin:
         return basin
     if date and basin.inflow.kind == "scenarios":
         note = f"This uses the forecast from {date}."
-        return replace(basin, origin=InflowUsed(FORECAST, (note,), (), date, has_record=False))
+        year = forecast_year(basin.settings, 0)
+        return replace(basin, origin=InflowUsed(FORECAST, (note,), (), date, False, year))
     if not notes:
         return basin
     settings = replace(basin.settings, forecast_from="")
-    origin = InflowUsed(RECORD, tuple(notes))
+    origin = InflowUsed(RECORD, tuple(notes), year=basin.season_year(t))
     return replace(basin, settings=settings, forecast_table=None, origin=origin)
 
 
@@ -145,8 +149,9 @@ def _named(basin: Basin) -> str:
 
 
 def _span(basin: Basin, periods: Array) -> str:
-    assert basin.calendar
-    names = basin.calendar.labels(int(periods[-1]) + 1)
+    assert basin.calendar and basin.forecast
+    year = forecast_year(basin.settings, int(basin.forecast.periods[0]))
+    names = basin.calendar.labels(int(periods[-1]) + 1, year)
     runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
     return " and ".join(" to ".join(dict.fromkeys(names[t] for t in run[[0, -1]])) for run in runs)
 
@@ -262,7 +267,7 @@ def _other_years(basin: Basin, years: Sequences) -> Sequences:
     """A forecast for a year of the record must not be completed with what really came."""
     if not basin.settings.forecast_from or years.span is None:
         return years
-    day = np.datetime64(basin.settings.forecast_from).astype(int)
+    day = day_number(basin.settings.forecast_from)
     is_other = (day < years.span[:, 0]) | (day >= years.span[:, 1])
     return years.subset(is_other) if is_other.any() else years
 
@@ -284,8 +289,8 @@ def stale_forecast(basin: Basin) -> list[Problem]:
     date, end, calendar = basin.settings.forecast_from, basin.record_end, basin.calendar
     if not (basin.forecast and date and end and calendar):
         return []
-    if end.day <= calendar.period_after(np.datetime64(date)):
+    if end.day <= calendar.period_after(day_number(date)):
         return []
-    last = end.day - ONE_DAY
+    last = iso(end.day - 1)
     message = f"The forecast from {date} may be out of date, as the record runs to {last}"
     return [Problem(message, "Import a newer one, or add --no-forecast.")]

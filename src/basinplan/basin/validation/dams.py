@@ -42,8 +42,7 @@ def _settings(basin: Description, found: Diagnostics) -> None:
     if not cubic_hectometres(settings.volume_unit):
         message = "a turbine's energy depends on the size of the volume_unit, which is not known"
         found.error(settings.place, "volume_unit", message, 'Set it to a volume, such as "hm3".')
-    calendar = Calendar.of(settings.period_length, settings.start or "January")
-    if calendar is None or (calendar.unit == "month" and not settings.start):
+    if Calendar.for_lengths(settings) is None:
         remedy = 'Set period_length and start, such as "month" and "October".'
         found.error(settings.place, "", "a turbine needs the hours in each period", remedy)
 

@@ -33,7 +33,8 @@ def check_limits(basin: Description, found: Diagnostics) -> None:
             found.error(row.place, "per", message, "Name another group, or none.")
         not_negative(row, found, "minimum", "maximum")
         at_most(row, found, "minimum", row.maximum, "maximum")
-        if row.period and not 1 <= row.period[0] <= row.period[1] <= basin.settings.periods:
+        is_inside = all(1 <= end <= basin.settings.periods for end in row.period or ())
+        if row.period and (not is_inside or (row.is_cut and row.over != "total")):
             message, remedy = period_out_of_range(span_label(row.period), basin.settings.periods)
             found.error(row.place, "period", message, remedy)
 
@@ -58,7 +59,7 @@ def idle_limits(basin: ResolvedBasin) -> Doubts:
     for cap in network.caps:
         typed = cap.limit.place if cap.limit.place.row else cap.limit
         most.setdefault(typed, []).append(float(cap.used(network.releases.maximum, open_flow)))
-        if cap.limit.per or cap.limit.minimum or most[typed][-1] >= cap.limit.maximum:
+        if cap.limit.per or cap.limit.minimum or most[typed][-1] >= cap.maximum:
             could_bind.add(typed)
     for row in basin.rows.limits:
         typed = row.place if row.place.row else row

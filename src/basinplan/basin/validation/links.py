@@ -48,8 +48,8 @@ def total_loss(basin: ResolvedBasin) -> Doubts:
 
 def long_delays(basin: ResolvedBasin) -> Doubts:
     settings = basin.rows.settings
-    calendar = Calendar.of(settings.period_length, settings.start or "January")
-    days = calendar.days(settings.periods).mean() if calendar else 0
+    calendar = Calendar.of(settings, "January")
+    days = calendar.days().mean() if calendar else 0
     for row in {row.key: row for row in basin.rows.links if row.delay > 1}.values():
         if row.delay * days > _LONGEST_DELAY or row.delay >= settings.periods:
             length = f"{row.delay * days:,.0f} days" if days else "longer than the season"

@@ -5,7 +5,7 @@ import math
 from operator import attrgetter
 
 from basinplan import limits
-from basinplan.basin.calendar import parse_length, parse_start
+from basinplan.basin.calendar import DEKAD, DEKAD_STARTS, Calendar, parse_length, parse_start
 from basinplan.basin.network import shortfall_groups
 from basinplan.basin.rows import (
     ROW_TYPES,
@@ -24,10 +24,15 @@ def check_settings(settings: Settings, found: Diagnostics) -> None:
         found.error(place, "periods", message, "Give the number of periods in one season.")
     if settings.period_length and not parse_length(settings.period_length):
         message = f"{settings.period_length!r} is not a length of time"
-        found.error(place, "period_length", message, 'Use "day", "week", "month" or "2 months".')
+        remedy = 'Use "day", "week", "dekad", "month" or "2 months".'
+        found.error(place, "period_length", message, remedy)
     if settings.start and not parse_start(settings.start):
         message = f"{settings.start!r} is not a day that every year has"
         found.error(place, "start", message, 'Use a month ("October") or month-day ("10-15").')
+    calendar = Calendar.of(settings)
+    if calendar and calendar.unit == DEKAD and calendar.day not in DEKAD_STARTS:
+        message = f"no dekad starts on {settings.start}"
+        found.error(place, "start", message, "Start on the 1st, the 11th or the 21st of a month.")
     if settings.forecast_from and not is_date(settings.forecast_from):
         message = f"{settings.forecast_from!r} is not a date"
         found.error(place, "forecast_from", message, 'Write the year first, as "2015-02-01".')

@@ -9,23 +9,32 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.basin.calendar import MONTH, Calendar
 from basinplan.basin.inflow.forecast import forecast_reach
+from basinplan.basin.month_names import month_number
 from basinplan.basin.rows import Percentage, Settings
 from basinplan.basin.schema import HISTORY, SCENARIOS, Field, Table
 from basinplan.basin.units import parse_unit, units_in
 from basinplan.errors import Diagnostics, Place, suggest
 from basinplan.files.tables.conversion import conversion, dated
 from basinplan.files.tables.dates import read_dates
-from basinplan.files.tables.layout import clean_name, find_layout, header_score, heading, keyword
+from basinplan.files.tables.layout import (
+    Layout,
+    clean_name,
+    find_layout,
+    header_score,
+    heading,
+    keyword,
+)
 from basinplan.files.tables.numerals import Numerals, Unreadable
-from basinplan.files.tables.period_cells import read_span
+from basinplan.files.tables.period_cells import read_spans
 from basinplan.files.tables.sheets import UNCALCULATED, Cells, Sheet, read_csv
 from basinplan.files.tables.typed_columns import TypedColumns, resolve
 from basinplan.files.tables.wide_tables import lengthen
 
 NUMERIC = ("number", "limit", "fraction", "reading", "level")
 LONGEST_NAME = 200
-_IN_PLACE_OF_A_FAULT: dict[str, Any] = {"date": 0, "period": (0, 0), "span": (0, 0)}
+_IN_PLACE_OF_A_FAULT: dict[str, Any] = {"date": 0, "period": ((0, 0),), "span": ((0, 0),)}
 _IN_PLACE_OF_A_FAULT |= dict.fromkeys(NUMERIC, math.nan)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffd-\uffff]")
 
@@ -80,7 +89,13 @@ class TableReader:
         if any(each.required and each.name not in cells for each in table.fields):
             return None
         numeric = [each for each in table.fields if each.kind in NUMERIC and each.name in cells]
-        self._check_titles(columns, numeric)
+        bare = [
+            each.name
+            for each in numeric
+            if each.measure in ("volume", "flow") and each.name not in columns.units
+        ]
+        if bare and self.settings:
+            check_titles(layout, bare[0], self.settings, self.found)
         # Among files with decimal commas, a point is as doubtful as in a file with semicolons.
         is_doubtful = self._commas and sheet.delimiter not in (",", "")
         numerals = Numerals(
@@ -103,6 +118,8 @@ class TableReader:
             else:
                 parse = self._parser(each, cells[each.name], numerals, sheet, reach)
                 self._convert(columns, each, cells[each.name], parse)
+        if {"inflow", "period"} <= cells.keys():
+            self._note_months_of_inflow(columns, cells["period"])
         resolve(columns, table, self.settings, reach)
         return columns
 
@@ -137,29 +154,19 @@ class TableReader:
                 )
         return cells
 
-    def _check_titles(self, columns: TypedColumns, numeric: list[Field]) -> None:
-        """A title does not say which columns its unit is for, so it is never used to convert."""
-        bare = [
-            each.name
-            for each in numeric
-            if each.measure in ("volume", "flow") and each.name not in columns.units
-        ]
-        if not (bare and self.settings):
+    def _note_months_of_inflow(self, columns: TypedColumns, periods: Cells) -> None:
+        """A month's inflow is often typed as its total, but each of its periods gets the figure."""
+        calendar = self.settings and Calendar.of(self.settings)
+        unit = columns.units.get("inflow")
+        if not calendar or calendar.unit == MONTH or (unit and unit.per):
             return
-        own = parse_unit(self.settings.volume_unit)
-        for number, title in columns.layout.titles:
-            units = units_in(re.sub(r"(?i)\bfrom \S+", "", title))
-            if not own:
-                units = [unit for unit in units if unit.is_rate]
-            if units and not (own and any(own.is_like(each) for each in units)):
-                is_sure = re.search(r"(?i)[(\[/]|\bin\b", title) or units[0].is_rate
-                (self.found.error if is_sure else self.found.warn)(
-                    Place(columns.layout.file, number),
-                    "",
-                    f"the title says {units[0].name}, but the numbers would be read as "
-                    f"{self.settings.volume_unit or 'volumes'}",
-                    f"Put the unit in brackets in the heading of {bare[0]}, or delete it here.",
-                )
+        if month := next((cell for cell in dict.fromkeys(periods) if month_number(cell)), None):
+            self.found.warn(
+                columns.layout.place(periods.index(month)),
+                "period",
+                f"every period that starts in {month.strip()} gets the whole of this inflow",
+                "If it is the month's total, head the column like inflow (hm3/month).",
+            )
 
     def _parser(
         self, column: Field, cells: Cells, numerals: Numerals, sheet: Sheet, reach: int
@@ -169,7 +176,7 @@ class TableReader:
         if column.kind == "choice":
             return lambda cell: _choice(cell, column.choices)
         if column.kind in ("period", "span"):
-            return lambda cell: read_span(cell, self.settings, reach)
+            return lambda cell: read_spans(cell, self.settings, reach, column.kind == "span")
         if column.kind == "fraction":
             return lambda cell: _fraction(numerals.read(cell, "fraction"))
         if column.kind == "level":
@@ -216,6 +223,27 @@ class TableReader:
             if column.kind in ("name", "period", "span", "date") or column.name == "probability":
                 columns.unusable.add(entry)
         columns.values[column.name] = values, position
+
+
+def check_titles(layout: Layout, bare: str, settings: Settings, found: Diagnostics) -> None:
+    """A title does not say which columns its unit is for, so it is never used to convert.
+
+    `bare` is a column of water whose heading has no unit.
+    """
+    own = parse_unit(settings.volume_unit)
+    for number, title in layout.titles:
+        units = units_in(re.sub(r"(?i)\bfrom \S+", "", title))
+        if not own:
+            units = [unit for unit in units if unit.is_rate]
+        if units and not (own and any(own.is_like(each) for each in units)):
+            is_sure = re.search(r"(?i)[(\[/]|\bin\b", title) or units[0].is_rate
+            (found.error if is_sure else found.warn)(
+                Place(layout.file, number),
+                "",
+                f"the title says {units[0].name}, but the numbers would be read as "
+                f"{settings.volume_unit or 'volumes'}",
+                f"Put the unit in brackets in the heading of {bare}, or delete it here.",
+            )
 
 
 def has_decimal_commas(sheet: Sheet) -> bool:

@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
-from basinplan.basin.calendar import Calendar
+from basinplan.arrays import Array
+from basinplan.basin.calendar import MONTH, Calendar
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import Field
-from basinplan.basin.units import DAYS, USUAL, parse_unit, plain_unit, size_in
+from basinplan.basin.units import DAYS, USUAL, YEAR, parse_unit, plain_unit, size_in
 from basinplan.files.tables.numerals import Unreadable
 
 _ACRE = 43_560 * 0.3048**2 / 1e6
@@ -29,6 +30,7 @@ class Conversion(NamedTuple):
     factor: float
     per: str = ""
     is_share: bool = False  # the column holds fractions, or with a factor below 1 percentages
+    is_yearly: bool = False  # the heading gives it for a year
 
 
 def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
@@ -65,13 +67,13 @@ def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
         factor = _volume(text, settings)
     if rate.per and column.measure == "volume":
         raise Unreadable(f"{unit!r} is a rate, but this is a volume", "Give a volume.")
-    return Conversion(factor * rate.factor, rate.per)
+    return rate._replace(factor=factor * rate.factor)
 
 
 def _as_rate(text: str) -> tuple[str, Conversion]:
     """The unit of amount, and how often it comes."""
     if (known := parse_unit(text)) and known.is_rate:
-        return "m3", Conversion(known.cubic_metres, "day")
+        return "m3", Conversion(known.cubic_metres, "day", is_yearly=known.is_yearly)
     if not (match := _PER.fullmatch(text)):
         return text, Conversion(1.0)
     if match[2] in ("period", "step"):
@@ -81,7 +83,7 @@ def _as_rate(text: str) -> tuple[str, Conversion]:
         raise Unreadable(f"{text!r} is the rate at which a flow changes", remedy)
     if match[2] in ("month", "mo", "mon", "mes", "monat"):
         return match[1], Conversion(1.0, "month")
-    return match[1], Conversion(1 / _days(match[2]), "day")
+    return match[1], Conversion(1 / _days(match[2]), "day", is_yearly=_days(match[2]) == YEAR)
 
 
 def _days(text: str) -> float:
@@ -132,17 +134,21 @@ def _periods(text: str, settings: Settings) -> float:
     if text.removesuffix("s") == "period":
         return 1.0
     calendar = dated(settings)
-    if text.removesuffix("s") == "month" and calendar.unit == "month":
+    if text.removesuffix("s") == "month" and calendar.unit == MONTH:
         return 1 / calendar.count
-    return _days(text) / float(calendar.days(settings.periods).mean())
+    return _days(text) / float(calendar.days().mean())
 
 
 def dated(settings: Settings, per: str = "day") -> Calendar:
-    """Periods of so many days need no start; months do, as their lengths differ."""
-    calendar = Calendar.of(settings.period_length, settings.start or "January")
-    if calendar is None or (per == "day" and calendar.unit == "month" and not settings.start):
+    """One that can count each period's days, or its months. That may need the season's start."""
+    calendar = Calendar.of(settings, "January")
+    if calendar is None or not (settings.start or calendar.unit == per):
         remedy = 'Set period_length and start, such as "month" and "October".'
         raise Unreadable("this unit needs the length of each period", remedy)
-    if per == "month" and calendar.unit == "day":
-        raise Unreadable("a period is not a whole number of months", "Give a rate for a day.")
     return calendar
+
+
+def period_lengths(settings: Settings, per: str, periods: int = 0) -> Array:
+    """In days or in months, for one season or for so many periods."""
+    calendar = dated(settings, per)
+    return calendar.months(periods) if per == MONTH else calendar.days(periods)

@@ -86,6 +86,11 @@ class Numerals:
                         unseen -= marks
         return marks
 
+    @property
+    def decimal_mark(self) -> str:
+        """Blank unless the numbers show it."""
+        return next(iter(self._marks)) if len(self._marks) == 1 else ""
+
     def column(self, cells: Cells, kind: Kind) -> Array | None:
         """All cells at once, if each is a plain number; otherwise read them with `read`."""
         text = "".join(cells)

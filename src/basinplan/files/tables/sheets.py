@@ -96,18 +96,22 @@ def split_csv(text: str, path: Path, score: Callable[[list[Cells]], Any]) -> She
         except csv.Error:
             return score([])
 
-    delimiter = max(delimiters, key=trial)
+    return split_at(text, path, max(delimiters, key=trial))
+
+
+def split_at(text: str, path: Path, delimiter: str, first_row: int = 1) -> Sheet:
     cells = text.count(delimiter) + text.count("\n")
     limits.require_at_most(cells, limits.TABLE_CELLS, "cells", "Use a smaller file.", path)
     lines = text.split("\n")
     if '"' not in text:
-        return Sheet(str(path), Lines(lines, delimiter), range(1, len(lines) + 1), delimiter)
+        counted = range(first_row, first_row + len(lines))
+        return Sheet(str(path), Lines(lines, delimiter), counted, delimiter)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ")
-    rows, numbers = [], [1]
+    rows, numbers = [], [first_row]
     try:
         for row in reader:
             rows.append(row)
-            numbers.append(reader.line_num + 1)
+            numbers.append(reader.line_num + first_row)
     except csv.Error:
         raise bad_input(
             "a cell never ends", "Close its quotation mark.", path, numbers[-1]

@@ -39,15 +39,20 @@ def read_text(path: Path, found: Diagnostics, encoding: str = "") -> str:
     return as_text(unpacked(read_bytes(path), path)[0], path, found, encoding)
 
 
-def as_text(data: bytes, path: Path, found: Diagnostics, encoding: str = "") -> str:
-    if workbook_kind(data):
-        raise bad_input("this is a workbook, not text", "Save it as CSV or as .xlsx.", path)
+def codec_of(data: bytes, path: Path, found: Diagnostics, encoding: str = "") -> str:
     codec = _unicode_codec(data) or encoding
     if not codec and b"\0" in data:
         codec = "latin-1"  # no code page will make text of it, as is reported below
     if not codec:
         codec = _code_page(data, path)
         found.note(path, f"not Unicode; read as {codec}", f"If names look wrong: {_RESAVE}")
+    return codec
+
+
+def as_text(data: bytes, path: Path, found: Diagnostics, encoding: str = "") -> str:
+    if workbook_kind(data):
+        raise bad_input("this is a workbook, not text", "Save it as CSV or as .xlsx.", path)
+    codec = codec_of(data, path, found, encoding)
     try:
         text = data.decode(codec)
     except UnicodeError as error:
@@ -55,6 +60,10 @@ def as_text(data: bytes, path: Path, found: Diagnostics, encoding: str = "") -> 
         raise bad_input(f"the text is not valid {codec}", _RESAVE, path, row) from None
     except LookupError:
         raise bad_input(f"unknown encoding {codec!r}", _RESAVE, path) from None
+    return tidy_text(text, path)
+
+
+def tidy_text(text: str, path: Path) -> str:
     if "\0" in text:
         row = text.count("\n", 0, text.index("\0")) + 1
         raise bad_input("this is not a text file", "Save it again as UTF-8 text.", path, row)

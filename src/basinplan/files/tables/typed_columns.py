@@ -7,12 +7,15 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.arrays import Array, ranks_within
-from basinplan.basin.inflow.history import month_edges, month_numbers, usual_step
+from basinplan.basin.calendar import Calendar
+from basinplan.basin.inflow.dated_rows import row_lengths
 from basinplan.basin.rows import Percentage, Settings
 from basinplan.basin.schema import HISTORY, INFLOW_TABLES, LIMITS, Table
+from basinplan.basin.units import YEAR
 from basinplan.errors import Place
-from basinplan.files.tables.conversion import Conversion, dated
+from basinplan.files.tables.conversion import Conversion, period_lengths
 from basinplan.files.tables.layout import Layout
+from basinplan.files.tables.period_cells import Span, periods_in
 
 
 @dataclass
@@ -58,10 +61,12 @@ def resolve(columns: TypedColumns, table: Table, settings: Settings | None, reac
     rates = {name: unit for name, unit in columns.units.items() if unit.per}
     lengths = {}
     if settings and table is not HISTORY:
-        longer = replace(settings, periods=reach or periods)
-        lengths = {name: _lengths(longer, unit.per) for name, unit in rates.items()}
-    if "period" in table.columns:
-        _spread(columns, table, periods, any(np.ptp(each) for each in lengths.values()))
+        lengths = {name: period_lengths(settings, unit.per, reach) for name, unit in rates.items()}
+    is_uneven = any(np.ptp(each) for each in lengths.values())
+    if table is LIMITS:
+        _spread_limits(columns, periods, is_uneven)
+    elif "period" in table.columns:
+        _spread(columns, table, periods, is_uneven)
     for name, unit in columns.units.items():
         cells = columns.array(name, object)
         given = np.not_equal(cells, None)  # type: ignore[call-overload]
@@ -71,40 +76,39 @@ def resolve(columns: TypedColumns, table: Table, settings: Settings | None, reac
             given &= columns.array("per", object) == ""
         amounts = np.where(given, cells, 0).astype(float) * unit.factor
         if unit.per and table is HISTORY:
-            amounts *= _history_lengths(columns, unit.per)
+            amounts *= _history_lengths(
+                columns, unit.per, Calendar.of(settings) if settings else None
+            )
+        elif unit.per and table is LIMITS:
+            amounts *= _limit_lengths(columns, lengths[name], unit.is_yearly)
         elif unit.per and "period" in table.columns:
-            amounts *= _row_lengths(columns, table, lengths[name])
+            amounts *= lengths[name][[(t or 1) - 1 for t in columns.array("period", object)]]
         elif unit.per:
             columns.by_period[name] = np.outer(amounts, lengths[name])
             amounts *= 0
         columns.put(name, np.where(given, amounts, cells).tolist())
 
 
-def _lengths(settings: Settings, per: str) -> Array:
-    calendar = dated(settings, per)
-    if per == "day":
-        return calendar.days(settings.periods)
-    return np.full(settings.periods, float(calendar.count))
+def _require_room(rows: int, most: int, columns: TypedColumns) -> None:
+    what, remedy = "rows, with each range spelled out,", "Use fewer rows, or fewer periods."
+    limits.require_at_most(rows, most, what, remedy, columns.layout.file)
 
 
 def _spread(columns: TypedColumns, table: Table, periods: int, is_uneven: bool) -> None:
     """A range becomes a row for each period; so does `all` if a rate differs among them."""
-    spans, at = columns.values["period"]
-    first, last = np.array([span or (0, 0) for span in spans], int).reshape(-1, 2)[at].T
-    is_all = np.array([span is None for span in spans], bool)[at]
+    cells, at = columns.values["period"]
     period = table.fields[table.columns.index("period")]
-    whole = is_all & (not period.required and not is_uneven)
-    if table is LIMITS:
-        whole = (columns.array("over", object) == "total") | (not is_uneven)
-    columns.widths = np.where(is_all, 0, last - first + 1)
-    first, last = np.where(is_all, 1, first), np.where(is_all, periods, last)
-    counts = np.where(whole, 1, last - first + 1)
+    # A row that stays one for all periods is given period 0.
+    every = list(range(1, periods + 1)) if period.required or is_uneven else [0]
+    named = [every if spans is None else periods_in(spans, periods) for spans in cells]
+    sizes = np.array([len(each) for each in named], int)
+    is_all, counts = np.array([spans is None for spans in cells], bool)[at], sizes[at]
     most = limits.INFLOW_VALUES if table in INFLOW_TABLES else limits.DECISIONS
-    what, remedy = "rows, with each range spelled out,", "Use fewer rows, or fewer periods."
-    limits.require_at_most(int(counts.sum()), most, what, remedy, columns.layout.file)
+    _require_room(int(counts.sum()), most, columns)
     rows = np.repeat(np.arange(len(counts)), counts)
-    when = np.where(whole, 0, first)[rows] + ranks_within(counts)
-    if is_uneven and not period.required and table is not LIMITS:
+    in_named = (np.cumsum(sizes) - sizes)[at][rows] + ranks_within(counts)
+    when = np.array([t for each in named for t in each], int)[in_named]
+    if is_uneven and not period.required:
         # A row for one period still replaces the row for all.
         names = [columns.array(each.name, object)[rows] for each in table.index if each != period]
         keys = list(zip(*names, when.tolist(), strict=True))
@@ -113,34 +117,48 @@ def _spread(columns: TypedColumns, table: Table, periods: int, is_uneven: bool) 
         rows, when = rows[kept], when[kept]
     if len(rows) != len(counts) or (counts > 1).any():
         columns.take(rows)
-        columns.widths = columns.widths[rows]
-    if table is LIMITS:
-        pairs = zip(at[rows], when.tolist(), strict=True)
-        columns.put("period", [(t, t) if t else spans[own] for own, t in pairs])
-    else:
-        numbers = range(1, int(when.max(initial=0)) + 1)
-        columns.values["period"] = [0 if period.required else None, *numbers], np.maximum(when, 0)
+    columns.widths = np.where(is_all, 0, counts)[rows]
+    numbers = range(1, int(when.max(initial=0)) + 1)
+    columns.values["period"] = [0 if period.required else None, *numbers], np.maximum(when, 0)
 
 
-def _row_lengths(columns: TypedColumns, table: Table, lengths: Array) -> Array:
-    when = columns.array("period", object)
-    if table is not LIMITS:
-        return lengths[[(t or 1) - 1 for t in when]]
-    spans = [span or (1, len(lengths)) for span in when]
-    totals = columns.array("over", object) == "total"
-    return np.where(
-        totals, [lengths[a - 1 : b].sum() for a, b in spans], [lengths[a - 1] for a, _ in spans]
-    )
+def _spread_limits(columns: TypedColumns, periods: int, is_uneven: bool) -> None:
+    """A total gets a row for each time that it is renewed. A limit on each period gets one for
+    each unbroken stretch, or for each period if a rate differs among them."""
+    rows: list[int] = []
+    spans: list[Span | None] = []
+    stated = zip(columns.array("period", object), columns.array("over", object), strict=True)
+    for row, (named, over) in enumerate(stated):
+        own: list[Span | None] = list(named or [None])
+        if over != "total" and (named or is_uneven):
+            inside = np.array(periods_in(named or ((1, periods),), periods))
+            stretches = np.split(inside, np.flatnonzero(is_uneven | (np.diff(inside) > 1)) + 1)
+            own = [(int(each[0]), int(each[-1])) for each in stretches]
+        rows += [row] * len(own)
+        spans += own
+        _require_room(len(rows), limits.DECISIONS, columns)
+    columns.take(np.array(rows, int))
+    columns.put("period", spans)
 
 
-def _history_lengths(columns: TypedColumns, per: str) -> Array:
+def _limit_lengths(columns: TypedColumns, lengths: Array, is_yearly: bool) -> Array:
+    """How long each row's rate lasts. A total that is given for a year is that whole amount."""
+    lasts = []
+    for span, over in zip(
+        columns.array("period", object), columns.array("over", object), strict=True
+    ):
+        own = lengths[np.array(periods_in((span or (1, len(lengths)),), len(lengths))) - 1]
+        if over != "total":
+            lasts.append(own[0])
+        else:
+            lasts.append(max(own.sum(), YEAR) if is_yearly else own.sum())
+    return np.array(lasts, float)
+
+
+def _history_lengths(columns: TypedColumns, per: str, calendar: Calendar | None) -> Array:
     """How long each row's rate lasts, by the real calendar."""
     days, owner = columns.array("date", int), columns.values["reservoir"][1]
     lengths = np.ones(len(days))
     for rows in (owner == each for each in np.unique(owner)):
-        step = usual_step(np.unique(days[rows]))
-        months = 1 if step < 28 else usual_step(np.unique(month_numbers(days[rows])))
-        first, after = month_edges(days[rows], months)
-        lasts = step if step < 28 else after - first
-        lengths[rows] = lasts if per == "day" else months * lasts / (after - first)
+        lengths[rows] = row_lengths(days[rows], per, calendar)
     return lengths

@@ -39,16 +39,23 @@ def _stacked(wide: Layout, kept: list[int], times: int, new: dict[str, list[str]
     )
 
 
+def reservoir_heading(header: str, reservoirs: Collection[str]) -> tuple[str, str]:
+    """The reservoir whose column this is, and any unit. A name may have brackets of its own."""
+    unit = "" if clean_name(header, guarded=True) in reservoirs else heading(header)[1]
+    if parse_unit(unit) or "/" in unit:
+        return clean_name(re.split(r"[(\[]", header)[0], guarded=True), unit
+    return clean_name(header, guarded=True), ""
+
+
 def _by_reservoir(wide: Layout, date: int, reservoirs: Collection[str]) -> Layout:
     names: list[str] = []
     cells: list[str] = []
     units = set()
     for at, header in enumerate(wide.headers):
         if at != date:
-            unit = "" if clean_name(header) in reservoirs else heading(header)[1]
-            unit = unit if parse_unit(unit) or "/" in unit else ""
+            name, unit = reservoir_heading(header, reservoirs)
             units.add(unit)
-            names += [re.split(r"[(\[]", header)[0] if unit else header] * len(wide.numbers)
+            names += [name] * len(wide.numbers)
             cells += wide.columns[at]
     new = {"reservoir": names, _one_unit(units or {""}, "inflow", wide): cells}
     return _stacked(wide, [date], len(wide.headers) - 1, new)

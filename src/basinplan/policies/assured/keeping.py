@@ -10,7 +10,7 @@ import numpy as np
 
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import by_priority
+from basinplan.basin.changes import by_priority, with_limits_in_shares
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
@@ -32,7 +32,7 @@ class KeptPromise(Rules):
     """
 
     def __init__(self, basin: Basin, options: PlanOptions) -> None:
-        super().__init__(by_priority(basin), options)
+        super().__init__(with_limits_in_shares(by_priority(basin)), options)
 
     def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
         usual = super()._allowed(state, in_force, users, links)

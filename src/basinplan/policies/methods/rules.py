@@ -3,6 +3,7 @@
 import time
 
 from basinplan.basin.basin import Basin
+from basinplan.basin.changes import with_limits_in_shares
 from basinplan.formulation.kinds import DETERMINISTIC
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.planning.options import PlanOptions
@@ -34,10 +35,13 @@ class OwnRules(RuledMethod):
         return self.unoperated(basin, options, start, promise, started, **more)
 
     def operator(self, basin: Basin, options: PlanOptions) -> Rules:
-        return Rules(basin, options)
+        return Rules(with_limits_in_shares(basin), options)
 
     def train(self, basin: Basin, options: PlanOptions) -> PromisingRules:
-        return PromisingRules(basin, options)
+        # A season that stands alone would otherwise have a licence twice, and outdo any plan.
+        return PromisingRules(
+            basin if options.is_followed else with_limits_in_shares(basin), options
+        )
 
     def advice(self, basin: Basin) -> list[str]:
         return rule_notes(basin)

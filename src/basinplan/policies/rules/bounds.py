@@ -92,13 +92,14 @@ class Bounds:
         self, state: State, allowed: Allowed, demand_of: Demand, lower: Array, upper: Array
     ) -> None:
         slots = self.program.season.slots
-        for row, limit, is_past, still_to_come, earlier_users in self.program.limits:
+        for row, limit, is_past, is_carried, still_to_come, earlier_users in self.program.limits:
             used = allowed.demand[earlier_users].sum(axis=0)
             if len(still_to_come):
                 used = used + demand_of(still_to_come).sum(axis=0)
             if is_past.any():
                 used = used + slots.past(state, limit.slots[is_past], limit.weights[is_past])
-            lower[row] -= used / self.scale
-            upper[row] -= used / self.scale
+            before = limit.carried.used(state) if is_carried and limit.carried else (0, 0)
+            lower[row] -= (used + before[0]) / self.scale
+            upper[row] -= (used + before[1]) / self.scale
             if not (limit.is_own or limit.is_ratio):
                 np.maximum(upper[row], 0, out=upper[row])

@@ -8,12 +8,43 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_sources_open, with_volumes
+from basinplan.basin.real_years import RealYear
 from basinplan.errors import InputError, bad_input
 from basinplan.planning.certain_input import certain_input
 from basinplan.planning.edits.comparison import edits_of, unscaled
 from basinplan.planning.edits.description import ADDED, Edits
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.policies.rules.season_index import KINDS, SeasonIndex, SeasonLimit
+
+
+def own_limits_in(year: RealYear, file: ModelFile, is_followed: bool) -> list[SeasonLimit]:
+    """The limits of a file, which is written for a common year, as they fall in this one.
+
+    A sum of releases or flows over three periods or more takes in 29 February with the 28th. Any
+    other limit on 28 February holds again on the 29th, and counts a long week's flows as rates.
+    """
+    if file.is_stock:
+        return []
+    common, real = SeasonIndex(year.common), SeasonIndex(year.basin)
+    slot_of = np.full((real.variable.max() + 1, len(year.sources)), -1)
+    slot_of[real.variable, real.period] = np.arange(len(real.period))
+    limits = []
+    for limit in own_limits(year.common, file, common, is_followed):
+        variable, period = common.variable[limit.slots], common.period[limit.slots]
+        is_flow = ~common.are_of("volume", limit.slots)
+        if is_flow.all() and len(set(period.tolist())) > 2:
+            term, place = np.nonzero(period[:, None] == year.sources)
+            slots, weights = slot_of[variable[term], place], limit.weights[term]
+            limits.append(limit._replace(slots=slots, weights=weights, last=int(place.max())))
+            continue
+        for last in np.flatnonzero(year.sources == limit.last).tolist():
+            place = np.minimum(np.searchsorted(year.sources, period, side="right") - 1, last)
+            if np.ptp(period) == 1:  # a change from one period to the next
+                place = last - (limit.last - period)
+            weights = limit.weights / np.where(is_flow, year.stretch[place], 1)
+            if ((slots := slot_of[variable, place]) >= 0).all():
+                limits.append(limit._replace(slots=slots, weights=weights, last=last))
+    return limits
 
 
 def own_limits(

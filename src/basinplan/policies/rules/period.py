@@ -44,7 +44,8 @@ class PlacedLimit(NamedTuple):
 
     row: int
     limit: SeasonLimit
-    is_past: Array  # for each of the limit's slots
+    is_past: Array  # for each of the limit's slots, whether it has passed in this season
+    is_carried: bool  # whether its range began last season
     # Water is kept back for earlier priorities: their release entries after these periods, and
     # their positions among the releases here.
     still_to_come: Array = np.zeros(0, int)
@@ -86,13 +87,18 @@ class PeriodProgram:
         self._place.update(zip(source.tolist(), columns.tolist(), strict=True))
         return columns
 
-    def take_rows(self, name: str) -> tuple[Array, Array]:
-        """Copy one of the blocks' constraints. Returns its rows here, and those in the season."""
+    def take_rows(self, name: str, scale: Array | None = None) -> tuple[Array, Array]:
+        """Copy one of the blocks' constraints. Returns its rows here, and those in the season.
+
+        `scale` multiplies the entries in each of the season's columns.
+        """
         season, matrix = self.season, self.season.program.rows
         source = season.rows(name, self.steps)
         sides = (side[source] / season.scale for side in (matrix.lower, matrix.upper))
         rows = self.draft.rows(len(source), *sides)
         position, columns, values = season.terms(source)
+        if scale is not None:
+            values = values * scale[columns]
         place = np.array([self._place.get(column, -1) for column in columns.tolist()], int)
         self.draft.enter(rows[position[place >= 0]], place[place >= 0], values[place >= 0])
         return rows, source
@@ -119,7 +125,7 @@ class PeriodProgram:
     ) -> None:
         """The members that count towards it would have made it up alike, in their last period."""
         self._soften(kind, row, np.array([ahead]), [limit.label], sign)
-        period = np.where(sign * limit.weights > 0, self.season.slots.period[limit.slots], -1)
+        period = np.where(sign * limit.weights > 0, limit.steps(self.season.slots), -1)
         if (period >= 0).any():
             helps = period == period.max()
             self.misses[-1] = self.misses[-1]._replace(
@@ -136,7 +142,8 @@ class PeriodProgram:
         self.availability = self.take_rows("availability")[0][: self.network.stored.sum()]
 
     def _ramps(self) -> None:
-        self.ramp_rows, source = self.take_rows("flow_change")
+        """A ramp is on the rate of flow, so a long week may carry more than the one before."""
+        self.ramp_rows, source = self.take_rows("flow_change", self.season.to_usual_length)
         keys = [self.season.key(row) for row in source]
         links = self.network.transfers.keys
         flows = zip(self.flow.entry.tolist(), self.flow.ahead.tolist(), strict=True)
@@ -176,17 +183,18 @@ class PeriodProgram:
     def _limits_in_reach(self) -> list[tuple[SeasonLimit, int]]:
         """Each limit that bears on these periods, with the step at which its season starts."""
         season, periods = self.season, self.network.periods
-        found = {
-            (number, step - step % periods): None
-            for step in self.steps
-            for number in season.limits_in[step % periods]
-        }
+        found: dict[tuple[int, int], None] = {}
+        for step in self.steps:
+            for number in season.limits_in[step % periods]:
+                since_renewal = (step - season.limits[number].renewal) % periods
+                found[number, step - since_renewal - season.limits[number].renewal] = None
         return [(season.limits[number], start) for number, start in found]
 
     def _limit(self, limit: SeasonLimit, start: int) -> list[PlacedLimit]:
-        season, step = self.season, self.season.slots.period[limit.slots] + start
+        season, step = self.season, limit.steps(self.season.slots) + start
         is_past, is_later = step < self.t, step > self.steps[-1]
         is_here = ~(is_past | is_later)
+        past = is_past & (step >= 0), start < 0
         sources = np.concatenate(
             [p.source for p in (self.release, self.flow, self.volume, self.spill)]
         )
@@ -201,7 +209,7 @@ class PeriodProgram:
             ahead = min(limit.last + start - self.t, len(self.steps) - 1)
             sign = 1.0 if limit.lower > -np.inf else -1.0
             self._soften_limit("groups", row, ahead, limit, sign)
-            return [PlacedLimit(int(row[0]), limit, is_past)]
+            return [PlacedLimit(int(row[0]), limit, *past)]
 
         # Later periods may still make up for this one, as far as their own bounds let them.
         later = limit.weights[is_later] * season.slots.most[limit.slots[is_later]]
@@ -216,21 +224,29 @@ class PeriodProgram:
             self._soften_limit(kind, row, ends_ahead, limit)
         if limit.is_own and upper < np.inf:
             self._soften_limit(kind, row, ends_ahead, limit, -1.0)
-        placed = PlacedLimit(int(row[0]), limit, is_past)
+        placed = PlacedLimit(int(row[0]), limit, *past)
         if limit.is_own or upper == np.inf or not is_later.any():
             return [placed]
-        return [placed, *self._kept_for_earlier_priorities(placed, columns, is_here, is_later)]
+        # Next season may have a 29 February that this one lacks, or the other way round.
+        times = season.year.times_next_year[season.slots.period[limit.slots]]
+        to_come = np.where(step >= self.network.periods, times, 1) * is_later
+        return [placed, *self._kept_for_earlier_priorities(placed, columns, is_here, to_come)]
 
     def _kept_for_earlier_priorities(
-        self, whole: PlacedLimit, columns: Array, is_here: Array, is_later: Array
+        self, whole: PlacedLimit, columns: Array, is_here: Array, to_come: Array
     ) -> list[PlacedLimit]:
-        """A total's maximum, for each priority and those after it, less what earlier ones need."""
+        """A total's maximum, for each priority and those after it, less what earlier ones need.
+
+        `to_come` says how often each of the limit's slots comes after these periods.
+        """
         slots, limit, placed = self.season.slots, whole.limit, []
         priority = slots.priority[limit.slots]
         for each in np.unique(priority[~np.isnan(priority)])[1:]:
             row = self.draft.rows(1, upper=limit.upper / self.season.scale)
             self.draft.enter(row, columns[priority[is_here] >= each])
-            kept = limit.slots[is_later & (priority < each)]
+            kept = np.repeat(limit.slots, to_come * (priority < each))
             earlier = np.searchsorted(self.release.columns, columns[priority[is_here] < each])
-            placed.append(PlacedLimit(int(row[0]), limit, whole.is_past, kept, earlier))
+            placed.append(
+                whole._replace(row=int(row[0]), still_to_come=kept, earlier_users=earlier)
+            )
         return placed

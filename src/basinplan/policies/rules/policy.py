@@ -6,6 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.real_years import RealYear
 from basinplan.basin.stages import Variants
 from basinplan.basin.terms.term import Readings
 from basinplan.errors import SolverError
@@ -34,6 +35,7 @@ class Rules:
         options: The rules keep the constraints that are added in their model file, and send
             water ahead if another season follows.
         variants: Versions of the basin, of which the state says which each run is.
+        year: The real year of that basin that they are for, if not a common one.
     """
 
     adapts = True
@@ -43,11 +45,13 @@ class Rules:
         basin: Basin,
         options: PlanOptions,
         variants: Variants | None = None,
+        year: RealYear | None = None,
     ) -> None:
-        self.basin, self.variants = basin, variants
-        self.season = SeasonProgram(basin, options.model_for_rules(), options.is_followed)
+        year = year or RealYear.common_year(basin)
+        self.basin, self.variants = year.basin, variants and year.variants(variants)
+        self.season = SeasonProgram(year, options.model_for_rules(), options.is_followed)
         self._periods: dict[int, _Period] = {}
-        self._solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
+        self.solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
 
     @property
     def limit_labels(self) -> list[str]:
@@ -91,7 +95,7 @@ class Rules:
 
     def _period(self, t: int) -> "_Period":
         if t not in self._periods:
-            self._periods[t] = _Period(PeriodProgram(self.season, t), self._solvers)
+            self._periods[t] = _Period(PeriodProgram(self.season, t), self.solvers)
         return self._periods[t]
 
 

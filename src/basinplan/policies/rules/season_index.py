@@ -24,6 +24,12 @@ class SeasonIndex:
         self.period = np.r_[users.period, network.transfers.period, of_cell, of_cell]
         in_cell = np.arange(cells) // network.periods
         self.reservoir = np.r_[users.source, network.transfers.source, in_cell, in_cell]
+        # What each slot is a period of: one user's release, one link's flow, and so on.
+        owners = [users.owner, network.transfers.owner, in_cell, in_cell]
+        offsets = np.cumsum([0, *(each.max(initial=-1) + 1 for each in owners)])
+        self.variable = np.concatenate(
+            [each + at for each, at in zip(owners, offsets, strict=False)]
+        )
         self._kind = np.repeat(KINDS, sizes)
         greatest = [users.maximum, network.open_capacity, network.capacity.ravel()]
         self.most = np.concatenate([*greatest, np.full(cells, np.inf)])
@@ -51,8 +57,28 @@ class SeasonIndex:
         return total
 
 
+class Carried(NamedTuple):
+    """How a limit that the season's end cuts counts what was taken last season."""
+
+    number: int  # among the network's cut limits
+    multiple: float  # of the other group's sum, in a ratio
+    assumed: float  # towards its minimum, if there was no last season
+
+    def used(self, state: State) -> tuple[Array, Array]:
+        """What counts towards its lower side, and towards its upper."""
+        if state.used_before is None:
+            return np.array(self.assumed), np.zeros(())
+        own, other = state.used_before[self.number]
+        used = own - self.multiple * other
+        return np.nan_to_num(used, nan=self.assumed), np.nan_to_num(used)
+
+
 class SeasonLimit(NamedTuple):
-    """lower ≤ Σ weights·slots ≤ upper, within one season: a group's limit, or a user's own."""
+    """lower ≤ Σ weights·slots ≤ upper: a group's limit, or a user's own.
+
+    If the season's end cuts it, the periods before `renewal` are next season's, and `last` counts
+    on from this one's.
+    """
 
     label: str  # says what was missed, if it has to give
     slots: Array
@@ -62,3 +88,10 @@ class SeasonLimit(NamedTuple):
     last: int  # the index of the last period that it covers
     is_own: bool = False
     is_ratio: bool = False  # it holds at every step for the sums so far, and either side may give
+    renewal: int = 0
+    carried: Carried | None = None
+
+    def steps(self, index: SeasonIndex) -> Array:
+        """The period of each slot, counted from the start of the season in which the limit does."""
+        period = index.period[self.slots]
+        return np.where(period < self.renewal, period + index.network.periods, period)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array, paused_collection, positions_by
-from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_sources_open, without_dam_works, wrapped_round
 from basinplan.basin.network import Network
-from basinplan.basin.rows import link_label, user_label
+from basinplan.basin.real_years import RealYear
+from basinplan.basin.rows import Limit, link_label, user_label
 from basinplan.formulation.blocks.shared import ours
 from basinplan.formulation.data import ModelInput
 from basinplan.formulation.instance_transforms import pass_on_overflow
@@ -17,8 +17,8 @@ from basinplan.formulation.reference import reference_model
 from basinplan.planning.compiling import compile_model
 from basinplan.planning.edits.comparison import unscaled
 from basinplan.planning.edits.model_file import ModelFile
-from basinplan.policies.rules.own_limits import own_limits
-from basinplan.policies.rules.season_index import KINDS, SeasonIndex, SeasonLimit
+from basinplan.policies.rules.own_limits import own_limits_in
+from basinplan.policies.rules.season_index import KINDS, Carried, SeasonIndex, SeasonLimit
 
 _COLUMNS = (*KINDS, "below_target")
 _ROWS = ("balance", "availability", "flow_change", "rule_curve")
@@ -31,10 +31,11 @@ class SeasonProgram:
     `program` is in the basin's units. `slot` gives each of its columns' place in the season.
     """
 
-    def __init__(self, basin: Basin, file: ModelFile, is_followed: bool) -> None:
-        self.basin, self.network, self.is_followed = basin, basin.network, is_followed
+    def __init__(self, year: RealYear, file: ModelFile, is_followed: bool) -> None:
+        self.year, self.basin, self.is_followed = year, year.basin, is_followed
+        basin, self.network = year.basin, year.basin.network
         self.reach, self.slots = longest_travel_time(basin.network), SeasonIndex(basin)
-        own = own_limits(basin, file, self.slots, is_followed)
+        own = own_limits_in(year, file, is_followed)
         # Heads and outlets depend on each run's volumes, so they come in through its bounds.
         wrapped = wrapped_round(without_dam_works(with_sources_open(basin)), self.reach)
         model_input = ModelInput(wrapped, wrapped.distributions, needs_prices=False)
@@ -47,10 +48,13 @@ class SeasonProgram:
         self._steps = wrapped.periods
         self._place_columns(ours(instance))
         self._place_rows()
+        self.to_usual_length = np.ones(len(self.program))  # turns each column into a rate
+        flows = self.compiled.columns("flow")
+        self.to_usual_length[flows] /= year.stretch[self.slots.period[self.slot[flows]]]
         self.limits = [*self._group_limits(), *own]
         self.limits_in: list[list[int]] = [[] for _ in range(basin.periods)]
         for number, limit in enumerate(self.limits):
-            for t in {*self.slots.period[limit.slots].tolist(), limit.last}:
+            for t in {*self.slots.period[limit.slots].tolist(), limit.last % basin.periods}:
                 self.limits_in[t].append(number)
         self.labels = self._labels()
 
@@ -102,18 +106,37 @@ class SeasonProgram:
         limits, matrix = [], self.program.rows
         for row in self.compiled.rows("group_total"):
             _, columns, weights = self.terms(np.array([row]))
-            group, _, last, _ = self.key(row)
+            group, _, last, number = self.key(row)
             sides = float(matrix.lower[row]), float(matrix.upper[row])
             label = f"the minimum of group {group}"
-            limits.append(SeasonLimit(label, self.slot[columns], weights, *sides, last - 2))
+            limit = SeasonLimit(label, self.slot[columns], weights, *sides, last - 2)
+            limits.append(self._across_seasons(limit, self.basin.limits[number - 1]))
         for row in self.compiled.rows("group_ratio"):
             _, columns, weights = self.terms(np.array([row]))
             side, group, _, last, number = self.key(row)
             sides = float(matrix.lower[row]), float(matrix.upper[row])
-            label = f"the {side} ratio of group {group} to {self.basin.limits[number - 1].per}"
+            stated = self.basin.limits[number - 1]
+            label = f"the {side} ratio of group {group} to {stated.per}"
             limit = SeasonLimit(label, self.slot[columns], weights, *sides, last - 2, is_ratio=True)
-            limits.append(limit)
+            limits.append(self._across_seasons(limit, stated, getattr(stated, side)))
         return limits
+
+    def _across_seasons(
+        self, limit: SeasonLimit, stated: Limit, multiple: float = 0
+    ) -> SeasonLimit:
+        """One that the season's end cuts was written for the whole season, and is narrowed here."""
+        for number, (ending, starting) in enumerate(self.network.cut_limits):
+            if ending.limit is stated:
+                period = self.slots.period[limit.slots] + 1
+                is_inside = (period <= ending.last) | (period >= starting.first)
+                return limit._replace(
+                    slots=limit.slots[is_inside],
+                    weights=limit.weights[is_inside],
+                    last=ending.last - 1 + self.network.periods,
+                    renewal=starting.first - 1,
+                    carried=Carried(number, multiple, 0.0 if stated.per else starting.minimum),
+                )
+        return limit
 
     def _labels(self) -> dict[str, int]:
         """A number for each limit that may have to give."""

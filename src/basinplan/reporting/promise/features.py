@@ -88,17 +88,19 @@ def _on_the_way(plan: Plan) -> Iterator[list[str]]:
 def _in_groups(plan: Plan) -> Iterator[list[str]]:
     basin, unit = plan.basin, plan.basin.settings.volume_unit
     _, delivered, flow = plan.whole_season()
-    groups: dict[tuple[str, str, object], list] = {}
+    groups: dict[tuple[str, str, object, int], list] = {}
     for cap in basin.network.caps:
-        groups.setdefault((cap.limit.group, cap.limit.over, cap.limit.place), []).append(cap)
-    for (group, over, _), caps in groups.items():
+        limit = cap.limit
+        part = cap.first if limit.over == "total" else 0
+        groups.setdefault((limit.group, limit.over, limit.place, part), []).append(cap)
+    for (group, over, *_), caps in groups.items():
         used = [float(cap.used(delivered, flow)) for cap in caps]
         limit, noun = caps[0].limit, unit
         if limit.per:
             others = [float(cap.used_by_other(delivered, flow)) for cap in caps]
             used = [own / other for own, other in zip(used, others, strict=True) if other > 0]
             noun = f"times {limit.per}"
-        low, high = min(c.limit.minimum for c in caps), max(c.limit.maximum for c in caps)
+        low, high = min(cap.minimum for cap in caps), max(cap.maximum for cap in caps)
         bounds = []
         if low > 0:
             bounds.append(f"at least {amount(low, noun)}")

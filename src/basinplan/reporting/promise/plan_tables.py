@@ -28,11 +28,14 @@ from basinplan.simulation.ledger import GAINS
 
 _MOST_ROWS = 40
 _MOST_PERIODS = 13
+_LONGEST_YEAR = 366
 
 
 def period_names(plan: Plan) -> list[str]:
+    """Periods beyond the first twelve months are told apart by their real year, if it is known."""
     if plan.basin.calendar:
-        return list(plan.basin.period_names)
+        is_long = plan.basin.calendar.days().sum() > _LONGEST_YEAR
+        return _with_years(plan) if is_long else list(plan.basin.period_names)
     return [str(t + plan.first_period) for t in range(plan.basin.periods)]
 
 
@@ -215,9 +218,15 @@ def order_sections(plan: Plan) -> list[str]:
     ]
 
 
+def _with_years(plan: Plan) -> list[str]:
+    whole, t = plan.whole_basin, plan.first_period - 1
+    if not (whole.calendar and (year := whole.season_year(t))):
+        return list(plan.basin.period_names)
+    return whole.calendar.labels(year=year)[t:]
+
+
 def _coming_period(plan: Plan) -> str:
-    name = period_names(plan)[0]
-    return name if plan.basin.calendar else f"period {name}"
+    return _with_years(plan)[0] if plan.basin.calendar else f"period {plan.first_period}"
 
 
 def order_sentences(plan: Plan) -> list[str]:

@@ -37,7 +37,7 @@ _MOST_PANELS, _MOST_YEARS = 4, 150
 def run_figures(run: Run) -> dict[str, Figure]:
     with house_style():
         figures = {"storage": _storage_figure(run), "drought": _drought_figure(run)}
-        if run.source.generator:
+        if run.source.replaces_record and run.source.sequences:
             figures["synthetic"] = synthetic_figure(run.basin, run.source)
     return figures
 
@@ -64,9 +64,15 @@ def _along_time(run: Run, values: Array) -> Array:
     return values.T.ravel()
 
 
+def _unbroken(run: Run, values: Array) -> Array:
+    """[..., period, year], where a period that a year lacks shows the one before it."""
+    return np.where(run.lived.stretch > 0, values, np.roll(values, 1, axis=-2))
+
+
 def _draw_store(axes: Any, run: Run, name: str, members: Array, shown: Array) -> None:
     """Time counts years from the first that is shown."""
-    network, stages, years = run.basin.network, run.basin.drought_stages, run.lived
+    basin, years = run.layout.basin, run.lived
+    network, stages = basin.network, basin.drought_stages
     edges = np.arange(network.periods + 1)[:, None] / network.periods + np.arange(len(shown))
     closing = np.tensordot(members.astype(float), years.volume[:, :, shown], 1)
     volume = np.vstack([members @ years.opening[:, shown], closing])
@@ -91,7 +97,7 @@ def _draw_store(axes: Any, run: Run, name: str, members: Array, shown: Array) ->
                         linestyle=":",
                         label=f"{short(stage)} ends",
                     )
-        changes = np.diff(np.r_[0, years.stages[number][:, shown].T.ravel(), 0])
+        changes = np.diff(np.r_[0, _unbroken(run, years.stages[number])[:, shown].T.ravel(), 0])
         starts, ends = steps[changes > 0], steps[changes < 0]
         axes.broken_barh(
             list(zip(starts, ends - starts, strict=True)),
@@ -135,21 +141,22 @@ def _storage_figure(run: Run) -> Figure:
         _draw_store(each, run, name, members, shown)
         _label_years(each, run, shown)
     _legend(figure, axes)
-    if run.source.generator:
-        figure.supxlabel(f"Year of synthetic replicate {run.worst_replicate + 1:,}, the worst")
+    if run.source.replaces_record:
+        name = short(str(run.source.name_of(run.worst_replicate)))
+        figure.supxlabel(f"{run.source.year_word.capitalize()}s of replicate {name}, the worst")
     elif len(shown) < len(run.lived.year):
         figure.supxlabel(f"The first {len(shown)} of {len(run.lived.year):,}")
     return figure
 
 
 def _drought_figure(run: Run) -> Figure:
-    basin, (worst, shown), (name, members) = run.basin, run.worst_years(), _stores(run)[0]
+    basin, (worst, shown), (name, members) = run.layout.basin, run.worst_years(), _stores(run)[0]
     figure = new_figure(6.4)
     axes = list(figure.subplots(3, 1, sharex=True, height_ratios=(3, 2, 1.6)))
     steps = np.arange(len(shown) * basin.periods + 1) / basin.periods
     _draw_store(axes[0], run, name, members, shown)
     _draw_supply(axes[1], run, shown, steps)
-    inflow = run.lived.inflow.sum(axis=0)[:, shown].T.ravel()
+    inflow = _unbroken(run, run.lived.inflow.sum(axis=0))[:, shown].T.ravel()
     axes[2].stairs(inflow, steps, fill=True, color=SKY)
     mean = np.tile(basin.distributions.mean.sum(axis=0), len(shown))
     axes[2].stairs(mean, steps, baseline=None, color=GREY, linewidth=0.8)
@@ -159,22 +166,23 @@ def _drought_figure(run: Run) -> Figure:
     axes[2].yaxis.set_major_locator(MaxNLocator(3))
     labels, quarters = year_labels(run.source, run.lived), max(basin.periods // 4, 1)
     ticks = [(k, t) for k in range(len(shown)) for t in range(0, basin.periods, quarters)[:4]]
-    names = [basin.period_names[t] + ("" if t else f"\n{labels[shown[k]]}") for k, t in ticks]
+    periods = [run.basin.period_names[t] for t in run.layout.sources]
+    names = [periods[t] + ("" if t else f"\n{labels[shown[k]]}") for k, t in ticks]
     axes[2].set_xticks([k + t / basin.periods for k, t in ticks], names)
-    figure.supxlabel(
-        f"The worst is {'synthetic year ' if run.source.generator else ''}{labels[worst]}"
-    )
+    kind = f"{run.source.year_word} " if run.source.replaces_record else ""
+    figure.supxlabel(f"The worst is {kind}{labels[worst]}")
     _legend(figure, axes[:1])
     return figure
 
 
 def _draw_supply(axes: Any, run: Run, shown: Array, steps: Array) -> None:
     """The users who lack most in these years."""
-    users, delivered = run.basin.network.releases, run.lived.delivered[:, shown]
+    users, years = run.layout.basin.network.releases, run.lived
     names = user_names([{"reservoir": key[0], "user": key[1]} for key in users.names])
-    share = np.full((len(names), len(shown), run.basin.periods), np.nan)
-    asks = users.maximum > 0
-    share[users.owner[asks], :, users.period[asks]] = delivered[asks] / users.maximum[asks, None]
+    share = np.full((len(names), users.periods, len(years.year)), np.nan)
+    asked = np.where(years.demand > 0, years.demand, np.nan)
+    share[users.owner, users.period] = years.delivered / asked
+    share = _unbroken(run, share)[:, :, shown].transpose(0, 2, 1)
     lack = np.nansum(1 - share, axis=(1, 2))
     hardest = np.argsort(-lack, kind="stable")[: len(_USER_COLOURS)]
     for rank, (n, colour) in enumerate(zip(hardest, _USER_COLOURS, strict=False)):

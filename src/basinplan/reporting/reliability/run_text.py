@@ -16,6 +16,7 @@ from basinplan.reporting.text import (
     paragraph,
     percent,
 )
+from basinplan.studies.reliability.inflow_years import DRAWN, RECORD, SEQUENCES, SUPPLIED, SYNTHETIC
 from basinplan.studies.reliability.running import Run
 
 _MOST_NAMED, _MOST_PERIODS = 4, 13
@@ -27,18 +28,21 @@ KEY = (
 
 def years_run(run: Run) -> str:
     source, count = run.source, len(run.source)
-    first, last = source.sequences.labels[0], source.sequences.labels[-1]
+    if source.kind == RECORD:
+        first, last = source.label_of(0, 0), source.label_of(len(source.lengths) - 1, -1)
+        return f"the {counted(count, 'year')} on record, {first} to {last}"
+    replicates = counted(len(source.lengths), "supplied replicate")
     return {
-        "record": f"the {counted(count, 'year')} on record, {first} to {last}",
-        "sequences": f"the {counted(count, 'sequence')} of inflow",
-        "drawn": f"{count:,} seasons drawn from the inflow distributions",
-        "synthetic": counted(count, "synthetic year"),
+        SEQUENCES: f"the {counted(count, 'sequence')} of inflow",
+        DRAWN: f"{count:,} seasons drawn from the inflow distributions",
+        SYNTHETIC: counted(count, source.year_word),
+        SUPPLIED: f"{counted(count, 'year')} in {replicates}",
     }[source.kind]
 
 
 def run_answer(run: Run, summary: Figures) -> list[Line]:
     """The supply first, then each stage against its level of service, then what else gave."""
-    unit = "year" if run.source.kind in ("record", "synthetic") else "season"
+    unit = "season" if run.source.kind in (SEQUENCES, DRAWN) else "year"
     lines = [_supply(run, summary["users"], unit)] if summary["users"] else []
     lines += [
         _stage(name, each, summary["years"], unit) for name, each in summary["stages"].items()

@@ -1,10 +1,11 @@
-"""Synthetic years beside the record that they were made from."""
+"""Synthetic or supplied years beside the basin's own."""
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from basinplan.basin.basin import Basin
+from basinplan.basin.calendar import leap_days
 from basinplan.basin.inflow.synthetic import driest_runs
 from basinplan.reporting.style import BLUE, RED, name_ticks, panels, shared_legend
 from basinplan.reporting.text import with_unit
@@ -16,11 +17,14 @@ _LONGEST_DROUGHT = 10
 def synthetic_figure(basin: Basin, source: InflowYears) -> Figure:
     """The basin's total inflow. The first batch of replicates stands for all."""
     made = source.inflow(source.batches()[0]).sum(axis=2)  # [replicate, year, period]
+    if source.has_real_days and basin.calendar:
+        made = np.delete(made, leap_days(basin.calendar.real_periods), axis=2)
+    assert source.sequences
     record, unit = source.sequences.inflow.sum(axis=1)[None], basin.settings.volume_unit
     figure, axes = panels(3 if source.in_order else 2, 2.9)
-    looks = (("synthetic", made, BLUE, "-"), ("record", record, RED, "o"))
+    looks = ((source.year_word.split()[0], made, BLUE, "-"), ("record", record, RED, "o"))
     for label, inflow, colour, mark in looks:
-        seasons, time = inflow.reshape(-1, basin.periods), np.arange(basin.periods)
+        seasons, time = inflow.reshape(-1, inflow.shape[2]), np.arange(inflow.shape[2])
         low, high = np.quantile(seasons, [0.1, 0.9], axis=0)
         axes[0].fill_between(time, low, high, color=colour, alpha=0.18, linewidth=0)
         axes[0].plot(time, seasons.mean(axis=0), color=colour, linewidth=1.2, label=label)
@@ -33,12 +37,13 @@ def synthetic_figure(basin: Basin, source: InflowYears) -> Figure:
     axes[1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     if source.in_order:
         lengths = np.arange(1, min(_LONGEST_DROUGHT, made.shape[1]) + 1)
+        on_record = lengths[: record.shape[1] if basin.real_years else 1]
         driest = driest_runs(made.sum(axis=2), lengths)
         axes[2].fill_between(
             lengths, driest.min(axis=1), driest.max(axis=1), color=BLUE, alpha=0.18, linewidth=0
         )
         axes[2].plot(lengths, np.median(driest, axis=1), color=BLUE)
-        axes[2].plot(lengths, driest_runs(record.sum(axis=2), lengths), "o", color=RED)
+        axes[2].plot(on_record, driest_runs(record.sum(axis=2), on_record), "o", color=RED)
         axes[2].set(title=with_unit("Driest run, a year", unit), xlabel="years in the run")
     shared_legend(figure, axes[0])
     return figure

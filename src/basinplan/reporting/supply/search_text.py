@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from basinplan.errors import amount, counted
 from basinplan.reporting.promise.answer import Line, joined, money, water
 from basinplan.reporting.reliability import run_text
 from basinplan.reporting.text import (
@@ -29,7 +30,7 @@ def _terms(found: SearchResult) -> str:
 def _limit(found: SearchResult) -> str:
     assert found.limit
     drought = found.limit.drought
-    where = f" in replicate {drought['replicate']:,}" if "replicate" in drought else ""
+    where = f" in replicate {drought['replicate']}" if "replicate" in drought else ""
     when = " to ".join(dict.fromkeys((drought["from"], drought["to"])))
     text = f"It is limited by {found.limit.cause}. The critical drought is {when}{where}."
     if found.limit.holds_again:
@@ -43,6 +44,8 @@ def _limit(found: SearchResult) -> str:
 def yield_answer(found: Yield) -> Line:
     basin, whose = found.basin, f" to {found.group}" if found.group else ""
     span = "a year" if found.trials.source.in_order else "a season"
+    if found.per_day is not None:
+        span += f", or {amount(found.per_day, basin.settings.volume_unit)} a day"
     return (
         f"The yield{whose} is {water(basin, found.volume)} {span}, which is "
         f"{percent(found.factor)} of today's demand of {water(basin, found.demand)}.",
@@ -89,7 +92,9 @@ def _figure(tuned: Tuning, score: Score) -> str:
 
 def tuning_answer(tuned: Tuning) -> list[str]:
     old, new = (_figure(tuned, score) for score in tuned.unseen)
-    years = f"{tuned.years:,} synthetic years that the search did not see"
+    years = (
+        f"{counted(len(tuned.judged_on), tuned.judged_on.year_word)} that the search did not see"
+    )
     if not tuned.is_better:
         return [
             "The new curves are no better, so keep the old ones.",
@@ -108,7 +113,7 @@ def tuning_answer(tuned: Tuning) -> list[str]:
 
 
 def score_table(tuned: Tuning) -> Table:
-    pairs = {"unseen synthetic years": tuned.unseen, "the record": tuned.on_record}
+    pairs = {f"unseen {tuned.judged_on.year_word}s": tuned.unseen, "the record": tuned.on_record}
     rows = [[name, *(_figure(tuned, score) for score in pair)] for name, pair in pairs.items()]
     return ["on", "old curves", "new curves"], rows
 

@@ -104,7 +104,7 @@ def _check_reach(basin: Basin, t: int, periods: int) -> None:
     if periods <= (left := basin.periods - t):
         return
     remedy = f"Use up to {left}."
-    if not (basin.calendar and basin.calendar.is_a_year(basin.periods)):
+    if not basin.is_a_year:
         reason = "the season is not a whole, dated year, so nothing says what follows it"
     elif basin.sequences and basin.sequences.span is None:
         reason, remedy = "the scenarios end with the season", f"{remedy} Or add history.csv."

@@ -8,6 +8,7 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.date_notes import renewed_limit_notes, shared_limit_notes
 from basinplan.basin.inflow.analogue_years import run_on
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.inflow.forecast import FORECAST
@@ -90,7 +91,8 @@ def outlook(
     orders, notes = None, list(basin.inflow_used.notes)
     if promised is None:
         start, warnings = replanning.fresh_start(today, method)
-        run = operate_on(method, basin, start, operating.options, this_season, counts)
+        rules = Rules(basin, operating.options)
+        run = operate_on(method, basin, start, operating.options, this_season, counts, policy=rules)
         warnings += [*basin.input_warnings, *replanning.model_changes(today), *today.input_doubts]
     else:
         is_known = inflow is not None
@@ -99,7 +101,7 @@ def outlook(
         start, run, warnings = orders.start, orders.operation, list(orders.warnings)
         notes += [*orders.notes, *_promise_notes(basin, method, run, traces, is_followed)]
     if promised is None or is_followed:
-        notes += rule_notes(basin)
+        notes += [*rule_notes(basin), *renewed_limit_notes(basin)]
         warnings += rule_warnings(basin)
 
     volume = run.trace.volume
@@ -146,10 +148,8 @@ def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array
         recorder = TraceRecorder()
         trial = Trial(rules, physics, [recorder], start, is_followed=True)
         (end,) = simulate([trial], seasons[year[0]].T, np.ones(len(inflow)))
-        check_by_rules(
-            basin, end.delivered, end.flow, recorder.trace, start.volume, start.in_transit
-        )
-        return recorder.trace.volume, end
+        check_by_rules(basin, start, end.delivered, end.flow, recorder.trace)
+        return recorder.trace.volume, end.next_season(basin.network)
 
     with progress.stage("Running the rules after this season"):
         return list(in_order(basin.network, live, len(seasons), end.next_season(basin.network)))
@@ -186,7 +186,7 @@ def _allocation(today: MidseasonInputs, start: State) -> tuple[list[AllocationRo
             rows.append(
                 {**user, "condition": condition, "demand": float(demand), "volume": float(volume)}
             )
-    count, notes = len(left.known), []
+    count, notes = len(left.known), shared_limit_notes(basin)
     if (surest := count / (count + 1)) < max(CONDITIONS):
         notes.append(
             f"With {counted(count, 'trace')}, no allocation can be surer than {surest:.1%}. Where "
@@ -227,7 +227,7 @@ def _trace_notes(today: MidseasonInputs, traces: Sequences, is_followed: bool) -
             f"As it rests on only {counted(count, 'trace')}, the band is likely to be too narrow, "
             "and the chances are rough."
         )
-    if is_followed:
+    if is_followed and not today.basin.season_year(today.t):
         notes.append("Periods of next season are marked y2, and those of the one after y3.")
     if is_followed and known and today.basin.inflow_used.source != FORECAST:
         notes.append(

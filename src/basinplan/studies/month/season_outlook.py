@@ -8,8 +8,9 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.calendar import iso
 from basinplan.display import Displayed
-from basinplan.frames import DataFrame, data_frame
+from basinplan.frames import DataFrame, data_frame, dated_frame
 from basinplan.planning.plan import Plan, versions
 from basinplan.planning.plan_parts import (
     AssuredShare,
@@ -32,7 +33,8 @@ class SeasonOutlook(Displayed):
 
     Attributes:
         periods: The periods that it covers.
-        period_names: Their names.
+        period_names: Their names, with the real year where that is known.
+        dates: The first day of each, as text, or None if the year is not known.
         storage: A DataFrame of the low, median and high volume in each period.
         stages: A DataFrame of the chance of each drought stage in each period.
         allocation: A DataFrame of each user's share if it is very dry, dry, median or wet.
@@ -66,8 +68,17 @@ class SeasonOutlook(Displayed):
     @property
     def period_names(self) -> list[str]:
         if calendar := self.basin.calendar:
-            return calendar.labels(self.periods[-1])[self.first_period - 1 :]
+            year = self.basin.season_year(self.first_period - 1)
+            return calendar.labels(self.periods[-1], year)[self.first_period - 1 :]
         return [str(period) for period in self.periods]
+
+    @property
+    def dates(self) -> list[str] | None:
+        calendar, year = self.basin.calendar, self.basin.season_year(self.first_period - 1)
+        if not (calendar and year):
+            return None
+        first_days = calendar.spans(np.array([year]), self.periods[-1]).first[0]
+        return iso(first_days[self.first_period - 1 :])
 
     def band(self, values: Array) -> dict[str, Array]:
         """Percentiles over the last axis, weighted by probability. Each is some trace's value."""
@@ -95,6 +106,7 @@ class SeasonOutlook(Displayed):
         return {
             "periods": self.periods,
             "period_names": self.period_names,
+            **({"dates": self.dates} if self.dates else {}),
             "traces": len(self.probability),
             **basin.inflow_used.fields(),
             "volume_unit": basin.settings.volume_unit,
@@ -120,15 +132,18 @@ class SeasonOutlook(Displayed):
         """The rows of `storage`, `stages` and `allocation`."""
         summary = self.summary()
         periods = list(enumerate(zip(self.periods, self.period_names, strict=True)))
+        dated = [{"date": date} for date in self.dates or ()] or [{}] * len(periods)
         return {
             "storage": [
                 {"reservoir": name, "period": period, "period_name": label}
                 | {level: volumes[t] for level, volumes in band.items()}
+                | dated[t]
                 for name, band in summary["reservoirs"].items()
                 for t, (period, label) in periods
             ],
             "stages": [
                 {"stage": name, "period": period, "period_name": label, "chance": each["chance"][t]}
+                | dated[t]
                 for name, each in summary["stages"].items()
                 for t, (period, label) in periods
             ],
@@ -138,12 +153,12 @@ class SeasonOutlook(Displayed):
     @property
     def storage(self) -> DataFrame:
         """The band of closing volume, with a row for each reservoir and period."""
-        return data_frame(self.tables()["storage"])
+        return dated_frame(self.tables()["storage"])
 
     @property
     def stages(self) -> DataFrame:
         """The chance that each drought stage is in force in each period."""
-        return data_frame(self.tables()["stages"])
+        return dated_frame(self.tables()["stages"])
 
     @property
     def allocation(self) -> DataFrame:

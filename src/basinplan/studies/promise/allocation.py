@@ -8,6 +8,7 @@ import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_volumes
+from basinplan.basin.date_notes import shared_limit_notes
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike
 from basinplan.frames import DataFrame, data_frame
@@ -133,5 +134,5 @@ def allocation(
     rows, warnings = finish()
     table = data_frame(rows)
     notes = planner.advice(basin) + planner.effort(basin, chosen)
-    table.attrs = basin.table_messages(notes, warnings)
+    table.attrs = basin.table_messages([*shared_limit_notes(basin), *notes], warnings)
     return table

@@ -9,6 +9,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_sequences
+from basinplan.basin.date_notes import common_year_notes, shared_limit_notes
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.display import Displayed
 from basinplan.errors import bad_input
@@ -355,6 +356,8 @@ def backtest_in_order(
     notes += run.notes
     notes += (advice for method in methods for advice in method.advice(basin))
     notes += _run_notes(run.seasons, methods, basin, options)
+    if basin.network.cut_limits:
+        notes.append("The rules and the ceiling have each limit whole, from its renewal on.")
     return Backtest(
         basin,
         years,
@@ -385,7 +388,8 @@ def _latest(record: Sequences, most: int | None) -> tuple[Sequences, list[str]]:
 def _run_notes(
     seasons: dict[str, list[TestedYear]], methods: list[Method], basin: Basin, options: PlanOptions
 ) -> list[str]:
-    notes = [note for method in methods for note in method.effort(basin, options)]
+    notes = [*common_year_notes(basin), *shared_limit_notes(basin)]
+    notes += [note for method in methods for note in method.effort(basin, options)]
     for name, run in seasons.items():
         # A rolling year counts its first plan too.
         if forced := sum((season.rolling or season).first_promise.forced for season in run):

@@ -8,6 +8,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.date_notes import shared_limit_notes
 from basinplan.basin.rows import Carryover
 from basinplan.basin.schema import CARRYOVER
 from basinplan.errors import bad_input
@@ -65,7 +66,7 @@ class CarryoverCurves:
                 for row in self.basin.carryover
             ],
             "notes": list(self.notes),
-            "warnings": list(self.basin.input_warnings),
+            "warnings": [*self.basin.input_warnings, *shared_limit_notes(self.basin)],
             **self.basin.inflow_used.fields(),
         }
 
@@ -134,7 +135,7 @@ def derive_curves(
         raise bad_input(
             "no reservoir can hold water at the end of the season", "It needs no curves."
         )
-    if not (basin.calendar and basin.calendar.is_a_year(basin.periods)):
+    if not basin.is_a_year:
         notes.append(
             "The season is not known to be a year. The curves take it that the same season "
             "follows at once."

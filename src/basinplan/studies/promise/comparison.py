@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from basinplan import progress
 from basinplan.basin.basin import Basin
+from basinplan.basin.date_notes import shared_limit_notes
 from basinplan.basin.inflow.looking_ahead import ahead_from
 from basinplan.display import Displayed
 from basinplan.errors import BasinplanError, InfeasibleError
@@ -195,7 +196,7 @@ def compare_methods(
     plans, judged = judge_plans(basin, plans, samples, options.seed)
     warnings = merged_warnings((name, "", plan.warnings) for name, plan in plans.items())
     warnings = (*basin.input_warnings, *warnings, *_missed(basin, judged[0]))
-    notes = [*basin.inflow_used.notes, *notes]
+    notes = [*basin.inflow_used.notes, *shared_limit_notes(basin), *notes]
     notes += dict.fromkeys(note for plan in plans.values() for note in plan.notes)
     if basin.sequences:
         notes.append(IN_SAMPLE)

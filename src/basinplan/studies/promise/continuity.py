@@ -14,7 +14,7 @@ def why_not_continuous(basin: Basin) -> tuple[str, str] | None:
             "dated history",
             "Give its inflow in history.csv, or drop --continuous.",
         )
-    if not calendar.is_a_year(basin.periods):
+    if not calendar.is_a_year:
         return (
             f"the season is {basin.periods} periods of a {basin.settings.period_length}, not a "
             "year, so the next does not start where it ends",

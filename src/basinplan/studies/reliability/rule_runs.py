@@ -1,7 +1,7 @@
 """Running the rules through a batch of years, checking them, and counting the service."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +9,96 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.calendar import leap_days
+from basinplan.basin.real_years import YearLayout
 from basinplan.basin.scales import negligible_volume
+from basinplan.basin.stages import Variants
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
-from basinplan.simulation.physics import Physics
-from basinplan.simulation.rule_years import Years, live_through
+from basinplan.simulation.rule_years import RuledYear, Years, alike, joined, live_through
 from basinplan.simulation.service import Service, ServiceCounter
 from basinplan.simulation.trace import Trace
+from basinplan.simulation.year_chain import Handover
 from basinplan.studies.checked_run import check_by_rules
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears
 from basinplan.studies.supply.standard import ServiceStandard
 
 _SIDE_BY_SIDE = 128  # runs; with fewer replicates, each one's years are run side by side too
 _WIDEST = 320  # runs, counting each version of the basin
+
+
+class RuledBatch:
+    """A batch of years, with the basin's rules for each kind of year that it holds.
+
+    Args:
+        basin: The basin, as it is in a common year.
+        options: Those that name its model file.
+        source: The years.
+        batch: Which of them.
+        variants: Versions of the basin, each of which meets every replicate.
+    """
+
+    def __init__(
+        self,
+        basin: Basin,
+        options: PlanOptions,
+        source: InflowYears,
+        batch: Batch,
+        variants: Variants | None = None,
+    ) -> None:
+        self.layout = YearLayout(basin, source.has_real_days)
+        self._source, self._batch, self._variants = source, batch, variants
+        options = replace(options, is_followed=source.in_order)
+        self._kinds: list[RuledYear] = []
+        self._kind_of = np.zeros((len(batch.replicates), batch.length), int)
+        for shape, years in alike(self._shapes()):
+            year, places = self.layout.year(shape[:-1], is_before_leap_year=bool(shape[-1]))
+            rules = Rules(basin, options, variants, year)
+            if self._kinds:  # most periods are alike in every kind of year
+                rules.solvers = self._rules.solvers
+            self._rules: Rules = rules
+            self._kind_of.flat[years] = len(self._kinds)
+            self._kinds.append(RuledYear(year, places, rules))
+
+    @property
+    def limit_labels(self) -> list[str]:
+        return self._rules.limit_labels
+
+    def _shapes(self) -> Array:
+        """A row for each year: each period's days over the usual number, and then whether the next
+        year has a 29 February. Only a limit that runs on into that year needs to know."""
+        basin, batch = self.layout.common, self._batch
+        if not (self._source.has_real_days and basin.calendar):
+            shape = np.r_[np.ones(basin.periods), 0]
+            return np.broadcast_to(shape, (len(batch.replicates) * batch.length, len(shape)))
+        stretch = self._source.days(batch) / basin.calendar.count
+        is_before_leap_year = np.zeros((*stretch.shape[:2], 1))
+        if basin.network.cut_limits:
+            leap = leap_days(self.layout.sources)
+            is_before_leap_year[:, :-1, 0] = stretch[:, 1:, leap].any(axis=2)
+        return np.concatenate([stretch, is_before_leap_year], axis=2).reshape(
+            -1, stretch.shape[2] + 1
+        )
+
+    def lived(self) -> Iterator[Years]:
+        """All that happens in them, a year or a few years at a time."""
+        versions = self._variants.size if self._variants else 1
+        at_once = min(_SIDE_BY_SIDE, _WIDEST // versions) // len(self._batch.replicates)
+        if not (at_once and self._rules.is_quicker_side_by_side):
+            at_once = 1
+        inflow = self._source.inflow(self._batch)
+        return live_through(self.layout, self._kinds, self._kind_of, inflow, at_once, versions)
+
+    def checked(self) -> Iterator[Years]:
+        """The same, each put through the independent check."""
+        for years in self.lived():
+            for basin, _, own in years.by_kind(self.layout):
+                paths = (each.transpose(1, 0, 2) for each in (own.inflow, own.volume, own.spill))
+                inflow, volume, spill = paths
+                trace = Trace(inflow, volume, spill, bought=np.zeros(1), top_up=np.zeros(1))
+                start = Handover(basin.network).unpacked(own.handed_over)
+                check_by_rules(basin, start, own.delivered, own.flow, trace)
+            yield years
 
 
 class Counted(NamedTuple):
@@ -42,17 +119,21 @@ class RuleRuns:
     keeps_years: bool
     standard: ServiceStandard | None = None
 
+    def only(self, number: int) -> "RuleRuns":
+        source = self.source.only(self.batches[number])
+        return self if source is self.source else replace(self, source=source)
+
     def __call__(self, number: int) -> Counted:
         batch, source = self.batches[number], self.source
-        rules = source.rules(self.basin, self.options)
-        counter = ServiceCounter(self.basin, source.weights[batch.replicates], batch.length)
+        ruled = RuledBatch(self.basin, self.options, source, batch)
+        laid_out, weights = ruled.layout.basin, source.weights[batch.replicates]
+        counter = ServiceCounter(ruled.layout, weights, batch.length)
         kept, worst = [], []
-        for years in checked_years(rules, source, batch):
+        for years in ruled.checked():
             counter.count(years)
             if self.standard:
-                weights = source.weights[batch.replicates][years.replicate]
-                tally = np.tensordot(weights, self.standard.tally(self.basin, years), 1)
-                counter.service.sums.add(tally=tally)
+                tally = self.standard.tally(laid_out, years)
+                counter.service.sums.add(tally=np.tensordot(weights[years.replicate], tally, 1))
             shortage, storage = shortage_and_storage(self.basin, years)
             column = np.lexsort((storage, -shortage))[0]
             replicate = batch.replicates[years.replicate[column]]
@@ -61,45 +142,21 @@ class RuleRuns:
                 kept.append(years._replace(replicate=np.array(batch.replicates)[years.replicate]))
             for _ in range(len(years.year) // len(batch.replicates)):
                 progress.step_done()
-        return Counted(counter.service, rules.limit_labels, min(worst), joined(kept))
-
-
-def lived_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
-    """The batch's years under the rules, for each version of the basin that they hold."""
-    basin, versions = rules.basin, rules.variants.size if rules.variants else 1
-    at_once = min(_SIDE_BY_SIDE, _WIDEST // versions) // len(batch.replicates)
-    if not (at_once and rules.is_quicker_side_by_side):
-        at_once = 1
-    return live_through(rules, Physics(basin, buys=False), source.inflow(batch), at_once, versions)
-
-
-def checked_years(rules: Rules, source: InflowYears, batch: Batch) -> Iterator[Years]:
-    """The batch's years under the rules, each put through the independent check."""
-    for years in lived_years(rules, source, batch):
-        paths = (each.transpose(1, 0, 2) for each in (years.inflow, years.volume, years.spill))
-        inflow, volume, spill = paths
-        trace = Trace(inflow, volume, spill, bought=np.zeros(1), top_up=np.zeros(1))
-        check_by_rules(
-            rules.basin, years.delivered, years.flow, trace, years.opening, years.in_transit
-        )
-        yield years
+        all_kept = joined(kept) if kept else None
+        return Counted(counter.service, ruled.limit_labels, min(worst), all_kept)
 
 
 def shortage_and_storage(basin: Basin, years: Years) -> tuple[Array, Array]:
     """Each year's shortage against the whole demand, and its lowest total storage."""
-    shortage = (basin.network.releases.maximum[:, None] - years.delivered).sum(axis=0)
+    shortage = (years.demand - years.delivered).sum(axis=0)
     shortage[shortage < negligible_volume(basin)] = 0
     return shortage, years.volume.sum(axis=0).min(axis=0)
 
 
-def joined(parts: list[Years]) -> Years | None:
-    if not parts:
-        return None
-    return Years(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
-
-
-def one_replicate(basin: Basin, options: PlanOptions, source: InflowYears, number: int) -> Years:
-    """All that happens in it."""
-    years = RuleRuns(basin, options, source, source.batches([number]), keeps_years=True)(0).kept
-    assert years
-    return years
+def one_replicate(
+    basin: Basin, options: PlanOptions, source: InflowYears, number: int
+) -> tuple[Years, list[str]]:
+    """All that happens in it, and the name of each limit that may have to give."""
+    counted = RuleRuns(basin, options, source, source.batches([number]), keeps_years=True)(0)
+    assert counted.kept
+    return counted.kept, counted.limit_labels

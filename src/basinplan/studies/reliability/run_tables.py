@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.basin import Basin
+from basinplan.basin.calendar import iso
+from basinplan.basin.real_years import YearLayout
 from basinplan.planning.plan import Columns, tidy
 from basinplan.simulation.rule_years import Years
 from basinplan.studies.reliability.inflow_years import InflowYears
@@ -13,39 +14,49 @@ from basinplan.studies.reliability.inflow_years import InflowYears
 
 def year_labels(source: InflowYears, years: Years) -> list[str]:
     """The name of each year or sequence."""
-    if source.generator:
-        return [str(year + 1) for year in years.year]
-    return [source.sequences.labels[n] for n in years.replicate + years.year]
+    return list(map(source.label_of, years.replicate.tolist(), years.year.tolist()))
 
 
-def period_dates(basin: Basin, source: InflowYears, years: Years) -> Array | None:
-    """The first day of each period, as [year, period], where the years are a record's."""
-    span, calendar = source.sequences.span, basin.calendar
-    if source.generator or span is None or calendar is None:
+def period_dates(layout: YearLayout, source: InflowYears, years: Years) -> Array | None:
+    """The first day of each period, as [year, period], where the years have dates."""
+    if not source.given:
         return None
-    first = span[years.replicate + years.year, 0].astype("M8[D]").astype("M8[Y]").astype(int) + 1970
-    return calendar.edges(first, basin.periods)[:, :-1]
+    replicates = years.replicate.tolist()
+    dates: dict[int, Any] = {
+        n: source.given[n].dates(layout.common.calendar) for n in {*replicates}
+    }
+    if dates[replicates[0]] is None:
+        return None
+    return np.array([dates[n][year] for n, year in zip(replicates, years.year, strict=True)])
 
 
-def tables(basin: Basin, source: InflowYears, years: Years) -> dict[str, Columns]:
-    network, users = basin.network, basin.network.releases
-    labels, dates = np.array(year_labels(source, years), object), period_dates(basin, source, years)
+def tables(layout: YearLayout, source: InflowYears, years: Years) -> dict[str, Columns]:
+    """Periods are counted through each year as it is, so 29 February has a number of its own."""
+    basin, network = layout.basin, layout.basin.network
+    labels, dates = (
+        np.array(year_labels(source, years), object),
+        period_dates(layout, source, years),
+    )
+    has_period = years.stretch > 0
 
     def table(names: tuple[str, ...], keys: Any, **figures: Array) -> Columns:
         """Each key ends with its period, and each figure is [key, year]."""
-        period = np.array([key[-1] for key in keys], int)
-        year = np.repeat(np.arange(len(labels)), len(keys))
-        row = np.tile(np.argsort(period, kind="stable"), len(labels))
+        period = np.array([key[-1] - 1 for key in keys], int)
+        order = np.argsort(period, kind="stable")
+        year, position = np.nonzero(has_period[period[order]].T)
+        row = order[position]
         columns: dict[str, Array] = {}
         if dates is not None:
-            columns["date"] = np.datetime_as_string(dates[year, period[row] - 1])
-        if source.generator:
-            columns["replicate"] = years.replicate[year] + 1
-        columns |= {"year": labels[year], "period": period[row]}
+            columns["date"] = np.array(iso(dates[year, period[row]]), object)
+        if source.replaces_record:
+            columns["replicate"] = np.array(list(map(source.name_of, years.replicate.tolist())))[
+                year
+            ]
+        columns |= {"year": labels[year], "period": has_period.cumsum(axis=0)[period[row], year]}
         for n, name in enumerate(names):
             columns[name] = np.array([key[n] for key in keys], object)[row]
         for name, figure in figures.items():
-            cells = np.broadcast_to(figure, (len(keys), len(labels)))[row, year]
+            cells = figure[row, year]
             columns[name] = tidy(cells) if cells.dtype == float else cells
         return {name: cells.tolist() for name, cells in columns.items()}
 
@@ -56,19 +67,15 @@ def tables(basin: Basin, source: InflowYears, years: Years) -> dict[str, Columns
         return figure.reshape(-1, len(labels))
 
     water = {name: by_cell(getattr(years, name)) for name in ("inflow", "volume", "spill")}
-    served = {
-        "demand": users.maximum[:, None],
-        "allowed": years.allowed,
-        "delivered": years.delivered,
-    }
+    served = {name: getattr(years, name) for name in ("demand", "allowed", "delivered")}
     in_force = by_cell(years.stages).astype(int)
     flows = {"flow": years.flow}
     if len(network.turbines):
         flows["energy"] = np.zeros_like(years.flow)
-        flows["energy"][network.turbines.entry] = years.energy(network)
+        flows["energy"][network.turbines.entry] = years.energy
     return {
         "volumes": table(("reservoir",), cells_of(network.names), **water),
-        "deliveries": table(("reservoir", "user"), users.keys, **served),
+        "deliveries": table(("reservoir", "user"), network.releases.keys, **served),
         "flows": table(("from", "to", "name"), network.transfers.keys, **flows),
         "stages": table(("stage",), cells_of(basin.drought_stages.names), in_force=in_force),
     }

@@ -9,24 +9,26 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_sequences
+from basinplan.basin.date_notes import renewed_limit_notes
+from basinplan.basin.real_years import YearLayout
 from basinplan.display import Displayed
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, Paths
-from basinplan.frames import DataFrame, data_frame
+from basinplan.files.replicates import Replicates
+from basinplan.frames import DataFrame, data_frame, dated_frame
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import versions
 from basinplan.policies.rules.notes import rule_notes, rule_warnings
 from basinplan.simulation import service
 from basinplan.simulation.energy import Energy
-from basinplan.simulation.rule_years import Years
+from basinplan.simulation.rule_years import Years, joined
 from basinplan.simulation.service import Service
 from basinplan.studies.promise.continuous import gap_notes
 from basinplan.studies.reliability import run_tables
-from basinplan.studies.reliability.inflow_years import InflowYears
+from basinplan.studies.reliability.inflow_years import RECORD, SUPPLIED, InflowYears
 from basinplan.studies.reliability.rule_runs import (
     RuleRuns,
-    joined,
     one_replicate,
     shortage_and_storage,
 )
@@ -42,7 +44,8 @@ SYNTHETIC_NOTE = (
 class Run(Displayed):
     """What came of running the rules.
 
-    The tables by date of a synthetic run hold one replicate: the one with the worst year.
+    With synthetic or supplied years, the tables by date hold one replicate: the one with the worst
+    year. Where years are dated, each table has `date` as text, and `timestamp` for plotting.
 
     Attributes:
         users: A DataFrame of each user's reliability.
@@ -75,7 +78,7 @@ class Run(Displayed):
         return {
             "years": len(self.source),
             "inflow": self.source.kind,
-            **basin.inflow_used.fields(),
+            **({} if self.source.kind == SUPPLIED else basin.inflow_used.fields()),
             "in_order": self.source.in_order,
             "replicates": len(self.source.lengths),
             "volume_unit": basin.settings.volume_unit,
@@ -88,6 +91,7 @@ class Run(Displayed):
             "warnings": list(self.warnings),
             "seed": self.options.seed,
             "input_sha256": basin.digest,
+            **({"replicates_sha256": self.source.digest} if self.source.digest else {}),
             "versions": versions(),
         }
 
@@ -98,16 +102,21 @@ class Run(Displayed):
         return made.figures(self.basin.network) if made else None
 
     @cached_property
+    def layout(self) -> YearLayout:
+        """The periods of the years that were lived through."""
+        return YearLayout(self.basin, self.source.has_real_days)
+
+    @cached_property
     def lived(self) -> Years:
-        """All that happened, year after year. Synthetic years are too many, so one replicate is
-        run again."""
+        """All that happened, year after year. Of years that are too many to keep, one
+        replicate is run again."""
         return self._kept or self.replicate(self.worst_replicate)
 
     def replicate(self, number: int) -> Years:
         """All that happened in the replicate with this index."""
         if self._kept:
-            return Years(*(each[..., self._kept.replicate == number] for each in self._kept))
-        return one_replicate(self.basin, self.options, self.source, number)
+            return self._kept.only(self._kept.replicate == number)
+        return one_replicate(self.basin, self.options, self.source, number)[0]
 
     def worst_years(self) -> tuple[int, Array]:
         """The year with most shortage, or with none the lowest storage, and the years around it."""
@@ -119,7 +128,7 @@ class Run(Displayed):
 
     def tables(self) -> dict[str, dict[str, list[Any]]]:
         """Volumes, deliveries, flows and stages by date, as plain lists by column."""
-        return run_tables.tables(self.basin, self.source, self.lived)
+        return run_tables.tables(self.layout, self.source, self.lived)
 
     @property
     def users(self) -> DataFrame:
@@ -128,25 +137,26 @@ class Run(Displayed):
 
     @property
     def volumes(self) -> DataFrame:
-        return data_frame(self.tables()["volumes"])
+        return dated_frame(self.tables()["volumes"])
 
     @property
     def deliveries(self) -> DataFrame:
-        return data_frame(self.tables()["deliveries"])
+        return dated_frame(self.tables()["deliveries"])
 
     @property
     def flows(self) -> DataFrame:
-        return data_frame(self.tables()["flows"])
+        return dated_frame(self.tables()["flows"])
 
     @property
     def stages(self) -> DataFrame:
-        return data_frame(self.tables()["stages"])
+        return dated_frame(self.tables()["stages"])
 
 
 def run(
     basin: Basin | PathLike,
     *,
     synthetic: int | None = None,
+    replicates: "Replicates | None" = None,
     seed: int = 0,
     model: Paths = None,
     data: Paths = None,
@@ -161,6 +171,7 @@ def run(
     Args:
         basin: A Basin, or the path to one.
         synthetic: Run this many synthetic years in place of the record.
+        replicates: Or run these: a CSV file, a Parquet file or a DataFrame of other people's years.
         seed: For synthetic years, and for seasons that are drawn from distributions.
         model: An edited copy of a file in models/, whose added constraints the rules then keep.
         data: A .dat file that fills that model's own sets and parameters.
@@ -169,14 +180,13 @@ def run(
         progress: Called with how many tasks are done, and how many there are.
     """
     basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
-    return run_rules(basin, options, Executor(workers, scheduler, progress), synthetic)
+    executor = Executor(workers, scheduler, progress)
+    return run_through(basin, options, executor, InflowYears.of(basin, synthetic, seed, replicates))
 
 
-def run_rules(
-    basin: Basin, options: PlanOptions, executor: Executor, synthetic: int | None = None
-) -> Run:
-    """`run`, once its choices are made."""
-    return run_through(basin, options, executor, InflowYears.of(basin, synthetic, options.seed))
+def run_rules(basin: Basin, options: PlanOptions, executor: Executor) -> Run:
+    """`run` on the basin's own years, once its choices are made."""
+    return run_through(basin, options, executor, InflowYears.of(basin, seed=options.seed))
 
 
 def run_through(
@@ -194,15 +204,13 @@ def run_through(
     summed = (
         with_sequences(basin, basin.sequences) if basin.sequences and len(batches) > 1 else basin
     )
-    task = RuleRuns(summed, options, source, batches, source.generator is None, standard)
+    task = RuleRuns(summed, options, source, batches, not source.replaces_record, standard)
     identity = (
         "run",
         basin.digest,
         basin.model_data,
         options,
-        source.kind,
-        len(source),
-        source.seed,
+        source.identity,
         standard,
     )
     title = f"Running {len(source):,} years"
@@ -211,23 +219,27 @@ def run_through(
     for each in counted:
         total.include(each.service)
     warnings = rule_warnings(basin)
-    if source.in_order and not source.generator:
+    if source.in_order and source.kind == RECORD and source.sequences:
         warnings += gap_notes(source.sequences)
+    notes = [*_source_notes(basin, source), *rule_notes(basin), *renewed_limit_notes(basin)]
+    kept = [each.kept for each in counted if each.kept]
     return Run(
         basin=basin,
         source=source,
         service=total,
         limit_labels=counted[0].limit_labels,
         worst_replicate=min(each.worst for each in counted)[-1],
-        notes=(*basin.inflow_used.notes, *_source_notes(source), *rule_notes(basin)),
-        warnings=(*basin.input_warnings, *warnings),
+        notes=tuple(notes),
+        warnings=(*basin.input_warnings, *source.warnings, *warnings),
         options=options,
-        _kept=joined([each.kept for each in counted if each.kept]),
+        _kept=joined(kept) if kept else None,
     )
 
 
-def _source_notes(source: InflowYears) -> list[str]:
-    notes = [SYNTHETIC_NOTE] if source.generator else []
+def _source_notes(basin: Basin, source: InflowYears) -> list[str]:
+    notes = [] if source.kind == SUPPLIED else list(basin.inflow_used.notes)
+    if source.generator:
+        notes.append(SYNTHETIC_NOTE)
     if not source.in_order:
         notes.append(
             "Each season was run from the initial volumes, so no drought runs on into the next. "

@@ -5,11 +5,14 @@ from typing import NamedTuple, NotRequired, TypedDict
 import numpy as np
 
 from basinplan.basin.basin import Basin
+from basinplan.basin.calendar import iso
+from basinplan.basin.real_years import YearLayout
 from basinplan.basin.rows import user_label
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import listing
 from basinplan.simulation.rule_years import Years
 from basinplan.simulation.service import negligible_shortage
+from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.rule_runs import one_replicate
 from basinplan.studies.reliability.run_tables import period_dates, year_labels
 from basinplan.studies.reliability.running import Run
@@ -21,7 +24,9 @@ _FULL = 0.999  # of the fullest that storage has been
 
 
 # Its year, when storage began to fall, and when the limit is met.
-Drought = TypedDict("Drought", {"year": str, "from": str, "to": str, "replicate": NotRequired[int]})
+Drought = TypedDict(
+    "Drought", {"year": str, "from": str, "to": str, "replicate": NotRequired[int | str]}
+)
 
 
 class Limiting(NamedTuple):
@@ -33,51 +38,52 @@ class Limiting(NamedTuple):
 def limiting(threshold: Threshold, holding: Run | None, failing: Basin, trials: Trials) -> Limiting:
     """From a run that holds, and the basin just beyond the threshold."""
     options, source, test = trials.options, trials.source, threshold.broken_test
-    years = one_replicate(failing, options, source, threshold.critical_replicate)
-    worsening = trials.standard.tally(failing, years)[:, test, 0]
-    is_broken = is_new = breaches(failing, years)[test]
+    years, labels = one_replicate(failing, options, source, threshold.critical_replicate)
+    layout = YearLayout(failing, source.has_real_days)
+    worsening = trials.standard.tally(layout.basin, years)[:, test, 0]
+    is_broken = is_new = breaches(layout.basin, years)[test]
     if holding:
         before = holding.replicate(threshold.critical_replicate)
-        worsening -= trials.standard.tally(holding.basin, before)[:, test, 0]
-        is_new = is_broken & ~breaches(holding.basin, before)[test]
+        worsening -= trials.standard.tally(holding.layout.basin, before)[:, test, 0]
+        is_new = is_broken & ~breaches(holding.layout.basin, before)[test]
     year = int(worsening.argmax())
     t = int((is_new if is_new[:, year].any() else is_broken)[:, year].argmax())
     if test:
         stage, once_in = list(failing.drought_stages.once_in.items())[test - 1]
         cause = f"the level of service of {stage} (1 in {once_in:g})"
     else:
-        cause = _failure(failing, trials, years, year, t)
-    return Limiting(cause, _drought(failing, trials, years, year, t), threshold.holds_again)
+        cause = _failure(layout.basin, labels, years, year, t)
+    return Limiting(cause, _drought(layout, source, years, year, t), threshold.holds_again)
 
 
-def _failure(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> str:
+def _failure(basin: Basin, labels: list[str], years: Years, year: int, t: int) -> str:
     users = basin.network.releases
     has_failed = (years.allowed - years.delivered > negligible_shortage(basin))[:, year]
     names = [user_label(*users.keys[n][:2]) for n in users.in_period(t) if has_failed[n]]
     causes = [f"the failure of {listing(names, 4)}"] if names else []
     if len(missed := np.flatnonzero(years.missed[:, t, year] > negligible_volume(basin))):
-        labels = trials.source.rules(basin, trials.options).limit_labels
         causes.insert(0, listing((labels[n] for n in missed), 4))
     return " and ".join(causes)
 
 
-def _drought(basin: Basin, trials: Trials, years: Years, year: int, t: int) -> Drought:
+def _drought(layout: YearLayout, source: InflowYears, years: Years, year: int, t: int) -> Drought:
     """It starts when the reservoirs were last at their fullest."""
-    source, end = trials.source, year * basin.periods + t
+    basin = layout.basin
+    end = year * basin.periods + t
     capacity = np.maximum(basin.network.capacity.sum(axis=0), 1e-300)
     closing = (years.volume.sum(axis=0) / capacity[:, None]).T.ravel()
     opening = np.r_[years.opening[:, 0].sum() / capacity[0], closing[:end]]
     start = int(np.flatnonzero(opening >= _FULL * opening.max())[-1])
-    labels, dates = year_labels(source, years), period_dates(basin, source, years)
+    labels, dates = year_labels(source, years), period_dates(layout, source, years)
 
     def when(time: int) -> str:
         number, period = divmod(time, basin.periods)
         if dates is not None:
-            return str(dates[number, period])
+            return iso(dates[number, period])
         name = basin.period_names[period] if basin.calendar else f"period {period + 1}"
-        return f"{name} of {'year' if source.generator else 'sequence'} {labels[number]}"
+        return f"{name} of {'year' if source.replaces_record else 'sequence'} {labels[number]}"
 
     drought: Drought = {"year": labels[year], "from": when(start), "to": when(end)}
-    if source.generator:
-        drought["replicate"] = int(years.replicate[0]) + 1
+    if source.replaces_record:
+        drought["replicate"] = source.name_of(int(years.replicate[0]))
     return drought

@@ -9,12 +9,8 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.errors import SolverError, amount
-from basinplan.parallel.executor import Executor
-from basinplan.planning.options import PlanOptions
-from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.running import Run, run_through
 from basinplan.studies.supply.limiting import Limiting
-from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.threshold import PRECISION
 from basinplan.studies.supply.trials import Candidates, Trials
 
@@ -38,8 +34,7 @@ class SearchResult:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        source = self.trials.source
-        doubts = self.trials.standard.doubts(self.basin, len(source), bool(source.generator))
+        doubts = self.trials.standard.doubts(self.basin, self.trials.source)
         return (*doubts, *self._storage_notes(), *self.run.notes)
 
     def _storage_notes(self) -> list[str]:
@@ -69,16 +64,6 @@ class SearchResult:
         }
 
 
-def open_trials(
-    basin: Basin,
-    options: PlanOptions,
-    standard: ServiceStandard,
-    executor: Executor,
-    synthetic: int | None,
-) -> Trials:
-    return Trials(options, InflowYears.of(basin, synthetic, options.seed), standard, executor)
-
-
 def confirmed(at: Callable[[float], Basin], stress: float, trials: Trials) -> tuple[float, Run]:
     """The stress and its run, once a whole, checked run of that very basin has shown that it holds.
 
@@ -98,7 +83,7 @@ def reliabilities(
 ) -> dict[str, Array]:
     """Each candidate's reliability, and the share of its years with each tested stage in force."""
     lengths = trials.source.lengths
-    count = max(CURVE_YEARS // lengths[0], 1) if trials.source.generator else len(lengths)
+    count = max(CURVE_YEARS // lengths[0], 1) if trials.source.replaces_record else len(lengths)
     total = trials.run(candidates, range(min(count, len(lengths)))).tally.sum(axis=1)
     shares = total[..., 0] / np.where(total[..., 1] > 0, total[..., 1], 1)
     stages = (f"years with {name}" for name in basin.drought_stages.once_in)

@@ -12,19 +12,20 @@ from basinplan.basin.factors import reservoir_named, with_capacity
 from basinplan.display import Displayed
 from basinplan.errors import InfeasibleError, InputError, amount
 from basinplan.files.read import PathLike, Paths
+from basinplan.files.replicates import Replicates
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import prepare
+from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.supply.limiting import limiting
 from basinplan.studies.supply.search_result import (
     SearchResult,
     confirmed,
-    open_trials,
     reliabilities,
 )
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.threshold import Axis, first_threshold
-from basinplan.studies.supply.trials import Candidates
+from basinplan.studies.supply.trials import Candidates, Trials
 from basinplan.studies.supply.yields import demand_candidates, scaled_demand
 
 _LARGEST, _SMALLEST = 1e3, 1e-5  # times the room from which the search starts
@@ -137,10 +138,11 @@ def size(
     basin: Basin | PathLike,
     reservoir: str,
     *,
-    reliability: float = 1.0,
+    reliability: float | str = 1.0,
     measure: str = "annual",
     group: str | None = None,
     synthetic: int | None = None,
+    replicates: "Replicates | None" = None,
     seed: int = 0,
     model: Paths = None,
     data: Paths = None,
@@ -153,10 +155,12 @@ def size(
     Args:
         basin: A Basin, or the path to one.
         reservoir: Its name. It starts with the same share of its room above dead storage.
-        reliability: The share of years that must have no failure and no missed minimum.
+        reliability: The share of years that must have no failure and no missed minimum. It may
+            be a return period, such as "1:500".
         measure: "annual"; "time" to count periods; or "volume" for delivered over allowed.
         group: The user or group whose demand varies along the result's `curve`. By default, all.
         synthetic: Use this many synthetic years in place of the record.
+        replicates: Or use these: a CSV file, a Parquet file or a DataFrame of other people's years.
         seed: For synthetic years, and for seasons that are drawn from distributions.
         model: An edited copy of a file in models/, whose added constraints the rules then keep.
         data: A .dat file that fills that model's own sets and parameters.
@@ -166,8 +170,8 @@ def size(
     """
     basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
     executor = Executor(workers, scheduler, progress)
-    standard = ServiceStandard(reliability, measure)
-    trials = open_trials(basin, options, standard, executor, synthetic)
+    standard = ServiceStandard.of(reliability, measure)
+    trials = Trials(options, InflowYears.of(basin, synthetic, seed, replicates), standard, executor)
     rooms = _Rooms(basin, reservoir)
     scaled_demand(basin, group)  # an unknown group is refused before the search
     threshold = first_threshold(rooms.axis, trials, f"Searching for the size of {reservoir}")

@@ -6,13 +6,17 @@ import numpy as np
 
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
+from basinplan.basin.reliability import is_return_period, read_reliability
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import bad_input, counted, suggest
 from basinplan.simulation.rule_years import Years
 from basinplan.simulation.service import negligible_shortage
+from basinplan.studies.reliability.inflow_years import RECORD, SYNTHETIC, InflowYears
 
 MEASURES = {"annual": "years", "time": "periods", "volume": "volume"}
+_MORE_YEARS = {RECORD: "--synthetic YEARS tries worse droughts.", SYNTHETIC: "Raise --synthetic."}
 _ROUNDING = 1e-9
+_RARE = 19.5  # years; a failure as rare as this is usually given as a return period
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,18 @@ class ServiceStandard:
     reliability: float = 1.0
     measure: str = "annual"
 
+    @staticmethod
+    def of(reliability: float | str, measure: str) -> "ServiceStandard":
+        """`reliability` may be a return period, such as "1:500"."""
+        standard = ServiceStandard(read_reliability(reliability), measure)
+        if is_return_period(reliability) and measure != "annual":
+            message = f"a return period counts years, but --measure {measure} does not"
+            raise bad_input(message, f"Give a share, such as {standard.reliability:g}.")
+        return standard
+
     def __post_init__(self) -> None:
         if not 0 < self.reliability <= 1:
-            remedy = "Use a share above 0 and up to 1, such as 0.95."
+            remedy = "Use a share above 0 and up to 1, such as 0.95, or a return period like 1:500."
             raise bad_input(f"--reliability cannot be {self.reliability:g}", remedy)
         if self.measure not in MEASURES:
             raise bad_input(
@@ -40,15 +53,18 @@ class ServiceStandard:
         share = f"{100 * self.reliability:.6g}%"
         if self.measure == "volume":
             return f"{share} of the allowed volume delivered"
+        years = 1 / (1 - self.reliability)
+        if self.measure == "annual" and years >= _RARE and abs(years - round(years)) < 1e-6:
+            return f"no failure in {share} of years (1 in {years:,.0f} may fail)"
         return f"no failure in {share} of {MEASURES[self.measure]}"
 
     def tally(self, basin: Basin, years: Years) -> Array:
-        """[year, test, 2]"""
+        """[year, test, 2], for the basin of the years' layout."""
         broken = breaches(basin, years)
         tally = np.ones((len(years.year), len(broken), 2))
         tally[:, :, 0] = broken.any(axis=1).T
         if self.measure == "time":
-            tally[:, 0] = np.c_[broken[0].sum(axis=0), np.full(len(tally), basin.periods)]
+            tally[:, 0] = np.c_[broken[0].sum(axis=0), (years.stretch > 0).sum(axis=0)]
         elif self.measure == "volume":
             lack = (years.allowed - years.delivered).sum(axis=0) + years.missed.sum(axis=(0, 1))
             tally[:, 0] = np.c_[np.where(tally[:, 0, 0], lack, 0), years.allowed.sum(axis=0)]
@@ -63,12 +79,11 @@ class ServiceStandard:
         """For each test, from a tally that has been summed over the years."""
         return total[..., 0] > self.most_shares(basin) * total[..., 1] * (1 + _ROUNDING)
 
-    def doubts(self, basin: Basin, years: int, is_synthetic: bool) -> list[str]:
+    def doubts(self, basin: Basin, source: InflowYears) -> list[str]:
         """What so few years cannot show."""
-        more = "Raise --synthetic." if is_synthetic else "--synthetic YEARS tries worse droughts."
-        if basin.sequences is None or basin.sequences.span is None:
-            more = ""
-        held, doubts = counted(years, "synthetic year" if is_synthetic else "year"), []
+        years, more = len(source), _MORE_YEARS.get(source.kind, "")
+        held, doubts = counted(years, source.year_word if source.replaces_record else "year"), []
+        too_few = "These years are too few" if source.replaces_record else "The record is too short"
         cases = years * (basin.periods if self.measure == "time" else 1)
         if self.reliability == 1:
             doubts.append(
@@ -76,14 +91,11 @@ class ServiceStandard:
                 f"{years + 1:,} of being worse."
             )
         elif self.measure != "volume" and cases * (1 - self.reliability) < 1 - _ROUNDING:
-            doubts.append(
-                f"The record is too short for that reliability: {held} may hold no failure."
-            )
+            doubts.append(f"{too_few} for that reliability: {held} may hold no failure.")
         for stage, once_in in basin.drought_stages.once_in.items():
             if years < once_in:
                 doubts.append(
-                    f"The record is too short for {stage}'s 1 in {once_in:g}: in {held} it may "
-                    "never be declared."
+                    f"{too_few} for {stage}'s 1 in {once_in:g}: in {held} it may never be declared."
                 )
         return [" ".join([*doubts, more]).strip()] if doubts else []
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from basinplan.parallel.executor import Executor
 from basinplan.planning.options import PlanOptions
 from basinplan.simulation.rule_profits import rule_profits
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears
-from basinplan.studies.reliability.rule_runs import lived_years
+from basinplan.studies.reliability.rule_runs import RuledBatch
 from basinplan.studies.supply.standard import ServiceStandard
 
 _MOST_RUNS = 1000  # in one task
@@ -57,7 +57,7 @@ class Trials:
         task = _Jobs(self.options, self.source, self.standard, self.with_profit, jobs)
         identity = (
             *("trials", self.options, self.standard, self.with_profit, len(self.source), batches),
-            (self.source.kind, self.source.seed, [_identity(part) for part in parts]),
+            (self.source.identity, [_identity(part) for part in parts]),
         )
         done = self.executor.run(task, len(jobs), identity, "Trying candidates")
         by_part = [
@@ -96,16 +96,20 @@ class _Jobs:
     with_profit: bool
     jobs: list[tuple[Candidates, Batch]]
 
+    def only(self, number: int) -> "_Jobs":
+        source = self.source.only(self.jobs[number][1])
+        return self if source is self.source else replace(self, source=source)
+
     def __call__(self, number: int) -> Tallied:
         candidates, batch = self.jobs[number]
         basin, shape = candidates.basin, (candidates.size, len(batch.replicates))
-        rules = self.source.rules(basin, self.options, candidates.variants)
+        ruled = RuledBatch(basin, self.options, self.source, batch, candidates.variants)
         tally = np.zeros((shape[0] * shape[1], len(self.standard.most_shares(basin)), 2))
         profit = np.zeros(len(tally))
-        for years in lived_years(rules, self.source, batch):
-            np.add.at(tally, years.replicate, self.standard.tally(basin, years))
+        for years in ruled.lived():
+            np.add.at(tally, years.replicate, self.standard.tally(ruled.layout.basin, years))
             if self.with_profit:
-                np.add.at(profit, years.replicate, rule_profits(basin, years))
+                np.add.at(profit, years.replicate, rule_profits(ruled.layout, years))
         weights = self.source.weights[batch.replicates]
         return Tallied(
             tally.reshape(*shape, -1, 2) * weights[:, None, None], profit.reshape(shape) * weights

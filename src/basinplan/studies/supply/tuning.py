@@ -10,11 +10,13 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.date_notes import renewed_limit_notes
 from basinplan.basin.factors import with_demand
 from basinplan.basin.stages import Variants
 from basinplan.display import Displayed
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import PathLike, Paths
+from basinplan.files.replicates import Replicates
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import prepare
@@ -22,7 +24,6 @@ from basinplan.policies.rules.notes import rule_warnings
 from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.running import SYNTHETIC_NOTE
 from basinplan.studies.supply.curve_shapes import CurveShapes
-from basinplan.studies.supply.search_result import open_trials
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.trials import Candidates, Trials
 from basinplan.studies.supply.yields import (
@@ -37,7 +38,7 @@ _ROUNDS, _CANDIDATES = 24, 14
 _FIRST_SPREAD = 0.4  # of a curve's numbers
 _FACTOR_SCALE = 0.1  # of the logarithm of the factor on demand, for each unit of its number
 _PENALTY = 0.2  # the share of the aim that is lost by breaking a test e times too often
-_NO_GAIN = 1e-3
+_NO_GAIN, _MOST_GAIN = 1e-3, np.log(100)
 
 
 class Score(NamedTuple):
@@ -60,7 +61,8 @@ class ForYield:
 
     def tried(self, shapes: CurveShapes, numbers: Array) -> tuple[Array, Array]:
         """Each candidate's gain, as a share of the aim, and its tally."""
-        stress, curves = _FACTOR_SCALE * numbers[:, -1], numbers[:, :-1]
+        today, curves = _FACTOR_SCALE * self.more_numbers[0], numbers[:, :-1]
+        stress = np.minimum(_FACTOR_SCALE * numbers[:, -1], today + _MOST_GAIN)
         if can_share_programs(self.basin, self.trials):
             is_scaled = scaled_entries(self.basin, self.group)[:, None]
             factors = np.where(is_scaled, np.exp(stress), 1.0)
@@ -70,7 +72,10 @@ class ForYield:
                 Candidates(with_demand(shapes.basin_with(own), factor, self.group))
                 for own, factor in zip(curves, np.exp(stress).tolist(), strict=True)
             ]
-        return stress, self.trials.run(candidates).tally.sum(axis=1)
+        total = self.trials.run(candidates).tally.sum(axis=1)
+        # Once every year fails, more demand costs nothing more, and the search would run away.
+        always_fails = total[:, 0, 0] >= total[:, 0, 1]
+        return np.where(always_fails, today - np.abs(stress - today), stress), total
 
     def score(self, basin: Basin, trials: Trials) -> Score:
         holds = yield_threshold(basin, trials, self.group).holds
@@ -132,7 +137,8 @@ class Tuning(Displayed):
     basin: Basin
     aim: Aim
     standard: ServiceStandard
-    years: int  # searched on, and as many again judged on
+    years: int  # searched on
+    judged_on: InflowYears
     unseen: tuple[Score, Score]
     on_record: tuple[Score, Score]
     notes: tuple[str, ...]
@@ -182,6 +188,7 @@ class Tuning(Displayed):
             "reliability": self.standard.reliability,
             "measure": self.standard.measure,
             "years": self.years,
+            "years_judged": len(self.judged_on),
             "notes": list(self.notes),
             **self.old_basin.inflow_used.fields(),
             "warnings": list(self.warnings),
@@ -192,10 +199,11 @@ def tune(
     basin: Basin | PathLike,
     aim: str = "yield",
     *,
-    reliability: float = 1.0,
+    reliability: float | str = 1.0,
     measure: str = "annual",
     group: str | None = None,
     synthetic: int | None = None,
+    replicates: "Replicates | None" = None,
     seed: int = 0,
     model: Paths = None,
     data: Paths = None,
@@ -208,11 +216,14 @@ def tune(
     Args:
         basin: A Basin with drought stages and a history, or the path to one. It is not changed.
         aim: "yield", or "profit" for the highest mean profit of a basin that holds.
-        reliability: The share of years that must have no failure and no missed minimum.
+        reliability: The share of years that must have no failure and no missed minimum. It may
+            be a return period, such as "1:500".
         measure: "annual"; "time" to count periods; or "volume" for delivered over allowed.
         group: For a yield, scale only this user's or group's demand.
         synthetic: How many synthetic years to search on; 2,000 unless given. The curves are then
             judged on as many others, and on the record.
+        replicates: Other people's years, in place of synthetic ones: a CSV file, a Parquet file or
+            a DataFrame. Every other replicate is searched on, and the rest judge the curves.
         seed: For the search and its years. Those that judge it have the next seed.
         model: An edited copy of a file in models/, whose added constraints the rules then keep.
         data: A .dat file that fills that model's own sets and parameters.
@@ -229,23 +240,31 @@ def tune(
             "the basin has no control curves to tune", remedy, basin.settings.place.file
         )
     executor = Executor(workers, scheduler, progress)
-    standard = ServiceStandard(reliability, measure)
-    years = SEARCH_YEARS if synthetic is None else synthetic
-    trials = open_trials(basin, options, standard, executor, years)
+    standard = ServiceStandard.of(reliability, measure)
+    if replicates is None:
+        years = SEARCH_YEARS if synthetic is None else synthetic
+        searched_on, judged_on = (InflowYears.of(basin, years, each) for each in (seed, seed + 1))
+    else:
+        searched_on, judged_on = InflowYears.of(basin, synthetic, seed, replicates).halves()
+    trials = Trials(options, searched_on, standard, executor)
     goal = AIMS[aim](basin, trials, group)
     tuned = _searched(goal, CurveShapes(basin), seed)
     unseen, on_record = (
         (goal.score(basin, judging), goal.score(tuned, judging))
-        for source in (InflowYears.of(basin, years, seed + 1), InflowYears.of(basin))
+        for source in (judged_on, InflowYears.of(basin))
         for judging in [replace(trials, source=source)]
     )
-    notes = [*standard.doubts(basin, years, is_synthetic=True), SYNTHETIC_NOTE]
-    if reliability == 1:
+    notes = standard.doubts(basin, judged_on)
+    if judged_on.generator:
+        notes.append(SYNTHETIC_NOTE)
+    if standard.reliability == 1:
         notes.insert(
             0, "With no failure allowed, one drought sets the curves. Try --reliability 0.98."
         )
-    said = (*notes, *basin.inflow_used.notes), (*basin.input_warnings, *rule_warnings(basin))
-    return Tuning(basin, tuned, goal, standard, years, unseen, on_record, *said)
+    doubts = (*basin.input_warnings, *judged_on.warnings, *rule_warnings(basin))
+    said = (*notes, *renewed_limit_notes(basin), *basin.inflow_used.notes), doubts
+    scores = unseen, on_record
+    return Tuning(basin, tuned, goal, standard, len(searched_on), judged_on, *scores, *said)
 
 
 def _searched(goal: Aim, shapes: CurveShapes, seed: int) -> Basin:

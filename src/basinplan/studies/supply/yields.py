@@ -8,19 +8,21 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.calendar import Calendar
 from basinplan.basin.factors import users_in, with_demand
 from basinplan.basin.rows import rows_in_force
 from basinplan.display import Displayed
 from basinplan.errors import InfeasibleError, UnboundedError, bad_input
 from basinplan.files.read import PathLike, Paths
+from basinplan.files.replicates import Replicates
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import prepare
+from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.supply.limiting import limiting
 from basinplan.studies.supply.search_result import (
     SearchResult,
     confirmed,
-    open_trials,
     reliabilities,
 )
 from basinplan.studies.supply.standard import ServiceStandard
@@ -38,6 +40,7 @@ class Yield(SearchResult, Displayed):
     Attributes:
         factor: The largest multiple of the demand at which the basin holds.
         volume: That demand, as a year's volume.
+        per_day: The same for a day, or None if the periods have no length.
         run: The Run of the basin at its yield.
         curve: A DataFrame of yield against reliability.
         warnings: What you should look into before relying on it.
@@ -61,9 +64,15 @@ class Yield(SearchResult, Displayed):
         """The yield, as a year's volume."""
         return self.factor * self.demand
 
+    @property
+    def per_day(self) -> float | None:
+        """The yield, as a mean day's volume."""
+        calendar = Calendar.of(self.basin.settings, "January")
+        return self.volume / float(calendar.days().sum()) if calendar else None
+
     def summary(self) -> dict[str, Any]:
         figures = {"factor": self.factor, "yield": self.volume, "demand": self.demand}
-        return figures | {"group": self.group} | super().summary()
+        return figures | {"yield_per_day": self.per_day, "group": self.group} | super().summary()
 
     @cached_property
     def curve(self) -> DataFrame:
@@ -116,10 +125,11 @@ def yield_threshold(basin: Basin, trials: Trials, group: str | None) -> Threshol
 def safe_yield(
     basin: Basin | PathLike,
     *,
-    reliability: float = 1.0,
+    reliability: float | str = 1.0,
     measure: str = "annual",
     group: str | None = None,
     synthetic: int | None = None,
+    replicates: "Replicates | None" = None,
     seed: int = 0,
     model: Paths = None,
     data: Paths = None,
@@ -132,10 +142,12 @@ def safe_yield(
 
     Args:
         basin: A Basin, or the path to one.
-        reliability: The share of years that must have no failure and no missed minimum.
+        reliability: The share of years that must have no failure and no missed minimum. It may
+            be a return period, such as "1:500".
         measure: "annual"; "time" to count periods; or "volume" for delivered over allowed.
         group: Scale only this user's or group's demand, and keep the others as they are.
         synthetic: Use this many synthetic years in place of the record.
+        replicates: Or use these: a CSV file, a Parquet file or a DataFrame of other people's years.
         seed: For synthetic years, and for seasons that are drawn from distributions.
         model: An edited copy of a file in models/, whose added constraints the rules then keep.
         data: A .dat file that fills that model's own sets and parameters.
@@ -145,8 +157,9 @@ def safe_yield(
     """
     basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
     executor = Executor(workers, scheduler, progress)
-    standard = ServiceStandard(reliability, measure)
-    return find_yield(basin, open_trials(basin, options, standard, executor, synthetic), group)
+    standard = ServiceStandard.of(reliability, measure)
+    source = InflowYears.of(basin, synthetic, seed, replicates)
+    return find_yield(basin, Trials(options, source, standard, executor), group)
 
 
 def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
