@@ -3,10 +3,12 @@
 import json
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import basinplan
+from basinplan.basin.rows import Named
 
 
 def make_basin(folder: str, arguments: str) -> dict[str, Any]:
@@ -55,6 +57,31 @@ def at_fixed_head(source: str, folder: str) -> dict[str, Any]:
         cost = float(link.cost - turbines.price[k] * rate)
         links[entry] = replace(link, cost=cost, capacity=float(min(link.capacity, most)))
     basinplan.write_basin(replace(basin, links=tuple(links)), folder)
+    return {}
+
+
+def with_constants(source: str, folder: str) -> dict[str, Any]:
+    """The same basin with each formula's mean on the record in the cells that name it.
+
+    A stage that watches a formula watches the first reservoir instead.
+    """
+    basin = basinplan.read_basin(source)
+    means = basinplan.run(basin).formulas.groupby("name").value.mean()
+    first = basin.reservoirs[0]
+
+    def plain(row: Any) -> Any:
+        named = {c: cell for c in row.columns() if isinstance(cell := getattr(row, c), Named)}
+        return replace(row, **{c: max(float(means[cell.name]), 0.01) for c, cell in named.items()})
+
+    tables = ("reservoirs", "storage", "demands", "links", "limits", "restrictions")
+    rows: dict[str, Any] = {name: tuple(map(plain, getattr(basin, name))) for name in tables}
+    rows["stages"] = tuple(
+        replace(row, reservoir=first.name, below=0.7 * first.capacity, until=None)
+        if basin.is_figure(row.reservoir)
+        else row
+        for row in basin.stages
+    )
+    basinplan.write_basin(replace(basin, formulas=(), series=(), **rows), folder)
     return {}
 
 
@@ -126,6 +153,6 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
 
 if __name__ == "__main__":
     makers = make_basin, make_staged_basin, make_stepped_basin, make_replicates, at_fixed_head
-    known = (*makers, pyomo_solve, solver_share, simulation, rules)
+    known = (*makers, with_constants, pyomo_solve, solver_share, simulation, rules)
     probes: dict[str, Any] = {probe.__name__: probe for probe in known}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -279,6 +279,20 @@ class Bench:
             yield "  MB", ours.megabytes, "<= 500"
             yield "  time with priorities / with values", rate / shared.result["rate"], "<= 3"
 
+    def formulas(self) -> Figures:
+        """On one core, without imports and reading."""
+        basin, plain = ROOT / "tests/cases/all_formulas", self.scratch / "constants"
+        run_once("analysis.probes", "with_constants", basin, plain)
+        for years in (0,) if self.tiny else (0, 30_000):
+            contenders: dict[str, list[object]] = {
+                name: ["analysis.probes", "rules", folder, years]
+                for name, folder in (("formulas", basin), ("constants", plain))
+            }
+            named, constant = race(contenders, self.repeats).values()
+            what = f"{years:,} synthetic years" if years else "the record"
+            ratio = constant.result["rate"] / named.result["rate"]
+            yield f"rules with formulas / with constants, on {what}", ratio, "<= 1.5"
+
     def replicates(self) -> Figures:
         """The whole command on one core, from a CSV file with a column for each site."""
         years, count = (2, 2) if self.tiny else (48, 400)
@@ -315,7 +329,7 @@ class Bench:
 
 PARTS = (
     *("plan", "variants", "adaptive", "continuous", "report", "scaling", "small", "simulation"),
-    *("hydropower", "rules", "replicates", "search", "steps", "pyomo", "versions"),
+    *("hydropower", "rules", "formulas", "replicates", "search", "steps", "pyomo", "versions"),
 )
 
 

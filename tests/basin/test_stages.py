@@ -16,8 +16,8 @@ TOWN = "reservoir,user,demand,value\nA,town,8,1\n"
     [
         ({"restrictions": "stage,group,share\ndyr,town,0.5"}, "restrictions", 2, "stage", "Did you mean 'dry'"),
         ({"restrictions": "stage,group,share\ndry,twon,0.5"}, "restrictions", 2, "group", "Did you mean 'town'"),
-        ({"restrictions": "stage,group,share\ndry,town,70"}, "restrictions", 2, "share", "between 0 and 1"),
-        ({"restrictions": "stage,group,share\ndry,town,-0.1"}, "restrictions", 2, "share", "between 0 and 1"),
+        ({"restrictions": "stage,group,share\ndry,town,70"}, "restrictions", 2, "share", "write 70%"),
+        ({"restrictions": "stage,group,share\ndry,town,-0.1"}, "restrictions", 2, "share", "is negative"),
         ({"links": "from,only_in\nA,wet"}, "links", 2, "only_in", "unknown stage 'wet'"),
         ({"stages": STAGES + "dry,A,40%,30,"}, "stages", 2, "until", "is under below"),
         ({"stages": STAGES + "dry,A,4000,,"}, "stages", 2, "below", "far outside"),

@@ -9,7 +9,7 @@ from support import CASES, MODELS, SOLVERS, profits, random_basin
 
 import basinplan as bp
 from basinplan.basin.changes import with_sequences
-from basinplan.formulation.model import planning_sequences
+from basinplan.formulation.figures import planning_sequences
 from basinplan.planning.verification import expected_risk
 
 seeds = pytest.mark.parametrize("seed", range(12))

@@ -99,8 +99,9 @@ def test_a_sound_claim_passes_and_no_check_goes_untested():
 )
 def test_each_fault_in_a_run_of_the_rules(limit, fault):
     network = basin(**TABLES).network
-    assert largest_rule_violation(network, claim(), network.open_capacity)[0] == 0
-    assert largest_rule_violation(network, claim(**fault), network.open_capacity) == (1, limit)
+    most = network.releases.maximum[:, None], network.open_capacity[:, None]
+    assert largest_rule_violation(network, claim(), *most)[0] == 0
+    assert largest_rule_violation(network, claim(**fault), *most) == (1, limit)
 
 
 def test_a_flow_beyond_its_outlet():

@@ -12,7 +12,7 @@ from support import CASES, DATA, basin, csv, followed
 
 import basinplan as bp
 from basinplan.basin.inflow.distributions import Distributions
-from basinplan.formulation.model import planning_sequences
+from basinplan.formulation.figures import planning_sequences
 from basinplan.simulation import monte_carlo
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.statistics import Distribution, student_95

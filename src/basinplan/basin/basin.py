@@ -1,9 +1,11 @@
 """The Basin type."""
 
+import copy
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -12,6 +14,9 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.calendar import DEKAD, Calendar
+from basinplan.basin.cells import PlannedFigures
+from basinplan.basin.formulas.series import SeriesByPeriod
+from basinplan.basin.formulas.timing import Timing
 from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.inflow.forecast import RECORD, Forecast, InflowUsed, read_forecast
 from basinplan.basin.inflow.history import RecordEnd, read_history
@@ -23,11 +28,11 @@ from basinplan.basin.schema import (
     FORECASTS_SINCE,
     NETWORK_TABLES,
     PRICES_OPTIONAL_SINCE,
-    REAL_DATES_SINCE,
 )
 from basinplan.basin.stages import DroughtStages
 from basinplan.basin.validation import check_rows, doubts
 from basinplan.basin.validation.common import ResolvedBasin
+from basinplan.basin.validation.formulas import check_series
 from basinplan.basin.validation.reservoirs import reminders
 from basinplan.basin.validation.settings import check_cells, check_settings, check_size
 from basinplan.errors import Diagnostics, Problem, bad_input, counted
@@ -45,7 +50,7 @@ class Basin(Description):
         period_names: A name for each period, such as "Oct".
         settings: What basin.toml holds.
         reservoirs: The rows of reservoirs.csv. Likewise `storage`, `demands`, `links`, `shortfall`,
-            `carryover`, `areas`, `limits`, `stages`, `restrictions` and `outlets`.
+            `carryover`, `areas`, `limits`, `stages`, `restrictions`, `outlets` and `formulas`.
         warnings: What was assumed in reading it, and what is probably not meant.
         digest: A SHA-256 of its contents.
     """
@@ -63,6 +68,8 @@ class Basin(Description):
     record_end: RecordEnd | None = field(init=False, compare=False)
     forecast: Forecast | None = field(init=False, compare=False)
     inflow_notes: tuple[Problem, ...] = field(init=False, compare=False)
+    # Set by `with_figures` in the basin of a program. A changed copy does not keep them.
+    figures: PlannedFigures | None = field(init=False, default=None, compare=False)
 
     def __post_init__(self) -> None:
         found = Diagnostics()
@@ -74,9 +81,38 @@ class Basin(Description):
         names = tuple(row.name for row in self.reservoirs)
         read = interpret_inflow(self.inflow, self.forecast_table, names, self.settings, found)
         found.raise_errors()
+        read = self._with_series(read, found)
         for name, part in read._asdict().items():
             object.__setattr__(self, name, part)
         object.__setattr__(self, "inflow_notes", tuple(found.warnings))
+
+    def _with_series(self, read: "_Inflow", found: Diagnostics) -> "_Inflow":
+        """A history's years take the series of their own dates."""
+        if not self.series or self.timing:
+            return read
+        check_series(self, self.series_by_period, found)
+        found.raise_errors()
+        if not (read.sequences and read.real_years and self.series_by_period):
+            if self.inflow.series is None:
+                message = "the inflow has no dates, so each series is its mean for the period"
+                found.note(self.series[0].file, message, "With a history, each year has its own.")
+            return read
+        values, falls_short = self.series_by_period.in_real_years(read.real_years)
+        for each in compress(self.series, falls_short):
+            message = f"{each.name} does not cover the whole history, and is its mean elsewhere"
+            found.note(each.file, message, "Add the missing rows to use them.")
+        common = self.series_by_period.added_to(read.sequences)
+        return read._replace(sequences=common, real_years=replace(read.real_years, series=values))
+
+    def with_figures(self, figures: PlannedFigures | None) -> "Basin":
+        """A copy whose network holds the mean of these, wherever a cell names a formula."""
+        if figures is self.figures:
+            return self
+        figured = copy.copy(self)
+        for name in ("network", "drought_stages"):
+            vars(figured).pop(name, None)
+        object.__setattr__(figured, "figures", figures)
+        return figured
 
     def __repr__(self) -> str:
         return f"<Basin {self.name!r}: {len(self.reservoirs)} reservoirs, {self.periods} periods>"
@@ -94,7 +130,18 @@ class Basin(Description):
 
     @cached_property
     def network(self) -> Network:
-        return Network(self)
+        return Network(self, self.period_timing, self.figures or self.distributions.mean)
+
+    @cached_property
+    def series_by_period(self) -> SeriesByPeriod | None:
+        return SeriesByPeriod(self.series, self.calendar) if self.series and self.calendar else None
+
+    @cached_property
+    def period_timing(self) -> Timing:
+        if self.timing:
+            return self.timing
+        series = self.series_by_period
+        return Timing.of(self.settings, series.means if series else np.zeros((0, self.periods)))
 
     @cached_property
     def reserve(self) -> Array:
@@ -134,7 +181,12 @@ class Basin(Description):
     @cached_property
     def warnings(self) -> tuple[Problem, ...]:
         """What was assumed in reading, and what is legal but probably not meant."""
-        return (*self.notes, *self.inflow_notes, *self._unfinished_year(), *doubts(self.resolved))
+        return (
+            *self.notes,
+            *self.inflow_notes,
+            *self._unfinished_year(),
+            *doubts(self.with_figures(None).resolved),
+        )
 
     @property
     def input_warnings(self) -> tuple[str, ...]:
@@ -185,12 +237,17 @@ class Basin(Description):
         """The lowest format that holds this basin."""
         has_forecast = self.forecast_table or self.settings.forecast_from
         calendar = Calendar.of(self.settings, "January")
-        has_dekads = calendar and calendar.unit == DEKAD
-        needs = {
-            FORECASTS_SINCE: has_forecast,
-            REAL_DATES_SINCE: has_dekads or any(row.is_cut for row in self.limits),
-        }
-        return max([self._network_format, *(since for since in needs if needs[since])])
+        # These need no new column, and so do not show in the network's format.
+        needs_format_4 = (
+            (calendar and calendar.unit == DEKAD)
+            or self.series
+            or any(row.is_cut for row in self.limits)
+            or any(not row.source for row in self.links)
+            or any(not row.stage or row.share > 1 for row in self.restrictions)
+        )
+        return max(
+            self._network_format, FORECASTS_SINCE if has_forecast else 1, 4 if needs_format_4 else 1
+        )
 
     @cached_property
     def _network_format(self) -> int:
@@ -225,6 +282,7 @@ class Basin(Description):
             parts += self.forecast_table.content()
         if self.settings.forecast_from:
             parts.append(self.settings.forecast_from)
+        parts += [part for each in self.series for part in each.content()]
         for part in parts:
             digest.update(part if isinstance(part, bytes) else ascii(part).encode())
         return digest.hexdigest()
@@ -243,7 +301,7 @@ class Basin(Description):
                 tables.append([row.cells()[:width] for row in getattr(self, table.name)])
         named = zip(Settings.columns(), self.settings.cells(), strict=True)
         settings = [cell for name, cell in named if name != "forecast_from"]
-        on_the_way = ascii(self.in_transit) if self.in_transit else ""
+        on_the_way = "".join(ascii(each) for each in (self.in_transit, self.memory) if each)
         return (ascii([settings, tables]) + on_the_way).encode()
 
 
@@ -270,7 +328,7 @@ def interpret_inflow(
         found.error(table.place(), "", "there are no rows of inflow", "Add them below the header.")
     elif table.kind == "scenarios":
         everything = np.ones((len(names), settings.periods), bool)
-        sequences = read_scenarios(table, names, everything, found)
+        sequences = replace(read_scenarios(table, names, everything, found), series=table.series)
         return _Inflow(sequences.distributions(), sequences)
     elif calendar := Calendar.of(settings):
         if record := read_history(table, names, calendar, found):

@@ -1,5 +1,6 @@
 """New basins made from one: other inflow, other volumes or other prices."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,13 +9,15 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.formulas.timing import Timing
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.network import outside_drought
 from basinplan.basin.physics import Cap
-from basinplan.basin.rows import BY_PERIOD, Limit, Link, Outlet, Storage
+from basinplan.basin.rows import BY_PERIOD, Limit, Link, Named, Outlet, Storage
 
 _NOTHING_YET = (0.0, 0.0)
+_TINY, _HUGE = 1e-30, 1e18
 
 
 def with_inflow(basin: Basin, inflow: InflowTable, **changes: Any) -> Basin:
@@ -39,20 +42,63 @@ def with_volumes(basin: Basin, volumes: Array, **changes: Any) -> Basin:
             row = replace(row, capacity=row.initial, timing=timing)
             own = {each.period: each for each in storage if each.reservoir == row.name}
             storage = [each for each in storage if each.reservoir != row.name]
-            storage += [
-                replace(own.get(t, Storage(row.name, t)), capacity=capacity)
-                for t, capacity in enumerate(network.capacity[n].tolist(), 1)
-            ]
+            for t, capacity in enumerate(network.capacity[n].tolist(), 1):
+                stated = own.get(t, Storage(row.name, t))
+                storage.append(
+                    replace(stated, capacity=capacity) if stated.capacity is None else stated
+                )
         reservoirs.append(row)
     return replace(basin, reservoirs=tuple(reservoirs), storage=tuple(storage), **changes)
 
 
 def without_stages(basin: Basin) -> Basin:
     """The basin as the optimising methods see it: no drought stages, and their sources closed."""
-    if not basin.stages:
+    if not basin.has_practices:
         return basin
     links = tuple(replace(outside_drought(row), only_in="") for row in basin.links)
-    return replace(basin, links=links, stages=(), restrictions=())
+    return _unstaged(basin, links)
+
+
+def _unstaged(basin: Basin, links: tuple[Link, ...]) -> Basin:
+    changes: dict[str, Any] = {"links": links, "stages": (), "restrictions": ()}
+    if not basin.figure_names:
+        return replace(basin, **changes)
+    # Its formulas may still name the stages, so it must count as made from another.
+    changes["timing"] = basin.period_timing
+    if basin.sequences:
+        return with_sequences(basin, basin.sequences, **changes)
+    return replace(basin, **changes)
+
+
+def timing_of(basin: Basin, order: Array) -> Timing | None:
+    """For a basin that is made of these periods, if it has formulas or series to need it."""
+    return basin.period_timing.of_periods(order) if basin.figure_names else None
+
+
+def without_formulas(basin: Basin) -> Basin:
+    """With a number in place of each name, such that every row of a program is still written."""
+    if not basin.figure_names:
+        return basin
+    users = basin.network.releases
+    usual_demand = dict(
+        zip(users.names, users.by_owner(users.maximum, 0.0).max(axis=1).tolist(), strict=True)
+    )
+
+    def number(row: Any, column: str) -> float:
+        if column == "demand":  # it sets the program's scale, so it must be of a likely size
+            return max(usual_demand[row.key], np.nan_to_num(row.minimum))
+        if column in ("capacity", "maximum"):
+            return math.inf if isinstance(row, Limit) else _HUGE
+        needs_a_row = column == "target" or (isinstance(row, Limit) and row.maximum != 0)
+        return _TINY if needs_a_row else 0.0
+
+    def plain(row: Any) -> Any:
+        named = (name for name in row.columns() if isinstance(getattr(row, name), Named))
+        return replace(row, **{name: number(row, name) for name in named})
+
+    tables = ("reservoirs", "storage", "demands", "links", "limits")
+    changes: dict[str, Any] = {name: tuple(map(plain, getattr(basin, name))) for name in tables}
+    return replace(basin, formulas=(), series=(), timing=None, memory=None, **changes)
 
 
 def outlets_on(links: Iterable[Link], outlets: Iterable[Outlet]) -> tuple[Outlet, ...]:
@@ -80,7 +126,8 @@ def first_periods(basin: Basin, count: int) -> Basin:
     tables["outlets"] = outlets_on(tables["links"], tables["outlets"])
     mean = Sequences.equally_likely(basin.distributions.mean[None, :, :count])
     settings = replace(basin.settings, periods=count)
-    return with_sequences(basin, mean, settings=settings, limits=(), **tables)
+    timing = timing_of(basin, np.arange(count))
+    return with_sequences(basin, mean, settings=settings, limits=(), timing=timing, **tables)
 
 
 def end_to_end(basin: Basin, years: Sequences) -> Basin:
@@ -95,9 +142,11 @@ def end_to_end(basin: Basin, years: Sequences) -> Basin:
         )
 
     inflow = np.concatenate(list(years.inflow), axis=1)
+    series = None if years.series is None else np.concatenate(list(years.series), axis=1)[None]
     return with_sequences(
         basin,
-        Sequences.equally_likely(inflow[None]),
+        replace(Sequences.equally_likely(inflow[None]), series=series),
+        timing=timing_of(basin, np.arange(inflow.shape[1]) % basin.periods),
         settings=replace(basin.settings, periods=inflow.shape[1]),
         **{table: yearly(getattr(basin, table)) for table in BY_PERIOD},
         limits=tuple(_limits_of_years(basin, len(years))),
@@ -134,7 +183,7 @@ def with_limits_in_shares(basin: Basin) -> Basin:
 def with_sources_open(basin: Basin) -> Basin:
     """The basin without its drought stages, and with the links that need one always open."""
     links = tuple(replace(row, only_in="") for row in basin.links)
-    return replace(basin, links=links, stages=(), restrictions=())
+    return _unstaged(basin, links)
 
 
 def rearranged(basin: Basin, order: Array, limits: Iterable[Limit], **changes: Any) -> Basin:
@@ -155,7 +204,8 @@ def rearranged(basin: Basin, order: Array, limits: Iterable[Limit], **changes: A
     }
     mean = Sequences.equally_likely(basin.distributions.mean[:, order][None])
     settings = replace(basin.settings, periods=len(order), overflow_penalty=None)
-    return with_sequences(basin, mean, settings=settings, limits=tuple(limits), **tables, **changes)
+    tables |= {"limits": tuple(limits), "timing": timing_of(basin, order)}
+    return with_sequences(basin, mean, settings=settings, **tables, **changes)
 
 
 def wrapped_round(basin: Basin, after: int) -> Basin:
@@ -189,14 +239,24 @@ def by_priority(basin: Basin) -> Basin:
     ranks = {value: float(n) for n, value in enumerate(sorted({*highest.values()})[::-1], 1)}
     unpriced: dict[str, Any] = dict.fromkeys(("value", "cut_cost", "late_value", "curvature"))
     plain = with_reserve(basin)
+    ranked = {row.name for row in basin.reservoirs if row.priority}
     return replace(
         plain,
         settings=replace(basin.settings, overflow_penalty=None),
         reservoirs=tuple(
-            replace(row, spill_cost=0.0, target=None, target_cost=0.0, hold_value=0.0)
+            replace(
+                row,
+                spill_cost=0.0,
+                target=row.target if row.priority else None,
+                target_cost=0.0,
+                hold_value=0.0,
+            )
             for row in plain.reservoirs
         ),
-        storage=tuple(replace(row, target=None, target_cost=None) for row in basin.storage),
+        storage=tuple(
+            replace(row, target=row.target if row.reservoir in ranked else None, target_cost=None)
+            for row in basin.storage
+        ),
         demands=tuple(
             replace(
                 row, priority=row.priority or ranks[highest[row.key]], shape="linear", **unpriced
@@ -205,4 +265,4 @@ def by_priority(basin: Basin) -> Basin:
         ),
         links=tuple(replace(row, shape="linear", curvature=None) for row in basin.links),
         shortfall=(),
-    )
+    ).with_figures(basin.figures)

@@ -8,7 +8,7 @@ import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_volumes
-from basinplan.basin.rows import Reservoir, all_names, link_label, names_of
+from basinplan.basin.rows import Named, Reservoir, all_names, link_label, names_of
 from basinplan.errors import bad_input, suggest
 
 
@@ -49,7 +49,7 @@ def _volume_share(basin: Basin, share: float) -> Basin:
 
 def _link_capacity(basin: Basin, factor: float) -> Basin:
     links = (
-        replace(r, capacity=r.capacity * factor) if r.capacity < np.inf else r for r in basin.links
+        replace(r, capacity=r.capacity * factor) if r.capacity != np.inf else r for r in basin.links
     )
     return replace(basin, links=tuple(links))
 
@@ -96,7 +96,7 @@ def with_capacity(basin: Basin, capacity: float, name: str) -> Basin:
     room = old.capacity - old.dead
 
     def scaled(volume: Any) -> Any:
-        if volume is None or volume <= old.dead or not room:
+        if volume is None or isinstance(volume, Named) or volume <= old.dead or not room:
             return volume
         share = (volume - old.dead) / room
         resized = old.dead + share * (capacity - old.dead)

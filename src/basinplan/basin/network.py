@@ -1,6 +1,6 @@
 """A basin's rows resolved into arrays, with a value for every period."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,10 +9,15 @@ import numpy as np
 
 from basinplan.arrays import Array, freeze, positions_by, summed_by
 from basinplan.basin import dams, physics
+from basinplan.basin.cells import UsualFigures, cells_as_numbers, storage_cells
 from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
+from basinplan.basin.formulas.formulas import Formulas
+from basinplan.basin.formulas.timing import Timing
 from basinplan.basin.rows import Demand, Description, Link, Shortfall, rows_in_force
 from basinplan.basin.terms import Terms
+from basinplan.basin.terms.term import ORDER_LIMITS, Target
 
+CurveTerms = tuple[str, float, float]
 _NO_PRICE = Shortfall("", None, np.inf, 0.0)
 
 
@@ -22,7 +27,7 @@ class Entries:
 
     keys: tuple[tuple[Any, ...], ...]  # (reservoir, user, period) or (from, to, name, period)
     rows: tuple[Any, ...]
-    source: Array
+    source: Array  # −1 for water from outside
     period: Array  # counted from 0
     minimum: Array
     maximum: Array
@@ -65,16 +70,20 @@ class PeriodRoutes(NamedTuple):
     """Where one period's releases and flows come from and go to. Entries count within it."""
 
     user_source: Array
-    link_source: Array
+    link_source: Array  # one past the last reservoir for water from outside
     direct: physics.Routes  # flows that arrive in the same period
     delayed: physics.Routes
     returned: physics.Routes  # of releases
 
 
 class Network:
-    """Arrays are indexed [reservoir] or [reservoir, period]."""
+    """Arrays are indexed [reservoir] or [reservoir, period].
 
-    def __init__(self, basin: Description) -> None:
+    Where a cell names a formula, they hold the number that `usual` gives for it. `named` has those
+    cells, and `RealLimits` gives their real values.
+    """
+
+    def __init__(self, basin: Description, timing: Timing, usual: UsualFigures) -> None:
         rows = basin.reservoirs
         self.names = tuple(row.name for row in rows)
         self.index = {name: n for n, name in enumerate(self.names)}
@@ -88,51 +97,32 @@ class Network:
         self.kept_back = np.where(self.stored, self.dead, -np.inf)
         self.spill_to = np.array([self.index.get(row.spill_to, -1) for row in rows])
 
-        every_period = np.ones(self.periods)
-        self.capacity = np.outer([row.capacity for row in rows], every_period)
-        self.evaporation = np.outer([row.evaporation for row in rows], every_period)
-        self.lower = np.outer(self.dead, every_period)
-        self.rule_curve = np.outer([row.target or 0.0 for row in rows], every_period)
-        self.target_cost = np.outer([row.target_cost for row in rows], every_period)
-        self.depth = np.outer([row.evaporation_depth for row in rows], every_period)
         self.spill_cost = np.array([row.spill_cost for row in rows], float)
-        overridden = {
-            "capacity": self.capacity,
-            "evaporation": self.evaporation,
-            "target": self.rule_curve,
-            "target_cost": self.target_cost,
-            "evaporation_depth": self.depth,
-        }
-        for row in basin.storage:
-            cell = self.index[row.reservoir], row.period - 1
-            for column, values in overridden.items():
-                if getattr(row, column) is not None:
-                    values[cell] = getattr(row, column)
-            self.lower[cell] = max(self.lower[cell], row.minimum or 0)
-        self.has_target = np.count_nonzero(self.rule_curve * self.target_cost, axis=1) > 0
-        self.is_junction: Array = self.capacity.max(axis=1) == 0
+        self.priority = np.array([row.priority for row in rows], float)  # NaN: none
+
+        self.releases = self._entries(basin.demands, "demand", _profit_terms)
+        stated_links = self._entries(basin.links, "capacity", _cost_terms)
+        self.needs_stage = np.array([bool(row.only_in) for row in stated_links.rows], bool)
+        self.transfers = stated_links
+        if self.needs_stage.any():
+            closed = list(map(outside_drought, basin.links))
+            self.transfers = self._entries(closed, "capacity", _cost_terms)
+        self.caps, self.cut_limits = physics.caps(basin, self.releases, self.transfers)
+        self.formulas = Formulas(basin, self, timing)
+        self._take_cells(basin, stated_links, usual)
+
+        self.has_rule_curve: Array = (self.rule_curve > 0) | self.is_named(Target.RULE_CURVE)
+        self.has_target: Array = np.any(self.has_rule_curve & (self.target_cost > 0), axis=1)
+        self.is_junction: Array = self.usual_capacity.max(axis=1) == 0
         self.passes_on = self.is_junction & (self.spill_to >= 0)
         least = np.minimum(self.lower.min(axis=1), self.initial)
-        self.lakes = physics.Lakes(basin.areas, self.index, least, self.capacity.max(axis=1))
+        highest = np.maximum(self.capacity, self.usual_capacity).max(axis=1)
+        self.lakes = physics.Lakes(basin.areas, self.index, least, highest)
         self.carryover = physics.CarryoverTiers(basin.carryover, self.index)
         self.final[self.carryover.given] = 0
 
-        profits = [
-            profit_terms(r.shape, r.value or 0.0, r.curvature, r.demand) for r in basin.demands
-        ]
-        costs = [cost_terms(r.shape, r.cost, r.curvature) for r in basin.links]
-        self.releases = self._entries(basin.demands, [r.demand for r in basin.demands], profits)
-        usual = [outside_drought(row) for row in basin.links]
-        self.transfers = self._entries(usual, [r.capacity for r in usual], costs)
         links = self.transfers.rows
-        # A link's limits as they are stated, which a drought source has only in its stage.
-        stated = links
-        if any(row.only_in for row in basin.links):
-            stated = tuple(
-                basin.links[n] for n in rows_in_force(basin.links, self.periods).values()
-            )
-        self.open_capacity = np.array([row.capacity for row in stated], float)
-        self.open_minimum = np.array([row.minimum for row in stated], float)
+        self.link_priority = np.array([row.priority for row in links], float)  # NaN: none
         self.target = np.array([self.index.get(link.target, -1) for link in links], int)
         self.loss = np.array([link.loss for link in links], float)
         self.delay = np.array([link.delay for link in links], float)
@@ -142,10 +132,9 @@ class Network:
         self.returns = self._returns()
         self.in_transit = self._in_transit(basin)
         self.ramps = physics.ramps(self.transfers.keys, links)
-        self.caps, self.cut_limits = physics.caps(basin, self.releases, self.transfers)
         self.turbines = dams.Turbines(basin, self.transfers)
         # The least and the most that a program may hold in each reservoir.
-        most = self.capacity.max(axis=1) if basin.settings.overflow_penalty is None else np.inf
+        most = highest if basin.settings.overflow_penalty is None else np.inf
         self.volume_range = np.c_[least, np.maximum(most, self.initial)]
         self.terms = Terms(basin, self)
         self.same_share = self._same_share()
@@ -157,23 +146,78 @@ class Network:
         freeze(self)
 
     def _entries(
-        self,
-        rows: Sequence[Demand | Link],
-        maxima: list[float],
-        terms: list[tuple[str, float, float]],
+        self, rows: Sequence[Demand | Link], maximum: str, curve: Callable[[Any], CurveTerms]
     ) -> Entries:
         in_force = rows_in_force(rows, self.periods)
         keys, picks = list(in_force), list(in_force.values())
         return Entries(
             keys=tuple(keys),
             rows=tuple(rows[pick] for pick in picks),
-            source=np.array([self.index[key[0]] for key in keys], int),
+            source=np.array([self.index.get(key[0], -1) for key in keys], int),
             period=np.array([key[-1] for key in keys], int) - 1,
             minimum=np.array([row.minimum for row in rows], float)[picks],
-            maximum=np.array(maxima, float)[picks],
-            curves=Curves.of(terms)[picks],
+            maximum=np.array([getattr(row, maximum) for row in rows], float)[picks],
+            curves=Curves.of(list(map(curve, rows)))[picks],
             periods=self.periods,
         )
+
+    def _take_cells(self, basin: Description, links: Entries, usual: UsualFigures) -> None:
+        """Set every figure that a formula may give. `links` have their drought sources open."""
+        by_storage, self.target_cost = storage_cells(basin, self.index)
+        self.named, self.stated = cells_as_numbers(basin, self, by_storage, links, usual)
+        stated, dead = self.stated, self.dead[:, None]
+        self.evaporation, self.depth = stated[Target.EVAPORATION], stated[Target.DEPTH]
+        self.rule_curve, self.capacity = stated[Target.RULE_CURVE], stated[Target.STORAGE_CAPACITY]
+        self.usual_capacity = self.capacity  # with that of reservoirs.csv in place of a formula
+        self.lower = np.maximum(stated[Target.STORAGE_MINIMUM], dead)
+        # A link's limits as they are stated, which a drought source has only in its stage.
+        self.open_capacity = stated[Target.LINK_CAPACITY]
+        self.open_minimum = np.minimum(stated[Target.LINK_MINIMUM], self.open_capacity)
+        if not self.named:
+            return
+        own = np.array([row.capacity for row in basin.reservoirs])[:, None]
+        self.usual_capacity = np.where(self.is_named(Target.STORAGE_CAPACITY), own, self.capacity)
+        self.capacity = np.maximum(self.capacity, dead)
+        self.lower = np.minimum(self.lower, self.capacity)
+        demand = stated[Target.DEMAND]
+        least = np.minimum(stated[Target.USER_MINIMUM], demand)
+        self.releases = replace(self.releases, minimum=least, maximum=demand)
+        least, most = (
+            np.where(self.needs_stage, 0, s) for s in (self.open_minimum, self.open_capacity)
+        )
+        self.transfers = replace(self.transfers, minimum=least, maximum=most)
+        sides = zip(
+            stated[Target.GROUP_MINIMUM].tolist(),
+            stated[Target.GROUP_MAXIMUM].tolist(),
+            strict=True,
+        )
+        self.caps = [
+            cap._replace(minimum=min(low, high), maximum=high)
+            for cap, (low, high) in zip(self.caps, sides, strict=True)
+        ]
+
+    def is_named(self, *targets: Target) -> Array:
+        """For each entry that these columns share, whether any of them names a formula there."""
+        is_named = np.zeros(self.stated[targets[0]].shape, bool)
+        for cells in filter(None, map(self.named.get, targets)):
+            is_named.flat[cells.entries] = True
+        return is_named
+
+    @cached_property
+    def names_orders(self) -> bool:
+        """Whether a formula limits any user, link or group."""
+        return not self.named.keys().isdisjoint(ORDER_LIMITS)
+
+    @cached_property
+    def caps_by_formula(self) -> list[Array]:
+        """For each period, the positions of the caps that name a formula."""
+        named = np.flatnonzero(self.is_named(Target.GROUP_MINIMUM, Target.GROUP_MAXIMUM))
+        periods = np.array([self.caps[n].first - 1 for n in named], int)
+        return [named[each] for each in positions_by(periods, self.periods)]
+
+    def cells_in(self, t: int) -> Array:
+        """The flat [reservoir, period] of each reservoir in the period with index t."""
+        return np.arange(len(self.names)) * self.periods + t
 
     @cached_property
     def routes_by_period(self) -> list[PeriodRoutes]:
@@ -189,7 +233,7 @@ class Network:
         return [
             PeriodRoutes(
                 users.source[users.in_period(t)],
-                links.source[links.in_period(t)],
+                links.source[links.in_period(t)] % (len(self.names) + 1),
                 direct[t],
                 delayed[t],
                 returned[t],
@@ -200,7 +244,8 @@ class Network:
     def _same_share(self) -> Array:
         """Pairs of release entries, the earlier first, that must be promised one share."""
         users = self.releases
-        tied = np.flatnonzero([row.one_share == "yes" and row.demand > 0 for row in users.rows])
+        tied = np.flatnonzero([row.one_share == "yes" for row in users.rows])
+        tied = tied[users.maximum[tied] > 0]
         pairs = np.stack([tied[:-1], tied[1:]], axis=1)
         return pairs[users.owner[pairs[:, 0]] == users.owner[pairs[:, 1]]] if len(pairs) else pairs
 
@@ -269,6 +314,7 @@ class Network:
             self.delay.any()
             or any(row.ramp < np.inf for row in self.transfers.rows)
             or any(cap.first < cap.last for cap in self.caps)
+            or self.cut_limits
         )
 
     @cached_property
@@ -284,7 +330,10 @@ class Network:
 
     def outflow(self, release: Array, flow: Array) -> Array:
         released = self.total(self.releases.source, self.releases.period, release)
-        return released + self.total(self.transfers.source, self.transfers.period, flow)
+        source, period = self.transfers.source, self.transfers.period
+        if (source < 0).any():  # water from outside leaves no reservoir
+            source, period, flow = (each[source >= 0] for each in (source, period, flow))
+        return released + self.total(source, period, flow)
 
     def carried(self, release: Array, flow: Array) -> Array:
         """All that links and users bring, as [reservoir, period] reaching past the season's end."""
@@ -298,14 +347,27 @@ class Network:
     def arrival(self, release: Array, flow: Array) -> Array:
         return self.carried(release, flow)[:, : self.periods] - along(self.evaporation, flow)
 
-    def storage_cost(self, t: int, volume: Array, spill: Array) -> Array:
-        """For a period's end volumes and spills [reservoir, season]."""
-        below = np.maximum(self.rule_curve[:, t, None] - volume, 0)
+    def storage_cost(
+        self, t: int, volume: Array, spill: Array, figures: Array | None = None
+    ) -> Array:
+        """For a period's end volumes and spills [reservoir, season], and any formulas' figures."""
+        target = self.rule_curve[:, t, None]
+        if figures is not None and (cells := self.named.get(Target.RULE_CURVE)):
+            target = cells.join(target, cells.value(figures, self.cells_in(t)))
+        below = np.maximum(target - volume, 0)
         return self.target_cost[:, t, None] * below + self.spill_cost[:, None] * spill
 
     def carryover_value(self, volume: Array) -> Array:
         """W(v[T]) − W(v[0]) for final volumes [reservoir, season]."""
         return self.carryover.value(volume) - self.carryover.value(self.initial[:, None])
+
+
+def _profit_terms(row: Demand) -> CurveTerms:
+    return profit_terms(row.shape, row.value or 0.0, row.curvature, row.demand)
+
+
+def _cost_terms(row: Link) -> CurveTerms:
+    return cost_terms(row.shape, row.cost, row.curvature)
 
 
 def outside_drought(link: Link) -> Link:

@@ -85,15 +85,9 @@ class Cap(NamedTuple):
     flows: Array
     per_releases: Array  # the members of the group that a ratio is to, as are the next
     per_flows: Array
+    minimum: float  # the limit's, or a share of it, or the number that stands for a formula
+    maximum: float
     share: float = 1.0
-
-    @property
-    def minimum(self) -> float:
-        return self.limit.minimum * self.share
-
-    @property
-    def maximum(self) -> float:
-        return self.limit.maximum * self.share if self.limit.maximum < math.inf else math.inf
 
     def used(self, delivered: Array, flow: Array) -> Array:
         """The sum of the group's deliveries and flows, which are [entry] or [entry, run]."""
@@ -130,7 +124,11 @@ class CutLimit(NamedTuple):
         """Both parts as one, as if next season were the same as this."""
         kinds = ("releases", "flows", "per_releases", "per_flows")
         members = (np.r_[getattr(self.ending, k), getattr(self.starting, k)] for k in kinds)
-        return Cap(self.starting.limit, self.starting.first, self.ending.last, *members)
+        limit = self.starting.limit
+        whole: dict[str, Any] = dict(
+            zip(kinds, members, strict=True), minimum=limit.minimum, maximum=limit.maximum
+        )
+        return self.starting._replace(last=self.ending.last, share=1.0, **whole)
 
 
 def caps(basin: Description, releases: Any, transfers: Any) -> tuple[list[Cap], list[CutLimit]]:
@@ -151,7 +149,7 @@ def caps(basin: Description, releases: Any, transfers: Any) -> tuple[list[Cap], 
             entry[(first <= period[entry] + 1) & (period[entry] < last)]
             for entry, period in members
         )
-        return Cap(limit, first, last, *inside)
+        return Cap(limit, first, last, *inside, limit.minimum, limit.maximum)  # type: ignore[call-arg]
 
     found: list[Cap] = []
     cut: list[CutLimit] = []
@@ -173,13 +171,15 @@ def _shared_by_days(parts: CutLimit, basin: Description, demand: Array) -> CutLi
     calendar = Calendar.for_lengths(basin.settings)
     lengths = calendar.days() if calendar else np.ones(basin.settings.periods)
     days = np.array([lengths[part.first - 1 : part.last].sum() for part in parts])
-    can_take = [bool(demand[part.releases].any() or len(part.flows)) for part in parts]
+    can_take = [bool((demand[part.releases] != 0).any() or len(part.flows)) for part in parts]
     if any(can_take):
         days = np.where(can_take, days, 0)
     shares = (days / days.sum()).tolist()
-    return CutLimit(
-        *(part._replace(share=share) for part, share in zip(parts, shares, strict=True))
-    )
+    limit, shared = parts.starting.limit, []
+    for part, share in zip(parts, shares, strict=True):
+        most = limit.maximum * share if limit.maximum < math.inf else math.inf
+        shared.append(part._replace(share=share, minimum=limit.minimum * share, maximum=most))
+    return CutLimit(*shared)
 
 
 class Lakes:
@@ -208,6 +208,13 @@ class Lakes:
             miss = np.abs(area[0] + self.slope[n] * above - area).max() / (area.max() or 1)
             is_straight = len(points) == 2 and miss < _ROUNDING
             self.misfit[n] = 0 if is_straight else max(miss, _ROUNDING)
+
+    def areas(self, reservoirs: Array, volume: Array) -> Array:
+        """Of these reservoirs, as [each, run], from all the volumes [reservoir, run]."""
+        area = self.base[reservoirs, None] + self.slope[reservoirs, None] * volume[reservoirs]
+        for k in np.flatnonzero(self.misfit[reservoirs]).tolist():
+            area[k] = self.area(reservoirs[k], volume[reservoirs[k]])
+        return np.maximum(area, 0, out=area)
 
     def area(self, n: int, volume: Array) -> Array:
         """Beyond the table, its first and last stretch go on, but an area is never negative."""

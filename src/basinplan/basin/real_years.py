@@ -13,9 +13,12 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import leap_days
-from basinplan.basin.changes import rearranged
-from basinplan.basin.rows import Limit, Outlet, Storage, rows_in_force
+from basinplan.basin.changes import rearranged, with_sequences
+from basinplan.basin.inflow.distributions import Sequences
+from basinplan.basin.rows import Limit, Named, Outlet, Storage, rows_in_force
 from basinplan.basin.stages import Variants
+
+_LOSSES = ("evaporation", "evaporation_depth")
 
 
 class Places(NamedTuple):
@@ -121,10 +124,15 @@ def _moved_limits(limits: Sequence[Limit], sources: Array) -> Iterator[Limit]:
 
 def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
     """Whatever flows in that period grows with its days. Volumes, totals and ratios do not."""
-    network, last = basin.network, basin.periods
+    last, timing = basin.periods, None
+    if basin.figure_names:
+        is_volume = np.array([each.is_volume for each in basin.series], bool)
+        timing = basin.period_timing.stretched(np.r_[np.ones(last - 1), factor], is_volume)
 
     def grown(row: Any, *columns: str, **changes: Any) -> Any:
-        return replace(row, **{name: getattr(row, name) * factor for name in columns}, **changes)
+        return replace(
+            row, **{name: _grown(getattr(row, name), factor) for name in columns}, **changes
+        )
 
     def with_last_grown(rows: Sequence[Any], *columns: str, **changes: Any) -> tuple[Any, ...]:
         in_force = {n for key, n in rows_in_force(rows, last).items() if key[-1] == last}
@@ -138,12 +146,14 @@ def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
 
     own = {row.reservoir: row for row in basin.storage if row.period == last}
     storage = [row for row in basin.storage if row.period != last]
-    for n, name in enumerate(network.names):
-        losses = {"evaporation": network.evaporation, "evaporation_depth": network.depth}
-        cells: dict[str, Any] = {c: factor * float(each[n, -1]) for c, each in losses.items()}
-        storage.append(replace(own.get(name, Storage(name, last)), **cells))
-    return replace(
+    for reservoir in basin.reservoirs:
+        row = own.get(reservoir.name, Storage(reservoir.name, last))
+        usual = {name: getattr(reservoir, name) for name in _LOSSES if getattr(row, name) is None}
+        storage.append(grown(replace(row, **usual), *_LOSSES))
+    return with_sequences(
         basin,
+        Sequences.equally_likely(basin.distributions.mean[None]),
+        timing=timing,
         storage=tuple(storage),
         demands=with_last_grown(basin.demands, "demand", "minimum"),
         links=with_last_grown(basin.links, "capacity", "minimum", stretch=factor),
@@ -153,6 +163,11 @@ def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
         ),
         limits=tuple(_stretched_limits(basin, factor)),
     )
+
+
+def _grown(cell: float, factor: float) -> float:
+    """A formula reads the period's days for itself."""
+    return cell if isinstance(cell, Named) else cell * factor
 
 
 def _last_outlets(basin: Basin) -> list[Outlet]:
@@ -169,5 +184,5 @@ def _stretched_limits(basin: Basin, factor: float) -> Iterator[Limit]:
             continue
         if first < last:
             yield replace(row, period=(first, last - 1), so_far=(0.0, 0.0))
-        minimum, maximum = row.minimum * factor, row.maximum * factor
+        minimum, maximum = _grown(row.minimum, factor), _grown(row.maximum, factor)
         yield replace(row, period=(last, last), minimum=minimum, maximum=maximum, so_far=(0.0, 0.0))

@@ -2,12 +2,52 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from basinplan.errors import Place
+
+if TYPE_CHECKING:
+    from basinplan.basin.formulas.series import Series
+    from basinplan.basin.formulas.timing import Timing
+
+
+class Named(float):
+    """A cell that names a formula or a series. As a number it is NaN, which passes every check.
+
+    A `factor`, as on demand in a yield, multiplies the figure.
+    """
+
+    name: str
+    factor: float
+
+    def __new__(cls, name: str, factor: float = 1.0) -> Self:
+        cell = super().__new__(cls, math.nan)
+        cell.name, cell.factor = name, factor
+        return cell
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Named, (self.name, self.factor)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Named) and (self.name, self.factor) == (other.name, other.factor)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.factor))
+
+    def __repr__(self) -> str:
+        return f"Named({self.name!r}, {self.factor!r})"
+
+    def __str__(self) -> str:
+        return self.name if self.factor == 1 else f"{self.factor:g} × {self.name}"
+
+    def __mul__(self, factor: float) -> "Named":
+        return Named(self.name, self.factor * float(factor))
 
 
 @dataclass(frozen=True)
@@ -50,6 +90,7 @@ class Reservoir(Row):
     target_cost: float = 0.0
     evaporation_depth: float = 0.0
     hold_value: float = 0.0
+    priority: float | None = None  # of its target, and of its final volume in an assured promise
 
 
 @dataclass(frozen=True)
@@ -90,7 +131,7 @@ class Demand(Row):
 
 @dataclass(frozen=True)
 class Link(Row):
-    source: str
+    source: str  # blank for water from outside
     target: str = ""
     name: str = ""
     period: int | None = None
@@ -109,6 +150,7 @@ class Link(Row):
     tailwater: float | None = None  # metres
     energy_price: float = 0.0  # of a MWh
     power: float = math.inf  # MW
+    priority: float | None = None  # makes its minimum a request
     # Its period's days over the usual number, in a real year's last week. No file holds it.
     stretch: float = field(default=1.0, compare=False, kw_only=True)
 
@@ -182,11 +224,12 @@ class Percentage:
 @dataclass(frozen=True)
 class Stage(Row):
     stage: str
-    reservoir: str  # or several, joined by +
+    reservoir: str  # or several joined by +, or a formula or series
     period: int | None
     below: float | Percentage
     until: float | Percentage | None = None
     once_in: float | None = None
+    at_least: float = 1.0  # periods
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -195,7 +238,7 @@ class Stage(Row):
 
 @dataclass(frozen=True)
 class Restriction(Row):
-    stage: str
+    stage: str  # blank for always
     group: str
     period: int | None
     share: float
@@ -203,6 +246,14 @@ class Restriction(Row):
     @property
     def key(self) -> tuple[str, ...]:
         return self.stage, self.group
+
+
+@dataclass(frozen=True)
+class Formula(Row):
+    name: str
+    period: int | None
+    initial: float | None
+    text: str
 
 
 @dataclass(frozen=True)
@@ -221,12 +272,31 @@ class Description:
     stages: tuple[Stage, ...] = field(default=(), kw_only=True)
     restrictions: tuple[Restriction, ...] = field(default=(), kw_only=True)
     outlets: tuple[Outlet, ...] = field(default=(), kw_only=True)
+    formulas: tuple[Formula, ...] = field(default=(), kw_only=True)
+    series: tuple["Series", ...] = field(default=(), kw_only=True)
+    # In a basin that was made from another: where its periods fall, and what its formulas remember
+    # as it opens. No file holds them.
+    timing: "Timing | None" = field(default=None, kw_only=True, compare=False)
+    memory: tuple[float, ...] | None = field(default=None, kw_only=True)
     # (reservoir, period, volume) of water sent earlier, where that is known. No file holds it.
     in_transit: tuple[tuple[str, int, float], ...] | None = field(default=None, kw_only=True)
 
     @property
     def stage_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(row.stage for row in self.stages))
+
+    @cached_property
+    def figure_names(self) -> dict[str, None]:
+        """The names of its series and then of its formulas, as the keys."""
+        return dict.fromkeys([*(s.name for s in self.series), *(r.name for r in self.formulas)])
+
+    def is_figure(self, name: str) -> bool:
+        return name in self.figure_names
+
+    @property
+    def has_practices(self) -> bool:
+        """Whether it has stages or restrictions, which the rules follow and plans do not."""
+        return bool(self.stages or self.restrictions)
 
     @property
     def has_priorities(self) -> bool:
@@ -278,6 +348,7 @@ ROW_TYPES: dict[str, type[Any]] = {
     "stages": Stage,
     "restrictions": Restriction,
     "outlets": Outlet,
+    "formulas": Formula,
 }
 # The tables in which a row is for one period, or with none for all.
 BY_PERIOD = ("storage", "demands", "links", "shortfall", "stages", "restrictions", "outlets")
@@ -311,12 +382,17 @@ def all_names(rows: Iterable[Demand | Link]) -> set[str]:
     return set().union(*map(names_of, rows))
 
 
+def summed_reservoirs(cell: str, known: Collection[str]) -> list[str]:
+    """The names that a cell joins by +, unless the whole of it is one reservoir's name."""
+    return [cell] if cell in known else [name.strip() for name in cell.split("+")]
+
+
 def span_label(span: tuple[int, int]) -> str:
     return str(span[0]) if span[0] == span[1] else f"{span[0]}-{span[1]}"
 
 
 def link_label(source: str, target: str, name: str = "") -> str:
-    route = f"{source} to {target or 'outside'}"
+    route = f"{source or 'outside'} to {target or 'outside'}"
     return f"{route} ({name})" if name else route
 
 

@@ -10,9 +10,11 @@ PRICES_OPTIONAL_SINCE = 3
 # A "limit" may be unlimited, a "fraction" may be a percentage, a "reading" may be missing.
 # A "period" may be a range, which stands for a row in each; a "span" keeps its range whole.
 # A "level" is a volume, or a percentage of a capacity.
+# A "share" is a fraction that may be above 1. "names" may be several, joined by +.
 Kind = Literal[
-    "name", "choice", "number", "limit", "fraction", "reading", "level", "period", "span", "date"
-]
+    "name", "names", "formula", "choice", "period", "span", "date",
+    "number", "limit", "fraction", "share", "reading", "level",
+]  # fmt: skip
 # What a unit in the heading may be. A "flow" is a volume in a period, so it may be a rate.
 Measure = Literal[
     "", "volume", "flow", "price", "area", "depth", "time", "height", "power", "energy price"
@@ -34,6 +36,12 @@ class Field:
     measure: Measure = ""
     since: int = 1  # the format that brought it
     if_blank: str = ""  # what a blank means, where the default does not say
+    takes_formula: bool = False  # whether a cell may name a formula or a series
+
+    @property
+    def may_be_blank(self) -> bool:
+        """A required column may have blank cells, if those mean something."""
+        return not self.required or bool(self.if_blank)
 
 
 @dataclass(frozen=True)
@@ -117,6 +125,7 @@ RESERVOIRS = Table(
             "A fixed loss in each period.",
             0.0,
             param="evaporation",
+            takes_formula=True,
             measure="flow",
         ),
         Field(
@@ -150,6 +159,7 @@ RESERVOIRS = Table(
             "number",
             "A rule curve: the volume to stay above, at a cost if it is missed.",
             param="target",
+            takes_formula=True,
             measure="volume",
             since=2,
             if_blank="none",
@@ -170,6 +180,7 @@ RESERVOIRS = Table(
             "needs areas.csv.",
             0.0,
             param="evaporation_depth",
+            takes_formula=True,
             measure="depth",
             since=2,
         ),
@@ -182,6 +193,15 @@ RESERVOIRS = Table(
             param="storage_hold_value",
             measure="price",
             since=3,
+        ),
+        Field(
+            "priority",
+            "number",
+            "Makes the target a request, which the rules serve with the users of this priority. "
+            "In an assured promise, only earlier priorities may draw on the final volume.",
+            param="storage_priority",
+            since=4,
+            if_blank="none",
         ),
     ),
     "N",
@@ -197,6 +217,7 @@ STORAGE = Table(
             "number",
             "The most that it may hold, as for a flood-control curve.",
             param="storage_capacity",
+            takes_formula=True,
             measure="volume",
             if_blank="as usual",
         ),
@@ -205,6 +226,7 @@ STORAGE = Table(
             "number",
             "The least that it must hold at the end of the period.",
             param="storage_minimum",
+            takes_formula=True,
             measure="volume",
             if_blank="dead storage",
         ),
@@ -213,6 +235,7 @@ STORAGE = Table(
             "number",
             "The fixed loss in these periods.",
             param="storage_evaporation",
+            takes_formula=True,
             measure="flow",
             if_blank="as usual",
         ),
@@ -221,6 +244,7 @@ STORAGE = Table(
             "number",
             "The rule curve in these periods.",
             param="storage_target",
+            takes_formula=True,
             measure="volume",
             since=2,
             if_blank="as usual",
@@ -239,6 +263,7 @@ STORAGE = Table(
             "number",
             "The depth lost in these periods.",
             param="storage_evaporation_depth",
+            takes_formula=True,
             measure="depth",
             since=2,
             if_blank="as usual",
@@ -265,6 +290,7 @@ DEMANDS = Table(
             "What the user asks for in each period.",
             required=True,
             param="demand",
+            takes_formula=True,
             measure="flow",
         ),
         Field(
@@ -281,6 +307,7 @@ DEMANDS = Table(
             "The least that the user must get in each period.",
             0.0,
             param="release_minimum",
+            takes_formula=True,
             measure="flow",
         ),
         *_curve("release", PROFIT_SHAPES, "How profit grows with the amount."),
@@ -354,7 +381,14 @@ DEMANDS = Table(
 LINKS = Table(
     "links",
     (
-        Field("from", "name", "The reservoir or junction that the water leaves.", required=True),
+        Field(
+            "from",
+            "name",
+            "The reservoir or junction that the water leaves.",
+            "",
+            required=True,
+            if_blank="it comes from outside",
+        ),
         Field("to", "name", "Where it arrives.", "", if_blank="it leaves the basin"),
         Field(
             "name",
@@ -372,6 +406,7 @@ LINKS = Table(
             "The most that can be sent in each period.",
             math.inf,
             param="link_capacity",
+            takes_formula=True,
             measure="flow",
         ),
         Field(
@@ -380,6 +415,7 @@ LINKS = Table(
             "The least that must be sent in each period.",
             0.0,
             param="link_minimum",
+            takes_formula=True,
             measure="flow",
         ),
         Field(
@@ -469,6 +505,14 @@ LINKS = Table(
             param="link_power",
             measure="power",
             since=3,
+        ),
+        Field(
+            "priority",
+            "number",
+            "Makes the minimum a request, which the rules serve with the users of this priority.",
+            param="link_priority",
+            since=4,
+            if_blank="none",
         ),
     ),
     "LINKS",
@@ -610,6 +654,7 @@ LIMITS = Table(
             "The least that the sum may be.",
             0.0,
             param="limit_minimum",
+            takes_formula=True,
             measure="flow",
         ),
         Field(
@@ -618,6 +663,7 @@ LIMITS = Table(
             "The most that the sum may be.",
             math.inf,
             param="limit_maximum",
+            takes_formula=True,
             measure="flow",
         ),
         Field(
@@ -641,8 +687,9 @@ STAGES = Table(
         Field("stage", "name", "The name of the drought stage.", required=True),
         Field(
             "reservoir",
-            "name",
-            "The reservoir whose storage counts. Join several by + to add them up.",
+            "names",
+            "The reservoir whose storage counts. Join several by + to add them up. It may instead "
+            "be a formula or a series, and the levels are then plain numbers.",
             required=True,
         ),
         Field("period", "period", "The periods in which this level holds.", if_blank="all"),
@@ -670,6 +717,14 @@ STAGES = Table(
             param="stage_once_in",
             if_blank="none",
         ),
+        Field(
+            "at_least",
+            "number",
+            "Each time that the stage comes into force, it stays for at least this many periods.",
+            1.0,
+            param="stage_at_least",
+            since=4,
+        ),
     ),
     "DROUGHT_STAGES",
     "The storage below which each drought stage comes into force.",
@@ -679,22 +734,65 @@ STAGES = Table(
 RESTRICTIONS = Table(
     "restrictions",
     (
-        Field("stage", "name", "The drought stage.", required=True),
+        Field("stage", "name", "The drought stage.", "", if_blank="always in force"),
         Field("group", "name", "A group, or the name of a user or link.", required=True),
         Field("period", "period", "The periods in which the restriction holds.", if_blank="all"),
         Field(
             "share",
-            "fraction",
+            "share",
             "Multiplies a user's demand and minimum, or a link's minimum. Of several in force, "
-            "the lowest holds.",
+            "the lowest below 1 is multiplied by the highest above 1.",
             required=True,
             param="restriction_share",
+            takes_formula=True,
         ),
     ),
     "STAGE_RESTRICTIONS",
     "The share of a demand, or of a link's minimum, that holds while a stage is in force.",
     by_month="share",
     since=3,
+)
+FORMULAS = Table(
+    "formulas",
+    (
+        Field("name", "name", "The name by which cells and other formulas use it.", required=True),
+        Field(
+            "period",
+            "period",
+            "The periods in which this row is worked out. Where there is no row, the value stays.",
+            if_blank="all",
+        ),
+        Field(
+            "initial",
+            "number",
+            "Its value before it is first worked out. It must be given if it is read before then.",
+            param="formula_initial",
+            if_blank="0",
+        ),
+        Field("formula", "formula", "The formula.", required=True, param="formula_text"),
+    ),
+    "FORMULAS",
+    "Named figures, each worked out afresh as a period opens.",
+    since=4,
+)
+SERIES = Table(
+    "series",
+    (
+        Field("date", "date", "The first day of the reading.", required=True),
+        Field("series", "name", "Its name, with any unit in brackets.", required=True),
+        Field(
+            "value",
+            "reading",
+            "The reading.",
+            math.nan,
+            required=True,
+            param="series_value",
+            if_blank="no reading",
+        ),
+    ),
+    "SERIES",
+    "Dated figures that formulas and cells may name.",
+    since=4,
 )
 INFLOWS = Table(
     "inflows",
@@ -774,10 +872,10 @@ USER, LINK_INDEX = DEMANDS.fields[1], LINKS.fields[:3]
 
 NETWORK_TABLES = (
     *(RESERVOIRS, STORAGE, DEMANDS, LINKS, SHORTFALL),
-    *(CARRYOVER, AREAS, LIMITS, STAGES, RESTRICTIONS, OUTLETS),
+    *(CARRYOVER, AREAS, LIMITS, STAGES, RESTRICTIONS, OUTLETS, FORMULAS),
 )
 INFLOW_TABLES = (INFLOWS, HISTORY, SCENARIOS)
-TABLES = {table.name: table for table in NETWORK_TABLES + INFLOW_TABLES}
+TABLES = {table.name: table for table in (*NETWORK_TABLES, SERIES, *INFLOW_TABLES)}
 
 SETTINGS = (
     "format",
@@ -790,7 +888,6 @@ SETTINGS = (
     "overflow_penalty",
     "forecast_from",
 )
-REAL_DATES_SINCE = 4  # the format that first has dekads, and totals that cross the season's end
 FORECASTS_SINCE = 3  # the format that first allows scenarios beside a history
 # These say how the files are spelled. They are not part of the basin, so exports drop them.
 SPELLING = ("encoding", "decimal", "date_order")

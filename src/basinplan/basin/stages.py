@@ -1,6 +1,5 @@
 """When each drought stage comes into force. What a stage then does is in terms/drought.py."""
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from basinplan.basin.rows import (
     Percentage,
     Stage,
     rows_in_force,
+    summed_reservoirs,
 )
 
 _ROUNDING = 1e-10  # a lake that stands on its curve to this share of it is not below it
@@ -33,7 +33,8 @@ class Variants(NamedTuple):
 
 
 class DroughtStages:
-    """A control curve belongs to one stage and one sum of reservoirs. A stage may have several.
+    """A control curve belongs to one stage, and watches a sum of reservoirs or a figure. A stage
+    may have several.
 
     `below` and `until` are [curve, period], and NaN in a period for which a curve has no row.
     """
@@ -44,11 +45,22 @@ class DroughtStages:
         self.curves = tuple(dict.fromkeys(row.key for row in basin.stages))
         self.members = np.zeros((len(self.curves), len(network.names)))
         self._belongs = np.zeros((len(self.names), len(self.curves)), bool)
-        for number, (stage, reservoirs) in enumerate(self.curves):
-            summed = [network.index[name] for name in summed_reservoirs(reservoirs, network.index)]
-            self.members[number, summed] = 1
+        # The formula or series that each curve watches, or −1.
+        self.figure = np.array(
+            [network.formulas.index.get(name, -1) for _, name in self.curves], int
+        )
+        self._watchers = np.flatnonzero(self.figure >= 0)
+        longest = {
+            name: max(r.at_least for r in basin.stages if r.stage == name) for name in self.names
+        }
+        self.at_least = np.array(list(longest.values()), int)[:, None]
+        for number, (stage, watched) in enumerate(self.curves):
+            for name in (
+                summed_reservoirs(watched, network.index) if self.figure[number] < 0 else ()
+            ):
+                self.members[number, network.index[name]] = 1
             self._belongs[self.names.index(stage), number] = True
-        self.below, self.until = self._levels(basin.stages, self.members @ network.capacity)
+        self.below, self.until = self._levels(basin.stages, self.members @ network.usual_capacity)
         freeze(self)
 
     def __len__(self) -> int:
@@ -69,32 +81,38 @@ class DroughtStages:
         curves = (np.broadcast_to(each[..., None], shape) for each in (self.below, self.until))
         return Variants(factors, *curves)
 
-    def in_force(
-        self, t: int, volume: Array, before: Array | None, levels: tuple[Array, Array] | None = None
+    def ages(
+        self,
+        t: int,
+        volume: Array,
+        before: Array | None,
+        levels: tuple[Array, Array] | None = None,
+        figures: Array | None = None,
     ) -> Array:
-        """Which stages hold in the period with index t, as [stage, run].
+        """How many periods each stage has been in force with this one, as [stage, run].
+
+        It is 0 for one that is not in force, and stops counting at the stage's `at_least`.
 
         Args:
             t: The period, counted from 0.
             volume: The opening volumes, as [reservoir, run].
-            before: The stages that held in the period before, or None if none did.
+            before: The ages in the period before, or None if no stage held.
             levels: Each run's own `below` and `until` for this period, as [curve, run].
+            figures: Those of the formulas and series, as [figure, run].
         """
         level, until = levels or (self.below[:, t, None], self.until[:, t, None])
-        if before is not None:
-            level = np.where(self._belongs.T @ before, until, level)
-        return self._belongs @ (self.members @ volume < level * (1 - _ROUNDING))
-
-    def in_doubt(self, t: int, volume: Array) -> list[str]:
-        """The stages that hold at these volumes [reservoir, 1] only if they held before."""
-        held = self.in_force(t, volume, np.ones((len(self), 1), bool))
-        return [self.names[n] for n in np.flatnonzero(held & ~self.in_force(t, volume, None))]
+        watched = self.members @ volume
+        if len(self._watchers):
+            assert figures is not None
+            watched = watched + np.zeros(figures.shape[1])
+            watched[self._watchers] = figures[self.figure[self._watchers]]
+        if before is None:
+            before = np.zeros((len(self), 1), int)
+        level = np.where(self._belongs.T @ (before > 0), until, level)
+        holds = self._belongs @ (watched < level - _ROUNDING * np.abs(level))
+        must_stay = (before > 0) & (before < self.at_least)
+        return np.where(holds | must_stay, np.minimum(before + 1, self.at_least), 0)
 
 
 def as_volume(level: float | Percentage, capacity: float | Array) -> float | Array:
     return level.share * capacity if isinstance(level, Percentage) else level
-
-
-def summed_reservoirs(cell: str, known: Collection[str]) -> list[str]:
-    """The names that a cell joins by +, unless the whole of it is one reservoir's name."""
-    return [cell] if cell in known else [name.strip() for name in cell.split("+")]

@@ -25,6 +25,7 @@ def init(
     three_rivers       prices and a 40-year monthly record
     highland           travel time, evaporation, a licence and cuts
     cascade            hydropower with head, an outlet and a flow ratio
+    larchdale          formulas, requests and a desalination plant
     simple             the smallest: two reservoirs and three periods
     simple_cheap_risk  the same, where missing water is cheap to buy
     smooth             the same, with curved profits and costs, for Ipopt
@@ -46,6 +47,8 @@ def init(
 def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any]) -> None:
     """Report every fault in a basin's files or its model, and what is probably not meant."""
     from basinplan.basin.inflow.looking_ahead import stale_forecast
+    from basinplan.reporting.formula_text import formula_uses, uses_table
+    from basinplan.reporting.text import layout
 
     read = load(basin, options)
     refusals: list[Problem] = []
@@ -85,6 +88,9 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
     questions = answerable(read, basin)
     summary = {"status": "ok", "errors": [], "warnings": warnings, **counts}
     summary["can_answer"] = [each._asdict() for each in questions]
+    if read.figure_names:
+        summary["formulas"] = formula_uses(read)
+        text += "\n\n" + layout("Formulas and series", *uses_table(read), left=3)
     console.finish(f"{text}\n\n{answerable_text(read, questions)}", summary, as_json)
 
 

@@ -4,7 +4,15 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from basinplan.basin.schema import INFLOW_TABLES, INFLOWS, SETTINGS, STAGES, TABLES
+from basinplan.basin.schema import (
+    FORMULAS,
+    INFLOW_TABLES,
+    INFLOWS,
+    SERIES,
+    SETTINGS,
+    STAGES,
+    TABLES,
+)
 from basinplan.errors import Diagnostics, Place, bad_input, closest
 from basinplan.files.basin_settings import add_setting, read_spelling, read_toml
 from basinplan.files.source import Source, collecting
@@ -60,7 +68,10 @@ def _unread(
     absent = [
         name
         for name, table in TABLES.items()
-        if name not in source.sheets and not (has_inflow and table in INFLOW_TABLES)
+        if name not in source.sheets
+        and not (has_inflow and table in INFLOW_TABLES)
+        # A cell that names a missing formula or series is an error of its own.
+        and table not in (FORMULAS, SERIES)
     ]
     # A river's level is called its stage too, so a name such as stage_gauge is no near miss.
     by_word = [name for name in absent if TABLES[name].since < STAGES.since]

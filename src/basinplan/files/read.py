@@ -12,8 +12,16 @@ from basinplan import limits
 from basinplan.arrays import paused_collection
 from basinplan.basin.basin import Basin, interpret_inflow
 from basinplan.basin.inflow.table import InflowTable
-from basinplan.basin.rows import ROW_TYPES, Description, Settings
-from basinplan.basin.schema import HISTORY, INFLOW_TABLES, RESERVOIRS, SCENARIOS, TABLES
+from basinplan.basin.rows import ROW_TYPES, Description, Named, Settings
+from basinplan.basin.schema import (
+    FORMULAS,
+    HISTORY,
+    INFLOW_TABLES,
+    RESERVOIRS,
+    SCENARIOS,
+    SERIES,
+    TABLES,
+)
 from basinplan.basin.validation import check_rows
 from basinplan.basin.validation.common import unknown_reservoir
 from basinplan.basin.validation.settings import check_size
@@ -21,6 +29,7 @@ from basinplan.errors import Diagnostics, Place, bad_input
 from basinplan.files.basin_settings import read_settings, read_spelling
 from basinplan.files.dat_reader import join_dat, open_dat
 from basinplan.files.folder import SETTINGS_FILE, files_in, open_folder, open_workbook
+from basinplan.files.series import name_and_unit, read_series, warn_of_bare_formulas
 from basinplan.files.source import Source, collecting
 from basinplan.files.storage_rows import storage_rows
 from basinplan.files.tables.columns import TableReader
@@ -111,7 +120,9 @@ def _open(paths: list[Path], found: Diagnostics, declared: Collection[str]) -> S
 def read_tables(
     source: Source, settings: Settings | None, found: Diagnostics
 ) -> dict[str, TypedColumns]:
-    sheets = {name: sheet for name in TABLES if (sheet := source.sheets.get(name))}
+    # Other tables may name the formulas and series, so those are read first.
+    order = sorted(TABLES, key=lambda name: TABLES[name] not in (FORMULAS, SERIES))
+    sheets = {name: sheet for name in order if (sheet := source.sheets.get(name))}
     reader = TableReader(settings, read_spelling(source, found), found, sheets.values())
     reader.has_record = HISTORY.name in source.sheets
     tables: dict[str, TypedColumns] = {}
@@ -121,6 +132,11 @@ def read_tables(
                 tables[name] = columns
                 if name == "reservoirs":
                     reader.reservoirs = set(columns.values["reservoir"][0])
+                elif name == FORMULAS.name:
+                    reader.figures |= dict.fromkeys(filter(None, columns.values["name"][0]))
+                elif name == SERIES.name:
+                    headers = filter(None, columns.values["series"][0])
+                    reader.figures |= dict.fromkeys(name_and_unit(each)[0] for each in headers)
     return tables
 
 
@@ -138,6 +154,11 @@ def _assemble(source: Source, found: Diagnostics) -> Basin | None:
         for name, kind in ROW_TYPES.items()
     }
     rows["storage"] = storage_rows(rows["storage"], tables.get("storage"), tables.get("reservoirs"))
+    rows["series"] = ()
+    if settings and SERIES.name in tables:
+        rows["series"] = read_series(tables[SERIES.name], settings, found)
+    if rows["formulas"] or rows["series"]:
+        warn_of_bare_formulas(tables, rows["formulas"], rows["series"], found)
     names = tuple(dict.fromkeys(row.name for row in rows["reservoirs"]))
     given = {
         table.name: _inflow_table(table.name, tables[table.name], names, found)
@@ -161,6 +182,8 @@ def _assemble(source: Source, found: Diagnostics) -> Basin | None:
         check_size(description)
         unread = (source.sheets.keys() - tables.keys()) & ROW_TYPES.keys()
         unread |= {name for name in ROW_TYPES if name in tables and tables[name].unusable}
+        if SERIES.name in source.sheets and not rows["series"]:
+            unread.add(FORMULAS.name)
         check_rows(description, found, unread)
         # With rows of inflow unread, gaps and sums of probabilities would be false alarms.
         if inflow and _is_whole(inflow, tables):
@@ -179,7 +202,8 @@ def _check_surface_units(tables: dict[str, TypedColumns], found: Diagnostics) ->
     used = [
         (tables[name], column)
         for name, column in named.items()
-        if name in tables and (any(tables[name].values[column][0]) or column in tables[name].units)
+        if name in tables
+        and (any(map(_is_a_size, tables[name].values[column][0])) or column in tables[name].units)
     ]
     for columns, column in used:
         if column not in columns.units and any(other in each.units for each, other in used):
@@ -189,6 +213,10 @@ def _check_surface_units(tables: dict[str, TypedColumns], found: Diagnostics) ->
                 "this column has no unit, though other depths or areas have",
                 "Head them all like area (km2) and evaporation_depth (mm).",
             )
+
+
+def _is_a_size(cell: float | None) -> bool:
+    return bool(cell) and not isinstance(cell, Named)
 
 
 def _check_presence(source: Source, tables: dict[str, TypedColumns], found: Diagnostics) -> None:

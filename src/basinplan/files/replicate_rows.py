@@ -13,6 +13,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import day_number
 from basinplan.basin.schema import HISTORY
 from basinplan.errors import MOST_SHOWN, Diagnostics, Place, suggest
+from basinplan.files.series import name_and_unit
 from basinplan.files.tables.columns import check_name, check_titles
 from basinplan.files.tables.conversion import Conversion, conversion, dated
 from basinplan.files.tables.dates import read_dates
@@ -28,7 +29,7 @@ _WHOLE_NUMBER = re.compile(r"(\d{1,9})(?:[.,]0+)?")
 
 
 class Series(NamedTuple):
-    """One reservoir's rows in one replicate."""
+    """The rows of one reservoir in one replicate. The basin's series are numbered on from those."""
 
     when: Array  # the day, or the period counted on from the start of year 0
     inflow: Array
@@ -56,15 +57,16 @@ class ReplicateRows:
 
     @property
     def reservoirs(self) -> set[int]:
-        return {n for _, n in self._parts}
+        return {n for _, n in self._parts if n < len(self._basin.reservoirs)}
 
     def _read_header(self, piece: Piece) -> None:
-        """A column that is not one of the KEYS is a reservoir's."""
+        """A column that is not one of the KEYS is a reservoir's or a series'."""
         layout, network, found = piece.layout, self._basin.network, self._found
         place = Place(layout.file, layout.header_row)
         titles = [heading(header)[0] for header in layout.headers]
         is_long = "inflow" in titles and "reservoir" in titles
-        self._at: dict[str | int, int] = {}  # by key, or by the number of a reservoir
+        self._at: dict[str | int, int] = {}  # by key, or by the number of a reservoir or series
+        series = {each.name: n for n, each in enumerate(self._basin.series, len(network.names))}
         for at, (header, title) in enumerate(zip(layout.headers, titles, strict=True)):
             name, unit = reservoir_heading(header, network.index)
             key: str | int = title
@@ -72,9 +74,14 @@ class ReplicateRows:
                 unit = heading(header)[1] if title == "inflow" else ""
             elif not is_long and name in network.index:
                 key = network.index[name]
+            elif (own := name_and_unit(clean_name(header, guarded=True)))[0] in series:
+                key = series[own[0]]
+                unit = own[1] if self._basin.series[key - len(network.names)].is_volume else ""
             else:
                 message = "unknown column" if is_long else f"unknown reservoir {name!r}"
-                remedy = suggest(name, KEYS if is_long else [*network.names, *KEYS[:4]])
+                remedy = suggest(
+                    name, [*(KEYS if is_long else [*network.names, *KEYS[:4]]), *series]
+                )
                 found.error(place, header.strip()[:60], message, remedy)
                 continue
             if self._at.setdefault(key, at) != at:

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,6 +13,7 @@ from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import iso
+from basinplan.basin.formulas.series import SeriesByPeriod
 from basinplan.basin.inflow.dated_rows import row_lengths, row_spans, row_step
 from basinplan.basin.inflow.history import (
     SummedRecord,
@@ -93,7 +96,48 @@ class _Assembly:
         table = InflowTable(
             "history", reservoir, when, inflow, unused, unused, (), self.rows.file, rows
         )
-        return (self._dated if self.rows.is_dated else self._numbered)(name, table, series)
+        years = (self._dated if self.rows.is_dated else self._numbered)(name, table, series)
+        return self._with_series(years, number) if years and self.basin.series else years
+
+    def _with_series(self, years: Replicate, number: int) -> Replicate:
+        """Each is the table's own, or else the basin's by date, or else its mean."""
+        basin, calendar, by_period = self.basin, self.basin.calendar, self.basin.series_by_period
+        assert calendar and by_period
+        values, is_mean = (
+            by_period.means[None].repeat(len(years), axis=0),
+            np.ones(len(basin.series), bool),
+        )
+        if self.rows.is_dated:
+            values, is_mean = by_period.in_real_years(years)
+        for k, each in enumerate(basin.series):
+            if own := self._series_rows(number, k):
+                is_mean[k], given = False, self._volumes(own, len(self.names) + k)
+                if self.rows.is_dated:
+                    dated = replace(each, days=own.when, values=given)
+                    values[:, k] = SeriesByPeriod((dated,), calendar).in_real_years(years)[0][:, 0]
+                else:
+                    values[:, k] = given.reshape(len(years), -1)
+        if lacking := [each.name for each in compress(basin.series, is_mean)]:
+            message = (
+                f"{listing(lacking)} had to be taken as its mean, in all or some of these years"
+            )
+            self.found.note(self.rows.file, message, "Add a column for it.")
+        return replace(years, series=values)
+
+    def _series_rows(self, number: int, k: int) -> Series | None:
+        """A long table repeats a series in every reservoir's row."""
+        if not (own := self.rows.take(number, len(self.names) + k)):
+            return None
+        is_new = np.r_[True, np.diff(own.when) > 0]
+        for at in np.flatnonzero(~is_new[1:] & (np.diff(own.inflow) != 0))[:1]:
+            message = f"row {own.rows[at]} gives another value for the same period"
+            self.found.error(
+                Place(self.rows.file, int(own.rows[at + 1])),
+                self.basin.series[k].name,
+                message,
+                "Give one.",
+            )
+        return Series(*(each[is_new] for each in own))
 
     def _volumes(self, series: Series, n: int) -> Array:
         if not (unit := self.rows.units.get(n)):

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from basinplan.basin.basin import Basin
+from basinplan.basin.calendar import iso
 from basinplan.basin.inflow.table import InflowTable
-from basinplan.basin.rows import Percentage, span_label
-from basinplan.basin.schema import NETWORK_TABLES, SETTINGS, TABLES, Field, Table
+from basinplan.basin.rows import Named, Percentage, span_label
+from basinplan.basin.schema import NETWORK_TABLES, SERIES, SETTINGS, TABLES, Field, Table
 from basinplan.errors import bad_input
 from basinplan.files.dat_reader import NAME_PARAM
 from basinplan.files.folder import SETTINGS_FILE, SETTINGS_SHEET, SHEET_NAMES
@@ -46,6 +47,11 @@ def basin_files(basin: Basin, path: Path) -> dict[Path, bytes | None]:
     if basin.in_transit is not None:
         message = "this basin starts with water in transit, which no file can hold"
         raise bad_input(message, "Write the basin of the whole season.", path)
+    if basin.timing is not None or basin.memory is not None:
+        message = (
+            "this basin was made from another, and no file can hold what its formulas keep of that"
+        )
+        raise bad_input(message, "Write the basin that it was made from.", path)
     contents: dict[Path, bytes | None]
     if ending == ".dat":
         contents = {path: dat_text(basin).encode()}
@@ -89,9 +95,29 @@ def table_rows(basin: Basin) -> dict[Table, Rows]:
         for table in NETWORK_TABLES
         if getattr(basin, table.name)
     }
+    if basin.series:
+        tables[SERIES] = _series_rows(basin)
     for inflow in filter(None, (basin.inflow, basin.forecast_table)):
         tables[TABLES[inflow.kind]] = _inflow_rows(inflow, basin.network.names)
     return tables
+
+
+def _series_rows(basin: Basin) -> Rows:
+    rows = []
+    for each in basin.series:
+        name = f"{each.name} ({basin.settings.volume_unit})" if each.is_volume else each.name
+        rows += [
+            [day, name, value]
+            for day, value in zip(iso(each.days), each.values.tolist(), strict=True)
+        ]
+    return rows
+
+
+def _series_side_by_side(rows: Rows) -> Rows:
+    names, days = (list(dict.fromkeys(row[at] for row in rows)) for at in (1, 0))
+    values = {(day, name): value for day, name, value in rows}
+    body = [[day, *(values.get((day, name)) for name in names)] for day in sorted(days)]
+    return [["date", *names], *body]
 
 
 def _inflow_rows(inflow: InflowTable, names: Sequence[str]) -> Rows:
@@ -113,7 +139,10 @@ def _written(cell: Any, column: Field) -> Any:
         return None
     if column.kind == "span":
         return span_label(cell)
-    return str(cell) if isinstance(cell, Percentage) else cell
+    if isinstance(cell, Named) and cell.factor != 1:
+        remedy = "Put the factor into the formula."
+        raise bad_input(f"a cell cannot hold {cell}, but only a name", remedy)
+    return str(cell) if isinstance(cell, Percentage | Named) else cell
 
 
 def _used(table: Table, rows: Rows) -> list[int]:
@@ -125,6 +154,8 @@ def _used(table: Table, rows: Rows) -> list[int]:
 
 
 def with_header(table: Table, rows: Rows) -> Rows:
+    if table is SERIES:
+        return _series_side_by_side(rows)
     used = _used(table, rows)
     return [[row[n] for n in used] for row in (table.columns, *rows)]
 

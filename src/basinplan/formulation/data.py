@@ -1,6 +1,6 @@
 """A Basin as the sets and parameters of the models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -13,7 +13,9 @@ from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.network import Entries, Network
 from basinplan.errors import InfeasibleError
 from basinplan.formulation import dam_data
+from basinplan.formulation.figures import cap_keys, figured, sequence_limits
 from basinplan.formulation.kinds import ModelKind
+from basinplan.formulation.share_data import share_data
 
 Data = dict[str, Any]
 _TOO_LARGE = "Use fewer points (--points), sequences (--sequences) or periods."
@@ -38,6 +40,11 @@ class ModelInput:
     def __deepcopy__(self, memo: Any) -> "ModelInput":
         return self
 
+    def figured(self) -> "ModelInput":
+        """With numbers for its formulas, if its basin has none yet."""
+        basin = figured(self.basin)
+        return self if basin is self.basin else replace(self, basin=basin)
+
 
 def model_data(model_input: ModelInput, kind: ModelKind) -> Data:
     network = model_input.basin.network
@@ -48,11 +55,13 @@ def model_data(model_input: ModelInput, kind: ModelKind) -> Data:
         model_input.basin, kind.volumes_by_sequence or bool(model_input.may_buy)
     )
     if kind.volumes_by_sequence:
+        own = sequence_limits(model_input.basin, model_input.sequences, kind)
+        data["sequence_limits"] = {None: own}
         return data | _sequence_data(model_input) | _delivery_data(network)
     penalty = None if model_input.may_buy else model_input.basin.settings.overflow_penalty
     data["overflow_penalty"] = {None: penalty}
     if kind.finds_shares:
-        data |= _share_data(network)
+        data |= share_data(network)
     if kind.chooses_inflow:
         return data | _risk_data(model_input)
     return data | {"predicted_inflow": _by_cell(network, model_input.distributions.mean)}
@@ -61,17 +70,6 @@ def model_data(model_input: ModelInput, kind: ModelKind) -> Data:
 def _sparse(network: Network, values: Array) -> dict[Any, Any]:
     cells = np.argwhere(values).tolist()
     return {(network.names[n], t + 1): float(values[n, t]) for n, t in cells}
-
-
-def _share_data(network: Network) -> Data:
-    users = network.releases
-    priority = np.array([row.priority for row in users.rows], int)
-    order = np.unique(priority).tolist()
-    return {
-        "PRIORITIES": {None: order},
-        "user_priority": _by_key(users.keys, priority),
-        "priority_demand": {p: float(users.maximum[priority == p].sum()) for p in order},
-    }
 
 
 def _delivery_data(network: Network) -> Data:
@@ -88,12 +86,7 @@ def _physics_data(basin: Basin) -> Data:
     users, arcs, ramps = network.releases.keys, network.transfers.keys, network.ramps
     delayed = np.flatnonzero((network.delay > 0) & (network.target >= 0))
     returns, ramped = network.returns, [arcs[n] for n in ramps.entry]
-    row = {id(limit): number for number, limit in enumerate(basin.limits, 1)}
-    caps = {
-        (c.limit.group, c.first, c.last, row[id(c.limit)]): c
-        for c in network.caps
-        if not c.limit.per
-    }
+    caps = {key: c for key, c in zip(cap_keys(basin), network.caps, strict=True) if not c.limit.per}
     # A group with no member in a period uses nothing, which only a minimum forbids.
     for (group, first, _, _), cap in list(caps.items()):
         if not len(cap.releases) + len(cap.flows) and cap.minimum > 0:
@@ -130,7 +123,7 @@ def _physics_data(basin: Basin) -> Data:
 
 def _storage_value_data(network: Network) -> Data:
     names, curves = network.names, network.carryover
-    costs = _sparse(network, network.target_cost * (network.rule_curve > 0))
+    costs = _sparse(network, network.target_cost * network.has_rule_curve)
     tiers = {
         (names[n], j + 1): (float(curves.width[n, j]), float(curves.price[n, j]))
         for n, j in np.argwhere(curves.width).tolist()
@@ -141,7 +134,9 @@ def _storage_value_data(network: Network) -> Data:
         },
         "TARGETS": {None: list(costs)},
         "target_cost": costs,
-        "target_volume": _sparse(network, network.rule_curve * (network.target_cost > 0)),
+        "target_volume": {
+            (n, t): float(network.rule_curve[network.index[n], t - 1]) for n, t in costs
+        },
         "CARRIED": {None: [names[n] for n in np.flatnonzero(curves.given)]},
         "CARRYOVER_TIERS": {None: list(tiers)},
         "carryover_tier": tiers,

@@ -4,25 +4,22 @@ import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from pyomo.core import AbstractModel, Param, Set
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority
-from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.inflow.looking_ahead import looking_ahead
 from basinplan.basin.terms.term import Target
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_files
 from basinplan.formulation.blocks.shared import ours
 from basinplan.formulation.data import ModelInput, model_data
+from basinplan.formulation.figures import planning_sequences
 from basinplan.formulation.instance import BasinInstance
 from basinplan.formulation.instance_transforms import allow_purchases, forbid
 from basinplan.formulation.kinds import KINDS
 from basinplan.formulation.own_data import with_own_data, with_python_data
 
-SEQUENCES = 200
-_PLANNING_STREAM = 1  # simulation draws from stream 0, so no plan is judged on its own sample
 _ONLY_IN_BASINS = ("format", "basin_name")  # how a .dat that basinplan has written begins
 
 
@@ -77,6 +74,7 @@ class BasinModel(AbstractModel):
                 "may follow as data=, for your own sets and parameters. The model in "
                 "models/paper.py takes all its data that way.",
             )
+        source = source.figured()
         if self.kind.finds_shares:
             source = replace(source, basin=by_priority(source.basin))
         elif source.needs_prices:
@@ -120,7 +118,7 @@ class BasinModel(AbstractModel):
     def require_blocks(self, basin: Basin) -> None:
         """A model without the block for something that the basin has would ignore it."""
         network = basin.network
-        has_terms = network.terms.on(Target.LOSS) or network.terms.on(Target.CAPACITY)
+        has_terms = network.terms.has_losses or network.terms.on(Target.CAPACITY)
         has_physics = has_terms or network.has_memory or network.caps or network.in_transit.any()
         needs = {
             "add_physics": has_physics or len(network.same_share) or len(network.returns.entry),
@@ -135,12 +133,6 @@ class BasinModel(AbstractModel):
                 f"the basin needs {' and '.join(absent)}, which this {self.method} model lacks",
                 f"Copy those lines and the objective from basinplan's models/{self.method}.py.",
             )
-
-
-def planning_sequences(basin: Basin, count: int = SEQUENCES, seed: int = 0) -> Sequences:
-    """The basin's own sequences, or else a seeded sample of its distributions."""
-    random = np.random.default_rng([seed, _PLANNING_STREAM])
-    return basin.sequences or basin.distributions.sample(count, random)
 
 
 def cvar_of(instance: Any) -> tuple[float, float]:

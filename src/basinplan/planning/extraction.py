@@ -14,6 +14,7 @@ from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.scales import NEGLIGIBLE
 from basinplan.errors import InputError, SolverError, amount, listing
 from basinplan.formulation.blocks.shared import ours
+from basinplan.formulation.figures import own_figures
 from basinplan.formulation.model import cvar_of
 from basinplan.planning.edits.columns import Role
 from basinplan.planning.edits.description import CHANGED, Edits
@@ -66,8 +67,10 @@ class Extraction:
         self.compiled, self.optimum, self.benders = compiled, optimum, benders
         self.instance, self.model_input = compiled.instance, compiled.instance.model_input
         self.whole = self.model_input.basin.network
+        self.skip = self.whole.periods - (rest or self.model_input.basin).periods
         self.basin: Basin = rest or self.model_input.basin
-        self.skip = self.whole.periods - self.basin.periods
+        if figures := self.model_input.basin.figures:  # the plan is held to the program's own
+            self.basin = self.basin.with_figures(figures.from_period(self.skip))
         self.sequences: Sequences | None = (
             benders.sequences if benders else self.model_input.sequences
         )
@@ -96,7 +99,7 @@ class Extraction:
         elif self.adapts:
             notes += bound_notes(basin, "the adaptive objective")
         else:
-            if self.sequences:
+            if self.sequences and shown.figures is None:
                 shown = trace_of(schedule, Physics(basin, as_planned=True), claim.trace.inflow.T)
             warnings += plan_warnings(schedule, shown, self.share, value)
         means = {"inflow": shown.inflow, "volume": shown.volume, "spill": shown.spill}
@@ -241,10 +244,15 @@ class Extraction:
         counted_on = inflow[:, :, 0].T if is_one_inflow else None
         users, links = remaining_entries(self.model_input.basin, self.skip)
         trace = trace or self._trace(inflow, by_path)
-        return (
-            Schedule(self.basin, release[users], mean_flow[links], counted_on),
-            Claim(release[users], delivered[users], flow[links], trace),
-        )
+        claim = Claim(release[users], delivered[users], flow[links], trace)
+        if own := own_figures(self.model_input.basin, self.sequences):
+            own = own.from_period(self.skip)
+            claim = claim._replace(
+                trace=replace(trace, figures=own.values),
+                figured_on=own.opening,
+                shares_flows=not self.kind.flows_by_sequence,
+            )
+        return Schedule(self.basin, release[users], mean_flow[links], counted_on), claim
 
     def _cells(self, name: str, first: int) -> tuple[Array, Array]:
         """The reservoir and period of a variable's first entries, indexed (..., n, t, j)."""

@@ -14,8 +14,9 @@ from basinplan.basin.inflow.looking_ahead import looking_ahead
 from basinplan.basin.reliability import read_reliability
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, Paths, as_basin
+from basinplan.formulation.figures import SEQUENCES
 from basinplan.formulation.kinds import ASSURED, DETERMINISTIC, KINDS, ModelKind
-from basinplan.formulation.model import SEQUENCES, check_cvar
+from basinplan.formulation.model import check_cvar
 from basinplan.planning.edits.model_file import ModelFile, shipped_models
 from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings

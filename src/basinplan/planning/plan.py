@@ -24,6 +24,7 @@ from basinplan.planning.plan_parts import (
     Orders,
 )
 from basinplan.planning.plan_warnings import why_not_a_bound
+from basinplan.simulation.conditions import conditions, stages_in_doubt
 from basinplan.simulation.energy import Energy, Generation, in_mwh
 from basinplan.simulation.outcome import Outcome
 from basinplan.simulation.remaining import remaining_entries
@@ -218,12 +219,38 @@ class Plan(Displayed):
     @property
     def stages_in_force(self) -> dict[str, bool]:
         """Whether each drought stage holds in its first period. Empty if that is not known."""
-        stages = self.whole_basin.drought_stages
-        start = self.start or State.opening(self.whole_basin.network)
-        if start.stages is None and stages.in_doubt(start.period, start.volume):
-            return {}
-        holds = stages.in_force(start.period, start.volume, start.stages)[:, 0]
-        return dict(zip(stages.names, holds.tolist(), strict=True))
+        names, ages = self.whole_basin.drought_stages.names, self._stage_ages()
+        return {name: age > 0 for name, age in zip(names, ages, strict=False)}
+
+    def _stage_ages(self) -> list[int]:
+        basin = self.whole_basin
+        start = self.start or State.opening(basin.network)
+        if start.stages is None and stages_in_doubt(basin, start):
+            return []
+        ages = conditions(basin, start, self._first_inflow()).ages
+        assert ages is not None
+        return ages[:, 0].tolist()
+
+    def _first_inflow(self) -> Array:
+        """[reservoir, 1]: the real one, in orders that knew it."""
+        if self.this_period and self.this_period["inflow_known"]:
+            return self.paths["inflow"][:, :1]
+        return self.basin.distributions.mean[:, :1]
+
+    def _remembered(self) -> dict[str, Any]:
+        """What a later month needs of the state in which the plan starts."""
+        basin, start, kept = self.whole_basin, self.start, dict[str, Any]()
+        if (basin.drought_stages.at_least > 1).any():
+            kept["stage_ages"] = dict(
+                zip(basin.drought_stages.names, self._stage_ages(), strict=False)
+            )
+        if start and start.memory is not None:
+            kept["formula_memory"] = basin.network.formulas.labelled(start.memory[:, 0])
+        if basin.formulas and self.this_period and self.this_period["inflow_known"]:
+            kept["known_inflow"] = dict(
+                zip(basin.network.names, self._first_inflow()[:, 0].tolist(), strict=True)
+            )
+        return kept
 
     def with_input_notes(self) -> "Plan":
         """With the warnings from reading its basin, and the notes on which inflow it used."""
@@ -253,7 +280,11 @@ class Plan(Displayed):
         """The three tables as plain lists, by column."""
         network, season = self.whole_basin.network, self.whole_season()
         first = 1 if self.holds_past else self.first_period
-        releases = {"release": season.promise, "demand": network.releases.maximum}
+        demand = network.releases.maximum.copy()  # a formula's is the mean that was counted on
+        demand[network.releases.period >= self.first_period - 1] = (
+            self.basin.network.releases.maximum
+        )
+        releases = {"release": season.promise, "demand": demand}
         if self.delivered is not None:
             releases["delivered"] = season.delivered
         cells = list(product(network.names, range(self.first_period, network.periods + 1)))
@@ -298,6 +329,7 @@ class Plan(Displayed):
             "notes": list(self.notes),
             **self.whole_basin.inflow_used.fields(),
             "stages_in_force": self.stages_in_force,
+            **self._remembered(),
             "energy": self.energy,
             "assured": self.assured,
             "operated": self.operated,

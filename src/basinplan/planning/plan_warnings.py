@@ -34,6 +34,7 @@ def basin_warnings(basin: Basin, kind: ModelKind, adapts: bool) -> Iterator[str]
         )
     ignored = {
         "the drought stages": bool(basin.stages),
+        "the restrictions": bool(basin.restrictions and not basin.stages),
         "priorities": basin.has_priorities,
         "hold_value": any(row.hold_value for row in basin.reservoirs),
     }
@@ -41,6 +42,8 @@ def basin_warnings(basin: Basin, kind: ModelKind, adapts: bool) -> Iterator[str]
         has_sources = any(row.only_in for row in basin.links)
         closed = ", and keeps a link with only_in closed" if has_sources else ""
         yield f"An optimised plan ignores {' and '.join(names)}{closed}. The rules do not."
+    if reason := why_an_estimate(basin):
+        yield f"The objective is an estimate, as {reason}. Simulation uses the real values."
     uncertain = (known.greatest > known.least).any(axis=1)
     lost = network.is_junction & uncertain & ~network.passes_on
     if lost.any() and not adapts:
@@ -53,12 +56,41 @@ def basin_warnings(basin: Basin, kind: ModelKind, adapts: bool) -> Iterator[str]
         yield from area_notes(basin)
 
 
+def _named_in_cells(basin: Basin) -> list[str]:
+    return sorted(
+        {cell.name for cells in basin.network.named.values() for cell in cells.named.values()}
+    )
+
+
+def _cells_that_read_state(basin: Basin) -> list[str]:
+    return [name for name in _named_in_cells(basin) if basin.network.formulas.read_state({name})]
+
+
+def why_an_estimate(basin: Basin) -> str:
+    """Why a program's numbers for the basin's formulas may not come true, if they may not."""
+    network, figures = basin.network, basin.figures
+    if of_state := _cells_that_read_state(basin):
+        return f"it takes {listing(of_state)} from a run of the rules, not of this plan"
+    varying = [
+        name
+        for name in _named_in_cells(basin)
+        if figures and np.ptp(figures.values[:, network.formulas.index[name]], axis=1).any()
+    ]
+    return (
+        f"{listing(varying)} will vary with the season, and the plan counts on a mean"
+        if varying
+        else ""
+    )
+
+
 def why_not_a_bound(basin: Basin) -> str:
     """Why operation may have more water than a program with foresight counts on, if it may."""
     network = basin.network
     if len(spilling := np.flatnonzero((network.spill_to >= 0) & ~network.is_junction)):
         names = listing(network.names[n] for n in spilling)
         return f"it does not count on the overflow from {names}, which reaches its spill_to"
+    if _cells_that_read_state(basin):
+        return "it takes the formulas' values from a run of the rules"
     if network.turbines.price.any():
         return "head makes the problem non-convex, and it is only a local optimum"
     if len(bent := _bent_lakes(basin)):

@@ -9,6 +9,7 @@ from basinplan.arrays import paused_collection
 from basinplan.basin.basin import Basin
 from basinplan.errors import InfeasibleError
 from basinplan.formulation.data import ModelInput
+from basinplan.formulation.figures import figured
 from basinplan.formulation.kinds import ModelKind
 from basinplan.planning.compiling import compile_model
 from basinplan.planning.edits.held_orders import Held, hold_orders
@@ -56,6 +57,11 @@ def make_plan(
     file, settings = method.model_file(options), options.settings_for(basin)
     rest = remaining(basin, start) if start else basin
     first = start.period if start and sees_whole_season(file) else 0
+    is_whole, rest = rest is basin, figured(rest, options.sequences, options.seed)
+    if is_whole:
+        basin = rest
+    elif first:
+        basin = figured(basin, options.sequences, options.seed, start)
 
     def build() -> BuiltProgram:
         if first or held:

@@ -16,6 +16,7 @@ from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.terms.term import Target
 from basinplan.errors import InputError
 from basinplan.formulation.data import ModelInput, risk_segments
+from basinplan.formulation.figures import sequence_limits
 from basinplan.formulation.kinds import ModelKind
 from basinplan.planning.benders.master import Benders
 from basinplan.planning.compiling import compile_model
@@ -42,8 +43,9 @@ class BuiltProgram(NamedTuple):
 
     @property
     def is_reusable(self) -> bool:
-        """Whether other data only move its rows. A user's rules might make anything of them."""
-        return self.edits is None
+        """Whether other data only move its rows. A user's rules might make anything of them,
+        and so might a formula."""
+        return self.edits is None and not self.compiled.instance.basin.network.named
 
     def can_reopen(self, basin: Basin) -> bool:
         """Whether it can serve for a season that opens as this basin does."""
@@ -51,19 +53,30 @@ class BuiltProgram(NamedTuple):
 
 
 def whole_program(file: ModelFile, model_input: ModelInput) -> BuiltProgram:
+    model_input = model_input.figured()
     if not file.is_stock:
         edits = edits_of(file, model_input)
         return BuiltProgram(edits.compiled, edits)
-    if file.kind.volumes_by_sequence and len(model_input.sequences or ()) > 1:
+    if (
+        file.kind.volumes_by_sequence
+        and len(model_input.sequences or ()) > 1
+        and _are_alike(model_input, file.kind)
+    ):
         one = compile_model(file.instance(on_one_sequence(model_input)))
         if not one.program.opaque:  # such terms go to a solver as Pyomo's own expressions
             return BuiltProgram(for_each_sequence(one, model_input))
     return BuiltProgram(compile_model(file.instance(model_input)))
 
 
+def _are_alike(model_input: ModelInput, kind: ModelKind) -> bool:
+    """Whether its sequences differ only in their inflow and their probability."""
+    return not sequence_limits(model_input.basin, model_input.sequences, kind)
+
+
 def quickest_program(
     file: ModelFile, model_input: ModelInput, settings: SolverSettings
 ) -> BuiltProgram:
+    model_input = model_input.figured()
     return (
         _with_risk_curves(file, model_input)
         or benders_program(file, model_input, settings)
@@ -95,7 +108,11 @@ def benders_program(
     file: ModelFile, model_input: ModelInput, settings: SolverSettings
 ) -> BuiltProgram | None:
     """The mean sequence stands for all, and Benders decomposition brings in the rest."""
-    if not _suits_benders(model_input, file.kind, settings.family):
+    model_input = model_input.figured()
+    if not (
+        _suits_benders(model_input, file.kind, settings.family)
+        and _are_alike(model_input, file.kind)
+    ):
         return None
     sequences = model_input.sequences
     assert sequences

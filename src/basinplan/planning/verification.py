@@ -3,13 +3,15 @@
 It has no help from Pyomo, the solver or the simulator, and states the water balance afresh.
 """
 
+from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.inflow.distributions import Distributions
-from basinplan.basin.network import Entries, Network
+from basinplan.basin.network import Network
+from basinplan.basin.real_limits import Range, RealLimits
 from basinplan.basin.terms.term import Readings, Target
 from basinplan.simulation.trace import Trace
 
@@ -25,6 +27,9 @@ class Claim(NamedTuple):
     opening: Array | None = None
     in_transit: Array | None = None
     used_before: Array | None = None  # as a State has it
+    # In a program, the trace has each sequence's own figures, which came of these opening volumes.
+    figured_on: Array | None = None  # [period, reservoir, run]
+    shares_flows: bool = False  # if so, they keep to the mean of those figures, as a promise does
 
 
 def largest_violation(
@@ -51,7 +56,9 @@ def violations(
     `known` gives the range of an inflow that is counted on. Unless `is_capped`, reservoirs hold any
     volume and never spill. `as_planned` takes a program's view of overflow and of lakes' areas.
     """
-    misses = _order_misses(network, claim) | _water_misses(network, claim, is_capped, as_planned)
+    misses = _order_misses(network, claim, as_planned) | _water_misses(
+        network, claim, is_capped, as_planned
+    )
     if as_planned:
         misses["one share for all periods"] = network.uneven_shares(claim.promise)
     if known is not None:
@@ -60,18 +67,37 @@ def violations(
     return {name: _largest(miss) for name, miss in misses.items()}
 
 
-def _order_misses(network: Network, claim: Claim) -> dict[str, Array]:
+def _order_misses(network: Network, claim: Claim, as_planned: bool) -> dict[str, Array]:
     promised, delivered, flow = claim.promise[:, None], claim.delivered, claim.flow
+    real = RealLimits(network, None if claim.shares_flows else claim.trace.figures)
+    users = (RealLimits(network, None) if as_planned else real).users(_all(network.releases))
+    if not as_planned:  # nobody is owed more than they really ask for
+        is_named = network.is_named(Target.DEMAND, Target.USER_MINIMUM)[:, None]
+        promised = np.where(is_named, np.clip(promised, *users), promised)
+    groups = real.groups(_all(network.caps))
     return {
-        "a release limit": np.c_[
-            _outside(promised, network.releases), _outside(delivered, network.releases)
-        ],
+        "a release limit": np.c_[_outside(promised, users), _outside(delivered, users)],
         "a promise that may not be cut": (promised - delivered)[~network.may_cut],
         "a promise that may not be raised": (delivered - promised)[~network.may_top_up],
-        "a link limit": _outside(flow, network.transfers),
+        "a link limit": _outside(flow, real.planned_links(_all(network.transfers))),
         "a ramp": np.abs(network.ramps.changes(flow)) - network.ramps.most[:, None],
-        "a group limit": np.array([cap.miss(delivered, flow) for cap in network.caps]),
+        "a group limit": np.array(
+            [
+                _largest(cap._replace(minimum=least, maximum=most).miss(delivered, flow))
+                for cap, least, most in zip(network.caps, *groups, strict=True)
+            ]
+        ),
     }
+
+
+def _all(entries: Sized) -> Array:
+    return np.arange(len(entries))
+
+
+def _storage_limits(network: Network, trace: Trace) -> Range:
+    """Each side as [period, reservoir, run]."""
+    sides = RealLimits(network, trace.figures).storage(np.arange(network.capacity.size))
+    return Range(*(each.reshape(*network.shape, -1).transpose(1, 0, 2) for each in sides))
 
 
 def _balance(network: Network, claim: Claim, as_planned: bool) -> tuple[Array, Array, Array]:
@@ -87,8 +113,11 @@ def _balance(network: Network, claim: Claim, as_planned: bool) -> tuple[Array, A
     end = before + trace.bought - outflow + arrival + trace.inflow - trace.spill
     for n in np.flatnonzero(network.passes_on if as_planned else network.spill_to >= 0):
         end[:, network.spill_to[n]] += trace.spill[:, n]
-    for t in range(network.periods) if network.terms.on(Target.LOSS) else ():
+    for t in range(network.periods) if network.terms.has_losses else ():
         end[t] -= network.terms.loss(t, before[t], as_planned)
+        if trace.figures is not None:
+            volume = (before if claim.figured_on is None else claim.figured_on)[t]
+            end[t] -= network.terms.loss_by_formulas(network.cells_in(t), volume, trace.figures[t])
     return before, outflow, end
 
 
@@ -97,11 +126,12 @@ def _water_misses(
 ) -> dict[str, Array]:
     trace = claim.trace
     before, outflow, end = _balance(network, claim, as_planned)
-    above = trace.volume - network.capacity.T[:, :, None]
+    least, most = _storage_limits(network, trace)
+    above = trace.volume - most
     overdrawn = outflow + network.dead[:, None] - before - trace.bought
     return {
         "the water balance": np.abs(end - trace.volume),
-        "a minimum volume": network.lower.T[:, :, None] - trace.volume,
+        "a minimum volume": least - trace.volume,
         "a capacity": np.where(is_capped | network.passes_on[:, None], above, np.abs(trace.spill)),
         "the sign of a spill or purchase": -np.minimum(
             np.minimum(trace.spill, trace.bought), trace.top_up
@@ -121,16 +151,24 @@ def _beyond_outlets(network: Network, flow: Array, before: Array) -> Array:
     return np.concatenate(misses)
 
 
-def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> tuple[float, str]:
+def largest_rule_violation(
+    network: Network, claim: Claim, demand: Array, capacity: Array
+) -> tuple[float, str]:
     """The size and name of the worst miss in a run that buys nothing, so that minimums may give.
 
-    `capacity` is that of each link entry while its drought stage, if it needs one, is in force.
+    `demand` and `capacity` are the most that any stages could allow each [entry, run].
     """
     trace, dead = claim.trace, network.dead[:, None]
     before, outflow, end = _balance(network, claim, as_planned=False)
-    room = network.capacity.T[:, :, None] - trace.volume
-    firm = [cap for cap in network.caps if not cap.limit.per]  # a ratio may give, as a minimum may
-    used = [cap.used(claim.delivered, claim.flow) - cap.limit.maximum for cap in firm]
+    room, real = (
+        _storage_limits(network, trace).most - trace.volume,
+        RealLimits(network, trace.figures),
+    )
+    used = [
+        cap.used(claim.delivered, claim.flow) - (most if cap.share == 1 else cap.limit.maximum)
+        for cap, most in zip(network.caps, real.groups(_all(network.caps)).most, strict=True)
+        if not cap.limit.per  # a ratio may give, as a minimum may
+    ]
     if claim.used_before is not None:
         for (cap, _), (last_season, _) in zip(network.cut_limits, claim.used_before, strict=True):
             if not cap.limit.per:
@@ -144,10 +182,8 @@ def largest_rule_violation(network: Network, claim: Claim, capacity: Array) -> t
         "the sign of a spill": -trace.spill,
         "the dead storage": np.minimum(outflow, dead - trace.volume),
         "the water in store": (outflow - np.maximum(before - dead, 0))[:, network.stored],
-        "a demand": np.maximum(
-            claim.delivered - network.releases.maximum[:, None], -claim.delivered
-        ),
-        "a link limit": np.maximum(claim.flow - capacity[:, None], -claim.flow),
+        "a demand": np.maximum(claim.delivered - demand, -claim.delivered),
+        "a link limit": np.maximum(claim.flow - capacity, -claim.flow),
         "a group limit": np.array(used),
         "the capacity of an outlet": _beyond_outlets(network, claim.flow, before),
     }
@@ -159,8 +195,8 @@ def _largest(miss: Array) -> float:
     return np.inf if np.isnan(size) else size
 
 
-def _outside(values: Array, limits: Entries) -> Array:
-    return np.maximum(limits.minimum[:, None] - values, values - limits.maximum[:, None])
+def _outside(values: Array, limits: Range) -> Array:
+    return np.maximum(limits.least - values, values - limits.most)
 
 
 def path_costs(network: Network, trace: Trace) -> dict[str, Array]:
@@ -171,8 +207,9 @@ def path_costs(network: Network, trace: Trace) -> dict[str, Array]:
         "risk_cost": bought + network.shortfall.cost(periods[-1], trace.top_up)
     }
     if network.has_storage_cost:
+        figures = [None] * len(periods) if trace.figures is None else trace.figures
         parts["storage_cost"] = sum(
-            network.storage_cost(t, trace.volume[t], trace.spill[t]) for t in periods
+            network.storage_cost(t, trace.volume[t], trace.spill[t], figures[t]) for t in periods
         )
     if network.carryover.given.any():
         parts["carryover_value"] = network.carryover_value(trace.volume[-1])

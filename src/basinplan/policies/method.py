@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.formulation.data import ModelInput
+from basinplan.formulation.figures import planning_sequences
 from basinplan.formulation.kinds import DETERMINISTIC, ModelKind
-from basinplan.formulation.model import planning_sequences
 from basinplan.planning.certain_input import certain_input
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.planning.options import PlanOptions

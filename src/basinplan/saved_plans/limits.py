@@ -1,11 +1,13 @@
 """Holding the orders of a saved plan to the limits that span several rows, and to its inflow."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from basinplan.basin.rows import link_label, span_label, user_label
 from basinplan.basin.scales import negligible_volume
+from basinplan.basin.terms.term import Target
 from basinplan.errors import Diagnostics, Place, amount
 from basinplan.saved_plans.reading import SavedPlan
 from basinplan.simulation.schedule import Schedule
@@ -39,7 +41,11 @@ def require_within_limits(saved: SavedPlan) -> None:
         found.error(place_of(key), "flow", message, "Change the flow more slowly.")
     # How a plan shares out a limit that the season's end cuts is its own affair.
     joined = [parts.joined() for parts in network.cut_limits]
-    for cap in [*(cap for cap in network.caps if not cap.limit.is_cut), *joined]:
+    by_formula = network.is_named(
+        Target.GROUP_MINIMUM, Target.GROUP_MAXIMUM
+    )  # simulation sees to those
+    stated = (cap for cap in compress(network.caps, ~by_formula) if not cap.limit.is_cut)
+    for cap in [*stated, *joined]:
         keys = [network.releases.keys[n] for n in (*cap.releases, *cap.per_releases)]
         keys += [network.transfers.keys[n] for n in (*cap.flows, *cap.per_flows)]
         if keys and (miss := float(cap.miss(release, flow))) > noise:

@@ -12,6 +12,7 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.network import Entries
 from basinplan.basin.schema import Table
+from basinplan.basin.terms.term import Target
 from basinplan.errors import Diagnostics, InputError, Place, bad_input
 from basinplan.files.read import PathLike
 from basinplan.files.source import collecting
@@ -19,6 +20,7 @@ from basinplan.files.tables.columns import read_table_file
 from basinplan.files.tables.sheets import Sheet, read_workbook
 from basinplan.files.tables.text import read_text
 from basinplan.files.volumes import arrange, read_entries, read_volumes
+from basinplan.formulation.figures import SEQUENCES, figured
 from basinplan.planning.plan import Plan, WholeSeason
 from basinplan.policies.method import Method
 from basinplan.policies.methods import method_named
@@ -43,6 +45,7 @@ class SavedPlan:
     is_issued: bool  # its first period holds what operation decided, not a mean
     notes: tuple[str, ...]
     places: dict[tuple[Any, ...], Place]  # the row of each release and link entry
+    first_inflow: Array | None  # [reservoir] in that period, if its orders knew it
     has_new_inflow: bool  # the basin has changed since, but only in its inflow
 
     def state_at(self, period: int, volumes: Array) -> State:
@@ -141,6 +144,14 @@ def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> Save
         low, high = kind.minimum[listed], kind.maximum[listed]
         if not (is_bounded and method.buys):  # the rules may miss a minimum, or open a source
             low, high = low - np.inf, high + np.inf
+        else:  # what a formula allows is known only as each period opens
+            columns = (
+                (Target.DEMAND, Target.USER_MINIMUM)
+                if table is RELEASES
+                else (Target.LINK_CAPACITY, Target.LINK_MINIMUM)
+            )
+            is_named = network.is_named(*columns)[listed]
+            low, high = np.where(is_named, 0, low), np.where(is_named, np.inf, high)
         values[listed] = column(table, name, keys, low, high)
         return values
 
@@ -151,8 +162,11 @@ def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> Save
     found.raise_errors()
     volumes = _opening_volumes(summary, basin, first, path)
     start = State.observed(network, first - 1, volumes).with_past(network, *season)
-    start.stages = _stages_in_force(summary, basin)
-    rest, inflow = remaining(basin, start), None
+    start.memory = _formula_memory(summary, basin, path)
+    rest, inflow, options = remaining(basin, start), None, saved_options(opened)
+    if method.buys:
+        rest = figured(rest, options.get("sequences", SEQUENCES), options.get("seed", 0))
+    start.stages = _stages_in_force(summary, basin, path)
     if STORAGE.name in sheets and not method.kind.volumes_by_sequence:
         cells = list(product(network.names, range(first, basin.periods + 1)))
         anything = np.full(len(cells), np.inf)
@@ -168,20 +182,42 @@ def read_plan(opened: OpenedPlan, basin: Basin, is_bounded: bool = True) -> Save
         ),
         season=season,
         schedule=schedule,
-        options=saved_options(opened),
+        options=options,
         is_issued=_is_issued(summary),
         notes=(*dict.fromkeys(map(str, found.warnings)), *notes),
         places=places,
+        first_inflow=_known_inflow(summary, basin, path),
         has_new_inflow=has_new_inflow,
     )
 
 
-def _stages_in_force(summary: dict[str, Any], basin: Basin) -> Array | None:
-    """[stage, 1] in the plan's first period, if it says so of each of the basin's stages."""
+def _formula_memory(summary: dict[str, Any], basin: Basin, path: Path) -> Array | None:
+    """[item, 1] as the plan starts, if it holds all that the basin's formulas now remember."""
+    said, labels = _figures(summary, "formula_memory", path), basin.network.formulas.memory_labels
+    return (
+        np.array([[said[label]] for label in labels])
+        if labels and said.keys() >= set(labels)
+        else None
+    )
+
+
+def _stages_in_force(summary: dict[str, Any], basin: Basin, path: Path) -> Array | None:
+    """Their ages [stage, 1] in the plan's first period, if it speaks of every stage."""
     said, names = _section(summary, "stages_in_force"), basin.drought_stages.names
     if not (isinstance(said, dict) and names and all(name in said for name in names)):
         return None
-    return np.array([[str(said[name]).casefold() in ("true", "1")] for name in names])
+    ages = _figures(summary, "stage_ages", path)
+    return np.array(
+        [
+            [(str(said[name]).casefold() in ("true", "1")) * int(ages.get(name) or 1)]
+            for name in names
+        ]
+    )
+
+
+def _known_inflow(summary: dict[str, Any], basin: Basin, path: Path) -> Array | None:
+    said, names = _figures(summary, "known_inflow", path), basin.network.names
+    return np.array([said[name] for name in names]) if said.keys() >= set(names) else None
 
 
 def _is_issued(summary: dict[str, Any]) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.network import Network
+from basinplan.basin.real_limits import RealLimits
 from basinplan.basin.terms.term import Readings, Target
 
 
@@ -22,17 +23,19 @@ class Allowed(NamedTuple):
         network: Network, now: Readings, users: Array, links: Array, factor: Array | float = 1.0
     ) -> "Allowed":
         """For these release and link entries. `factor` multiplies demands and users' minimums."""
-        applied, releases = network.terms.applied, network.releases
+        applied, real = network.terms.applied, RealLimits(network, now.formulas)
         share = applied(Target.DEMAND_SHARE, np.ones((len(users), 1)), users, now) * factor
+        (least_delivery, demand), (least_flow, capacity) = real.users(users), real.links(links)
         return Allowed(
-            releases.maximum[users, None] * share,
-            releases.minimum[users, None] * share,
-            applied(Target.CAPACITY, network.open_capacity[links, None], links, now),
-            applied(Target.MINIMUM_SHARE, network.open_minimum[links, None], links, now),
+            demand * share,
+            least_delivery * share,
+            applied(Target.CAPACITY, capacity, links, now),
+            np.minimum(applied(Target.MINIMUM_SHARE, least_flow, links, now), capacity),
         )
 
 
-def allowed_demand(network: Network, stages: Array) -> Array:
-    """The whole season's demand as these stages [stage, run] allow it: [release entry, run]."""
-    users = np.arange(len(network.releases))
-    return Allowed.of(network, Readings(stages=stages), users, users[:0]).demand
+def allowed_shares(network: Network, stages: Array, figures: Array | None) -> Array:
+    """The share of the whole season's demand that one period's stages [stage, run] and figures
+    allow, as [release entry, run]."""
+    users, now = np.arange(len(network.releases)), Readings(None, stages, figures)
+    return network.terms.applied(Target.DEMAND_SHARE, np.ones((len(users), 1)), users, now)

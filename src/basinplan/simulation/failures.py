@@ -59,6 +59,14 @@ class FailureCounter:
         self._last, self._last_total = has_failed[:, -1:], failures - before_last
         return totals
 
+    def carried_through(self, depth: Array, is_idle: Array) -> Array:
+        """One row's depths [period, run], with each idle period as the last that was not."""
+        if not is_idle.any():
+            return depth
+        known = np.vstack([np.zeros(depth.shape[1]) + self._depth, depth])
+        place = np.where(is_idle, 0, np.arange(1, len(known))[:, None])
+        return np.take_along_axis(known, np.maximum.accumulate(place), axis=0)
+
     def deepest(self, depth: Array, weights: Array) -> float:
         """What these periods add to the sum of each spell's greatest depth.
 

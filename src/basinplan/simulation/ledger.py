@@ -63,7 +63,9 @@ class Ledger:
         if step.shortage is not None:
             parts["risk_cost"] += network.shortfall.cost(t, self._not_bought(step)).sum(axis=0)
         if network.has_storage_cost:
-            parts["storage_cost"] += network.storage_cost(t, step.volume, step.spill).sum(axis=0)
+            parts["storage_cost"] += network.storage_cost(
+                t, step.volume, step.spill, step.figures
+            ).sum(axis=0)
         if step.energy is not None:
             self.energy[network.turbines.in_period(t)] = step.energy
         if (own := step.own) and own.cost is not None:
@@ -80,20 +82,21 @@ class Ledger:
         if step.by_rules and (lack := step.by_rules.lack):
             owed, lacking = owed - lack.for_users, lack.water
             self._charged[users] = lack.for_users
-        owed = np.where(network.may_cut[users, None], 0, np.maximum(owed, 0))
+        owed = np.where(network.may_cut[users, None] & self.adapts, 0, np.maximum(owed, 0))
         return lacking + summed_by(network.releases.source[users], owed, len(network.names))
 
     def close(self, state: State, top_up: Array | None) -> None:
         network, parts = self.network, self.parts
         users, links = network.releases, network.transfers
         has_run = users.period >= self._first
-        parts["release_profit"] += users.curves.value(state.promise)[has_run].sum()
+        promised = state.promised()
+        parts["release_profit"] += users.curves.value(promised)[has_run].sum(axis=0)
         costs = links.curves.value(state.flow)
         parts["transfer_cost"] += costs[links.period >= self._first].sum(axis=0)
         if "energy_value" in parts:
             parts["energy_value"] = network.turbines.price @ self.energy
         if self.adapts:
-            change = state.delivered - state.promise[:, None]
+            change = state.delivered - promised
             parts |= change_parts(network, np.where(has_run[:, None], change, 0), self._charged)
         if top_up is None:
             return

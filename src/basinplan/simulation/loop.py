@@ -37,15 +37,21 @@ def simulate(trials: Sequence[Trial], inflows: Iterable[Array], counts: Array) -
     """Take each trial through the same inflows, and return the states in which they end.
 
     `inflows` gives [reservoir, run] for each period that is left, and `counts` weighs the runs.
+    Any rows below the reservoirs are the basin's series, which are otherwise their means.
     The trials advance together, so that drawn inflows need never be held whole.
     """
     states = [_opened(trial, counts) for trial in trials]
     last: dict[int, Step] = {}
-    for elapsed, inflow in enumerate(inflows):
+    count = len(trials[0].physics.network.names)
+    for elapsed, met in enumerate(inflows):
+        inflow, series = met[:count], met[count:] if len(met) > count else None
         for number, (trial, state) in enumerate(zip(trials, states, strict=True)):
             is_seen = elapsed > 0 or trial.sees_first_inflow
+            state.series = series if is_seen else None
             action = trial.policy.decide(state, inflow if is_seen else None)
+            state.series = series
             last[number] = step = trial.physics.advance(state, action, inflow)
+            state.series = None
             for recorder in trial.recorders:
                 recorder.record(step)
     for trial, state, step in zip(trials, states, last.values(), strict=True):

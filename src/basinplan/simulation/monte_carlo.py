@@ -36,7 +36,10 @@ def draws(basin: Basin, samples: int, seed: int) -> Iterator[Batch]:
     random = np.random.default_rng([seed, 0])
     if basin.sequences:
         possible = basin.sequences.probability > 0
-        yield basin.sequences.inflow[possible].T, as_counts(basin.sequences.probability[possible])
+        yield (
+            basin.sequences.with_series[possible].T,
+            as_counts(basin.sequences.probability[possible]),
+        )
         return
     batch = max(_BATCH_CELLS // len(basin.reservoirs), _LEAST_BATCH)
     for done in range(0, samples, batch):
@@ -57,7 +60,7 @@ def first_seasons(basin: Basin, samples: int, seed: int, most: int) -> tuple[Arr
     """At most so many of the common seasons, for a policy that needs a solve in each period."""
     if basin.sequences:
         kept = basin.sequences.subset(basin.sequences.probability > 0).thinned(most)
-        return kept.inflow, as_counts(kept.probability)
+        return kept.with_series, as_counts(kept.probability)
     batches: list[Array] = []
     for inflow, _ in draws(basin, samples, seed):
         batches.append(np.array([each[:, :most] for each in inflow]).T)

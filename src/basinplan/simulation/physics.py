@@ -8,9 +8,13 @@ from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.network import Network
 from basinplan.basin.physics import Routes
+from basinplan.basin.real_limits import RealLimits
 from basinplan.basin.terms.term import Readings, Target
+from basinplan.simulation.allowance import Allowed
+from basinplan.simulation.conditions import Conditions, conditions, not_finite
 from basinplan.simulation.own_terms import PeriodTerms, StorageLimits
 from basinplan.simulation.policy import Action, RulesOutcome
+from basinplan.simulation.real_orders import Orders, below_real_limits, due, within_real_limits
 from basinplan.simulation.state import State
 
 _ROUNDS_OF_SHARING = 200
@@ -32,6 +36,7 @@ class Step(NamedTuple):
     own: PeriodTerms | None
     by_rules: RulesOutcome | None
     energy: Array | None = None  # MWh, as [turbine entry of that period, run]
+    figures: Array | None = None  # [figure, run]: the series and the formulas
 
 
 class Physics:
@@ -39,12 +44,20 @@ class Physics:
 
     Missing water is bought, unless `buys` is false: then less is sent, and the shortage recorded.
     `as_planned` sees what a program sees: only junctions pass their spill on, and losses
-    follow their lines. Unless `is_capped`, reservoirs hold any volume, as in the paper.
+    follow their lines, and formulas have the network's numbers. Unless `is_capped`, reservoirs hold
+    any volume, as in the paper. Unless `checks_figures`, the caller must see that they are finite.
     """
 
     def __init__(
-        self, basin: Basin, *, buys: bool = True, as_planned: bool = False, is_capped: bool = True
+        self,
+        basin: Basin,
+        *,
+        buys: bool = True,
+        as_planned: bool = False,
+        is_capped: bool = True,
+        checks_figures: bool = True,
     ) -> None:
+        self._basin, self._checks_figures = basin, checks_figures
         self.network = network = basin.network
         self.buys, self.as_planned, self.is_capped = buys, as_planned, is_capped
         spill_to = network.spill_to
@@ -52,19 +65,34 @@ class Physics:
             spill_to = np.where(network.passes_on, spill_to, -1)
         self.spill_order = _spill_order(spill_to)
         self._has_outlets = bool(network.terms.on(Target.CAPACITY))
-        self._has_losses = bool(network.terms.on(Target.LOSS))
+        self._has_losses = network.terms.has_losses
 
     def advance(self, state: State, action: Action, inflow: Array) -> Step:
         """Carry out the action, and move the state on to the next period."""
         network, t = self.network, state.period
+        users, links = network.releases.in_period(t), network.transfers.in_period(t)
         limits = action.own.limits if action.own else basin_limits(network, t)
         water = inflow + action.own.supply if action.own else inflow
-        links = network.transfers.in_period(t)
+        if action.new_promise is not None:
+            state.promise = action.new_promise
+        now, promised, refused = (
+            self._conditions(state, action, inflow),
+            state.promise[users, None],
+            None,
+        )
+        if now.figures is not None and network.named:
+            limits = _real_storage_limits(network, now.figures, t, limits)
+            if network.names_orders:
+                action, promised, refused = self._real_orders(state, action, now)
+        if now.figures is not None and self._has_losses:
+            water = water - network.terms.loss_by_formulas(
+                network.cells_in(t), state.volume, now.figures
+            )
         if self._has_outlets:  # what an outlet cannot pass stays in the lake
             opening = Readings(state.volume)
             passed = network.terms.applied(Target.CAPACITY, action.flow, links, opening)
             action = action._replace(flow=passed)
-        delivered, flow, shortage = action.delivered, action.flow, None
+        delivered, flow, shortage = action.delivered, action.flow, refused
         outflow, arrival = self._moved(state, delivered, flow)
         if self.buys:
             volume, bought, spill = self.balance(t, state.volume, water, outflow, arrival, limits)
@@ -74,29 +102,29 @@ class Physics:
             delivered, flow, outflow, volume, spill = sent
             shortage = ordered - outflow
 
-        users, delayed = network.releases.in_period(t), network.routes_by_period[t].delayed
+        delayed = network.routes_by_period[t].delayed
         if len(delayed.entry):
             arriving = delayed.share[:, None] * flow[delayed.entry]
             np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
         state.past_own = action.past_own
         if action.by_rules:
-            state.stages, lack = action.by_rules.stages, action.by_rules.lack
+            state.stages, lack = now.ages, action.by_rules.lack
             state.made_good = lack.made_good if lack else None
-        if action.new_promise is not None:
-            state.promise = action.new_promise
+        if now.memory is not None:
+            network.formulas.note_taken(now.memory, t, delivered, flow)
+            state.memory = now.memory
         state.delivered[users] = delivered
         state.flow[links] = flow
         if state.past_volume is not None and state.past_spill is not None:
             state.past_volume[:, t], state.past_spill[:, t] = volume, spill
         energy = None
         if len(turbines := network.turbines):
-            now = turbines.in_period(t)
-            lakes, closing = turbines.source[now], volume - bought
+            plants = turbines.in_period(t)
+            lakes, closing = turbines.source[plants], volume - bought
             energy = turbines.energy(
-                now, flow[turbines.place[now]], state.volume[lakes], closing[lakes]
+                plants, flow[turbines.place[plants]], state.volume[lakes], closing[lakes]
             )
         state.volume, state.period = volume, t + 1
-        promised = state.promise[users, None]
         return Step(
             t,
             inflow,
@@ -110,7 +138,56 @@ class Physics:
             action.own,
             action.by_rules,
             energy,
+            now.figures,
         )
+
+    def _conditions(self, state: State, action: Action, inflow: Array) -> Conditions:
+        by_rules = action.by_rules
+        if by_rules and by_rules.saw_inflow:
+            now = by_rules.now
+        elif self.as_planned:
+            now = Conditions(None, None, None)
+        else:
+            now = conditions(self._basin, state, inflow, heeds_stages=bool(by_rules))
+        if self._checks_figures and now.figures is not None:
+            is_finite = np.isfinite(now.figures).all(axis=0)
+            if not is_finite.all():
+                when = f"in period {self._basin.period_names[state.period]} of a simulated season"
+                raise not_finite(
+                    self._basin, now.figures[:, is_finite.argmin()], state.period, when
+                )
+        return now
+
+    def _real_orders(
+        self, state: State, action: Action, now: Conditions
+    ) -> tuple[Action, Array, Array | None]:
+        """The orders that can be carried out, what users are owed, and what groups refuse."""
+        network, t, refused = self.network, state.period, None
+        real, by_rules = RealLimits(network, now.figures), action.by_rules
+        users, links = network.releases.in_period(t), network.transfers.in_period(t)
+        demand, owed = real.users(users).most, due(network, real, users, state.promise[users, None])
+        orders = Orders(action.delivered, action.flow)
+        if not by_rules:
+            wanted = due(network, real, users, action.delivered)
+            orders = within_real_limits(network, real, t, orders, state.volume.shape[1])
+            if len(network.caps_by_formula[t]):
+                cut = np.maximum(wanted - orders.delivered, 0)
+                refused = summed_by(network.releases.source[users], cut, len(network.names))
+        else:
+            owed = (
+                np.minimum(state.promise[users, None], owed)
+                if by_rules.owed is None
+                else by_rules.owed
+            )
+            if not by_rules.saw_inflow:
+                allowed = Allowed.of(network, now.readings(state.volume), users, links)
+                most = np.maximum(allowed.demand, demand), allowed.capacity
+                orders = below_real_limits(
+                    network, real, t, orders, Orders(*most), state.volume.shape[1]
+                )
+        assert state.demand is not None and state.owed is not None
+        state.demand[users], state.owed[users] = demand, owed
+        return action._replace(**orders._asdict()), owed, refused
 
     def balance(
         self,
@@ -167,7 +244,7 @@ class Physics:
             return summed_by(route.reservoir, route.share[:, None] * sent[route.entry], count)
 
         outflow = summed_by(routes.user_source, delivered, count)
-        outflow = outflow + summed_by(routes.link_source, flow, count)
+        outflow = outflow + summed_by(routes.link_source, flow, count + 1)[:count]
         arrival = state.in_transit[:, t] + brought(routes.direct, flow)
         if len(routes.returned.entry):
             arrival = arrival + brought(routes.returned, delivered)
@@ -188,7 +265,9 @@ class Physics:
         short. Dead storage is never drawn.
         """
         network, t = self.network, state.period
-        routes, share = network.routes_by_period[t], np.ones_like(state.volume)
+        # The last row is for water from outside, which is never short.
+        shares = np.ones((len(network.names) + 1, state.volume.shape[1]))
+        routes, share = network.routes_by_period[t], shares[:-1]
         limits, rounds = limits._replace(least=network.dead[:, None]), 0
         delivered, flow = action.delivered, action.flow
         while True:
@@ -203,7 +282,7 @@ class Physics:
                 sent = np.broadcast_to(outflow, missing.shape)[is_short]
                 share[is_short] *= np.maximum(1 - missing[is_short] / sent, 0)
             delivered = action.delivered * share[routes.user_source]
-            flow = action.flow * share[routes.link_source]
+            flow = action.flow * shares[routes.link_source]
             outflow, arrival = self._moved(state, delivered, flow)
         if (missing > _NO_DEFICIT * (outflow + state.volume)).any():
             # Losses may take a lake below its dead storage, but never take more than is there.
@@ -217,6 +296,23 @@ def basin_limits(network: Network, t: int) -> StorageLimits:
     """The basin's own limits in the period with index t."""
     return StorageLimits(
         network.lower[:, t, None], network.capacity[:, t, None], network.kept_back[:, None]
+    )
+
+
+def _real_storage_limits(
+    network: Network, figures: Array, t: int, stated: StorageLimits
+) -> StorageLimits:
+    """Where a user's model has tightened a limit that a formula gives, the tighter holds."""
+    if not network.named.keys() & {Target.STORAGE_MINIMUM, Target.STORAGE_CAPACITY}:
+        return stated
+    least, most = RealLimits(network, figures).storage(network.cells_in(t))
+    is_named = network.is_named(Target.STORAGE_MINIMUM, Target.STORAGE_CAPACITY)[:, t, None]
+    usual = basin_limits(network, t)
+    most = np.where(stated.capacity < usual.capacity, np.minimum(most, stated.capacity), most)
+    least = np.where(stated.least > usual.least, np.maximum(least, stated.least), least)
+    return stated._replace(
+        least=np.where(is_named, np.minimum(least, most), stated.least),
+        capacity=np.where(is_named, most, stated.capacity),
     )
 
 

@@ -4,8 +4,12 @@ from collections.abc import Collection
 from typing import NamedTuple, Protocol
 
 from basinplan.arrays import Array
+from basinplan.simulation.conditions import Conditions
 from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.state import State
+
+NOT_ASKED, MET, UNMET = range(3)
+FREE, AT_CAPACITY, IN_GROUP = range(3)
 
 
 class MissingWater(NamedTuple):
@@ -19,11 +23,17 @@ class MissingWater(NamedTuple):
 class RulesOutcome(NamedTuple):
     """What an authority's rules made of a period, besides its orders."""
 
-    stages: Array  # [stage, run]: which are in force
+    now: Conditions  # as they saw them
+    saw_inflow: bool  # if not, the real conditions may differ
     allowed: Array  # [release entry of that period, run]: the demand that those stages leave
     missed: Array  # [limit, run]: how far each of the rules' limits had to give
     limits: Collection[str]  # what each row of `missed` is about
     lack: MissingWater | None  # None where no minimum was missed
+    requests: Array  # [request, run]: NOT_ASKED, MET or UNMET
+    # [the period's users and then its links, run]: FREE, AT_CAPACITY, or IN_GROUP plus the position
+    # of a group that is at its maximum.
+    stops: Array
+    owed: Array | None = None  # [release entry of that period, run], if it is not the promise
 
 
 class Action(NamedTuple):

@@ -39,7 +39,7 @@ class Reliability:
     def __init__(self, basin: Basin, before: "Reliability | None" = None) -> None:
         network = basin.network
         self.names, self.negligible = network.names, negligible_volume(basin)
-        self._period, self._demand = network.releases.period, network.releases.maximum
+        self._period, self._network = network.releases.period, network
         self._sources = [routes.user_source for routes in network.routes_by_period]
         self._user, self._users = network.releases.owner, network.releases.names
         self._reserve = basin.reserve[:, None]
@@ -104,11 +104,11 @@ class Reliability:
         def by_user(volumes: Array) -> Array:
             return summed_by(self._user[has_run], volumes[has_run], len(self._users))
 
-        change = state.delivered - state.promise[:, None]
+        change = state.delivered - state.promised()
         cut = by_user(self._cuts(-change))
         self._sums.add(
-            user_demand=self._total(by_user(self._demand[:, None])),
-            user_promised=self._total(by_user(state.promise[:, None])),
+            user_demand=self._total(by_user(state.demanded(self._network))),
+            user_promised=self._total(by_user(state.promised())),
             user_delivered=self._total(by_user(state.delivered)),
             user_cut=self._total(cut),
             user_is_cut=self._total(cut > 0),

@@ -8,9 +8,9 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.changes import outlets_on, with_inflow, with_volumes, without_stages
+from basinplan.basin.changes import outlets_on, timing_of, with_inflow, with_volumes, without_stages
 from basinplan.basin.inflow.table import InflowTable
-from basinplan.basin.rows import Limit, groups_of
+from basinplan.basin.rows import Limit, Named, groups_of
 from basinplan.simulation.state import State
 
 
@@ -39,6 +39,7 @@ def remaining(basin: Basin, state: State, in_shares: bool = True) -> Basin:
         opened,
         _inflow_to_come(basin, passed),
         settings=replace(basin.settings, periods=basin.periods - passed, start=start),
+        timing=timing_of(basin, np.arange(passed, basin.periods)),
         storage=shifted(opened.storage),
         demands=demands,
         links=links,
@@ -62,6 +63,8 @@ def _opened(basin: Basin, state: State) -> Basin:
             (network.names[n], t + 1, float(to_come[n, t]))
             for n, t in np.argwhere(to_come).tolist()
         )
+    if state.memory is not None:
+        changes["memory"] = tuple(state.memory[:, 0].tolist())
     # Every new Basin is checked, so all the changes are made at once.
     if state.period or not np.array_equal(volumes, network.initial):
         return with_volumes(basin, volumes, **changes)
@@ -74,8 +77,7 @@ def _first(flows: Array | None) -> float | None:
 
 def _inflow_to_come(basin: Basin, passed: int) -> InflowTable:
     if basin.sequences:
-        rest = replace(basin.sequences, inflow=basin.sequences.inflow[:, :, passed:])
-        return InflowTable.of_sequences(rest)
+        return InflowTable.of_sequences(basin.sequences.from_period(passed))
     table, kept = basin.inflow, basin.inflow.when > passed
     return InflowTable(
         "inflows",
@@ -88,7 +90,7 @@ def _inflow_to_come(basin: Basin, passed: int) -> InflowTable:
 
 
 def _limits_left(basin: Basin, state: State, in_shares: bool) -> list[Limit]:
-    passed, left, ratios = state.period, [], []
+    passed, left, ratios, by_formula = state.period, [], [], []
     past = state.delivered[:, 0], state.flow[:, 0]
     once = {(cap.limit, cap.limit.is_cut and cap.first): cap for cap in basin.network.caps}
     for (limit, _), cap in once.items():
@@ -100,6 +102,8 @@ def _limits_left(basin: Basin, state: State, in_shares: bool) -> list[Limit]:
         span = max(start - passed, 1), end - passed
         if end > passed and limit.per:
             ratios.append(replace(limit, period=span, so_far=(used, by_other)))
+        elif end > passed and Named in (type(limit.minimum), type(limit.maximum)):
+            by_formula.append(replace(limit, period=span, so_far=(0.0, 0.0)))
         elif end > passed:
             bounds = cap.minimum, cap.maximum if in_shares else limit.maximum
             low, high = (max(float(bound - used), 0.0) for bound in bounds)
@@ -112,7 +116,7 @@ def _limits_left(basin: Basin, state: State, in_shares: bool) -> list[Limit]:
         tightest[key] = replace(
             limit, minimum=min(max(limit.minimum, other.minimum), high), maximum=high
         )
-    return [*tightest.values(), *ratios]
+    return [*tightest.values(), *ratios, *by_formula]
 
 
 def _in_order(rows: tuple[Any, ...], whole: Iterable[Any]) -> tuple[Any, ...]:

@@ -5,7 +5,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.real_years import YearLayout
-from basinplan.simulation.allowance import allowed_demand
+from basinplan.simulation.allowance import allowed_shares
 from basinplan.simulation.ledger import change_parts, profit_of
 from basinplan.simulation.rule_years import Years
 
@@ -20,7 +20,8 @@ def rule_profits(layout: YearLayout, years: Years) -> Array:
 
 def _profits(basin: Basin, years: Years) -> Array:
     network, users = basin.network, basin.network.releases
-    promise = allowed_demand(network, years.stages[:, 0])
+    figures = years.figures.transpose(1, 0, 2)
+    promise = years.demand * allowed_shares(network, years.stages[:, 0], figures[0])
     change, charged = years.delivered - promise, years.lacking_for_users
     unpriced = np.where(network.may_cut[:, None], 0, np.maximum(-change - charged, 0))
     short = network.total(users.source, users.period, unpriced) + years.lacking
@@ -31,7 +32,10 @@ def _profits(basin: Basin, years: Years) -> Array:
         "transfer_cost": network.transfers.curves.value(years.flow).sum(axis=0),
         "risk_cost": np.sum([network.shortfall.cost(t, short[:, t]) for t in periods], axis=(0, 1)),
         "storage_cost": np.sum(
-            [network.storage_cost(t, years.volume[:, t], years.spill[:, t]) for t in periods],
+            [
+                network.storage_cost(t, years.volume[:, t], years.spill[:, t], figures[t])
+                for t in periods
+            ],
             (0, 1),
         ),
     }

@@ -35,11 +35,15 @@ class Years(NamedTuple):
     lacking: Array  # what a plan would have bought to keep the minimums
     stages: Array  # [stage, period]
     missed: Array  # [limit, period]
-    demand: Array  # [release entry], as are the next three
+    figures: Array  # [figure, period]: the series and the formulas
+    requests: Array  # [request, period], as in a RulesOutcome
+    demand: Array  # [release entry], as are the next four
+    user_stops: Array  # as in a RulesOutcome
     allowed: Array
     delivered: Array
     lacking_for_users: Array  # the part of what is lacking that users would have had
-    flow: Array  # [link entry]
+    flow: Array  # [link entry], as is the next
+    link_stops: Array
     energy: Array  # MWh, as [turbine entry]
 
     def only(self, chosen: Array) -> "Years":
@@ -67,13 +71,13 @@ def alike(rows: Array) -> list[tuple[Array, Array]]:
 
 def _indices(places: Places) -> dict[str, tuple[Any, ...]]:
     """For each field of Years that has periods, where a year's own figures stand in a layout."""
-    by_period = ("inflow", "volume", "spill", "lacking", "stages", "missed")
-    by_user = ("demand", "allowed", "delivered", "lacking_for_users")
+    by_period = ("inflow", "volume", "spill", "lacking", "stages", "missed", "figures", "requests")
+    by_user = ("demand", "user_stops", "allowed", "delivered", "lacking_for_users")
     return {
         "stretch": (places.periods,),
         **dict.fromkeys(by_period, (slice(None), places.periods)),
         **dict.fromkeys(by_user, (places.users,)),
-        "flow": (places.links,),
+        **dict.fromkeys(("flow", "link_stops"), (places.links,)),
         "energy": (places.turbines,),
     }
 
@@ -113,12 +117,22 @@ class _RulesRecorder:
         self.energy = np.zeros((len(network.turbines), len(counts)))
         self.stages: list[Array] = []
         self.missed: list[Array] = []
+        self.requests: list[Array] = []
+        self.figures = np.zeros((len(network.formulas), network.periods, len(counts)))
+        self.user_stops = np.zeros(self.allowed.shape, np.int16)
+        self.link_stops = np.zeros((len(network.transfers), len(counts)), np.int16)
 
     def record(self, step: Step) -> None:
         assert step.by_rules
         users = self._network.releases.in_period(step.period)
         self.allowed[users] = step.by_rules.allowed
-        self.stages.append(step.by_rules.stages)
+        assert step.by_rules.now.ages is not None
+        self.stages.append(step.by_rules.now.ages > 0)
+        self.requests.append(step.by_rules.requests)
+        stops, links = step.by_rules.stops, self._network.transfers.in_period(step.period)
+        self.user_stops[users], self.link_stops[links] = stops[: len(users)], stops[len(users) :]
+        if step.figures is not None:
+            self.figures[:, step.period] = step.figures
         self.missed.append(step.by_rules.missed)
         if lack := step.by_rules.lack:
             self.lacking[:, step.period], self.lacking_for_users[users] = lack.water, lack.for_users
@@ -134,7 +148,8 @@ class RuledYear:
 
     def __init__(self, year: RealYear, places: Places, rules: Policy) -> None:
         self._year, self.places, self._rules = year, places, rules
-        self._physics = Physics(year.basin, buys=False)
+        # A year may be run from a wrong guess at its opening, on which a formula is free to fail.
+        self._physics = Physics(year.basin, buys=False, checks_figures=False)
         self._handover = Handover(year.basin.network)
 
     def live(
@@ -153,13 +168,17 @@ class RuledYear:
             opening=start.volume.copy(),
             handed_over=handed_over.copy(),
             stretch=self._year.stretch[:, None].repeat(runs, axis=1),
-            inflow=inflow.transpose(1, 2, 0),
+            inflow=inflow[:, : len(network.names)].transpose(1, 2, 0),
             volume=end.past_volume,
             spill=end.past_spill,
             lacking=by_rules.lacking,
             stages=np.stack(by_rules.stages, axis=1),
             missed=np.stack(by_rules.missed, axis=1),
-            demand=network.releases.maximum[:, None].repeat(runs, axis=1),
+            figures=by_rules.figures,
+            requests=np.stack(by_rules.requests, axis=1),
+            demand=end.demanded(network) + np.zeros(runs),
+            user_stops=by_rules.user_stops,
+            link_stops=by_rules.link_stops,
             allowed=by_rules.allowed,
             delivered=end.delivered,
             lacking_for_users=by_rules.lacking_for_users,

@@ -8,9 +8,13 @@ import numpy as np
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.real_years import YearLayout
+from basinplan.basin.requests import Requests
 from basinplan.basin.scales import negligible_volume
+from basinplan.basin.terms.term import Target
+from basinplan.simulation.causes import Causes
 from basinplan.simulation.energy import Generation
 from basinplan.simulation.failures import FailureCounter, Totals
+from basinplan.simulation.policy import MET, NOT_ASKED
 from basinplan.simulation.rule_years import Years
 
 _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small that demand is
@@ -18,9 +22,11 @@ _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small th
 
 def negligible_shortage(basin: Basin) -> Array:
     """The most that each release entry may lack and still count as met, as a column."""
-    return np.minimum(negligible_volume(basin), _OF_DEMAND * basin.network.releases.maximum)[
-        :, None
-    ]
+    network = basin.network
+    of_demand = np.where(
+        network.is_named(Target.DEMAND), np.inf, _OF_DEMAND * network.releases.maximum
+    )
+    return np.minimum(negligible_volume(basin), of_demand)[:, None]
 
 
 @dataclass
@@ -55,11 +61,13 @@ class ServiceCounter:
         self._noise = negligible_shortage(basin)
         self._belongs = users.owner == np.arange(len(users.names))[:, None]  # [user, entry]
         # Only periods with a demand count, so a shortage runs on across those without one.
-        self._asked = [np.flatnonzero(own & (users.maximum > 0)) for own in self._belongs]
+        may_ask = (users.maximum > 0) | basin.network.is_named(Target.DEMAND)
+        self._asked = [np.flatnonzero(own & may_ask) for own in self._belongs]
+        self._causes = Causes(basin)
         self._counters = [FailureCounter() for _ in users.names]
 
     def count(self, years: Years) -> None:
-        users, weight, service = self._users, self._weights[years.replicate], self.service
+        weight, service = self._weights[years.replicate], self.service
         by_user = self._belongs.astype(float)
         lack = years.demand - years.delivered
         is_short, has_failed = lack > self._noise, years.allowed - years.delivered > self._noise
@@ -72,8 +80,11 @@ class ServiceCounter:
             delivered=by_user @ years.delivered.sum(axis=1),
             demand=by_user @ years.demand.sum(axis=1),
             asked=by_user @ (years.demand @ weight),
-            asked_years=(by_user @ users.maximum > 0) * weight.sum(),
-            mean_delivered=by_user @ (years.delivered @ weight),
+            asked_years=(by_user @ years.demand > 0) @ weight,
+            within_demand=by_user @ (np.minimum(years.delivered, years.demand) @ weight),
+            requested=(years.requests != NOT_ASKED).sum(axis=1) @ weight,
+            requests_met=(years.requests == MET).sum(axis=1) @ weight,
+            causes=self._causes.counted(years, is_short, has_failed),
             short_years=short_years @ weight,
             years_short=short_years.sum(axis=1),
             years_failed=failed_years.sum(axis=1),
@@ -93,24 +104,27 @@ class ServiceCounter:
             made = Generation.of(network, energy, weight)
             service.generation = made.joined(service.generation)
         share = np.divide(lack, years.demand, out=np.zeros_like(lack), where=is_short)
-        self._count_spells(share, years.stretch == 0, weight)
+        self._count_spells(share, years.demand == 0)
 
-    def _count_spells(self, shares: Array, is_absent: Array, year_weights: Array) -> None:
-        """From the share missed [entry, year], and the periods that are absent [period, year]."""
+    def _count_spells(self, shares: Array, is_absent: Array) -> None:
+        """From the share missed [entry, year], and which of those have no demand."""
         weights, sums = self._weights, np.zeros((4, len(self._asked)))
         for user, (counter, entries) in enumerate(zip(self._counters, self._asked, strict=True)):
-            share = shares[entries]
-            # A period that a year lacks repeats the one before, so as not to break a spell. It is
-            # taken off the counts afterwards.
-            entry, year = np.nonzero(is_absent[self._users.period[entries]])
-            share[entry, year] = share[entry - 1, year]
-            absent = year_weights[year]
             # The years of each replicate are laid end to end, as [period, replicate].
-            by_year = share.reshape(len(entries), shares.shape[1] // len(weights), len(weights))
-            depth = by_year.transpose(1, 0, 2).reshape(-1, len(weights))
+            shape = len(entries), shares.shape[1] // len(weights), len(weights)
+            depth, is_idle = (
+                each[entries].reshape(shape).transpose(1, 0, 2).reshape(-1, len(weights))
+                for each in (shares, is_absent)
+            )
+            # A period that has no demand, or that a year lacks, repeats the one before, so as not
+            # to break a spell. It is taken off the counts afterwards.
+            depth = counter.carried_through(depth, is_idle)
             counted = counter.count(depth[None] > 0, weights)
             sums[:3, user] = [counted[name][0] for name in ("periods", "failures", "spells")]
-            sums[:2, user] -= absent.sum(), absent[share[entry, year] > 0].sum()
+            sums[:2, user] -= (
+                is_idle.sum(axis=0) @ weights,
+                (is_idle & (depth > 0)).sum(axis=0) @ weights,
+            )
             sums[3, user] = counter.deepest(depth, weights)
         self.service.sums.add(periods=sums[0], failures=sums[1], spells=sums[2], deepest=sums[3])
 
@@ -121,7 +135,7 @@ def user_figures(basin: Basin, service: Service) -> list[dict[str, Any]]:
     figures = {
         "demand": sums["demand"],
         "delivered": sums["delivered"],
-        "volume_reliability": np.minimum(sums.ratio("mean_delivered", "asked"), 1),
+        "volume_reliability": np.minimum(sums.ratio("within_demand", "asked"), 1),
         "time_reliability": sums.time_reliability,
         "annual_reliability": 1 - sums.ratio("short_years", "asked_years"),
         "resilience": sums.ratio("spells", "failures"),
@@ -134,6 +148,34 @@ def user_figures(basin: Basin, service: Service) -> list[dict[str, Any]]:
         | {name: each[n].item() for name, each in figures.items()}
         for n, (reservoir, user) in enumerate(users.names)
     ]
+
+
+def request_figures(basin: Basin, service: Service) -> list[dict[str, Any]]:
+    """For each link's minimum and each target that has a priority, the share of the periods in
+    which it was met, among those in which it asked for anything."""
+    shares = service.sums.ratio("requests_met", "requested").tolist()
+    return [
+        {"name": name, "time_reliability": share}
+        for name, share in zip(Requests(basin.network).names, shares, strict=True)
+    ]
+
+
+def cause_figures(basin: Basin, service: Service) -> list[dict[str, Any]]:
+    """What held the water back from each user, and in how many periods; the commonest first."""
+    labels, figures = Causes(basin).labels, []
+    for (reservoir, user), counts in zip(
+        basin.network.releases.names, service.sums["causes"], strict=True
+    ):
+        for n in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
+            figures.append(
+                {
+                    "reservoir": reservoir,
+                    "user": user,
+                    "limit": labels[n],
+                    "periods": int(counts[n]),
+                }
+            )
+    return figures
 
 
 def stage_figures(basin: Basin, service: Service) -> dict[str, dict[str, Any]]:

@@ -28,7 +28,13 @@ class State:
     # Each link's flow at the end of last season. None leaves it to the basin's initial_flow, and
     # a link that is given None may open at any flow.
     flow_before: LastFlows | None = None
-    stages: Array | None = None  # [stage, run]: the drought stages of the period before, if any
+    stages: Array | None = None  # [stage, run]: their ages in the period before, if any held
+    memory: Array | None = None  # [item, run]: what the formulas remember; None at the very start
+    series: Array | None = None  # [series, run] in this period; None for their means
+    # [release entry, run], where formulas give users' limits: the real demand, and what was owed of
+    # the promise, in the periods that have been run.
+    demand: Array | None = None
+    owed: Array | None = None
     # [reservoir, run]: storage that the rules lack of a minimum, and have been charged for.
     made_good: Array | None = None
     # [cut limit, 2, run]: what its group, and the other of a ratio, took at the end of last
@@ -89,9 +95,13 @@ class State:
                 return None
             return widened(np.full((*network.shape, 1), np.nan) if known is None else known, runs)
 
-        width = runs if each_decides or network.terms.on(Target.CAPACITY) else 1
+        varies = each_decides or network.names_orders or network.terms.on(Target.CAPACITY)
+        width = runs if varies else 1
+        unknown = np.full((len(network.releases), runs), np.nan) if network.names_orders else None
         return replace(
             self,
+            demand=unknown,
+            owed=None if unknown is None else unknown.copy(),
             volume=widened(self.volume, runs),
             delivered=widened(self.delivered, width),
             flow=widened(self.flow, width),
@@ -99,6 +109,14 @@ class State:
             past_volume=history(self.past_volume),
             past_spill=history(self.past_spill),
         )
+
+    def promised(self) -> Array:
+        """[release entry, run]: the promise, as far as it was owed."""
+        return _filled(self.owed, self.promise)
+
+    def demanded(self, network: Network) -> Array:
+        """[release entry, run]: the real demand."""
+        return _filled(self.demand, network.releases.maximum)
 
     def last_flows(self, network: Network) -> LastFlows | None:
         """Each link's flow in the period before this one, as for a period of the usual length."""
@@ -123,5 +141,10 @@ class State:
             in_transit=on_the_way,
             flow_before=self.last_flows(network),
             stages=self.stages,
+            memory=self.memory,
             made_good=self.made_good,
         )
+
+
+def _filled(known: Array | None, usual: Array) -> Array:
+    return usual[:, None] if known is None else np.where(np.isnan(known), usual[:, None], known)

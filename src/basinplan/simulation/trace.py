@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basinplan.arrays import Array
+from basinplan.basin.network import Network
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.physics import Physics, Step
 from basinplan.simulation.policy import Policy
@@ -20,6 +21,13 @@ class Trace:
     spill: Array
     bought: Array
     top_up: Array  # [reservoir, run], bought at the end to reach the final volume
+    figures: Array | None = None  # [period, figure, run]: the series, and then the formulas
+
+    def seasons(self, network: Network) -> Array:
+        """What it met, for another simulation to meet: the inflow, and below it any series."""
+        if self.figures is None:
+            return self.inflow
+        return np.hstack([self.inflow, self.figures[:, : network.formulas.series_count]])
 
 
 class TraceRecorder:
@@ -41,6 +49,9 @@ class TraceRecorder:
             spill=np.array([step.spill for step in steps]),
             bought=np.array([step.bought for step in steps]),
             top_up=np.zeros_like(state.volume) if top_up is None else top_up,
+            figures=None
+            if steps[0].figures is None
+            else np.array([step.figures for step in steps]),
         )
 
 

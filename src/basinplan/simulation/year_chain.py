@@ -96,6 +96,7 @@ class Handover:
             state.volume,
             np.zeros_like(state.volume) if state.made_good is None else state.made_good,
             np.zeros((network.stage_count, 1)) if state.stages is None else state.stages,
+            network.formulas.first_memory if state.memory is None else state.memory,
             *(np.reshape(np.nan if flow is None else flow, (1, -1)) for flow in flows.values()),
             *(not_known if state.used_before is None else state.used_before),
             *state.in_transit[:, : self._reach],
@@ -105,15 +106,17 @@ class Handover:
     def unpacked(self, figures: Array) -> State:
         network, runs = self._network, figures.shape[1]
         count, cut = len(network.names), len(network.cut_limits)
-        edges = np.cumsum([count, count, network.stage_count, len(self._first_flows), 2 * cut])
-        volume, made_good, stages, flows, used, on_the_way = np.split(figures, edges)
+        kept = network.stage_count, len(network.formulas.first_memory), len(self._first_flows)
+        edges = np.cumsum([count, count, *kept, 2 * cut])
+        volume, made_good, stages, memory, flows, used, on_the_way = np.split(figures, edges)
         in_transit = np.zeros((*network.in_transit.shape, runs))
         in_transit[:, : self._reach] = on_the_way.reshape(count, self._reach, runs)
         return replace(
             State.opening(network),
             volume=volume,
             made_good=made_good,
-            stages=stages > 0,
+            stages=stages.astype(int),
+            memory=memory,
             flow_before=dict(zip(self._first_flows, flows, strict=True)),
             used_before=used.reshape(cut, 2, runs),
             in_transit=in_transit,

@@ -1,11 +1,14 @@
 """Putting what operation delivered and sent through the independent check."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.rows import Named, names_of
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import SolverError, amount
 from basinplan.planning.verification import Claim, largest_rule_violation, largest_violation
@@ -40,9 +43,11 @@ class CheckedRun(TraceRecorder):
         if self.buys:
             self.violation, limit = largest_violation(rest.network, claim, as_planned=False)
         else:
-            capacity = self.basin.network.open_capacity[links]
+            demand, capacity = _most_allowed(self.basin, trace)
             claim = claim._replace(used_before=self._used_before)
-            self.violation, limit = largest_rule_violation(rest.network, claim, capacity)
+            self.violation, limit = largest_rule_violation(
+                rest.network, claim, demand[users], capacity[links]
+            )
         if is_binding:
             _require_negligible(self.violation, limit, rest, trace.volume)
 
@@ -51,8 +56,29 @@ def check_by_rules(basin: Basin, start: State, delivered: Array, flow: Array, tr
     """Refuse whole years under the rules that fail the check."""
     opening = start.volume, start.in_transit, start.used_before
     claim = Claim(np.zeros(0), delivered, flow, trace, *opening)
-    miss = largest_rule_violation(basin.network, claim, basin.network.open_capacity)
+    miss = largest_rule_violation(basin.network, claim, *_most_allowed(basin, trace))
     _require_negligible(*miss, basin, trace.volume)
+
+
+def _most_allowed(basin: Basin, trace: Trace) -> tuple[Array, Array]:
+    """The most that any stages could allow each release entry and link entry, as [entry, run]."""
+    network, figures = basin.network, trace.figures
+    if figures is not None:  # the periods before the trace starts are not judged
+        figures = np.concatenate(
+            [figures[:1].repeat(basin.periods - len(figures), axis=0), figures]
+        )
+    real, users = RealLimits(network, figures), network.releases
+    highest: Array = np.ones((len(users), 1))
+    for group, share in {
+        (row.group, row.share) for row in basin.restrictions if not row.share <= 1
+    }:
+        is_member = np.array([group in names_of(row) for row in users.rows], bool)[:, None]
+        shares: Any = share
+        if isinstance(share, Named) and figures is not None:
+            shares = figures[users.period, network.formulas.index[share.name]]
+        highest = np.where(is_member, np.maximum(highest, shares), highest)
+    demand = real.users(np.arange(len(users))).most * highest
+    return demand, real.links(np.arange(len(network.transfers))).most
 
 
 def _require_negligible(violation: float, limit: str, basin: Basin, volume: Array) -> None:

@@ -72,7 +72,7 @@ def common_seasons(
 
 def operate_again(plan: Plan, like: OperatedSeasons) -> OperatedSeasons:
     """Operate the plan's promise through the seasons that another has met."""
-    method, inflow = method_named(plan.method), like.trace.inflow.T
+    method, inflow = method_named(plan.method), like.trace.seasons(plan.basin.network).T
     return operate_on(method, plan.whole_basin, _start(plan), plan.choices, inflow, like.counts)
 
 

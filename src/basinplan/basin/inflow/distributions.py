@@ -1,6 +1,6 @@
 """Uncertain inflow: a distribution for each reservoir and period, and whole sequences."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -130,12 +130,34 @@ class Sequences:
     probability: Array
     labels: tuple[str, ...]
     span: Array | None = None  # for a record: [sequence, (first day, day after the last)]
+    series: Array | None = None  # [sequence, series, period], if they are known for these seasons
 
     def __post_init__(self) -> None:
         freeze(self)
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def with_series(self) -> Array:
+        """What a simulation meets: the inflow, and below the reservoirs any series."""
+        return self.inflow if self.series is None else np.hstack([self.inflow, self.series])
+
+    def from_period(self, t: int) -> "Sequences":
+        """From the period with this index on."""
+        series = None if self.series is None else self.series[:, :, t:]
+        return replace(self, inflow=self.inflow[:, :, t:], series=series)
+
+    def at(self, positions: Array, probability: Array) -> "Sequences":
+        labels = tuple(self.labels[number] for number in positions)
+        series = None if self.series is None else self.series[positions]
+        return Sequences(self.inflow[positions], probability, labels, None, series)
+
+    @staticmethod
+    def of_seasons(seasons: Array, reservoirs: int) -> "Sequences":
+        """Equally likely ones, from what `with_series` gives."""
+        inflow, series = np.split(seasons, [reservoirs], axis=1)
+        return replace(Sequences.equally_likely(inflow), series=series if series.size else None)
 
     @staticmethod
     def equally_likely(inflow: Array) -> "Sequences":
@@ -165,12 +187,11 @@ class Sequences:
         if len(self) <= count:
             return self
         kept, times = np.unique(self.spread(count), return_counts=True)
-        return Sequences(self.inflow[kept], times / count, tuple(self.labels[s] for s in kept))
+        return self.at(kept, times / count)
 
     def mean(self) -> "Sequences":
         return Sequences.equally_likely(np.tensordot(self.probability, self.inflow, 1)[None])
 
     def subset(self, kept: Array) -> "Sequences":
         weight = self.probability[kept]
-        labels = tuple(self.labels[number] for number in np.flatnonzero(kept))
-        return Sequences(self.inflow[kept], weight / weight.sum(), labels)
+        return self.at(np.flatnonzero(kept), weight / weight.sum())

@@ -19,12 +19,18 @@ class Replicate:
     inflow: Array  # [year, reservoir, period]
     first_day: Array | None = None  # [year], if they are dated
     days: Array | None = None  # [year, period], where periods are counted in days; 0 if absent
+    series: Array | None = None  # [year, series, period], if they are known for these years
 
     def __post_init__(self) -> None:
         freeze(self)
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def with_series(self) -> Array:
+        """What a simulation meets: the inflow, and below the reservoirs any series."""
+        return self.inflow if self.series is None else np.hstack([self.inflow, self.series])
 
     def part(self, chosen: Array | slice, name: str = "") -> "Replicate":
         """Some of its years, perhaps under a new name."""
@@ -34,6 +40,7 @@ class Replicate:
             self.inflow[chosen],
             None if self.first_day is None else self.first_day[chosen],
             None if self.days is None else self.days[chosen],
+            None if self.series is None else self.series[chosen],
         )
 
     def dates(self, calendar: Calendar | None) -> Array | None:
@@ -52,6 +59,6 @@ def content_digest(replicates: Iterable[Replicate]) -> str:
     digest = hashlib.sha256()
     for each in replicates:
         digest.update(str(each.inflow.shape).encode())
-        for values in (each.inflow, each.days):
+        for values in (each.inflow, each.days, each.series):
             digest.update(b"" if values is None else values.tobytes())
     return digest.hexdigest()

@@ -56,6 +56,7 @@ class YearGenerator:
         self._wetness = self._deviation / (size or 1)
         order = np.argsort(totals.sum(axis=1), kind="stable")
         self._by_wetness = record.inflow[order]
+        self._series = None if record.series is None else record.series[order]
         steps = np.arange(1, len(record)) / len(record)
         self._wetness_edges = np.array([NormalDist().inv_cdf(step) for step in steps])
         self._takes_change = _shares_of_change(self._by_wetness, standard[order])
@@ -69,7 +70,10 @@ class YearGenerator:
         return _SPREADS[np.where(fits.any(axis=0), fits.argmax(axis=0), -1)]
 
     def replicates(self, numbers: Iterable[int], years: int, seed: int) -> Array:
-        """Inflow as [replicate, year, reservoir, period]. Each has its own random stream."""
+        """Inflow as [replicate, year, reservoir, period]. Each has its own random stream.
+
+        Below the reservoirs come any series, from the past year that gave each its pattern.
+        """
         sites = len(self._mean)
         streams = (np.random.default_rng([seed, _STREAM, number]) for number in numbers)
         noise = np.array([each.standard_normal((years, sites + 1)) for each in streams])
@@ -92,7 +96,7 @@ class YearGenerator:
         is_below = never_negative & (inflow.min(axis=3) < 0)
         cut = np.maximum(inflow[is_below], 0)
         inflow[is_below] = cut * (totals[is_below] / np.maximum(cut.sum(axis=1), 1e-300))[:, None]
-        return inflow
+        return inflow if self._series is None else np.concatenate([inflow, self._series[like]], 2)
 
 
 def replicate_lengths(years: int, record_years: int) -> list[int]:

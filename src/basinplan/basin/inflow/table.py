@@ -24,6 +24,7 @@ class InflowTable:
     scenario_names: tuple[str, ...] = ()
     file: str = field(default="", compare=False)
     rows: Array | None = field(default=None, compare=False)
+    series: Array | None = field(default=None, compare=False)  # of sequences that no file holds
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -59,6 +60,7 @@ class InflowTable:
             sequences.probability[scenario],
             scenario,
             sequences.labels,
+            series=sequences.series,
         )
 
 

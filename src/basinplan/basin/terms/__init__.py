@@ -12,24 +12,18 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.rows import Description
-from basinplan.basin.terms import drought, lakes, outlets
+from basinplan.basin.terms import drought, formulas, lakes, outlets
 from basinplan.basin.terms.term import Line, Readings, Target, Term
 
 KINDS: tuple[Callable[[Description, Any], Term], ...] = (
     lakes.LakeEvaporation,
+    formulas.FormulaLosses,
     outlets.Outlets,
     drought.UserRestrictions,
     drought.MinimumFlowRestrictions,
     drought.DroughtSources,
     drought.DroughtSourceMinimums,
 )
-# How a term's value is joined to the figure that it bears on.
-_JOINS = {
-    Target.LOSS: np.add,
-    Target.CAPACITY: np.minimum,
-    Target.DEMAND_SHARE: np.multiply,
-    Target.MINIMUM_SHARE: np.multiply,
-}
 
 
 class Terms:
@@ -48,7 +42,7 @@ class Terms:
         where one column may stand for all runs."""
         for term in self._terms:
             if term.target is target and (reading := getattr(now, term.reads)) is not None:
-                stated = _JOINS[target](stated, term.value(reading, entries))
+                stated = term.join(stated, term.value(reading, entries))
         return stated
 
     def lines(self, target: Target) -> list[Line]:
@@ -68,6 +62,10 @@ class Terms:
         """What a program keeps of a unit more of opening volume, as [reservoir, period]."""
         return 1 - self.loss_line[1]
 
+    @property
+    def has_losses(self) -> bool:
+        return any(term.target is Target.LOSS for term in self._terms)
+
     def loss(self, t: int, opening: Array, as_planned: bool = False) -> Array:
         """From the volumes [reservoir, run] in the period with index t: truly, or by the lines."""
         if as_planned:
@@ -76,3 +74,11 @@ class Terms:
         count, periods = self._shape
         entries = np.arange(count) * periods + t
         return self.applied(Target.LOSS, np.zeros((count, 1)), entries, Readings(opening))
+
+    def loss_by_formulas(self, cells: Array, opening: Array, figures: Array) -> Array:
+        """What formulas add to that, in these flat [reservoir, period]. No line stands for it."""
+        now = Readings(opening, None, figures)
+        terms = (
+            each for each in self._terms if each.target is Target.LOSS and each.reads != "volume"
+        )
+        return sum((term.value(now, cells) for term in terms), np.zeros((len(cells), 1)))

@@ -5,34 +5,56 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.rows import Description, names_of, rows_in_force
-from basinplan.basin.terms.term import Target, Term
+from basinplan.basin.rows import Description, Named, names_of, rows_in_force
+from basinplan.basin.terms.term import Readings, Target, Term
 
 
 class UserRestrictions(Term):
-    """The lowest of the shares that the stages in force leave."""
+    """Of the shares in force, the lowest below 1 times the highest above 1."""
 
-    name, target, reads = "Restriction", Target.DEMAND_SHARE, "stages"
+    name, target, reads = "Restriction", Target.DEMAND_SHARE, "with_stages"
 
     def __init__(self, basin: Description, network: Any) -> None:
         restricted = network.releases if self.target is Target.DEMAND_SHARE else network.transfers
-        stage_names = basin.stage_names
-        self._shares = np.ones((len(stage_names), len(restricted)))
         in_force = rows_in_force(basin.restrictions, restricted.periods)
         named: dict[tuple[str, int], list[int]] = {}
         for entry, row in enumerate(restricted.rows if in_force else ()):
             for name in names_of(row):
                 named.setdefault((name, restricted.keys[entry][-1]), []).append(entry)
+        # Each stage's lowest share of each entry, its highest, and those that a formula gives.
+        shares: dict[tuple[str, str | bool], Array] = {}
         for (stage, group, period), number in in_force.items():
-            cells = stage_names.index(stage), named.get((group, period), [])
-            self._shares[cells] = np.minimum(self._shares[cells], basin.restrictions[number].share)
-        self.entries = np.flatnonzero((self._shares < 1).any(axis=0))
+            share, cells = basin.restrictions[number].share, named.get((group, period), [])
+            if cells and isinstance(share, Named):
+                shares.setdefault((stage, share.name), np.zeros(len(restricted), bool))[cells] = (
+                    True
+                )
+            elif cells and share != 1:
+                own = shares.setdefault((stage, share > 1), np.ones(len(restricted)))
+                own[cells] = (np.maximum if share > 1 else np.minimum)(own[cells], share)
+        stages, is_affected = basin.stage_names, np.zeros(len(restricted), bool)
+        self._shares = []
+        for (stage, kind), own in shares.items():
+            figure = network.formulas.index[kind] if isinstance(kind, str) else None
+            self._shares.append((stages.index(stage) if stage else None, figure, own))
+            is_affected |= own != 1 if figure is None else own
+        self._can_rise = any(kind for _, kind in shares)
+        self.entries = np.flatnonzero(is_affected)
 
-    def value(self, reading: Array, entries: Array) -> Array:
-        share = np.ones((len(entries), reading.shape[1]))
-        for own, holds in zip(self._shares[:, entries, None], reading, strict=True):
-            np.minimum(share, own, out=share, where=holds)
-        return share
+    def value(self, reading: Readings, entries: Array) -> Array:
+        assert reading.stages is not None
+        lowest = highest = np.ones((len(entries), 1))
+        for stage, figure, own in self._shares:
+            share = own[entries, None]
+            if figure is not None:
+                assert reading.formulas is not None
+                share = np.where(share, np.fmax(reading.formulas[figure], 0), 1)
+            if stage is not None:
+                share = np.where(reading.stages[stage], share, 1)
+            lowest = np.minimum(lowest, share)
+            if self._can_rise:
+                highest = np.maximum(highest, np.nan_to_num(share, posinf=1))
+        return lowest * highest
 
 
 class MinimumFlowRestrictions(UserRestrictions):

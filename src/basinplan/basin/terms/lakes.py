@@ -20,11 +20,8 @@ class LakeEvaporation(Term):
         self.entries = np.flatnonzero(self._depth)
 
     def value(self, reading: Array, entries: Array) -> Array:
-        lakes, reservoirs = self._lakes, entries // self._depth.shape[1]
-        area = lakes.base[reservoirs, None] + lakes.slope[reservoirs, None] * reading[reservoirs]
-        for k in np.flatnonzero(lakes.misfit[reservoirs]).tolist():
-            area[k] = lakes.area(reservoirs[k], reading[reservoirs[k]])
-        return self._depth.flat[entries][:, None] * np.maximum(area, 0, out=area)
+        area = self._lakes.areas(entries // self._depth.shape[1], reading)
+        return self._depth.flat[entries][:, None] * area
 
     def lines(self) -> Iterator[Line]:
         for entry in self.entries.tolist():

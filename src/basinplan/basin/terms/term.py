@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from basinplan.arrays import Array
 
@@ -14,6 +16,30 @@ class Target(Enum):
     CAPACITY = "the most that a link entry can carry"
     DEMAND_SHARE = "the share of a release entry's demand and minimum that holds"
     MINIMUM_SHARE = "the share of a link entry's minimum that holds"
+    # Cells that may name a formula.
+    DEMAND = "a release entry's demand"
+    USER_MINIMUM = "a release entry's minimum"
+    LINK_CAPACITY = "a link entry's stated capacity"
+    LINK_MINIMUM = "a link entry's minimum"
+    STORAGE_CAPACITY = "the capacity of a flat [reservoir, period]"
+    STORAGE_MINIMUM = "its minimum"
+    RULE_CURVE = "its target"
+    EVAPORATION = "its fixed loss"
+    DEPTH = "its depth of evaporation"
+    GROUP_MINIMUM = "the minimum of one of the network's caps"
+    GROUP_MAXIMUM = "its maximum"
+
+
+ORDER_LIMITS = (
+    *(Target.DEMAND, Target.USER_MINIMUM, Target.LINK_CAPACITY, Target.LINK_MINIMUM),
+    *(Target.GROUP_MINIMUM, Target.GROUP_MAXIMUM),
+)
+_JOINS = {
+    Target.LOSS: np.add,
+    Target.CAPACITY: np.minimum,
+    Target.DEMAND_SHARE: np.multiply,
+    Target.MINIMUM_SHARE: np.multiply,
+}
 
 
 class Readings(NamedTuple):
@@ -21,6 +47,16 @@ class Readings(NamedTuple):
 
     volume: Array | None = None  # [reservoir, run]
     stages: Array | None = None  # [stage, run]: which drought stages are in force
+    formulas: Array | None = None  # [figure, run]: the series and the formulas
+
+    @property
+    def with_stages(self) -> "Readings | None":
+        """For a term that reads the stages, and perhaps more."""
+        return None if self.stages is None else self
+
+    @property
+    def with_formulas(self) -> "Readings | None":
+        return None if self.formulas is None else self
 
 
 class Line(NamedTuple):
@@ -39,9 +75,13 @@ class Term:
     reads = "volume"  # the field of Readings that it depends on
     entries: Array  # those of the target that it bears on
 
-    def value(self, reading: Array, entries: Array) -> Array:
+    def value(self, reading: Any, entries: Array) -> Array:
         """Its value for any entries of its target, as [entry, run]."""
         raise NotImplementedError
+
+    def join(self, stated: Array, value: Array) -> Array:
+        """What its value makes of the figure that it bears on."""
+        return _JOINS[self.target](stated, value)
 
     def lines(self) -> Iterable[Line]:
         """A loss is the sum of its entry's lines, and a capacity is the least of them.

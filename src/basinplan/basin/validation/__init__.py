@@ -10,6 +10,7 @@ from basinplan.basin.validation import (
     areas,
     dams,
     demands,
+    formulas,
     limits,
     links,
     names,
@@ -44,10 +45,20 @@ _CHECKS: dict[Callable[[Description, Diagnostics], None], tuple[str, ...]] = {
     dams.check_heads: ("areas",),
     dams.check_outlet_names: ("links",),
     demands.check_values_and_priorities: (),
-    stages.check_stages: ("reservoirs",),
+    stages.check_stages: ("reservoirs", "formulas", "series"),
     stages.check_control_curves: (),
     stages.check_stage_names: ("stages",),
     stages.check_restricted_groups: ("demands", "links"),
+    demands.check_requests: ("demands",),
+    formulas.check_formulas: (
+        "reservoirs",
+        "demands",
+        "links",
+        "stages",
+        "areas",
+        "series",
+        "formulas",
+    ),
 }
 _DOUBTS = (
     *(prices.cheap_shortfall, plausibility.inflow_out_of_scale, reservoirs.unconnected),
@@ -56,7 +67,8 @@ _DOUBTS = (
     *(plausibility.out_of_scale, areas.uncovered_volumes, areas.great_evaporation),
     *(links.long_delays, limits.idle_limits, plausibility.blank_cells, reservoirs.empty_start),
     *(dams.doubtful_turbines, dams.doubtful_outlets, demands.no_order, prices.half_priced),
-    *(stages.idle_curves, stages.idle_restrictions),
+    *(stages.idle_curves, stages.idle_restrictions, stages.great_shares),
+    *(demands.idle_requests, formulas.unused_formulas, formulas.shares_of_varying_capacity),
 )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from basinplan.basin.rows import (
     Description,
+    Named,
 )
 from basinplan.basin.validation.common import (
     Doubts,
@@ -43,7 +44,9 @@ def check_surfaces(basin: Description, found: Diagnostics) -> None:
             found.error(points[0].place, "", message, "Give the area at two volumes or more.")
     depths: list[tuple[str, Any]] = [(row.name, row) for row in basin.reservoirs]
     for name, row in depths + [(row.reservoir, row) for row in basin.storage]:
-        if abs(row.evaporation_depth or 0) > 0 and name not in tables:
+        if (
+            isinstance(row.evaporation_depth, Named) or abs(row.evaporation_depth or 0) > 0
+        ) and name not in tables:
             message = f"{name} has an evaporation depth but no area"
             found.error(row.place, "evaporation_depth", message, "Add two rows to areas.csv.")
 

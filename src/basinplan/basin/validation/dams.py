@@ -82,6 +82,9 @@ def check_outlet_names(basin: Description, found: Diagnostics) -> None:
         if row.link not in named:
             remedy = suggest(row.link, named, "Give the link this name in links.csv.")
             found.error(row.place, "link", f"no link is named {row.link!r}", remedy)
+        elif any(link.name == row.link and not link.source for link in basin.links):
+            message = f"{row.link} brings water from outside, so it has no lake to draw on"
+            found.error(row.place, "link", message, "Give its capacity as a formula instead.")
         elif len(named[row.link]) > 1:
             message = f"{row.link!r} is the name of several links: {listing(named[row.link])}"
             found.error(row.place, "link", message, "Give each its own name in links.csv.")

@@ -1,5 +1,7 @@
 """The demands table."""
 
+from typing import Any
+
 from basinplan.basin.rows import (
     Description,
 )
@@ -49,7 +51,7 @@ def check_demands(basin: Description, found: Diagnostics) -> None:
 def check_one_share(basin: Description, found: Diagnostics) -> None:
     tied = {row.key: row for row in basin.demands if row.one_share == "yes"}
     for row in basin.demands if tied else ():
-        if row.key in tied and row.one_share == "no" and row.demand > 0:
+        if row.key in tied and row.one_share == "no" and row.demand != 0:
             message = f"row {tied[row.key].place.row} gives this user one share, and this does not"
             found.error(row.place, "one_share", message, "Write yes in all its rows, or in none.")
 
@@ -69,9 +71,7 @@ def check_values_and_priorities(basin: Description, found: Diagnostics) -> None:
             "Give each user a value, or for a basin without prices a priority.",
         )
     for row in rows:
-        if row.priority is not None and (row.priority < 1 or row.priority % 1 > 0):
-            message = f"a priority cannot be {row.priority:g}"
-            found.error(row.place, "priority", message, "Use a whole number; 1 is served first.")
+        _check_priority(row, found)
         if row.reliability == 0:
             message = "a promise that is never kept is no promise"
             found.error(row.place, "reliability", message, "Give a share such as 0.9, or none.")
@@ -79,6 +79,35 @@ def check_values_and_priorities(basin: Description, found: Diagnostics) -> None:
             if getattr(row, column) is not None:
                 message = f"{column} is given, but the user has no value"
                 found.error(row.place, column, message, "Give a value, or clear this cell.")
+
+
+def _check_priority(row: Any, found: Diagnostics) -> None:
+    if row.priority is not None and (row.priority < 1 or row.priority % 1 > 0):
+        message = f"a priority cannot be {row.priority:g}"
+        found.error(row.place, "priority", message, "Use a whole number; 1 is served first.")
+
+
+def check_requests(basin: Description, found: Diagnostics) -> None:
+    """Links and reservoirs are ranked among the users."""
+    rows: list[Any] = [*basin.reservoirs, *basin.links]
+    for row in rows:
+        _check_priority(row, found)
+        if row.priority is not None and basin.demands and not basin.has_priorities:
+            message = "this has a priority, but the users have none to rank it among"
+            found.error(row.place, "priority", message, "Give each user one in demands.csv.")
+
+
+def idle_requests(resolved: ResolvedBasin) -> Doubts:
+    basin, network = resolved.rows, resolved.network
+    asking = {row.key for row in basin.links if row.minimum}
+    for link in basin.links:
+        if link.priority and link.key not in asking:
+            message = "a priority ranks a link's minimum, and this has none"
+            yield link.place, "priority", message, "Give the flow that it asks for as its minimum."
+    for row, has_target in zip(basin.reservoirs, map(any, network.has_rule_curve), strict=True):
+        if row.priority and not (has_target or row.final):
+            message = f"a priority ranks a target or a final volume, and {row.name} has neither"
+            yield row.place, "priority", message, "Give the volume that it asks for as its target."
 
 
 def no_order(resolved: ResolvedBasin) -> Doubts:

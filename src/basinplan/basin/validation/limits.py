@@ -9,6 +9,7 @@ from basinplan.basin.rows import (
     groups_of,
     span_label,
 )
+from basinplan.basin.terms.term import Target
 from basinplan.basin.validation.common import (
     Doubts,
     ResolvedBasin,
@@ -52,13 +53,17 @@ def check_groups(basin: Description, found: Diagnostics) -> None:
 def idle_limits(basin: ResolvedBasin) -> Doubts:
     network = basin.network
     open_flow = np.array(
-        [row.capacity if not row.only_in else np.inf for row in network.transfers.rows]
+        [
+            np.inf if is_source else most
+            for is_source, most in zip(network.needs_stage, network.open_capacity, strict=True)
+        ]
     )
+    demand = np.where(network.is_named(Target.DEMAND), np.inf, network.releases.maximum)
     most: dict[Any, list[float]] = {}  # by the row as it was typed
     could_bind = set()
     for cap in network.caps:
         typed = cap.limit.place if cap.limit.place.row else cap.limit
-        most.setdefault(typed, []).append(float(cap.used(network.releases.maximum, open_flow)))
+        most.setdefault(typed, []).append(float(cap.used(demand, open_flow)))
         if cap.limit.per or cap.limit.minimum or most[typed][-1] >= cap.maximum:
             could_bind.add(typed)
     for row in basin.rows.limits:

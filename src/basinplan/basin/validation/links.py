@@ -1,9 +1,12 @@
 """The links table."""
 
+import math
+
 from basinplan import limits
 from basinplan.basin.calendar import Calendar
 from basinplan.basin.rows import (
     Description,
+    Link,
     link_label,
 )
 from basinplan.basin.validation.common import (
@@ -31,12 +34,25 @@ def check_links(basin: Description, found: Diagnostics) -> None:
             found.error(row.place, "delay", message, "Give it in periods.")
         at_most(row, found, "minimum", row.capacity, "capacity")
         check_curve(row, found)
-        if row.source == row.target:
+        if not row.source:
+            _check_outside_source(row, found)
+        elif row.source == row.target:
             message = f"the link leads from {row.source} to itself"
             found.error(row.place, "to", message, "Name another reservoir, or none.")
         if row.shape == "exp" and row.cost < 0:
             message = "an exp curve with a negative cost is not convex"
             found.error(row.place, "cost", message, "Use shape quadratic for a fading benefit.")
+
+
+def _check_outside_source(row: Link, found: Diagnostics) -> None:
+    """A from that was left blank by mistake would otherwise make water from nothing."""
+    needs = {"a to": row.target, "a name": row.name, "a capacity": row.capacity != math.inf}
+    if lacking := [what for what, is_given in needs.items() if not is_given]:
+        message = f"a blank brings water from outside, which needs {' and '.join(lacking)}"
+        found.error(row.place, "from", message, "Fill in the from, or what it lacks.")
+    if row.efficiency is not None:
+        message = "water from outside has no lake to give it a head"
+        found.error(row.place, "efficiency", message, "Clear it, or name a reservoir in from.")
 
 
 def total_loss(basin: ResolvedBasin) -> Doubts:

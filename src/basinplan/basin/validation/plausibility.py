@@ -15,6 +15,7 @@ from basinplan.basin.rows import (
     user_label,
 )
 from basinplan.basin.schema import NETWORK_TABLES
+from basinplan.basin.terms.term import Target
 from basinplan.basin.validation.common import Doubts, ResolvedBasin
 from basinplan.errors import amount, listing
 
@@ -151,18 +152,20 @@ def blank_cells(basin: ResolvedBasin) -> Doubts:
 def idle_cells(basin: ResolvedBasin) -> Doubts:
     """Cells that do nothing without another."""
     rows, network = basin.rows, basin.network
+    has_depth = ((network.depth != 0) | network.is_named(Target.DEPTH)).any(axis=1)
     for n, row in enumerate(rows.reservoirs):
-        if network.rule_curve[n].any() != network.target_cost[n].any():
+        has_target, has_cost = network.has_rule_curve[n].any(), network.target_cost[n].any()
+        if has_target != has_cost and not (has_target and row.priority):
             message = f"{row.name} has only one of target and target_cost, which does nothing"
-            yield row.place, "target", message, "Give both."
-        if n in network.lakes.tables and not network.depth[n].any():
+            yield row.place, "target", message, "Give both, or for the rules a priority."
+        if n in network.lakes.tables and not has_depth[n]:
             message = f"{row.name} has areas but no evaporation_depth, so they do nothing"
             yield row.place, "evaporation_depth", message, "Give a depth."
     for demand in rows.demands:
         if demand.return_to and not demand.return_share:
             yield demand.place, "return_share", "no share is given, so nothing returns", "Give one."
     limited = {limit.group for limit in rows.limits} | {row.group for row in rows.restrictions}
-    limited |= {limit.per for limit in rows.limits}
+    limited |= {limit.per for limit in rows.limits} | set(network.formulas.groups)
     members: list[Any] = [row for row in (*rows.demands, *rows.links) if row.group]  # type: ignore[attr-defined]
     for group, member in {g: row for row in members for g in sorted(groups_of(row))}.items():
         if group not in limited:

@@ -10,6 +10,7 @@ from basinplan.basin.network import shortfall_groups
 from basinplan.basin.rows import (
     ROW_TYPES,
     Description,
+    Named,
     Settings,
 )
 from basinplan.basin.schema import NETWORK_TABLES, RESERVOIRS
@@ -66,6 +67,8 @@ def check_cells(basin: Description, found: Diagnostics) -> None:
             found.error(Place(), "", f"the {table.name} table has no rows", "Add one.")
         for column, attribute in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
             for cell in set(map(attrgetter(attribute), rows)):
+                if column.takes_formula and isinstance(cell, Named):
+                    continue
                 is_open = cell == math.inf and column.kind == "limit"
                 if (
                     (isinstance(cell, float) and not (math.isfinite(cell) or is_open))

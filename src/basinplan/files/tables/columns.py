@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,12 @@ from basinplan.basin.calendar import MONTH, Calendar
 from basinplan.basin.inflow.forecast import forecast_reach
 from basinplan.basin.month_names import month_number
 from basinplan.basin.rows import Percentage, Settings
-from basinplan.basin.schema import HISTORY, SCENARIOS, Field, Table
+from basinplan.basin.schema import FORMULAS, HISTORY, SCENARIOS, Field, Table
 from basinplan.basin.units import parse_unit, units_in
 from basinplan.errors import Diagnostics, Place, suggest
 from basinplan.files.tables.conversion import conversion, dated
 from basinplan.files.tables.dates import read_dates
+from basinplan.files.tables.formula_cells import formula_text, number_or_name, with_formulas_whole
 from basinplan.files.tables.layout import (
     Layout,
     clean_name,
@@ -32,8 +34,9 @@ from basinplan.files.tables.sheets import UNCALCULATED, Cells, Sheet, read_csv
 from basinplan.files.tables.typed_columns import TypedColumns, resolve
 from basinplan.files.tables.wide_tables import lengthen
 
-NUMERIC = ("number", "limit", "fraction", "reading", "level")
+NUMERIC = ("number", "limit", "fraction", "share", "reading", "level")
 LONGEST_NAME = 200
+_KEY_KINDS = ("name", "names", "formula", "period", "span", "date")  # a row is no use without
 _IN_PLACE_OF_A_FAULT: dict[str, Any] = {"date": 0, "period": ((0, 0),), "span": ((0, 0),)}
 _IN_PLACE_OF_A_FAULT |= dict.fromkeys(NUMERIC, math.nan)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffd-\uffff]")
@@ -52,14 +55,12 @@ def read_table_file(path: Path, table: Table, found: Diagnostics, encoding: str 
     return read_csv(path, found, lambda rows: header_score(rows, table.columns)[:2], encoding)
 
 
-def check_name(name: str) -> str:
+def check_name(name: str, longest: int = LONGEST_NAME) -> str:
     if name == UNCALCULATED or name in ("#REF!", "#NAME?", "#VALUE!"):
         raise Unreadable("this formula has no usable value", "Mend it and save the workbook.")
-    if _CONTROL.search(name) or len(name) > LONGEST_NAME:
+    if _CONTROL.search(name) or len(name) > longest:
         message = f"{name[:40]!r} holds a line break or control character, or is too long"
-        raise Unreadable(
-            message, f"Use up to {LONGEST_NAME} ordinary characters; close any quotes."
-        )
+        raise Unreadable(message, f"Use up to {longest:,} ordinary characters; close any quotes.")
     return name
 
 
@@ -75,11 +76,14 @@ class TableReader:
     ) -> None:
         self.settings, self.spelling, self.found = settings, spelling, found
         self.reservoirs: Collection[str] = ()
+        self.figures: dict[str, None] = {}  # the names of the formulas and series, as the keys
         self.has_record = False  # if so, the scenarios are a forecast, which may outrun the season
         self._commas = any(map(has_decimal_commas, sheets))
 
     def read(self, sheet: Sheet, table: Table) -> TypedColumns | None:
         """None if a required column is missing. Every fault goes to the findings."""
+        if table is FORMULAS:
+            sheet = with_formulas_whole(sheet)
         layout = find_layout(sheet, table.columns, ",".join(table.columns), self.found)
         layout = lengthen(layout, table, self.reservoirs, self.found)
         columns, reach = TypedColumns(layout), 0
@@ -111,16 +115,26 @@ class TableReader:
             if (unit := columns.units.get(each.name)) and unit.is_share:
                 del columns.units[each.name]
             if unit and unit.is_share and unit.factor < 1:
-                cells[each.name] = [_as_percent(cell) for cell in cells[each.name]]
+                cells[each.name] = [
+                    cell if clean_name(cell) in self.figures else _as_percent(cell)
+                    for cell in cells[each.name]
+                ]
             plain = numerals.column(cells[each.name], each.kind) if each in numeric else None
             if plain is not None:
                 columns.values[each.name] = plain, np.arange(len(plain))
             else:
                 parse = self._parser(each, cells[each.name], numerals, sheet, reach)
+                if each.takes_formula:
+                    parse = partial(
+                        number_or_name,
+                        number=parse,
+                        figures=self.figures,
+                        guarded=bool(sheet.delimiter),
+                    )
                 self._convert(columns, each, cells[each.name], parse)
         if {"inflow", "period"} <= cells.keys():
             self._note_months_of_inflow(columns, cells["period"])
-        resolve(columns, table, self.settings, reach)
+        resolve(columns, table, self.settings, reach, self.figures)
         return columns
 
     def _match_headers(self, columns: TypedColumns, table: Table) -> dict[str, Cells]:
@@ -173,6 +187,13 @@ class TableReader:
     ) -> Callable[[str], Any]:
         if column.kind == "name":
             return lambda cell: check_name(clean_name(cell, guarded=bool(sheet.delimiter)))
+        if column.kind == "names":
+            longest = LONGEST_NAME * (len(self.reservoirs) + 1)
+            return lambda cell: check_name(clean_name(cell, guarded=bool(sheet.delimiter)), longest)
+        if column.kind == "formula":
+            return lambda cell: formula_text(cell, guarded=bool(sheet.delimiter))
+        if column.kind == "share":
+            return lambda cell: numerals.read(cell, "fraction")
         if column.kind == "choice":
             return lambda cell: _choice(cell, column.choices)
         if column.kind in ("period", "span"):
@@ -210,7 +231,7 @@ class TableReader:
             try:
                 if clean_name(cell):
                     values.append(parse(cell))
-                elif column.required and column.kind != "reading":
+                elif not column.may_be_blank and column.kind != "reading":
                     raise Unreadable("the cell is blank", f"Fill in the {column.name}.")
                 else:
                     values.append(column.default)
@@ -220,7 +241,7 @@ class TableReader:
         for entry in np.flatnonzero(np.isin(position, list(faults))).tolist():
             if fault_text := faults[position[entry]]:
                 self.found.error(columns.layout.place(entry), column.name, *fault_text)
-            if column.kind in ("name", "period", "span", "date") or column.name == "probability":
+            if column.kind in _KEY_KINDS or column.name == "probability":
                 columns.unusable.add(entry)
         columns.values[column.name] = values, position
 

@@ -35,11 +35,13 @@ class Conversion(NamedTuple):
 
 def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
     text = plain_unit(unit)
-    if column.kind in ("fraction", "level") and text in ("%", "percent", "per cent"):
+    if column.kind in ("fraction", "share", "level") and text in ("%", "percent", "per cent"):
         return Conversion(0.01, is_share=True)
-    if column.kind == "fraction" and text in ("fraction", "-"):
+    if column.kind in ("fraction", "share") and text in ("fraction", "-"):
         return Conversion(1.0, is_share=True)
     if column.name == "once_in" and text.removesuffix("s") in ("year", "yr"):
+        return Conversion(1.0)
+    if column.name == "at_least" and text.removesuffix("s") == "period":
         return Conversion(1.0)
     if column.measure == "price":
         money, volume = _priced(text, settings, "EUR/hm3")

@@ -68,6 +68,7 @@ class Sheet:
     rows: Sequence[Cells]
     numbers: Sequence[int]  # of the rows, as an editor shows them
     delimiter: str = ""  # empty unless the sheet was a text file
+    lines: Sequence[str] = ()  # as typed, where `rows` have lost the spaces after a delimiter
 
     @staticmethod
     def of_values(file: str, rows: Rows) -> "Sheet":
@@ -118,7 +119,7 @@ def split_at(text: str, path: Path, delimiter: str, first_row: int = 1) -> Sheet
         ) from None
     if rows and numbers[-1] - numbers[-2] > 1 and text.count('"') % 2:
         raise bad_input("a cell never ends", "Close its quotation mark.", path, numbers[-2])
-    return Sheet(str(path), rows, numbers[:-1], delimiter)
+    return Sheet(str(path), rows, numbers[:-1], delimiter, lines)
 
 
 def read_workbook(path: Path, data: bytes | None = None) -> dict[str, Sheet]:

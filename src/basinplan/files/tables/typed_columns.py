@@ -1,5 +1,6 @@
 """A table's typed columns, with ranges of periods spelled out and units converted."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,8 +10,8 @@ from basinplan import limits
 from basinplan.arrays import Array, ranks_within
 from basinplan.basin.calendar import Calendar
 from basinplan.basin.inflow.dated_rows import row_lengths
-from basinplan.basin.rows import Percentage, Settings
-from basinplan.basin.schema import HISTORY, INFLOW_TABLES, LIMITS, Table
+from basinplan.basin.rows import Named, Percentage, Settings
+from basinplan.basin.schema import HISTORY, INFLOW_TABLES, LIMITS, STAGES, Table
 from basinplan.basin.units import YEAR
 from basinplan.errors import Place
 from basinplan.files.tables.conversion import Conversion, period_lengths
@@ -55,8 +56,15 @@ class TypedColumns:
         ]
 
 
-def resolve(columns: TypedColumns, table: Table, settings: Settings | None, reach: int = 0) -> None:
-    """`reach` is the last period that a row may name, if that is past the season."""
+def resolve(
+    columns: TypedColumns,
+    table: Table,
+    settings: Settings | None,
+    reach: int = 0,
+    figures: Collection[str] = (),
+) -> None:
+    """`reach` is the last period that a row may name, if that is past the season. `figures` are the
+    names of the formulas and series, to which a heading's unit never applies."""
     periods = settings.periods if settings else 1
     rates = {name: unit for name, unit in columns.units.items() if unit.per}
     lengths = {}
@@ -72,6 +80,12 @@ def resolve(columns: TypedColumns, table: Table, settings: Settings | None, reac
         given = np.not_equal(cells, None)  # type: ignore[call-overload]
         if table.fields[table.columns.index(name)].kind == "level":  # a percentage has no unit
             given &= np.array([not isinstance(cell, Percentage) for cell in cells], bool)
+        if figures:
+            given &= np.array([not isinstance(cell, Named) for cell in cells], bool)
+        if table is STAGES:
+            given &= np.array(
+                [each not in figures for each in columns.array("reservoir", object)], bool
+            )
         if table is LIMITS:  # nor has a multiple of another group
             given &= columns.array("per", object) == ""
         amounts = np.where(given, cells, 0).astype(float) * unit.factor

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from basinplan.basin.month_names import month_number
-from basinplan.basin.schema import HISTORY, Table
+from basinplan.basin.schema import HISTORY, SERIES, Table
 from basinplan.basin.units import parse_unit
 from basinplan.errors import Diagnostics, Place, bad_input
 from basinplan.files.tables.layout import Layout, clean_name, heading, keyword
@@ -13,8 +13,11 @@ from basinplan.files.tables.layout import Layout, clean_name, heading, keyword
 
 def lengthen(wide: Layout, table: Table, reservoirs: Collection[str], found: Diagnostics) -> Layout:
     titles = [heading(header)[0] for header in wide.headers]
+    if table is SERIES:
+        is_wide = titles.count("date") == 1 and not {"series", "value"} <= set(titles)
+        return _by_series(wide, titles.index("date")) if is_wide else wide
     if table is not HISTORY:
-        is_wide = table.by_month and "period" not in titles
+        is_wide = bool(table.by_month) and "period" not in titles
         return _by_period(wide, table, found) if is_wide else wide
     if "year" in titles and "date" not in titles:
         return _by_year(wide, titles)
@@ -59,6 +62,15 @@ def _by_reservoir(wide: Layout, date: int, reservoirs: Collection[str]) -> Layou
             cells += wide.columns[at]
     new = {"reservoir": names, _one_unit(units or {""}, "inflow", wide): cells}
     return _stacked(wide, [date], len(wide.headers) - 1, new)
+
+
+def _by_series(wide: Layout, date: int) -> Layout:
+    others = [at for at in range(len(wide.headers)) if at != date]
+    new = {
+        "series": [wide.headers[at] for at in others for _ in wide.numbers],
+        "value": [cell for at in others for cell in wide.columns[at]],
+    }
+    return _stacked(wide, [date], len(others), new)
 
 
 def _by_year(wide: Layout, titles: list[str]) -> Layout:

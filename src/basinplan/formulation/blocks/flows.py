@@ -8,7 +8,14 @@ from pyomo.core import BuildAction, Expression, Set, Var, quicksum
 
 from basinplan.basin.curves import cost_terms, profit_terms
 from basinplan.formulation.blocks.curves import cost_curve, profit_curve
-from basinplan.formulation.blocks.shared import block, each_path, flow_paths, path_of, total
+from basinplan.formulation.blocks.shared import (
+    block,
+    each_path,
+    flow_paths,
+    own_limit,
+    path_of,
+    total,
+)
 from basinplan.formulation.named_expressions import contents_of, inner_expression
 from basinplan.formulation.parameters import data_param
 
@@ -48,7 +55,8 @@ def release_limits(model: Any, *user: Any) -> tuple[float, float]:
 def flow_limits(model: Any, *index: Any) -> tuple[float, float]:
     """minimum ≤ q ≤ capacity"""
     arc = index[-4:]
-    return model.link_minimum[arc], model.link_capacity[arc]
+    usual = model.link_minimum[arc], model.link_capacity[arc]
+    return own_limit(model, "flow", index, usual) if len(index) > len(arc) else usual
 
 
 def find_neighbours(model: Any) -> None:

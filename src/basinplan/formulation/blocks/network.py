@@ -27,4 +27,5 @@ def add_reservoirs(model: Any) -> None:
         model.S = Set(dimen=1, doc="inflow sequences")
         model.probability = data_param(model.S)
         model.inflow = data_param(model.S, model.N, model.T)
+        model.sequence_limits = data_param(doc="where a formula gives a sequence its own")
     add_curves(model)

@@ -12,6 +12,7 @@ from basinplan.formulation.blocks.shared import (
     block,
     each_path,
     flow_paths,
+    own_limit,
     volume_paths,
 )
 from basinplan.formulation.blocks.storage import volume_before
@@ -74,6 +75,9 @@ def lose_water(model: Any) -> None:
     lines = model.loss_line.extract_values_sparse().items()
     for s, (cell, (intercept, slope)) in product(each_path(volume_paths(model)), lines):
         add_water(model.balance[*s, *cell], -intercept - slope * volume_before(model, *s, *cell))
+    for (kind, *index), more in model.sequence_limits.value.items() if volume_paths(model) else ():
+        if kind == "loss":
+            add_water(model.balance[*index], -more[0])
 
 
 def add_ramps(model: Any) -> None:
@@ -101,7 +105,8 @@ def add_group_limits(model: Any) -> None:
 def group_total(model: Any, *index: Any) -> Any:
     """minimum ≤ Σ g + Σ q of the group's members ≤ maximum"""
     s, limit = index[:-4], index[-4:]
-    (users, arcs), (minimum, maximum) = model.group_members[limit], model.group_bounds[limit]
+    users, arcs = model.group_members[limit]
+    minimum, maximum = own_limit(model, "group", index, model.group_bounds[limit])
     used = quicksum(delivered(model, s, user) for user in users)
     return minimum, used + quicksum(model.flow[*s, *arc] for arc in arcs), maximum
 

@@ -5,7 +5,7 @@ from typing import Any
 from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
 from basinplan.formulation.blocks.curves import cost_curve
-from basinplan.formulation.blocks.shared import block
+from basinplan.formulation.blocks.shared import block, own_limit
 from basinplan.formulation.blocks.storage import (
     drawn_from_store,
     pass_on,
@@ -56,7 +56,7 @@ def last_tiers(model: Any) -> list[tuple[str, int]]:
 
 
 def volume_limits(model: Any, s: str, n: str, t: int) -> tuple[float, float]:
-    return model.minimum_volume[n, t], model.capacity[n, t]
+    return own_limit(model, "volume", (s, n, t), (model.minimum_volume[n, t], model.capacity[n, t]))
 
 
 def purchase_limits(model: Any, s: str, n: str, t: int, j: int) -> tuple[float, float]:

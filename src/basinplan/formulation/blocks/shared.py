@@ -48,6 +48,13 @@ def path_of(sequence: str | None) -> tuple[str, ...]:
     return () if sequence is None else (sequence,)
 
 
+def own_limit(model: Any, kind: str, index: tuple[Any, ...], usual: tuple[Any, ...]) -> Any:
+    """What a formula makes of a limit along the sequence that leads the index, if there is one."""
+    if not model.kind.volumes_by_sequence:
+        return usual
+    return model.sequence_limits.value.get((kind, *index), usual)
+
+
 def total(terms: list[Any], constant: float = 0) -> Any:
     """A sum of variables and their multiples, made in one step as there are very many."""
     return LinearExpression([constant, *terms] if constant else terms) if terms else constant

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyomo.core import Constraint, Set, Var
+from pyomo.core import Constraint, Set, Var, quicksum
 
 from basinplan.formulation.blocks.shared import block
 from basinplan.formulation.parameters import data_param
@@ -18,6 +18,13 @@ def add_shares(model: Any) -> None:
     )
     model.served = Constraint(model.USERS, rule=served)
 
+    model.REQUESTS = Set(dimen=1, doc="minimums, targets and reserves that have a priority")
+    model.request = data_param(model.REQUESTS, doc="(variable, index, floor, size, priority)")
+    model.request_met = Var(model.REQUESTS, bounds=lambda m, r: (0, m.request[r][3]))
+    model.request_held = Constraint(model.REQUESTS, rule=request_held)
+    model.request_shared = Constraint(model.REQUESTS, rule=request_shared)
+    model.requests_alone = Constraint(model.PRIORITIES, rule=requests_alone)
+
 
 def served(model: Any, *user: Any) -> Any:
     """g ≥ share·demand"""
@@ -26,3 +33,32 @@ def served(model: Any, *user: Any) -> Any:
     priority = model.user_priority[user]
     part = model.demand[user] / model.priority_demand[priority]
     return model.release[user] >= part * model.granted[priority]
+
+
+def request_held(model: Any, request: int) -> Any:
+    """The flow or the volume ≥ its floor + what is met"""
+    variable, index, floor, _, _ = model.request[request]
+    return model.component(variable)[index] >= floor + model.request_met[request]
+
+
+def _has_users(model: Any, priority: float) -> bool:
+    return priority in model.user_priority.values()
+
+
+def request_shared(model: Any, request: int) -> Any:
+    """met ≥ share·size, where it shares a priority with users"""
+    *_, size, priority = model.request[request]
+    if not _has_users(model, priority):
+        return Constraint.Skip
+    return (
+        model.request_met[request]
+        >= size / model.priority_demand[priority] * model.granted[priority]
+    )
+
+
+def requests_alone(model: Any, priority: float) -> Any:
+    """Σ met ≥ granted. One share would let a single dry period lower all the others."""
+    if _has_users(model, priority):
+        return Constraint.Skip
+    met = (model.request_met[r] for r in model.REQUESTS if model.request[r][-1] == priority)
+    return quicksum(met) >= model.granted[priority]

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyomo.core import BuildAction, Constraint, Expression, Set, Var, quicksum
 
-from basinplan.formulation.blocks.shared import block, charge, path_of, volume_paths
+from basinplan.formulation.blocks.shared import block, charge, own_limit, path_of, volume_paths
 from basinplan.formulation.parameters import data_param
 
 
@@ -24,7 +24,8 @@ def add_storage_cost(model: Any) -> None:
 
 def rule_curve(model: Any, *index: Any) -> Any:
     """v + below_target ≥ target"""
-    return model.volume[index] + model.below_target[index] >= model.target_volume[index[-2:]]
+    (target,) = own_limit(model, "target", index, (model.target_volume[index[-2:]],))
+    return model.volume[index] + model.below_target[index] >= target
 
 
 def storage_cost(model: Any, sequence: str | None = None) -> Any:

@@ -12,11 +12,14 @@ from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority, with_limits_in_shares
 from basinplan.basin.inflow.distributions import Sequences
+from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.terms.term import Readings
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.allowance import Allowed
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.physics import Physics
+from basinplan.simulation.real_orders import due
 from basinplan.simulation.service import negligible_shortage
 from basinplan.simulation.state import State
 from basinplan.simulation.statistics import chance_of_so_few
@@ -34,12 +37,20 @@ class KeptPromise(Rules):
     def __init__(self, basin: Basin, options: PlanOptions) -> None:
         super().__init__(with_limits_in_shares(by_priority(basin)), options)
 
-    def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
-        usual = super()._allowed(state, in_force, users, links)
-        demand = np.broadcast_to(state.promise[users, None], usual.demand.shape)
+    def _allowed(
+        self, state: State, now: Readings, users: Array, links: Array, is_seen: bool
+    ) -> Allowed:
+        usual, network = super()._allowed(state, now, users, links, is_seen), self.basin.network
+        promised = state.promise[users, None]
+        if is_seen:  # a guess at a formula's demand is no reason to order less
+            promised = due(network, RealLimits(network, now.formulas), users, promised)
+        demand = promised + np.zeros_like(usual.demand)
         return usual._replace(
             demand=demand, least_delivery=np.minimum(usual.least_delivery, demand)
         )
+
+    def _owed(self, state: State, now: Readings) -> None:
+        """This promise is a volume."""
 
     def _demand(self, state: State, users: Array) -> Array:
         return state.promise[users, None]
@@ -106,7 +117,7 @@ class PromiseTrial:
         trial = Trial(
             self.rules, Physics(basin, buys=False), [], replace(self.state, promise=promise)
         )
-        (end,) = simulate([trial], self.known.inflow.T, np.ones(len(self.known)))
-        has_failed = (promise[:, None] - end.delivered > self._noise)[self._to_come]
+        (end,) = simulate([trial], self.known.with_series.T, np.ones(len(self.known)))
+        has_failed = (end.promised() - end.delivered > self._noise)[self._to_come]
         failures = summed_by(self._promise_of.ravel(), has_failed, len(self._promises))
         return (failures == 0) @ self.known.probability

@@ -8,12 +8,12 @@ from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import user_label
 from basinplan.errors import bad_input, counted, listing
+from basinplan.formulation.figures import figured, planning_sequences
 from basinplan.formulation.kinds import ASSURED
-from basinplan.formulation.model import planning_sequences
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan_parts import AssuredShare
 from basinplan.policies.assured.keeping import KeptPromise, PromiseTrial
-from basinplan.policies.assured.shares import sequence_shares
+from basinplan.policies.assured.shares import sequence_shares, shares_by_own_figures
 from basinplan.policies.planned import Promise
 from basinplan.simulation.policy import Action
 from basinplan.simulation.remaining import remaining
@@ -46,14 +46,17 @@ class SharesLeft:
                 "Keep the first promise with --promised, or drop --model.",
                 file.path,
             )
-        rest = remaining(rules.basin, state)
+        rest = figured(remaining(rules.basin, state), options.sequences, options.seed)
         self._rules, self._state, self.users = rules, state, rest.network.releases
         self._evened = rest.network.evened
         if not self.users.maximum.any():
             raise bad_input("there is no demand to make a promise to", "Give some in demands.csv.")
         known = planning_sequences(rest, options.sequences, options.seed)
         self.known = known.subset(known.probability > 0)
-        self._shares = sequence_shares(rest, self.known.inflow, options)
+        if rest.figures:
+            self._shares = shares_by_own_figures(rest, self.known, options)
+        else:
+            self._shares = sequence_shares(rest, self.known.inflow, options)
 
     def assured(self, wanted: Array) -> Assurance:
         """The promise at these reliabilities, one for each release entry that is still to come."""

@@ -5,6 +5,7 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
+from basinplan.basin.inflow.distributions import Sequences
 from basinplan.errors import SolverError
 from basinplan.formulation.kinds import ASSURED
 from basinplan.planning.certain_input import certain_input
@@ -22,7 +23,7 @@ _SLACK = 1e-7  # of what a priority was granted, which the next solve may take b
 
 
 def sequence_shares(basin: Basin, inflow: Array, options: PlanOptions) -> Array:
-    """[sequence, priority], for inflow [sequence, reservoir, period].
+    """[sequence, users' priority], for inflow [sequence, reservoir, period].
 
     In a sequence in which the limits cannot be met even with no share at all, every share is 0.
     """
@@ -45,7 +46,24 @@ def sequence_shares(basin: Basin, inflow: Array, options: PlanOptions) -> Array:
         granted[is_feasible] = _all_together(program, chosen, columns, settings)
     whole = program.upper[columns]
     shares = np.divide(granted, whole, out=np.ones_like(granted), where=whole > 0)
-    return np.where(is_feasible[:, None], np.clip(shares, 0, 1), 0)
+    is_users = np.isin(
+        list(compiled.instance.PRIORITIES), [row.priority for row in basin.network.releases.rows]
+    )
+    return np.where(is_feasible[:, None], np.clip(shares, 0, 1), 0)[:, is_users]
+
+
+def shares_by_own_figures(basin: Basin, known: Sequences, options: PlanOptions) -> Array:
+    """The same where formulas give each sequence limits of its own, and so a program of its own."""
+    assert basin.figures
+    alone = (known.at(np.array([number]), np.ones(1)) for number in range(len(known)))
+    with progress.stage("Finding each sequence's shares", len(known)) as show:
+        shares = []
+        for one in alone:
+            shares.append(
+                sequence_shares(basin.with_figures(basin.figures.along(one)), one.inflow, options)
+            )
+            show(len(shares))
+    return np.concatenate(shares)
 
 
 def _one_by_one(program: Program, rows: list[Rows], columns: Array) -> Array:

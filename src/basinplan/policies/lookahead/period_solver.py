@@ -8,6 +8,7 @@ from basinplan.arrays import Array
 from basinplan.basin.network import Network
 from basinplan.basin.scales import price_range
 from basinplan.planning.ties import bands, ranks, share_evenly
+from basinplan.policies.lookahead.real_period import RealValues
 from basinplan.policies.lookahead.timeline import Timeline
 from basinplan.policies.lookahead.view import View
 from basinplan.solving.products import linearised
@@ -90,9 +91,11 @@ class PeriodSolver:
         weight = 0.9 * self._small * (1 + 0.03 * random.random(len(reservoir_rank))[reservoir_rank])
         return cost, bands(self.now["volume"], network.capacity[:, self.t] / volume, 10, weight)
 
-    def solve(self, past: Array, inflow: Array | None, opening: Array) -> Array:
+    def solve(
+        self, past: Array, inflow: Array | None, opening: Array, real: RealValues | None
+    ) -> Array:
         """The view's optimum. `opening` moves the whole program's rows to this season's start."""
-        rows = self.view.rows_after(past, inflow, opening)
+        rows = self.view.rows_after(past, inflow, opening, real)
         if self.program.products:
             rows = self._hold_heads(rows)
         elif len(self._solver.session.program.rows) > 3 * len(rows) + 30 * len(self.program):
@@ -148,7 +151,7 @@ class PeriodSolver:
 
 def _can_store(network: Network) -> Array:
     """Whether water at each reservoir or junction can be held there, or reach one that can."""
-    has_target = network.target >= 0
+    has_target = (network.target >= 0) & (network.transfers.source >= 0)
     source = np.r_[network.transfers.source[has_target], np.flatnonzero(network.passes_on)]
     target = np.r_[network.target[has_target], network.spill_to[network.passes_on]]
     can_store: Array = np.logical_not(network.is_junction)

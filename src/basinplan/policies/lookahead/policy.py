@@ -7,8 +7,8 @@ import numpy as np
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
 from basinplan.formulation.data import ModelInput
+from basinplan.formulation.figures import figured, planning_sequences
 from basinplan.formulation.kinds import ADAPTIVE
-from basinplan.formulation.model import planning_sequences
 from basinplan.planning.diagnosis import explain
 from basinplan.planning.edits.held_orders import planned_levels
 from basinplan.planning.edits.midseason import cost_of_no_period, require_known_past
@@ -20,8 +20,10 @@ from basinplan.policies.lookahead.blocks import Blocks
 from basinplan.policies.lookahead.effort import lookahead
 from basinplan.policies.lookahead.merging import Merging
 from basinplan.policies.lookahead.period_solver import PeriodSolver
+from basinplan.policies.lookahead.real_period import RealPeriod, RealValues
 from basinplan.policies.lookahead.timeline import Timeline
 from basinplan.policies.lookahead.view import View
+from basinplan.simulation.conditions import conditions
 from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.policy import Action
 from basinplan.simulation.remaining import remaining
@@ -49,16 +51,19 @@ class LookAhead:
     def promise(self, state: State) -> Array:
         """The promise that stands."""
         # Later in the season, the past stands in for the opening, which then plays no part.
-        self._open(self.basin if state.period else remaining(self.basin, state))
+        self._open(self.basin if state.period else remaining(self.basin, state), state)
         self._take_up(state, state.promise, state.own_values)
         return state.promise
 
-    def _open(self, opened: Basin) -> None:
+    def _open(self, opened: Basin, state: State) -> None:
         """Make ready for a season that opens as this basin does, with the last one's programs."""
         if self.built and self.built.can_reopen(opened):
             self._shift = opening_shift(self.built.compiled, opened)
             return
         tail = self.options.cvar_weight, self.options.cvar_level
+        opened = figured(
+            opened, self.options.sequences, self.options.seed, state if state.period else None
+        )
         model_input = ModelInput(opened, opened.distributions, self.sequences, *tail)
         with paused_collection():
             self.built = compiled, edits, _ = whole_program(self.file, model_input)
@@ -83,6 +88,17 @@ class LookAhead:
     def decide(self, state: State, inflow: Array | None) -> Action:
         timeline, solver = self._timeline, self._solver(state.period, inflow is not None)
         solved: dict[bytes, Array] = {}
+        real = None
+        if self.basin.network.named:
+            assert solver.view.movable
+            real = RealPeriod(
+                timeline,
+                solver.view.movable,
+                state,
+                self._figures(state, inflow),
+                inflow is not None,
+            )
+            state = replace(state, owed=real.owed)
         pasts = timeline.past(state, self._planned)
         solutions: list[Array] = [pasts[0]] * len(pasts)
         # Each solve starts from the last, so runs with like amounts of water follow one another.
@@ -91,8 +107,10 @@ class LookAhead:
             past, seen = pasts[run], None if inflow is None else inflow[:, run]
             # Runs that have gone alike so far get the same orders.
             key = past.tobytes() + (b"" if seen is None else seen.tobytes())
+            own = real.of_run(run) if real else None
+            key += own.key if own else b""
             if key not in solved:
-                solved[key] = self._solve(solver, past, seen)
+                solved[key] = self._solve(solver, past, seen, own)
             solutions[run] = solved[key]
         values = np.array(solutions)
         if not self._edits:
@@ -100,6 +118,22 @@ class LookAhead:
         terms = self._own_terms(self._edits, state.period, values.T)
         values = values[:, timeline.tracked]
         return Action(*timeline.orders(state, values), terms, past_own=timeline.own_orders(values))
+
+    def _figures(self, state: State, inflow: Array | None) -> Array:
+        """Each run's. Before the inflow is known all runs are alike, so each sequence's."""
+        if inflow is None:
+            count = len(self.basin.reservoirs)
+            inflow, series = np.split(self.sequences.with_series[:, :, state.period].T, [count])
+            memory = None if state.memory is None else state.memory[:, :1]
+            state = replace(
+                state,
+                volume=state.volume[:, :1],
+                memory=memory,
+                series=series if len(series) else None,
+            )
+        figures = conditions(self.basin, state, inflow, heeds_stages=False).figures
+        assert figures is not None
+        return figures
 
     def _own_terms(self, edits: SimulatedEdits, t: int, x: Array) -> PeriodTerms:
         """What a user's edits make of the period, from each run's solution [column, run]."""
@@ -121,17 +155,21 @@ class LookAhead:
         view = View(self._timeline, self._merging, ends, is_known)
         return PeriodSolver(self._timeline, view, self.options.time_limit)
 
-    def _solve(self, solver: PeriodSolver, past: Array, inflow: Array | None) -> Array:
+    def _solve(
+        self, solver: PeriodSolver, past: Array, inflow: Array | None, real: RealValues | None
+    ) -> Array:
         """The values of the tracked columns, or of every column of an edited model."""
         timeline, compiled = self._timeline, self._timeline.compiled
         wanted = np.arange(len(compiled.program)) if self._edits else timeline.tracked
         try:
-            return solver.view.values(wanted, past, solver.solve(past, inflow, self._shift))
+            return solver.view.values(wanted, past, solver.solve(past, inflow, self._shift, real))
         except NoOptimum as ending:
             # Volumes that run in straight lines may miss a limit that true ones could meet.
             every_period = np.arange(solver.t, self.basin.periods)
             if len(solver.view.ends) < len(every_period):
-                return self._solve(self._new_solver(every_period, solver.is_known), past, inflow)
+                return self._solve(
+                    self._new_solver(every_period, solver.is_known), past, inflow, real
+                )
             done = np.flatnonzero((timeline.period < solver.t) & timeline.is_order)
             program = compiled.program.with_fixed(done, past[timeline.slot[done]])
             program = replace(program, rows=program.rows.shifted(self._shift))

@@ -30,12 +30,13 @@ class PromisingLookAhead(LookAhead):
 
     def promise(self, state: State) -> Array:
         opened = remaining(self.basin, state)
-        self._open(opened)
+        self._open(opened, state)
         assert self.built
         if self.built.is_reusable:
             self.last_promise = self._from_last_program(opened)
             self._take_up(state, self.last_promise.release, {})
         else:
+            opened = opened.with_figures(self.built.compiled.instance.basin.figures)
             plan = make_plan(opened, self.method, self.options, price_water=False)
             if plan.schedule.refusal:
                 raise plan.schedule.refusal

@@ -73,10 +73,10 @@ class Timeline:
         network, t, runs = self.network, state.period, state.volume.shape[1]
         assert state.past_volume is not None and state.past_spill is not None
         has_passed = network.releases.period[:, None] < t
-        change = np.where(has_passed, state.delivered - state.promise[:, None], 0)
+        change = np.where(has_passed, state.delivered - state.promised(), 0)
         volume = np.where(np.isnan(state.past_volume), state.volume[:, None], state.past_volume)
         known = {
-            "release": state.promise[:, None],
+            "release": state.promised(),
             "flow": state.flow,
             "cut": np.maximum(-change, 0)[network.may_cut],
             "late": np.maximum(change, 0)[network.may_top_up],
@@ -105,7 +105,7 @@ class Timeline:
     def orders(self, state: State, values: Array) -> tuple[Array, Array]:
         """The deliveries and flows of the state's period, from `values` [run, slot]."""
         network, water = self.network, values.T * self.compiled.volume
-        delivered = np.repeat(state.promise[:, None], len(values), axis=1)
+        delivered = state.promised() + np.zeros(len(values))
         delivered[network.may_cut] -= water[self._slots("cut")]
         delivered[network.may_top_up] += water[self._slots("late")]
         return (

@@ -4,10 +4,13 @@ Earlier periods are constants, the period's own decisions are one column for all
 the periods ahead may be merged into blocks.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.policies.lookahead.merging import Merging
+from basinplan.policies.lookahead.real_period import Movable, RealValues
 from basinplan.policies.lookahead.timeline import Timeline
 from basinplan.solving.program import Curved, Program, Rows
 
@@ -57,6 +60,35 @@ class View:
         self._balances = compiled.rows("balance")[: network.capacity.size][
             self.t :: network.periods
         ]
+        self.movable = Movable(timeline, self.t) if network.named else None
+        if self.movable:
+            self._make_movable(self.movable)
+
+    def _make_movable(self, movable: Movable) -> None:
+        """A solver moves only rows, so each of these columns' bounds becomes one.
+
+        Unless the inflow is known, each sequence keeps its own volumes and their limits.
+        """
+        program, count = self.program, len(self.program.rows)
+        columns, self._moved_rows = movable.orders, movable.order_rows
+        if self.is_known:
+            columns = np.r_[columns, movable.volumes]
+            self._moved_rows = np.r_[self._moved_rows, movable.volume_rows]
+        own, lower, upper = self.column[columns], program.lower.copy(), program.upper.copy()
+        bounds = Rows(np.arange(len(own)), own, np.ones(len(own)), lower[own], upper[own])
+        lower[own], upper[own] = 0, np.inf
+        self.program = replace(program, lower=lower, upper=upper, rows=program.rows + bounds)
+        self._bound_rows = count + np.arange(len(own))
+
+    def _real_rows(self, real: RealValues) -> Rows:
+        compiled, rows = self._timeline.compiled, self.program.rows
+        sides = np.array([rows.lower, rows.upper])
+        sides[:, self._bound_rows] = real.columns[:, : len(self._bound_rows)] / compiled.volume
+        place = np.where(self._moved_rows >= 0, self.row[self._moved_rows], -1)
+        sides[:, place[place >= 0]] = (
+            real.rows[:, : len(place)][:, place >= 0] / self._unit[place[place >= 0]]
+        )
+        return replace(rows, lower=sides[0], upper=sides[1])
 
     def _live_rows(self, past: Array, shared: Array) -> Array:
         """A row of ours that holds only shared columns says the same in every sequence."""
@@ -101,13 +133,17 @@ class View:
             products=whole.products and whole.products.placed(self.column),
         )
 
-    def rows_after(self, past: Array, inflow: Array | None, opening: Array) -> Rows:
+    def rows_after(
+        self, past: Array, inflow: Array | None, opening: Array, real: RealValues | None = None
+    ) -> Rows:
         """The rows after this past, with this inflow, and moved by the season's opening."""
         timeline, moved = self._timeline, np.flatnonzero(opening)
         shift = self._added(moved, opening[moved]) - self._history.activity(past)
         if inflow is not None:
-            rows = self.row[self._balances]
+            rows, inflow = self.row[self._balances], inflow + real.water if real else inflow
             shift[rows] += (inflow - timeline.sequences.inflow[0, :, self.t]) / self._unit[rows]
+        if real:
+            return self._real_rows(real).shifted(np.r_[shift, np.zeros(len(self._bound_rows))])
         return self.program.rows.shifted(shift)
 
     def values(self, columns: Array, past: Array, x: Array) -> Array:

@@ -4,6 +4,7 @@ import time
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_reserve
+from basinplan.formulation.figures import figured
 from basinplan.formulation.kinds import ASSURED
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan import Plan
@@ -29,6 +30,9 @@ class Assured(RuledMethod):
     def plan(self, basin: Basin, options: PlanOptions, start: State | None = None) -> Plan:
         started, rules = time.monotonic(), KeptPromise(basin, options)
         release, users, warnings = assure(rules, start or State.opening(basin.network), options)
+        basin = figured(
+            basin, options.sequences, options.seed, start if start and start.period else None
+        )
         more = {"solver": options.settings_for(rules.basin).name, "warnings": tuple(warnings)}
         return self.unoperated(basin, options, start, release, started, assured=users, **more)
 
@@ -40,10 +44,10 @@ class Assured(RuledMethod):
 
     def advice(self, basin: Basin) -> list[str]:
         notes = []
-        if basin.stages:
+        if basin.has_practices:
             notes.append(
-                "An assured promise takes the place of the drought stages' restrictions on users. "
-                "It does not count on their sources or on their lower minimum flows."
+                "An assured promise takes the place of the restrictions on users. "
+                "It does not count on drought sources or on lower minimum flows."
             )
         if basin.is_priced and (basin.network.final > basin.reserve).any():
             notes.append(

@@ -5,6 +5,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.policies.rules.period import SOFT_CONSTRAINTS, Part, PeriodProgram
+from basinplan.policies.rules.requests import PeriodRequests
 from basinplan.policies.rules.turbines import PaidFlows
 from basinplan.solving.lexicographic.equal_shares import Tier
 
@@ -28,11 +29,13 @@ class Objectives:
         self.tiers: list[Tier] = []
         self._last = len(program.steps) - 1
         self.paid = PaidFlows(program)
+        self.requests = PeriodRequests(program)
         self._spillways()
         self._miss_little()
         basin, users = program.season.basin, program.release
         if serves_by_priority(basin):
             self._serve_by_priority()
+            self._draw_least_from_outside()
             self._minimise(*self._held(np.ones(len(self.network.names))))
             self._minimise(*self._costs(program.flow), *self.paid.terms)
             self._move_least()
@@ -40,6 +43,7 @@ class Objectives:
             worth = np.array([row.hold_value for row in basin.reservoirs])
             costs = *self._costs(users), *self._costs(program.flow), *self.paid.terms
             self._minimise(*costs, *self._in_store(worth))
+            self._draw_least_from_outside()
             self._minimise(*self._held(np.ones(len(self.network.names))))
             self._minimise((users.columns, users.ahead - self._last))  # deliver now, not later
             self._move_least()
@@ -91,11 +95,18 @@ class Objectives:
             self._minimise((np.array([miss.column for miss in misses], int), weight))
 
     def _serve_by_priority(self) -> None:
-        users = self.program.release
-        priority = self.program.season.slots.priority[users.entry]
+        users, requests = self.program.release, self.requests
+        priority = np.r_[self.program.season.slots.priority[users.entry], requests.priority]
+        columns, when = np.r_[users.columns, requests.columns], np.r_[users.ahead, requests.ahead]
         for each in np.unique(priority):
             for ahead in range(self._last + 1):
-                self._share(users.columns[(priority == each) & (users.ahead == ahead)])
+                self._share(columns[(priority == each) & (when == ahead)])
+
+    def _draw_least_from_outside(self) -> None:
+        flows = self.program.flow
+        is_outside = self.network.transfers.source[flows.entry] < 0
+        later = _SOONER * flows.ahead[is_outside] / max(self._last, 1)
+        self._minimise((flows.columns[is_outside], 1 - later))
 
     def _held(self, worth: Array) -> list[tuple[Array, Array]]:
         """The water in store or in transit at the end, weighed by reservoir."""
@@ -118,7 +129,10 @@ class Objectives:
         source = program.season.columns("below_target", program.steps)
         nothing = np.zeros(len(source))
         below = program.take_columns(source, nothing, nothing + np.inf)
-        program.take_rows("rule_curve")
+        program.target_rows, in_season = program.take_rows("rule_curve")
+        network, keys = self.network, map(program.season.key, in_season)
+        cells = [network.index[n] * network.periods + (t - 2) % network.periods for n, t in keys]
+        program.target_cells = np.array(cells, int)
         damage = cost[program.spill.source]
         spills = [(program.spill.columns, damage), (self.overflow, damage[self.routed])]
         return [*self._held(worth), (below, cost[source]), *spills]

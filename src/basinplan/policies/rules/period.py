@@ -68,6 +68,9 @@ class PeriodProgram:
         self._water_rows()
         self._ramps()
         self._minimums()
+        self.target_rows = self.target_cells = np.zeros(
+            0, int
+        )  # of soft rule curves, if they count
         self.limits = [placed for each in self._limits_in_reach() for placed in self._limit(*each)]
 
     def _part(self, name: str) -> Part:
@@ -155,19 +158,24 @@ class PeriodProgram:
         self._soften("ramps", self.ramp_rows, ahead, names, -1.0)
 
     def _minimums(self) -> None:
-        """x + miss ≥ minimum. Those of users and links are set later, as stages may lower them."""
-        network = self.network
+        """x + miss ≥ minimum. Each run's bounds set them, as stages and formulas may move them."""
+        network, season = self.network, self.season
         least = network.lower[self.volume.entry, self.volume.period]
-        kept = np.flatnonzero(least > network.dead[self.volume.entry])
+        self.kept_volumes = kept = np.flatnonzero(
+            season.has_least_volume[self.volume.entry, self.volume.period]
+        )
         names = [labels.storage_label(network.names[n]) for n in self.volume.entry[kept]]
-        self._at_least("storage", self.volume, kept, names, least[kept] / self.season.scale)
+        self.storage_minimum = self._at_least(
+            "storage", self.volume, kept, names, least[kept] / season.scale
+        )
 
-        self.kept_links = np.flatnonzero(network.open_minimum[self.flow.entry])
+        is_firm = season.has_least_flow & (season.requests.of_link < 0)
+        self.kept_links = np.flatnonzero(is_firm[self.flow.entry])
         keys = [network.transfers.keys[n] for n in self.flow.entry[self.kept_links]]
         names = list(map(labels.flow_label, keys))
         self.link_minimum = self._at_least("links", self.flow, self.kept_links, names)
 
-        self.kept_users = np.flatnonzero(network.releases.minimum[self.release.entry])
+        self.kept_users = np.flatnonzero(season.has_least_delivery[self.release.entry])
         keys = [network.releases.keys[n] for n in self.release.entry[self.kept_users]]
         names = list(map(labels.release_label, keys))
         self.user_minimum = self._at_least("users", self.release, self.kept_users, names)

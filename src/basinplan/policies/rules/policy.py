@@ -6,9 +6,10 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.real_limits import RealLimits
 from basinplan.basin.real_years import RealYear
 from basinplan.basin.stages import Variants
-from basinplan.basin.terms.term import Readings
+from basinplan.basin.terms.term import Readings, Target
 from basinplan.errors import SolverError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.planned import Promise
@@ -19,12 +20,15 @@ from basinplan.policies.rules.objectives import Objectives
 from basinplan.policies.rules.overflow import Spillways, solve_with_overflow
 from basinplan.policies.rules.period import PeriodProgram
 from basinplan.policies.rules.season_program import SeasonProgram
-from basinplan.simulation.allowance import Allowed, allowed_demand
-from basinplan.simulation.policy import Action, RulesOutcome
+from basinplan.policies.rules.spare_turbines import SpareTurbines
+from basinplan.simulation.allowance import Allowed, allowed_shares
+from basinplan.simulation.conditions import Conditions, conditions, usual_conditions
+from basinplan.simulation.policy import AT_CAPACITY, IN_GROUP, Action, RulesOutcome
 from basinplan.simulation.state import State
 from basinplan.solving.lexicographic.bunching import suits_bunching
-from basinplan.solving.lexicographic.equal_shares import EqualShares
+from basinplan.solving.lexicographic.equal_shares import EqualShares, Tier
 from basinplan.solving.lexicographic.levels import FEASIBLE, Levels
+from basinplan.solving.program import Rows
 
 
 class Rules:
@@ -47,7 +51,7 @@ class Rules:
         variants: Variants | None = None,
         year: RealYear | None = None,
     ) -> None:
-        year = year or RealYear.common_year(basin)
+        year = year or RealYear.common_year(basin.with_figures(None))
         self.basin, self.variants = year.basin, variants and year.variants(variants)
         self.season = SeasonProgram(year, options.model_for_rules(), options.is_followed)
         self._periods: dict[int, _Period] = {}
@@ -69,24 +73,42 @@ class Rules:
 
     def decide(self, state: State, inflow: Array | None) -> Action:
         t, period = state.period, self._period(state.period)
+        is_seen = inflow is not None
         if inflow is None:  # orders that are given before the period count on its least inflow
             inflow = np.broadcast_to(self.basin.distributions.least[:, t, None], state.volume.shape)
-        stages, users, levels = self.basin.drought_stages, period.program.release.entry, None
+        users, levels = period.program.release.entry, None
         if self.variants:
             levels = (
                 self.variants.below[:, t, state.variant],
                 self.variants.until[:, t, state.variant],
             )
-        in_force = stages.in_force(t, state.volume, state.stages, levels)
-        allowed = self._allowed(state, in_force, users, period.program.flow.entry)
-        return period.decide(state, inflow, in_force, allowed, partial(self._demand, state))
+        now = conditions(self.basin, state, inflow, levels=levels)
+        readings = now.readings(state.volume)
+        allowed = self._allowed(state, readings, users, period.program.flow.entry, is_seen)
+        action = period.decide(state, inflow, now, allowed, partial(self._demand, state))
+        assert action.by_rules
+        if is_seen and not self.basin.network.names_orders:
+            return action
+        by_rules = action.by_rules._replace(saw_inflow=is_seen, owed=self._owed(state, readings))
+        return action._replace(by_rules=by_rules)
 
-    def _allowed(self, state: State, in_force: Array, users: Array, links: Array) -> Allowed:
-        """In the periods that are looked ahead to, volumes and stages are taken to stay."""
-        now = Readings(state.volume, in_force)
+    def _owed(self, state: State, now: Readings) -> Array | None:
+        """The rules promise a share of demand, so the volume follows a formula's."""
+        network = self.basin.network
+        users = network.releases.in_period(state.period)
+        usual, promise = network.releases.maximum[users, None], state.promise[users, None]
+        share = np.divide(promise, usual, out=np.ones_like(promise), where=usual > 0)
+        real = RealLimits(network, now.formulas).users(users).most
+        return np.where(network.is_named(Target.DEMAND)[users, None], share * real, promise)
+
+    def _allowed(
+        self, state: State, now: Readings, users: Array, links: Array, is_seen: bool
+    ) -> Allowed:
+        """In the periods looked ahead to, volumes, stages and figures are taken to stay."""
         return Allowed.of(self.basin.network, now, users, links, self._factor(state, users))
 
     def _demand(self, state: State, users: Array) -> Array:
+        """For the periods after those, in which a formula is taken at its usual value."""
         return self.basin.network.releases.maximum[users, None] * self._factor(state, users)
 
     def _factor(self, state: State, users: Array) -> Array | float:
@@ -113,8 +135,9 @@ class PromisingRules(Rules):
 
 def opening_allowance(basin: Basin, state: State) -> Array:
     """Each release entry's demand, as the stages in force in the state's first run allow it."""
-    in_force = basin.drought_stages.in_force(state.period, state.volume, state.stages)
-    return allowed_demand(basin.network, in_force)[:, 0]
+    network, now = basin.with_figures(None).network, usual_conditions(basin, state)
+    assert now.ages is not None
+    return network.releases.maximum * allowed_shares(network, now.ages > 0, now.figures)[:, 0]
 
 
 class _Period:
@@ -124,11 +147,18 @@ class _Period:
         # A ramp of 0 has equal sides too, but they are lifted in some runs.
         is_equation = matrix.lower == matrix.upper
         is_equation[[*program.ramp_rows, *(limit.row for limit in program.limits)]] = False
-        levels = Levels.of(matrix, objectives.costs(), is_equation)
-        key = levels.content() + bytes(str([tier.level for tier in objectives.tiers]), "ascii")
-        if key not in solvers:
-            solvers[key] = EqualShares(levels, objectives.tiers)
-        self.solver, self._bounds = solvers[key], Bounds(program, matrix, objectives.paid)
+
+        def shared(levels: Levels, tiers: list[Tier]) -> EqualShares:
+            key = levels.content() + bytes(str([tier.level for tier in tiers]), "ascii")
+            if key not in solvers:
+                solvers[key] = EqualShares(levels, tiers)
+            return solvers[key]
+
+        self.solver = shared(Levels.of(matrix, objectives.costs(), is_equation), objectives.tiers)
+        self._bounds, self._requests = Bounds(program, matrix, objectives), objectives.requests
+        self._turbines, self._turbine_solver = SpareTurbines(program, objectives.overflow), None
+        if len(self._turbines.columns):
+            self._turbine_solver = shared(self._turbines.levels(matrix, is_equation), [])
         routed = objectives.routed
         self._spillways = Spillways(
             program.volume.columns[routed],
@@ -142,22 +172,48 @@ class _Period:
         self._order_columns = np.r_[
             program.release.columns[: self._users], program.flow.columns[: self._links]
         ]
-        self._unmet_at_source = program.unmet_loss[np.r_[routes.user_source, routes.link_source]]
+        sources = np.r_[routes.user_source, routes.link_source]
+        is_inside = sources < len(program.network.names)
+        self._drawn_columns = self._order_columns[is_inside]
+        self._unmet_at_source = program.unmet_loss[sources[is_inside]]
+        self._groups = self._group_rows(matrix)
         self._minimums = MissedMinimums(program)
         labels = program.season.labels
         self._misses = [
             (labels[m.label], m.column) for m in program.misses if m.label and not m.ahead
         ]
 
+    def _group_rows(self, matrix: Rows) -> list[tuple[int, Array, int]]:
+        """For each group's limit: its variable, which orders count towards it, and its number."""
+        first_row = len(self.program.draft.lower)
+        return [
+            (
+                first_row + row,
+                np.isin(self._order_columns, matrix.column[matrix.row == row]),
+                limit.group,
+            )
+            for row, limit, *_ in self.program.limits
+            if limit.group is not None
+        ]
+
+    def _stops(self, x: Array, upper: Array) -> Array:
+        """What kept each order from being larger, from the answers and bounds [variable, run]."""
+        is_full = x[self._order_columns] >= upper[self._order_columns] - FEASIBLE
+        stops = is_full * np.int16(AT_CAPACITY)
+        for variable, is_member, group in self._groups:
+            stops[is_member[:, None] & (x[variable] >= upper[variable] - FEASIBLE)] = (
+                IN_GROUP + group
+            )
+        return stops
+
     def decide(
-        self, state: State, inflow: Array, in_force: Array, allowed: Allowed, demand_of: Demand
+        self, state: State, inflow: Array, now: Conditions, allowed: Allowed, demand_of: Demand
     ) -> Action:
         season = self.program.season
-        lower, upper = (
-            each.T.copy()
-            for each in self._bounds.for_runs(state, inflow, in_force, allowed, demand_of)
+        lower, upper = self._bounds.for_runs(
+            state, inflow, now.readings(state.volume), allowed, demand_of
         )
-        x = self._solved(lower, upper).T
+        x = self._solved(lower.T.copy(), upper.T.copy()).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:
             missed[label] += x[column] * season.scale
@@ -168,8 +224,9 @@ class _Period:
         )
         delivered = np.minimum(orders[: self._users], demand)
         flow = np.minimum(orders[self._users :], allowed.capacity[: self._links])
+        requests, stops = self._requests.settle(x, upper), self._stops(x, upper)
         lack = self._minimums.lack(x, state.made_good)
-        by_rules = RulesOutcome(in_force, demand, missed, season.labels, lack)
+        by_rules = RulesOutcome(now, True, demand, missed, season.labels, lack, requests, stops)
         return Action(delivered, flow, by_rules=by_rules)
 
     def _solved(self, lower: Array, upper: Array) -> Array:
@@ -179,10 +236,10 @@ class _Period:
         answers = solve_with_overflow(self.solver, ways, lower, upper, size=upper)
         while True:
             is_blocked = answers.x[:, self._unmet_at_source] > FEASIBLE
-            is_drawn = is_blocked & (answers.x[:, self._order_columns] > FEASIBLE)
+            is_drawn = is_blocked & (answers.x[:, self._drawn_columns] > FEASIBLE)
             if not len(runs := np.flatnonzero(is_drawn.any(axis=1) & answers.is_feasible)):
                 break
-            cells = np.ix_(runs, self._order_columns)
+            cells = np.ix_(runs, self._drawn_columns)
             upper[cells] = np.where(is_blocked[runs], 0, upper[cells])
             again = solve_with_overflow(self.solver, ways, lower[runs], upper[runs], upper[runs])
             answers.put(runs, again)
@@ -190,4 +247,6 @@ class _Period:
             raise SolverError(
                 f"The rules found no orders for period {program.t + 1}. Check the basin's units."
             )
+        if self._turbine_solver:
+            self._turbines.use(self._turbine_solver, answers.x, lower, upper)
         return answers.x

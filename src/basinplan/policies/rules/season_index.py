@@ -6,6 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.basin.terms.term import Target
 from basinplan.errors import bad_input
 from basinplan.simulation.state import State
 
@@ -23,7 +24,9 @@ class SeasonIndex:
         of_cell = np.arange(cells) % network.periods
         self.period = np.r_[users.period, network.transfers.period, of_cell, of_cell]
         in_cell = np.arange(cells) // network.periods
-        self.reservoir = np.r_[users.source, network.transfers.source, in_cell, in_cell]
+        # Water that is missing from outside would be bought where it was to arrive.
+        sources = np.where(network.transfers.source < 0, network.target, network.transfers.source)
+        self.reservoir = np.r_[users.source, sources, in_cell, in_cell]
         # What each slot is a period of: one user's release, one link's flow, and so on.
         owners = [users.owner, network.transfers.owner, in_cell, in_cell]
         offsets = np.cumsum([0, *(each.max(initial=-1) + 1 for each in owners)])
@@ -31,7 +34,9 @@ class SeasonIndex:
             [each + at for each, at in zip(owners, offsets, strict=False)]
         )
         self._kind = np.repeat(KINDS, sizes)
-        greatest = [users.maximum, network.open_capacity, network.capacity.ravel()]
+        demand = np.where(network.is_named(Target.DEMAND), np.inf, users.maximum)
+        capacity = np.where(network.is_named(Target.STORAGE_CAPACITY), np.inf, network.capacity)
+        greatest = [demand, network.open_capacity, capacity.ravel()]
         self.most = np.concatenate([*greatest, np.full(cells, np.inf)])
         self.priority = np.full(len(self.period), np.nan)  # only users have one
         self.priority[: len(users)] = [row.priority or 1 for row in users.rows]
@@ -90,6 +95,8 @@ class SeasonLimit(NamedTuple):
     is_ratio: bool = False  # it holds at every step for the sums so far, and either side may give
     renewal: int = 0
     carried: Carried | None = None
+    group: int | None = None  # its position among the groups that have limits, unless it is a ratio
+    cap: int | None = None  # its position among the network's caps, if it names a formula
 
     def steps(self, index: SeasonIndex) -> Array:
         """The period of each slot, counted from the start of the season in which the limit does."""

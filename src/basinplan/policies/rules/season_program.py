@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array, paused_collection, positions_by
-from basinplan.basin.changes import with_sources_open, without_dam_works, wrapped_round
+from basinplan.basin.changes import (
+    with_sources_open,
+    without_dam_works,
+    without_formulas,
+    wrapped_round,
+)
 from basinplan.basin.network import Network
 from basinplan.basin.real_years import RealYear
+from basinplan.basin.requests import Requests
 from basinplan.basin.rows import Limit, link_label, user_label
+from basinplan.basin.terms.term import Target
 from basinplan.formulation.blocks.shared import ours
 from basinplan.formulation.data import ModelInput
 from basinplan.formulation.instance_transforms import pass_on_overflow
@@ -19,6 +26,7 @@ from basinplan.planning.edits.comparison import unscaled
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.policies.rules.own_limits import own_limits_in
 from basinplan.policies.rules.season_index import KINDS, Carried, SeasonIndex, SeasonLimit
+from basinplan.simulation.causes import limited_groups
 
 _COLUMNS = (*KINDS, "below_target")
 _ROWS = ("balance", "availability", "flow_change", "rule_curve")
@@ -36,8 +44,10 @@ class SeasonProgram:
         basin, self.network = year.basin, year.basin.network
         self.reach, self.slots = longest_travel_time(basin.network), SeasonIndex(basin)
         own = own_limits_in(year, file, is_followed)
-        # Heads and outlets depend on each run's volumes, so they come in through its bounds.
-        wrapped = wrapped_round(without_dam_works(with_sources_open(basin)), self.reach)
+        # Heads, outlets and formulas differ from run to run, so they come in through its bounds.
+        wrapped = wrapped_round(
+            without_formulas(without_dam_works(with_sources_open(basin))), self.reach
+        )
         model_input = ModelInput(wrapped, wrapped.distributions, needs_prices=False)
         with paused_collection():
             instance = reference_model(DETERMINISTIC).create_instance(model_input)
@@ -56,6 +66,14 @@ class SeasonProgram:
         for number, limit in enumerate(self.limits):
             for t in {*self.slots.period[limit.slots].tolist(), limit.last % basin.periods}:
                 self.limits_in[t].append(number)
+        network, self.requests = self.network, Requests(self.network)
+        self.has_least_volume = (network.lower > network.dead[:, None]) | network.is_named(
+            Target.STORAGE_MINIMUM
+        )
+        self.has_least_flow = (network.open_minimum > 0) | network.is_named(Target.LINK_MINIMUM)
+        self.has_least_delivery = np.array(
+            [bool(row.minimum) for row in network.releases.rows], bool
+        )
         self.labels = self._labels()
 
     def _place_columns(self, components: dict[str, Any]) -> None:
@@ -103,14 +121,20 @@ class SeasonProgram:
         return position, matrix.column[entries], matrix.value[entries]
 
     def _group_limits(self) -> list[SeasonLimit]:
-        limits, matrix = [], self.program.rows
+        limits, matrix, groups = [], self.program.rows, limited_groups(self.basin)
+        caps, named = self.network.caps, np.concatenate(self.network.caps_by_formula).tolist()
+        by_formula = {(id(caps[n].limit), caps[n].last): n for n in named}
         for row in self.compiled.rows("group_total"):
             _, columns, weights = self.terms(np.array([row]))
             group, _, last, number = self.key(row)
             sides = float(matrix.lower[row]), float(matrix.upper[row])
             label = f"the minimum of group {group}"
             limit = SeasonLimit(label, self.slot[columns], weights, *sides, last - 2)
-            limits.append(self._across_seasons(limit, self.basin.limits[number - 1]))
+            stated = self.basin.limits[number - 1]
+            limit = limit._replace(
+                group=groups.index(group), cap=by_formula.get((id(stated), last - 1))
+            )
+            limits.append(self._across_seasons(limit, stated))
         for row in self.compiled.rows("group_ratio"):
             _, columns, weights = self.terms(np.array([row]))
             side, group, _, last, number = self.key(row)
@@ -141,12 +165,12 @@ class SeasonProgram:
     def _labels(self) -> dict[str, int]:
         """A number for each limit that may have to give."""
         network, basin = self.network, self.basin
-        kept = np.flatnonzero((network.lower > network.dead[:, None]).any(axis=1))
+        kept = np.flatnonzero(self.has_least_volume.any(axis=1))
         labels = [limit.label for limit in self.limits if limit.is_own]
         labels += [ramp_label(row.key) for row in basin.links if row.ramp < np.inf]
         labels += [storage_label(network.names[n]) for n in kept]
         labels += [limit.label for limit in self.limits if limit.lower > 0 or limit.is_ratio]
-        labels += [flow_label(row.key) for row in basin.links if row.minimum]
+        labels += [flow_label(row.key) for row in basin.links if row.minimum and not row.priority]
         labels += [release_label(row.key) for row in basin.demands if row.minimum]
         return {label: number for number, label in enumerate(dict.fromkeys(labels))}
 
@@ -175,7 +199,7 @@ def longest_travel_time(network: Network) -> int:
     spills, returns, count = (
         np.flatnonzero(network.spill_to >= 0),
         network.returns,
-        len(network.names),
+        len(network.names) + 1,  # the last stands for outside
     )
     source = np.r_[
         network.transfers.source[arrives], spills, network.releases.source[returns.entry]

@@ -8,13 +8,20 @@ from basinplan.basin.rows import link_label, user_label
 from basinplan.basin.terms.outlets import outlet_tables
 from basinplan.errors import amount
 from basinplan.planning.plan import Plan
+from basinplan.reporting.formula_text import formula_uses
 from basinplan.reporting.text import Table, percent
 
 _MOST_ROWS = 40
 
 
 def feature_table(plan: Plan) -> Table:
-    rows = [*_at_reservoirs(plan), *_on_the_way(plan), *_in_groups(plan), *_at_dams(plan)]
+    rows = [
+        *_at_reservoirs(plan),
+        *_on_the_way(plan),
+        *_in_groups(plan),
+        *_at_dams(plan),
+        *_by_formulas(plan),
+    ]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [[f"and {len(rows) - _MOST_ROWS:,} more", "", "", ""]]
     return ["what", "where", "as stated", "in the plan"], rows
@@ -130,3 +137,16 @@ def _at_dams(plan: Plan) -> Iterator[list[str]]:
     for entry in {users.owner[n]: n for n in network.same_share[:, 0]}.values():
         share = plan.schedule.release[entry] / users.maximum[entry]
         yield ["One share", user_label(*users.keys[entry][:2]), "in every period", percent(share)]
+
+
+def _by_formulas(plan: Plan) -> Iterator[list[str]]:
+    basin = plan.basin
+    for each in formula_uses(basin) if basin.figures else ():
+        assert basin.figures
+        values = basin.figures.values[:, basin.network.formulas.index[each["name"]]]
+        means = values @ basin.figures.sequences.probability
+        span = " to ".join(dict.fromkeys(amount(round(float(f(means)), 9)) for f in (min, max)))
+        kind, stated = (
+            ("Formula", "; ".join(each["formulas"])) if each["formulas"] else ("Series", "by date")
+        )
+        yield [kind, each["name"], stated, f"{span} on average"]

@@ -146,7 +146,7 @@ def _draw_side_flows(
 def _label_links(axes: Any, plan: Plan, drawn: Array, points: Array) -> None:
     network, node = plan.basin.network, {n: position for position, n in enumerate(drawn.tolist())}
     tags: dict[tuple[int, int], dict[str, None]] = {}
-    for link in plan.basin.links:
+    for link in (row for row in plan.basin.links if row.source):
         words = [f"delay {link.delay:.2g}"] if link.delay else []
         if link.ramp < np.inf:
             words.append("ramp")
@@ -173,6 +173,7 @@ def _lake_tags(plan: Plan, n: int) -> str:
         "evaporates": network.depth[n].any(),
         "rule curve": network.has_target[n],
         "flood damage": network.spill_cost[n],
+        "water from outside": (network.target[network.transfers.source < 0] == n).any(),
     }
     tags = ", ".join(tag for tag, is_there in has.items() if is_there)
     return f"\n({tags})" if tags else ""

@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from basinplan.arrays import Array
+from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.terms.term import Target
 from basinplan.reporting.reliability.run_text import user_names
 from basinplan.reporting.reliability.synthetic_figure import synthetic_figure
 from basinplan.reporting.style import (
@@ -28,15 +30,17 @@ from basinplan.reporting.text import with_unit
 from basinplan.studies.reliability.run_tables import year_labels
 from basinplan.studies.reliability.running import Run
 
-RUN_FIGURES = ("storage", "drought", "synthetic")
+RUN_FIGURES = ("storage", "drought", "synthetic", "formula_values")
 STAGE_COLOURS = (ORANGE, RED, PURPLE, GREEN, GREY)
 _USER_COLOURS = (BLUE, GREEN, PURPLE, SKY, "#000000", ORANGE)
-_MOST_PANELS, _MOST_YEARS = 4, 150
+_MOST_PANELS, _MOST_YEARS, _MOST_FORMULAS = 4, 150, 10
 
 
 def run_figures(run: Run) -> dict[str, Figure]:
     with house_style():
         figures = {"storage": _storage_figure(run), "drought": _drought_figure(run)}
+        if run.basin.figure_names:
+            figures["formula_values"] = _formula_figure(run)
         if run.source.replaces_record and run.source.sequences:
             figures["synthetic"] = synthetic_figure(run.basin, run.source)
     return figures
@@ -48,6 +52,7 @@ def _stores(run: Run) -> list[tuple[str, Array]]:
     sums = {
         tuple(members): name
         for (_, name), members in zip(stages.curves, stages.members, strict=True)
+        if members.any()
     }
     if sums:
         return [(name, np.array(members)) for members, name in sums.items()][:_MOST_PANELS]
@@ -81,7 +86,7 @@ def _draw_store(axes: Any, run: Run, name: str, members: Array, shown: Array) ->
     def yearly(levels: Array, **style: Any) -> None:
         axes.stairs(np.tile(levels, len(shown)), steps, baseline=None, **style)
 
-    capacity = members @ network.capacity
+    capacity = members @ network.usual_capacity
     for number, stage in enumerate(stages.names):
         colour = STAGE_COLOURS[number % len(STAGE_COLOURS)]
         for curve in np.flatnonzero((stages.members == members).all(axis=1)):
@@ -110,6 +115,11 @@ def _draw_store(axes: Any, run: Run, name: str, members: Array, shown: Array) ->
         )
     top = min(capacity.max(), 3 * volume.max() or np.inf)  # a huge capacity stands for no limit
     yearly(capacity, color=GREY, linewidth=0.6, linestyle="--", label="capacity")
+    if network.is_named(Target.STORAGE_CAPACITY)[members > 0].any():
+        real = RealLimits(network, _unbroken(run, years.figures)[:, :, shown].transpose(1, 0, 2))
+        most = real.storage(np.arange(network.capacity.size)).most.reshape(*network.shape, -1)
+        level = np.tensordot(members.astype(float), most, 1).T.ravel()
+        axes.stairs(level, steps, baseline=None, color=GREY, linewidth=0.6, label="its formula")
     axes.plot(
         _along_time(run, edges),
         _along_time(run, volume),
@@ -146,6 +156,23 @@ def _storage_figure(run: Run) -> Figure:
         figure.supxlabel(f"{run.source.year_word.capitalize()}s of replicate {name}, the worst")
     elif len(shown) < len(run.lived.year):
         figure.supxlabel(f"The first {len(shown)} of {len(run.lived.year):,}")
+    return figure
+
+
+def _formula_figure(run: Run) -> Figure:
+    """Formulas come before series, where there are too many to draw."""
+    formulas, shown = run.basin.network.formulas, np.arange(min(len(run.lived.year), _MOST_YEARS))
+    drawn = np.roll(np.arange(len(formulas)), -formulas.series_count)[:_MOST_FORMULAS]
+    periods = run.layout.basin.periods
+    figure, axes = panels(len(drawn), 1.4, columns=1)
+    for each, number in zip(axes, drawn, strict=True):
+        values = _unbroken(run, run.lived.figures[number])[:, shown].T.ravel()
+        steps = np.arange(len(values) + 1) / periods
+        each.stairs(values, steps, baseline=None, color=BLUE, linewidth=0.9)
+        each.set(title=short(formulas.names[number], 70), xlim=(0, len(shown)))
+        _label_years(each, run, shown)
+    if len(drawn) < len(formulas):
+        figure.supxlabel(f"The first {len(drawn)} of {len(formulas)}; `run --out` writes them all")
     return figure
 
 
@@ -195,7 +222,7 @@ def _draw_supply(axes: Any, run: Run, shown: Array, steps: Array) -> None:
             linewidth=width,
             label=short(names[n]),
         )
-    axes.set(title="Share of demand delivered", ylim=(-0.04, 1.08))
+    axes.set(title="Share of demand delivered", ylim=(-0.04, 1.08 * np.nanmax(share, initial=1)))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     if len(names):
         axes.legend(loc="lower left", ncols=2, fontsize=8)

@@ -11,7 +11,7 @@ from basinplan.reporting.reliability.run_figures import RUN_FIGURES, run_figures
 from basinplan.reporting.style import check_format, picture_files
 from basinplan.studies.reliability.running import Run
 
-_TABLES = ("volumes", "deliveries", "flows", "stages")
+_TABLES = ("volumes", "deliveries", "flows", "stages", "formulas")
 
 
 def require_folder(folder: Path) -> None:
@@ -37,6 +37,7 @@ def run_targets(folder: Path, figure_format: str) -> dict[str, Path]:
 
 def write_run(run: Run, targets: dict[str, Path], force: bool, warn: Callable[[str], None]) -> None:
     contents = picture_files({name: targets[name] for name in RUN_FIGURES}, run_figures(run), warn)
+    contents[targets["formulas"]] = None  # one from another basin's run must not stay
     for name, columns in run.tables().items():
         contents[targets[name]] = csv_bytes([list(columns), *zip(*columns.values(), strict=True)])
     contents[targets["summary"]] = json.dumps(without_nan(run.summary()), indent=2).encode()

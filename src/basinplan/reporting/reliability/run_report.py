@@ -7,10 +7,11 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.rows import Percentage, link_label, user_label
+from basinplan.basin.rows import Named, Percentage, link_label, user_label
 from basinplan.errors import amount
 from basinplan.policies.assured.promise import RELIABILITY
 from basinplan.policies.rules.objectives import serves_by_priority
+from basinplan.reporting.formula_text import uses_table
 from basinplan.reporting.page import filled_page, page_notes
 from basinplan.reporting.promise.screens import allocation_notes
 from basinplan.reporting.promise.study_tables import allocation_table
@@ -70,15 +71,28 @@ class RuleReport:
 def _rule_tables(basin: Basin) -> dict[str, Table]:
     """The rules as they were read, so that the authority can check them against its own."""
     priorities: dict[float, dict[str, None]] = {}
-    for row in sorted((r for r in basin.demands if r.priority), key=lambda r: r.priority or 0):
-        priorities.setdefault(row.priority or 0, {})[user_label(*row.key)] = None
-    effects = [[r.stage, f"{r.group} at {percent(r.share)}", r.period] for r in basin.restrictions]
+    ranked = [(row.priority, user_label(*row.key)) for row in basin.demands]
+    ranked += [(row.priority, f"the minimum of {link_label(*row.key)}") for row in basin.links]
+    ranked += [(row.priority, f"the target of {row.name}") for row in basin.reservoirs]
+    for priority, name in sorted(
+        (each for each in ranked if each[0]), key=lambda each: each[0] or 0
+    ):
+        priorities.setdefault(priority or 0, {})[name] = None
+    effects = [
+        [
+            r.stage or "always",
+            f"{r.group} at {r.share if isinstance(r.share, Named) else percent(r.share)}",
+            r.period,
+        ]
+        for r in basin.restrictions
+    ]
+    formulas = [[r.name, r.text, r.period] for r in basin.formulas]
     effects += [
         [r.only_in, f"{link_label(*r.key)} opens", r.period] for r in basin.links if r.only_in
     ]
     curves = [
         [
-            r.stage,
+            r.stage + (f" (for at least {r.at_least:g} periods)" if r.at_least > 1 else ""),
             r.reservoir,
             _level(r.below),
             _level(r.below if r.until is None else r.until),
@@ -92,10 +106,12 @@ def _rule_tables(basin: Basin) -> dict[str, Table]:
             [[f"{p:g}", ", ".join(u)] for p, u in priorities.items()],
         ),
         "Control curves": (
-            ["stage", "storage in", "starts under", "ends at", "periods"],
+            ["stage", "watches", "starts under", "ends at", "periods"],
             _spans(basin, curves),
         ),
         "While a stage is in force": (["stage", "what changes", "periods"], _spans(basin, effects)),
+        "Formulas": (["name", "formula", "periods"], _spans(basin, formulas)),
+        "Where formulas and series are used": uses_table(basin),
     }
     return {title: table for title, table in tables.items() if table[1]}
 

@@ -131,6 +131,27 @@ def user_table(users: Sequence[Figures]) -> Table:
     return ["user", *met, "years short", "years failed", "mean spell", "mean worst cut"], rows
 
 
+def cause_table(summary: Figures) -> Table:
+    """It is left out if supply never fails, as all shortages are then restrictions."""
+    users = summary["users"]
+    names = dict(
+        zip(((each["reservoir"], each["user"]) for each in users), user_names(users), strict=True)
+    )
+    rows = [
+        [f"{names[each['reservoir'], each['user']]}: {each['limit']}", f"{each['periods']:,}"]
+        for each in summary["held_back_by"]
+    ]
+    return ["user and limit", "periods"], rows if any(
+        each["years_failed"] for each in users
+    ) else []
+
+
+def request_table(requests: Sequence[Figures]) -> Table:
+    return ["request", "periods met"], [
+        [each["name"], percent(each["time_reliability"])] for each in requests
+    ]
+
+
 def stage_table(stages: dict[str, Figures]) -> Table:
     verdicts = {None: "-", True: "met", False: "MISSED"}
     rows = [
@@ -149,7 +170,7 @@ def stage_table(stages: dict[str, Figures]) -> Table:
 
 def reservoir_table(basin: Basin, reservoirs: dict[str, Figures]) -> Table:
     network = basin.network
-    capacity = dict(zip(network.names, network.capacity.max(axis=1).tolist(), strict=True))
+    capacity = dict(zip(network.names, network.usual_capacity.max(axis=1).tolist(), strict=True))
     places = decimals_for(each["last"] for each in reservoirs.values())
     rows = [
         [
@@ -181,6 +202,8 @@ def run_tables(basin: Basin, summary: Figures) -> dict[str, Table]:
     unit = f" ({basin.settings.volume_unit})" if basin.settings.volume_unit else ""
     tables = {
         "Supply (a spell is a run of short periods)": user_table(summary["users"]),
+        "What held the water back": cause_table(summary),
+        "Requests": request_table(summary["requests"]),
         "Drought stages": stage_table(summary["stages"]),
         f"Limits that had to give{unit}": missed_table(summary["missed_limits"]),
         f"Storage{unit}": reservoir_table(basin, summary["reservoirs"]),
@@ -195,5 +218,5 @@ def run_screen(run: Run) -> str:
     summary = run.summary()
     answer = "\n".join(paragraph(joined(line)) for line in run_answer(run, summary))
     tables = [layout(title, *table) for title, table in run_tables(run.basin, summary).items()]
-    notes = [KEY, *run.notes] if run.basin.stages else run.notes
+    notes = [KEY, *run.notes] if run.basin.has_practices else run.notes
     return "\n\n".join([answer, *tables, *(paragraph([note]) for note in notes)])

@@ -16,7 +16,8 @@ _LONGEST_DROUGHT = 10
 
 def synthetic_figure(basin: Basin, source: InflowYears) -> Figure:
     """The basin's total inflow. The first batch of replicates stands for all."""
-    made = source.inflow(source.batches()[0]).sum(axis=2)  # [replicate, year, period]
+    inflow = source.inflow(source.batches()[0])[:, :, : len(basin.reservoirs)]
+    made = inflow.sum(axis=2)  # [replicate, year, period]
     if source.has_real_days and basin.calendar:
         made = np.delete(made, leap_days(basin.calendar.real_periods), axis=2)
     assert source.sequences

@@ -26,7 +26,9 @@ from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import Plan
 from basinplan.saved_plans.reading import SavedPlan
 from basinplan.saved_plans.remembered import Provenance, read_as_made, reopen
+from basinplan.simulation.conditions import stages_in_doubt, usual_conditions
 from basinplan.simulation.state import State
+from basinplan.studies.month.recalling import recalled, series_this_season
 
 StageNames = Iterable[str] | str | None
 
@@ -56,15 +58,17 @@ class MidseasonInputs:
 
     def to_come(self, seasons: Array) -> Array:
         """These [season, reservoir, period] from today on, with the coming inflow if known."""
-        rest = seasons[:, :, self.t :].copy()
+        rest, count = seasons[:, :, self.t :].copy(), len(self.basin.reservoirs)
         if self.inflow is not None:
-            rest[:, :, 0] = self.inflow
+            rest[:, :count, 0] = self.inflow
+            if rest.shape[1] > count:  # orders that know the period must meet the same series in it
+                rest[:, count:, 0] = series_this_season(self.as_read, self.t)[:, self.t]
         return rest
 
     def after(self, followed: Plan | SavedPlan) -> State:
         """The state today, if this plan has been followed until now."""
         state = followed.state_at(self.t, self.observed.volume[:, 0])
-        return replace(state, stages=self.observed.stages)
+        return replace(state, stages=self.observed.stages, memory=self.observed.memory)
 
 
 def read_midseason_inputs(
@@ -91,11 +95,12 @@ def read_midseason_inputs(
     ahead = ahead_from(as_read, t, chosen.no_forecast, so_far, t + periods)
     if opened:
         saved = read_as_made(opened, ahead.basin, chosen)
+    state.memory, guesses = recalled(as_read, state, so_far, saved)
     state.stages, doubts = _stages(as_read, state, in_force, saved)
     seen = None if inflow is None else read_inflow(inflow, ahead.basin, t)
     unlike = implausible_readings(as_read.resolved, state.volume[:, 0], seen)
     return MidseasonInputs(
-        as_read, ahead, state, chosen, options, saved, memory, seen, unlike, doubts
+        as_read, ahead, state, chosen, options, saved, memory, seen, [*unlike, *guesses], doubts
     )
 
 
@@ -119,21 +124,35 @@ def _stages(
     basin: Basin, state: State, in_force: StageNames, saved: SavedPlan | None
 ) -> tuple[Array | None, list[str]]:
     """The stages that have been declared, if they are known, and what is doubtful about them."""
-    stages = basin.drought_stages
-    if in_force is not None:
-        declared = _named(basin, in_force)
-        lifted = np.flatnonzero(declared & ~stages.in_force(state.period, state.volume, declared))
-        return declared, [
-            f"Storage is above the level at which {stages.names[n]} ends, so it is lifted now."
-            for n in lifted
-        ]
+    stages, carried = basin.drought_stages, None
     if saved and saved.start.stages is not None and 0 <= state.period - saved.start.period <= 1:
-        return saved.start.stages, []
-    return None, [
-        f"Storage lies between the levels at which {name} starts and ends. It was taken not to be "
-        "in force. Name the stages that are with --in-force, or give --in-force none."
-        for name in stages.in_doubt(state.period, state.volume)
-    ]
+        carried = saved.start.stages
+        if state.period == saved.start.period:  # the same period is decided again
+            carried = carried - (carried > 1)
+    if in_force is not None:
+        declared = _named(basin, in_force) * (1 if carried is None else np.maximum(carried, 1))
+        lifted = declared * (usual_conditions(basin, replace(state, stages=declared)).ages == 0)
+        doubts = [
+            f"Storage is above the level at which {stages.names[n]} ends, so it is lifted now."
+            for n in np.flatnonzero(lifted)
+        ]
+        return declared, doubts + [
+            f"{stages.names[n]} was taken to have been declared a period ago, so it stays for at "
+            f"least {stages.at_least[n, 0] - 1} more. A saved month would carry its real age."
+            for n in np.flatnonzero(declared * (stages.at_least > 1) * (carried is None))
+        ]
+    if carried is not None:
+        return carried, []
+    doubts = []
+    for name in stages_in_doubt(basin, state):
+        reason = f"Storage lies between the levels at which {name} starts and ends."
+        if stages.at_least[stages.names.index(name), 0] > 1:
+            reason = f"{name} may have been declared too lately to end yet."
+        doubts.append(
+            f"{reason} It was taken not to be in force. Name the stages that are with --in-force, "
+            "or give --in-force none."
+        )
+    return None, doubts
 
 
 def _named(basin: Basin, in_force: Iterable[str] | str) -> Array:

@@ -30,7 +30,7 @@ from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.state import State
 from basinplan.simulation.statistics import as_counts
-from basinplan.simulation.trace import TraceRecorder
+from basinplan.simulation.trace import Trace, TraceRecorder
 from basinplan.simulation.year_chain import in_order
 from basinplan.studies.checked_run import check_by_rules
 from basinplan.studies.month import replanning
@@ -85,7 +85,7 @@ def outlook(
         check_options([method], replace(today.options, model=()))
     operating = replace(today, options=replace(today.options, is_followed=is_followed))
     traces = _traces(today, method, periods)
-    ahead, counts = today.to_come(traces.inflow), as_counts(traces.probability)
+    ahead, counts = today.to_come(traces.with_series), as_counts(traces.probability)
     this_season, later = np.split(ahead, [left], axis=2)
 
     orders, notes = None, list(basin.inflow_used.notes)
@@ -104,11 +104,10 @@ def outlook(
         notes += [*rule_notes(basin), *renewed_limit_notes(basin)]
         warnings += rule_warnings(basin)
 
-    volume = run.trace.volume
+    lived = [run.trace]
     if is_followed:
-        end = replace(run.end, stages=_stages_in_force(basin, start, volume)[-1])
-        volume = np.concatenate([volume, *_later_seasons(basin, operating.options, end, later)])
-    volume = volume[:periods]
+        end = replace(run.end, stages=_stage_ages(basin, start, lived)[-1])
+        lived += _later_seasons(basin, operating.options, end, later)
     shares, share_notes = _allocation(today, start)
     if shares and inflow is not None:
         share_notes.append("The allocation does not count on --inflow, but on each trace's own.")
@@ -117,9 +116,9 @@ def outlook(
         first_period=today.t + 1,
         opening=start.volume[:, 0],
         probability=traces.probability,
-        inflow=ahead.T[:periods],
-        volume=volume,
-        in_force=_stages_in_force(basin, start, volume),
+        inflow=ahead.T[:periods, : len(basin.reservoirs)],
+        volume=np.concatenate([each.volume for each in lived])[:periods],
+        in_force=_stage_ages(basin, start, lived)[:periods] > 0,
         shares=shares,
         orders=orders,
         notes=tuple(
@@ -136,33 +135,43 @@ def _traces(today: MidseasonInputs, method: Method, periods: int) -> Sequences:
         drawn = Sequences.equally_likely(common_seasons(method, basin, options)[0])
         return replace(drawn, inflow=run_on(drawn, -(-(today.t + periods) // basin.periods)))
     traces = replace(basin.sequences, inflow=today.ahead.seasons)
+    if traces.series is not None:
+        seasons = traces.inflow.shape[2] // basin.periods
+        traces = replace(traces, series=run_on(replace(traces, inflow=traces.series), seasons))
     return traces.subset(traces.probability > 0).thinned(options.operated_seasons or len(traces))
 
 
-def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array) -> list[Array]:
-    """Each one's volumes under the rules, put through the independent check."""
+def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array) -> list[Trace]:
+    """Each one under the rules, put through the independent check."""
     rules, physics = Rules(basin, options), Physics(basin, buys=False)
     seasons = np.split(inflow, inflow.shape[2] // basin.periods, axis=2)
 
-    def live(start: State, year: Array, _: Array) -> tuple[Array, State]:
+    def live(start: State, year: Array, _: Array) -> tuple[Trace, State]:
         recorder = TraceRecorder()
         trial = Trial(rules, physics, [recorder], start, is_followed=True)
         (end,) = simulate([trial], seasons[year[0]].T, np.ones(len(inflow)))
         check_by_rules(basin, start, end.delivered, end.flow, recorder.trace)
-        return recorder.trace.volume, end.next_season(basin.network)
+        return recorder.trace, end.next_season(basin.network)
 
     with progress.stage("Running the rules after this season"):
         return list(in_order(basin.network, live, len(seasons), end.next_season(basin.network)))
 
 
-def _stages_in_force(basin: Basin, start: State, closing: Array) -> Array:
-    """[period, stage, trace]. They follow from the volumes, whoever operates the basin."""
-    opening = [np.broadcast_to(start.volume, closing.shape[1:]), *closing[:-1]]
-    stages, in_force = start.stages, []
-    for t, volume in enumerate(opening, start.period):
-        stages = basin.drought_stages.in_force(t % basin.periods, volume, stages)
-        in_force.append(stages)
-    return np.array(in_force)
+def _stage_ages(basin: Basin, start: State, lived: list[Trace]) -> Array:
+    """[period, stage, trace]. They follow from volumes and figures, whoever operates."""
+    volume, ages, t = (
+        np.broadcast_to(start.volume, lived[0].volume.shape[1:]),
+        [start.stages],
+        start.period,
+    )
+    for trace in lived:
+        for number, closing in enumerate(trace.volume):
+            figures = None if trace.figures is None else trace.figures[number]
+            ages.append(
+                basin.drought_stages.ages(t % basin.periods, volume, ages[-1], None, figures)
+            )
+            volume, t = closing, t + 1
+    return np.array(ages[1:])
 
 
 def _allocation(today: MidseasonInputs, start: State) -> tuple[list[AllocationRow], list[str]]:
@@ -199,7 +208,7 @@ def _promise_notes(
     basin: Basin, method: Method, run: OperatedSeasons, traces: Sequences, is_followed: bool
 ) -> list[str]:
     notes = []
-    if basin.stages and not method.heeds_restrictions:
+    if basin.has_practices and not method.heeds_restrictions:
         notes.append(
             "While the promise stands, it takes the place of the drought stages' restrictions. A "
             "stage's chance is that of storage being low enough for it."

@@ -203,6 +203,11 @@ def keep_promise(
                 "and these were taken as sent. Put the real ones in its transfers and delivered "
                 "columns, or give each period's `replan --out` to the next."
             )
+    if basin.network.names_orders and not is_known:
+        warnings.append(
+            "What a formula limits may depend on this period's inflow, so those orders are means. "
+            "Give --inflow once it is known."
+        )
     start = today.after(saved)
     seasons = operate_on(method, basin, start, options, inflow, counts, is_known)
     promise = start.promise[remaining_entries(basin, start.period)[0]]
@@ -231,13 +236,20 @@ def keep_promise(
 
 
 def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> Orders:
-    """The first period's orders, which are the same in every season."""
+    """The first period's orders, which are the same in every season but for what formulas limit."""
     network, noise = plan.basin.network, negligible_volume(plan.basin)
+    assert seasons.end
+    # Where a formula gives the demand, no more is owed than is really asked for.
+    owed = seasons.end.promised()[remaining_entries(plan.whole_basin, plan.first_period - 1)[0]]
+
+    def usual(each: Array) -> float:
+        return float(np.average(each, weights=seasons.counts) if np.ptp(each) > noise else each[0])
+
     users: list[UserOrder] = []
     flows: list[FlowOrder] = []
     for n in network.releases.in_period(0).tolist():
         reservoir, user, _ = network.releases.keys[n]
-        promised, delivered = float(plan.schedule.release[n]), float(seasons.delivered[n, 0])
+        promised, delivered = usual(owed[n]), usual(seasons.delivered[n])
         if abs(delivered - promised) <= noise:
             delivered = promised
         users.append(
@@ -252,9 +264,7 @@ def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> Orders:
         )
     for n in network.transfers.in_period(0).tolist():
         source, target, name, _ = network.transfers.keys[n]
-        flows.append(
-            {"from": source, "to": target, "name": name, "flow": float(seasons.flow[n, 0])}
-        )
+        flows.append({"from": source, "to": target, "name": name, "flow": usual(seasons.flow[n])})
     bought = zip(
         network.names, np.average(seasons.trace.bought[0], 1, seasons.counts).tolist(), strict=True
     )

@@ -318,7 +318,7 @@ def backtest_left_out(
     seasons = {name: [result[name] for result in results] for name in names}
     foresight = np.full(len(years), np.nan)
     if basin.is_priced:
-        foresight, caveats = foresight_or_why_not(basin, years.inflow, options)
+        foresight, caveats = foresight_or_why_not(basin, years.with_series, options)
         notes += caveats
     if basin.carryover:
         notes.append(

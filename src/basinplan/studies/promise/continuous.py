@@ -92,7 +92,9 @@ class VariantRuns:
         def live(start: State, year: Array, _: Array) -> tuple[TestedYear, State]:
             now = self.first + year[0]
             before = seasons[-1] if seasons else None
-            season = _next_year(trained(block_of[now]), record.years.inflow[now], start, before)
+            season = _next_year(
+                trained(block_of[now]), record.years.with_series[now], start, before
+            )
             return season, season.end.next_season(record.basin.network)
 
         for season in in_order(record.basin.network, live, len(block_of) - self.first):

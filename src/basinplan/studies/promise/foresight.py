@@ -8,7 +8,9 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array, paused_collection
 from basinplan.basin.basin import Basin
+from basinplan.basin.inflow.distributions import Sequences
 from basinplan.errors import InfeasibleError, SolverError
+from basinplan.formulation.figures import figured_along
 from basinplan.formulation.kinds import ADAPTIVE
 from basinplan.planning.certain_input import certain_input
 from basinplan.planning.optimise import open_solver, optimise
@@ -82,11 +84,13 @@ def _profits(basin: Basin, inflow: Array, options: PlanOptions) -> Iterator[floa
     if basin.network.releases.curves.smooth[basin.network.may_top_up].any() and not options.model:
         file = options.model_of(ADAPTIVE)
     built, solver = None, None
-    for number, sequence in enumerate(inflow):
+    for number, season in enumerate(inflow):
+        known = Sequences.of_seasons(season[None], len(basin.reservoirs))
+        sequence = known.inflow[0]
         # Tangents found for one sequence help the next, until there are too many.
         is_crowded = basin.network.is_smooth and number % _SMOOTH_BATCH == 0
         if built is None or not built.is_reusable or is_crowded:
-            model_input = certain_input(basin, sequence, file, may_buy=True)
+            model_input = certain_input(figured_along(basin, known), sequence, file, may_buy=True)
             with paused_collection():
                 built = whole_program(
                     file, replace(model_input, may_adjust=file.kind.flows_by_sequence)

@@ -56,7 +56,7 @@ def judge(
         if isinstance(seasons, Schedule):
             continue
         outcomes[name] = outcome = seasons.outcome.without_gain()
-        beside = follow_schedules(fixed, [(seasons.trace.inflow, seasons.counts)])
+        beside = follow_schedules(fixed, [(seasons.trace.seasons(basin.network), seasons.counts)])
         if baseline := beside.get(BASELINE):
             outcome.add_gain_over(baseline)
         merit[name] = _mean(outcome)

@@ -10,6 +10,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_volumes
 from basinplan.errors import SolverError
 from basinplan.formulation.data import ModelInput
+from basinplan.formulation.figures import figured
 from basinplan.planning.edits.columns import Role
 from basinplan.planning.edits.description import ADDED, Edits
 from basinplan.planning.optimise import open_solver, optimise
@@ -67,6 +68,7 @@ class OpeningValues:
         return (
             self._file.is_stock
             and not (model_input.cvar_weight or model_input.basin.model_data.statements)
+            and not network.named
             and not network.turbines.price.any()
             and self._options.settings_for(model_input.basin).name == "highs"
             and len(model_input.sequences or ()) * network.capacity.size <= _MOST_CELLS
@@ -77,7 +79,9 @@ class OpeningValues:
         built: BuiltProgram | None = None
         solver: Any = None
         for volumes in self._openings:
-            opened = with_volumes(valued, volumes)
+            opened = figured(
+                with_volumes(valued, volumes), self._options.sequences, self._options.seed
+            )
             settings = replace(self._options.settings_for(opened), keep_ties=True)
             if built and settings.name == "highs" and built.can_reopen(opened):
                 compiled = built.compiled

@@ -105,7 +105,7 @@ class LeftOutYears:
     def __call__(self, number: int) -> dict[str, TestedYear]:
         year, options, seasons = self.tested[number], self.options, {}
         training = with_sequences(self.basin, self.record.subset(self.record.apart_from(year)))
-        trial = self.record.inflow[year], self.counts[number]
+        trial = self.record.with_series[year], self.counts[number]
         for method in self.methods:
             season = TrainedMethod(training, method, options).year_alone(*trial)
             if self.rolling and not method.adapts:

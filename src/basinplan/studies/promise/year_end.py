@@ -15,7 +15,8 @@ def with_closing_flows(basin: Basin) -> tuple[Basin, list[Link]]:
         by_link.setdefault(row.key, {})[key[-1]] = row
     narrowed = {}
     for key, rows in by_link.items():
-        if last not in rows:
+        # What a formula will allow next season is not known.
+        if last not in rows or any(math.isnan(row.minimum + row.capacity) for row in rows.values()):
             continue
         low, high = _closing_range(rows, last)
         if low <= high and (low, high) != (rows[last].minimum, rows[last].capacity):

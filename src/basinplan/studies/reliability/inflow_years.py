@@ -123,10 +123,10 @@ class InflowYears:
         return min(max(_MOST_VALUES // values, 1), _MOST_REPLICATES)
 
     def inflow(self, batch: Batch) -> Array:
-        """[replicate, year, reservoir, period]"""
+        """[replicate, year, reservoir, period], with any series below the reservoirs."""
         if self.generator:
             return self.generator.replicates(batch.replicates, batch.length, self.seed)
-        return np.array([self.given[number].inflow for number in batch.replicates])
+        return np.array([self.given[number].with_series for number in batch.replicates])
 
     def days(self, batch: Batch) -> Array:
         """The real length of each [replicate, year, period], if it `has_real_days`."""
@@ -168,7 +168,9 @@ def _of_replicates(
 
 
 def _of_sequences(kind: str, basin: Basin, known: Sequences) -> InflowYears:
-    years = _of_replicates(kind, basin, [Replicate("", known.labels, known.inflow)], False)
+    years = _of_replicates(
+        kind, basin, [Replicate("", known.labels, known.inflow, series=known.series)], False
+    )
     return replace(years, weights=known.probability / known.probability.max())
 
 
@@ -206,6 +208,7 @@ def synthetic_years(basin: Basin | PathLike, years: int, seed: int = 0) -> DataF
 
     Returns:
         A row for each replicate, year, period and reservoir, all counted from 1, with its inflow.
+        Each of the basin's series has a column too.
     """
     import pandas as pd
 
@@ -214,7 +217,9 @@ def synthetic_years(basin: Basin | PathLike, years: int, seed: int = 0) -> DataF
     size = years * basin.network.capacity.size
     limits.require_at_most(size, limits.INFLOW_VALUES, "inflow values", "Use fewer years.")
     for batch in source.batches():
-        inflow = source.inflow(batch).transpose(0, 1, 3, 2)
+        inflow, series = np.split(
+            source.inflow(batch).transpose(0, 1, 3, 2), [len(basin.reservoirs)], axis=3
+        )
         replicate, year, period, reservoir = np.indices(inflow.shape).reshape(4, -1)
         columns = {
             "replicate": np.array(batch.replicates)[replicate] + 1,
@@ -223,5 +228,7 @@ def synthetic_years(basin: Basin | PathLike, years: int, seed: int = 0) -> DataF
             "reservoir": np.array(basin.network.names, object)[reservoir],
             "inflow": inflow.ravel(),
         }
+        for number, each in enumerate(basin.series):
+            columns[each.name] = series[replicate, year, period, number]
         tables.append(data_frame(columns))
     return pd.concat(tables, ignore_index=True)

@@ -9,12 +9,14 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.calendar import leap_days
+from basinplan.basin.calendar import iso, leap_days
 from basinplan.basin.real_years import YearLayout
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.stages import Variants
+from basinplan.errors import InputError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
+from basinplan.simulation.conditions import not_finite
 from basinplan.simulation.rule_years import RuledYear, Years, alike, joined, live_through
 from basinplan.simulation.service import Service, ServiceCounter
 from basinplan.simulation.trace import Trace
@@ -87,7 +89,26 @@ class RuledBatch:
         if not (at_once and self._rules.is_quicker_side_by_side):
             at_once = 1
         inflow = self._source.inflow(self._batch)
-        return live_through(self.layout, self._kinds, self._kind_of, inflow, at_once, versions)
+        for years in live_through(
+            self.layout, self._kinds, self._kind_of, inflow, at_once, versions
+        ):
+            if not np.isfinite(years.figures).all():
+                raise self._not_finite(years)
+            yield years
+
+    def _not_finite(self, years: Years) -> InputError:
+        column, t = np.argwhere(~np.isfinite(years.figures).all(axis=0).T)[0].tolist()
+        source, basin, replicates = self._source, self.layout.basin, self._batch.replicates
+        number, year = replicates[years.replicate[column] % len(replicates)], years.year[column]
+        when = f"in period {t + 1} of {source.year_word} {source.label_of(number, year)}"
+        if (
+            source.given
+            and (dates := source.given[number].dates(self.layout.common.calendar)) is not None
+        ):
+            when = f"on {iso(dates[year, t])}"
+        if source.replaces_record:
+            when += f" of replicate {source.name_of(number)}"
+        return not_finite(basin, years.figures[:, t, column], t, when)
 
     def checked(self) -> Iterator[Years]:
         """The same, each put through the independent check."""
@@ -95,7 +116,8 @@ class RuledBatch:
             for basin, _, own in years.by_kind(self.layout):
                 paths = (each.transpose(1, 0, 2) for each in (own.inflow, own.volume, own.spill))
                 inflow, volume, spill = paths
-                trace = Trace(inflow, volume, spill, bought=np.zeros(1), top_up=np.zeros(1))
+                figures = own.figures.transpose(1, 0, 2) if len(own.figures) else None
+                trace = Trace(inflow, volume, spill, np.zeros(1), np.zeros(1), figures)
                 start = Handover(basin.network).unpacked(own.handed_over)
                 check_by_rules(basin, start, own.delivered, own.flow, trace)
             yield years
@@ -148,7 +170,7 @@ class RuleRuns:
 
 def shortage_and_storage(basin: Basin, years: Years) -> tuple[Array, Array]:
     """Each year's shortage against the whole demand, and its lowest total storage."""
-    shortage = (years.demand - years.delivered).sum(axis=0)
+    shortage = np.maximum(years.demand - years.delivered, 0).sum(axis=0)
     shortage[shortage < negligible_volume(basin)] = 0
     return shortage, years.volume.sum(axis=0).min(axis=0)
 

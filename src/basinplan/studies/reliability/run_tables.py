@@ -73,9 +73,13 @@ def tables(layout: YearLayout, source: InflowYears, years: Years) -> dict[str, C
     if len(network.turbines):
         flows["energy"] = np.zeros_like(years.flow)
         flows["energy"][network.turbines.entry] = years.energy
+    figures = {}
+    if names := network.formulas.names:
+        figures["formulas"] = table(("name",), cells_of(names), value=by_cell(years.figures))
     return {
         "volumes": table(("reservoir",), cells_of(network.names), **water),
         "deliveries": table(("reservoir", "user"), network.releases.keys, **served),
         "flows": table(("from", "to", "name"), network.transfers.keys, **flows),
         "stages": table(("stage",), cells_of(basin.drought_stages.names), in_force=in_force),
+        **figures,
     }

@@ -53,6 +53,7 @@ class Run(Displayed):
         deliveries: A DataFrame of what each user asked for, was allowed and got, by date.
         flows: A DataFrame of each link's flow, by date.
         stages: A DataFrame of the drought stages in force, by date.
+        formulas: A DataFrame of each formula's and each series' value, by date.
         energy: Each plant's energy, if the basin has turbines.
         warnings: What you should look into before relying on it.
         notes: What was assumed, and what bounded the work.
@@ -87,6 +88,8 @@ class Run(Displayed):
             "reservoirs": service.reservoir_figures(basin, self.service),
             **({"energy": self.energy} if self.energy else {}),
             "missed_limits": service.missed_figures(self.limit_labels, self.service),
+            "requests": service.request_figures(basin, self.service),
+            "held_back_by": service.cause_figures(basin, self.service),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "seed": self.options.seed,
@@ -127,7 +130,7 @@ class Run(Displayed):
         return worst, np.arange(max(worst - 2, 0), min(worst + 2, len(shortage)))
 
     def tables(self) -> dict[str, dict[str, list[Any]]]:
-        """Volumes, deliveries, flows and stages by date, as plain lists by column."""
+        """Volumes, deliveries, flows, stages and any formulas by date, as plain lists by column."""
         return run_tables.tables(self.layout, self.source, self.lived)
 
     @property
@@ -150,6 +153,10 @@ class Run(Displayed):
     @property
     def stages(self) -> DataFrame:
         return dated_frame(self.tables()["stages"])
+
+    @property
+    def formulas(self) -> DataFrame:
+        return dated_frame(self.tables().get("formulas", {"name": [], "value": []}))
 
 
 def run(

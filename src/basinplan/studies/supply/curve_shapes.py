@@ -26,7 +26,10 @@ class CurveShapes:
             [np.ones(basin.periods), np.sin(angle), np.cos(angle)][: basin.periods]
         )
         self.capacity, self.dead = stages.members @ network.capacity, stages.members @ network.dead
-        self._highest_first = np.argsort(-np.nanmean(stages.below, axis=1), kind="stable").tolist()
+        # A curve that watches a formula or a series has no capacity to lie within, and stays.
+        self._tuned = np.flatnonzero(stages.figure < 0).tolist()
+        heights = np.nanmean(stages.below, axis=1)
+        self._highest_first = sorted(self._tuned, key=lambda curve: -heights[curve])
 
     def _ceiling(self, curve: int, below: Array) -> Array:
         """[period, version], from the curves [curve, period, version] that come before it."""
@@ -39,7 +42,8 @@ class CurveShapes:
     def fitted(self) -> Array:
         """The numbers that come nearest to today's curves."""
         below, numbers = self.stages.below[:, :, None], []
-        for curve, dead in enumerate(self.dead):
+        for curve in self._tuned:
+            dead = self.dead[curve]
             room = np.maximum(self._ceiling(curve, below)[:, 0] - dead, 1e-300)
             share = np.clip((below[curve, :, 0] - dead) / room, _EDGE, 1 - _EDGE)
             has_row = ~np.isnan(share)
@@ -49,20 +53,25 @@ class CurveShapes:
 
     def levels(self, numbers: Array) -> tuple[Array, Array]:
         """`below` and `until` as [curve, period, version], from numbers [version, number]."""
-        stages, weights = self.stages, numbers.T.reshape(len(self.dead), len(self._waves), -1)
+        stages, weights = self.stages, numbers.T.reshape(len(self._tuned), len(self._waves), -1)
         below = np.repeat(stages.below[:, :, None], len(numbers), axis=2)
         for curve in self._highest_first:
-            share = (1 + np.tanh(self._waves.T @ weights[curve] / 2)) / 2
+            share = (1 + np.tanh(self._waves.T @ weights[self._tuned.index(curve)] / 2)) / 2
             level = self.dead[curve] + share * (self._ceiling(curve, below) - self.dead[curve])
             below[curve] = np.where(np.isnan(below[curve]), np.nan, level)
         gap = (stages.until - stages.below)[:, :, None]
-        return below, np.minimum(below + gap, self.capacity[:, :, None])
+        highest = np.where(stages.figure[:, None] < 0, self.capacity, np.inf)
+        return below, np.minimum(below + gap, highest[:, :, None])
 
     def basin_with(self, numbers: Array) -> Basin:
         """The basin with these curves, in percentages where its own were."""
         below, until = (each[:, :, 0] for each in self.levels(numbers[None]))
         rows = []
         for curve, key in enumerate(self.stages.curves):
+            if curve not in self._tuned:
+                rows += [row for row in self.basin.stages if row.key == key]
+                continue
+            at_least = float(self.stages.at_least[self.stages.names.index(key[0]), 0])
             is_share = any(
                 r.key == key and isinstance(r.below, Percentage) for r in self.basin.stages
             )
@@ -72,7 +81,15 @@ class CurveShapes:
                     self._cell(each[curve, t], curve, t, is_share) for each in (below, until)
                 )
                 rows.append(
-                    Stage(key[0], key[1], t + 1, start, None if end == start else end, once_in)
+                    Stage(
+                        key[0],
+                        key[1],
+                        t + 1,
+                        start,
+                        None if end == start else end,
+                        once_in,
+                        at_least,
+                    )
                 )
         return replace(self.basin, stages=tuple(rows))
 

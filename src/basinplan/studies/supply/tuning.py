@@ -234,7 +234,7 @@ def tune(
     basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
     if aim not in AIMS:
         raise bad_input(f"cannot tune for {aim!r}", suggest(aim, AIMS))
-    if not basin.stages:
+    if not (basin.drought_stages.figure < 0).any():
         remedy = "Give today's stages in stages.csv, and what they do in restrictions.csv."
         raise bad_input(
             "the basin has no control curves to tune", remedy, basin.settings.place.file

@@ -11,10 +11,12 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import Calendar
 from basinplan.basin.factors import users_in, with_demand
 from basinplan.basin.rows import rows_in_force
+from basinplan.basin.terms.term import Target
 from basinplan.display import Displayed
 from basinplan.errors import InfeasibleError, UnboundedError, bad_input
 from basinplan.files.read import PathLike, Paths
 from basinplan.files.replicates import Replicates
+from basinplan.formulation.figures import figured
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import prepare
@@ -90,6 +92,8 @@ def scaled_entries(basin: Basin, group: str | None) -> Array:
 
 
 def scaled_demand(basin: Basin, group: str | None) -> float:
+    if Target.DEMAND in basin.network.named:
+        basin = figured(basin)
     return float(basin.network.releases.maximum[scaled_entries(basin, group)].sum())
 
 

@@ -1,0 +1,1 @@
+"""Formulas and series: named figures that are worked out afresh as each period opens."""
