@@ -22,6 +22,7 @@ nav:
   - Your first basin: guide.md
   - Questions:
       - reliability.md
+      - recipes.md
       - supply.md
       - promise.md
       - month.md
@@ -31,6 +32,7 @@ nav:
   - Reference:
       - commands.md
       - format.md
+      - formulas.md
       - calendar.md
       - import.md
       - rules.md

@@ -280,18 +280,25 @@ class Bench:
             yield "  time with priorities / with values", rate / shared.result["rate"], "<= 3"
 
     def formulas(self) -> Figures:
-        """On one core, without imports and reading."""
+        """Whole commands, on one core each."""
         basin, plain = ROOT / "tests/cases/all_formulas", self.scratch / "constants"
         run_once("analysis.probes", "with_constants", basin, plain)
-        for years in (0,) if self.tiny else (0, 30_000):
+        jobs: dict[str, list[object]] = {"run on the record": ["run"]}
+        if not self.tiny:
+            jobs["run on 30,000 synthetic years"] = ["run", "--synthetic", 30_000]
+            jobs["yield on the record"] = ["yield"]
+        for what, (command, *more) in jobs.items():
             contenders: dict[str, list[object]] = {
-                name: ["analysis.probes", "rules", folder, years]
+                name: ["basinplan", command, folder, *more, "--workers", 1, "--json"]
                 for name, folder in (("formulas", basin), ("constants", plain))
             }
             named, constant = race(contenders, self.repeats).values()
-            what = f"{years:,} synthetic years" if years else "the record"
-            ratio = constant.result["rate"] / named.result["rate"]
-            yield f"rules with formulas / with constants, on {what}", ratio, "<= 1.5"
+            target = "<= 1.5" if command == "run" else ""
+            yield (
+                f"{what}, with formulas / with constants",
+                named.seconds / constant.seconds,
+                target,
+            )
 
     def replicates(self) -> Figures:
         """The whole command on one core, from a CSV file with a column for each site."""

@@ -27,7 +27,7 @@ from basinplan.simulation.trace import trace_of
 
 NAMES = (
     *("hands_off", "ranked_river", "ranked_storage", "outside_source", "rolling_licence"),
-    *("flood_pool", "january_tier", "all_formulas"),
+    *("flood_pool", "january_tier"),
 )
 
 
@@ -41,7 +41,7 @@ def require_match(case):
         assert bp.safe_yield(case).factor == approx(wanted["yield"]["factor"], rel=5e-4)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, pytest.param("all_formulas", marks=pytest.mark.slow)])
 def test_the_cases(name):
     require_match(CASES / name)
 
@@ -57,8 +57,8 @@ CELLS = {
 }  # fmt: skip
 EVERY_CELL = {
     "toml": "periods = 3\n",
-    "reservoirs": "reservoir,capacity,initial,final,evaporation,evaporation_depth,target,target_cost\n"
-    "A,30,15,1,{seep},{depth},{curve},0.2\nB,10,5,2,,,,\n",
+    "reservoirs": "reservoir,capacity,initial,final,evaporation,evaporation_depth,target,"
+    "target_cost\nA,30,15,1,{seep},{depth},{curve},0.2\nB,10,5,2,,,,\n",
     "storage": "reservoir,period,capacity,minimum\nA,2,{roof},{floor}\n",
     "areas": "reservoir,volume,area\nA,0,1\nA,30,4\n",
     "demands": "reservoir,user,demand,minimum,value,cut_cost,late_value,group\n"
@@ -211,7 +211,8 @@ RANKED = {
 def test_a_request_is_served_at_its_rank_by_the_rules_and_in_an_assured_promise(rank, town, farms):
     by_link = {"links": f"from,to,name,minimum,priority\nA,,river,8,{rank}\n"}
     by_target = {
-        "reservoirs": f"reservoir,capacity,initial,final,timing,target,priority\nA,100,10,0,same-period,8,{rank}\n"
+        "reservoirs": f"reservoir,capacity,initial,final,timing,target,priority\n"
+        f"A,100,10,0,same-period,8,{rank}\n"
     }
     for tables in (by_link, by_target):
         read = basin(**RANKED | tables)
@@ -324,7 +325,8 @@ LICENCE = {
     "toml": MONTHLY,
     "reservoirs": "reservoir,capacity,initial,final,timing\nA,1000,500,0,same-period\n",
     "demands": "reservoir,user,demand,value,cut_cost\nA,town,left,3,3\n",
-    "formulas": "name,formula\nleft,MIN(10, SUM_LAST(inflow[A], 3), 25 - SUM_LAST(taken[town], 5))\n",
+    "formulas": "name,formula\n"
+    "left,MIN(10, SUM_LAST(inflow[A], 3), 25 - SUM_LAST(taken[town], 5))\n",
     "history": history("2000-10", "2003-09", lambda day: 4, step="M"),
 }
 
@@ -364,7 +366,8 @@ def test_in_mid_season_the_record_gives_what_it_can_and_the_rest_is_warned_of():
 @pytest.mark.parametrize("step", ["day", "week"])
 def test_a_formula_reads_the_real_days_and_remembers_across_every_kind_of_year(step):
     read = basin(
-        toml=f'periods = {365 if step == "day" else 52}\nperiod_length = "{step}"\nstart = "January"\n',
+        toml=f'periods = {365 if step == "day" else 52}\nperiod_length = "{step}"\n'
+        'start = "January"\n',
         reservoirs="reservoir,capacity,initial,timing\nA,9000,9000,same-period\n",
         demands="reservoir,demand\nA,need\n",
         formulas="name,formula\nneed,days\ncount,previous[count] + days\n",

@@ -165,6 +165,7 @@ class Network:
         """Set every figure that a formula may give. `links` have their drought sources open."""
         by_storage, self.target_cost = storage_cells(basin, self.index)
         self.named, self.stated = cells_as_numbers(basin, self, by_storage, links, usual)
+        self._is_named: dict[tuple[Target, ...], Array] = {}
         stated, dead = self.stated, self.dead[:, None]
         self.evaporation, self.depth = stated[Target.EVAPORATION], stated[Target.DEPTH]
         self.rule_curve, self.capacity = stated[Target.RULE_CURVE], stated[Target.STORAGE_CAPACITY]
@@ -198,10 +199,12 @@ class Network:
 
     def is_named(self, *targets: Target) -> Array:
         """For each entry that these columns share, whether any of them names a formula there."""
-        is_named = np.zeros(self.stated[targets[0]].shape, bool)
-        for cells in filter(None, map(self.named.get, targets)):
-            is_named.flat[cells.entries] = True
-        return is_named
+        if targets not in self._is_named:
+            self._is_named[targets] = is_named = np.zeros(self.stated[targets[0]].shape, bool)
+            for cells in filter(None, map(self.named.get, targets)):
+                is_named.flat[cells.entries] = True
+            is_named.flags.writeable = False
+        return self._is_named[targets]
 
     @cached_property
     def names_orders(self) -> bool:

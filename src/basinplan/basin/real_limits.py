@@ -30,14 +30,15 @@ class RealLimits:
         self._network, self._figures = network, figures
 
     def _figure(self, target: Target, stated: Array, entries: Array) -> Array:
-        numbers, cells = stated.flat[entries][:, None], self._network.named.get(target)
+        numbers, cells = stated.take(entries)[:, None], self._network.named.get(target)
         if cells is None or self._figures is None:
             return numbers
         return cells.join(numbers, cells.value(self._figures, entries))
 
     def _range(self, lowest: Target, highest: Target, entries: Array) -> Range:
         stated = self._network.stated
-        least, most = (self._figure(each, stated[each], entries) for each in (lowest, highest))
+        least = self._figure(lowest, stated[lowest], entries)
+        most = self._figure(highest, stated[highest], entries)
         return Range(np.minimum(least, most), most)
 
     def users(self, entries: Array) -> Range:

@@ -41,7 +41,8 @@ def values(text, more=""):
         ("previous[x] + 1", [8, 9, 10]),
         ("period * 10000 + month * 100 + days", [11031, 21130, 31231]),
         ("=-2^2 + 2^3^2 - 8/4/2 + 50%", [67.5] * 3),
-        ("(period<2) + 2*(period<=2) + 4*(period>2) + 8*(period>=2) + 16*(period=2) + 32*(period<>2)", [35, 26, 44]),
+        ("(period<2) + 2*(period<=2) + 4*(period>2)", [3, 2, 4]),
+        ("(period>=2) + 2*(period=2) + 4*(period<>2)", [4, 3, 5]),
         ("min(period, 2, 5)", [1, 2, 2]),
         ("MAX(period; 2) + ABS(-0.5)", [2.5, 2.5, 3.5]),
         ("IF(period = 2, 5, 1 / (period - 2))", [-1, 5, 1]),
@@ -111,6 +112,9 @@ def test_a_value_that_is_not_finite_is_an_error_with_its_date():
         values("inner + 1", "inner,,,1 / (volume[A] - 36)\n")
 
 
+POINTS = [-1, 0, 3], [4, 1, 2]
+
+
 def random_formula(chance, depth):
     """Its text, and a plain function of x that raises where it has no value."""
     if not depth or chance.random() < 0.15:
@@ -130,7 +134,7 @@ def random_formula(chance, depth):
             (f"IF({a}, {b}, {c})", lambda x: g(x) if f(x) else h(x)),
             (f"AND({a}, NOT({b}))", lambda x: float(all([f(x), not g(x)]))),
             (f"OR({a}, {b})", lambda x: float(any([f(x), g(x)]))),
-            (f"INTERPOLATE({a}, -1, 4, 0, 1, 3, 2)", lambda x: np.interp(f(x), [-1, 0, 3], [4, 1, 2]).item()),
+            (f"INTERPOLATE({a}, -1, 4, 0, 1, 3, 2)", lambda x: float(np.interp(f(x), *POINTS))),
         ]
     )  # fmt: skip
 
