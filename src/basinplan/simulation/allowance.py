@@ -23,7 +23,7 @@ class Allowed(NamedTuple):
         network: Network, now: Readings, users: Array, links: Array, factor: Array | float = 1.0
     ) -> "Allowed":
         """For these release and link entries. `factor` multiplies demands and users' minimums."""
-        applied, real = network.terms.applied, RealLimits(network, now.formulas)
+        applied, real = network.terms.applied, RealLimits(network, now.for_cells)
         share = applied(Target.DEMAND_SHARE, np.ones((len(users), 1)), users, now) * factor
         (least_delivery, demand), (least_flow, capacity) = real.users(users), real.links(links)
         return Allowed(

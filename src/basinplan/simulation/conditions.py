@@ -45,6 +45,24 @@ def conditions(
     return Conditions(figures, memory, ages(figures) if heeds_stages else None)
 
 
+def figures_ahead(
+    basin: Basin, state: State, inflow: Array, now: Conditions, steps: range
+) -> Array | None:
+    """As Readings holds them, if volumes, inflow and stages stay and each series is its mean."""
+    if now.figures is None or now.ages is None or len(steps) == 1:
+        return None
+    figures, memory, in_force = [now.figures], now.memory, now.ages > 0
+    for step in steps[1:]:
+        later, memory = basin.network.formulas.work_out(
+            step % basin.periods, state.volume, inflow, None, memory, lambda _: in_force
+        )
+        figures.append(np.where(np.isfinite(later), later, figures[-1]))
+    ahead = np.empty((basin.periods, *now.figures.shape))
+    for step, each in reversed(list(zip(steps, figures, strict=True))):  # they may go right round
+        ahead[step % basin.periods] = each
+    return ahead
+
+
 def usual_conditions(basin: Basin, state: State) -> Conditions:
     """Before the period's inflow is known, which is then taken to be its mean."""
     return conditions(basin, state, basin.distributions.mean[:, state.period, None])

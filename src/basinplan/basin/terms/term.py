@@ -48,6 +48,12 @@ class Readings(NamedTuple):
     volume: Array | None = None  # [reservoir, run]
     stages: Array | None = None  # [stage, run]: which drought stages are in force
     formulas: Array | None = None  # [figure, run]: the series and the formulas
+    ahead: Array | None = None  # [period, figure, run], filled in for the periods looked ahead to
+
+    @property
+    def for_cells(self) -> Array | None:
+        """The figures for cells that name a formula, which may lie in the periods ahead."""
+        return self.formulas if self.ahead is None else self.ahead
 
     @property
     def with_stages(self) -> "Readings | None":

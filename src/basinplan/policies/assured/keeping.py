@@ -43,7 +43,7 @@ class KeptPromise(Rules):
         usual, network = super()._allowed(state, now, users, links, is_seen), self.basin.network
         promised = state.promise[users, None]
         if is_seen:  # a guess at a formula's demand is no reason to order less
-            promised = due(network, RealLimits(network, now.formulas), users, promised)
+            promised = due(network, RealLimits(network, now.for_cells), users, promised)
         demand = promised + np.zeros_like(usual.demand)
         return usual._replace(
             demand=demand, least_delivery=np.minimum(usual.least_delivery, demand)

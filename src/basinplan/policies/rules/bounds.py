@@ -40,14 +40,14 @@ class Bounds:
         row_lower[program.user_minimum] = allowed.least_delivery[program.kept_users] / scale
         row_lower[program.link_minimum] = allowed.least_flow[program.kept_links] / scale
 
-        real = RealLimits(self.network, now.formulas)
+        real = RealLimits(self.network, now.for_cells)
         if len(self._requests.columns):
             self._requests.set_sizes(upper, allowed.least_flow, real)
         if self.network.named:
             self._set_by_formulas(real, upper, row_lower, row_upper)
 
         count, dead = len(self.network.names), self.network.dead[:, None]
-        row_lower[program.balance] += self._more_water(state, inflow, now.formulas) / scale
+        row_lower[program.balance] += self._more_water(state, inflow, now.for_cells) / scale
         water = row_upper[program.balance] = row_lower[program.balance]
         # Only what losses alone take from the dead storage may go unmet; it is never released.
         upper[program.unmet_loss[:count]] = np.maximum(dead / scale - water[:count], 0)
@@ -64,7 +64,6 @@ class Bounds:
     def _set_by_formulas(
         self, real: RealLimits, upper: Array, row_lower: Array, row_upper: Array
     ) -> None:
-        """In the periods ahead, each formula is taken to keep its value."""
         program, scale, named = self.program, self.scale, self.network.named
         if Target.STORAGE_CAPACITY in named or Target.STORAGE_MINIMUM in named:
             least, most = real.storage(self._cells)

@@ -22,7 +22,7 @@ from basinplan.policies.rules.period import PeriodProgram
 from basinplan.policies.rules.season_program import SeasonProgram
 from basinplan.policies.rules.spare_turbines import SpareTurbines
 from basinplan.simulation.allowance import Allowed, allowed_shares
-from basinplan.simulation.conditions import Conditions, conditions, usual_conditions
+from basinplan.simulation.conditions import Conditions, conditions, figures_ahead, usual_conditions
 from basinplan.simulation.policy import AT_CAPACITY, IN_GROUP, Action, RulesOutcome
 from basinplan.simulation.state import State
 from basinplan.solving.lexicographic.bunching import suits_bunching
@@ -83,9 +83,10 @@ class Rules:
                 self.variants.until[:, t, state.variant],
             )
         now = conditions(self.basin, state, inflow, levels=levels)
-        readings = now.readings(state.volume)
+        ahead = figures_ahead(self.basin, state, inflow, now, period.program.steps)
+        readings = now.readings(state.volume)._replace(ahead=ahead)
         allowed = self._allowed(state, readings, users, period.program.flow.entry, is_seen)
-        action = period.decide(state, inflow, now, allowed, partial(self._demand, state))
+        action = period.decide(state, inflow, now, readings, allowed, partial(self._demand, state))
         assert action.by_rules
         if is_seen and not self.basin.network.names_orders:
             return action
@@ -104,7 +105,7 @@ class Rules:
     def _allowed(
         self, state: State, now: Readings, users: Array, links: Array, is_seen: bool
     ) -> Allowed:
-        """In the periods looked ahead to, volumes, stages and figures are taken to stay."""
+        """In the periods looked ahead to, volumes and stages are taken to stay."""
         return Allowed.of(self.basin.network, now, users, links, self._factor(state, users))
 
     def _demand(self, state: State, users: Array) -> Array:
@@ -207,12 +208,16 @@ class _Period:
         return stops
 
     def decide(
-        self, state: State, inflow: Array, now: Conditions, allowed: Allowed, demand_of: Demand
+        self,
+        state: State,
+        inflow: Array,
+        now: Conditions,
+        readings: Readings,
+        allowed: Allowed,
+        demand_of: Demand,
     ) -> Action:
         season = self.program.season
-        lower, upper = self._bounds.for_runs(
-            state, inflow, now.readings(state.volume), allowed, demand_of
-        )
+        lower, upper = self._bounds.for_runs(state, inflow, readings, allowed, demand_of)
         x = self._solved(lower.T.copy(), upper.T.copy()).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:
