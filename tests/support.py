@@ -18,10 +18,10 @@ from basinplan.reporting.promise import screens
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.monte_carlo import follow_schedules
 from basinplan.simulation.physics import Physics
-from basinplan.simulation.rule_profits import rule_profits
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
 from basinplan.simulation.trace import trace_of
+from basinplan.simulation.under_rules.rule_profits import rule_profits
 from basinplan.studies.promise.comparison import against_baseline
 
 ROOT = Path(__file__).parents[1]

@@ -40,6 +40,7 @@ def every(days, first, last, value=lambda day: 1):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_every_step_takes_in_the_same_water(seed):
     random = np.random.default_rng(seed)
     month, year = int(random.integers(1, 13)), int(random.integers(1896, 2004))
@@ -198,6 +199,7 @@ def test_weekly_rows_that_start_afresh_each_year_cover_each_day_once(rows):
     assert (result.volumes.inflow.sum(), delivered(result)) == approx((731, 731))
 
 
+@pytest.mark.slow
 def test_a_shortage_runs_on_across_a_29_february_that_is_not_there():
     record = history("2003-01-01", "2004-12-31", lambda day: int(day.month not in (2, 3)))
     read = dated("day", record, reservoirs=WEIR, demands="reservoir,demand\nA,1\n")
@@ -261,6 +263,7 @@ def written_out(seed):
 
 
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_dated_years_fare_as_the_same_days_written_out_one_by_one(seed):
     dated_run, plain_run = map(ran, written_out(seed))
     # The long season ends, and so does not send water ahead in its last days.

@@ -53,6 +53,7 @@ def test_water_is_kept_back_for_an_earlier_priority_in_the_next_season():
     assert by_month(read)[6:18] == approx([10] * 3 + [0] * 9)
 
 
+@pytest.mark.slow
 def test_what_is_kept_back_allows_for_next_years_29_february():
     read = basin(
         **tables(

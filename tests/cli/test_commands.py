@@ -108,6 +108,7 @@ def test_every_example_starts_a_basin_that_works(name):
     assert name in run("init", "--help").stdout
 
 
+@pytest.mark.slow
 def test_compare_backtest_and_replan():
     methods = run_json("compare", DATA / "simple", "--exceedance", 0.9, "--samples", 100)["methods"]
     assert list(methods) == [
@@ -129,6 +130,7 @@ def test_compare_backtest_and_replan():
     assert "no row for B" in run("replan", DATA / "simple", *rest, code=2).stderr
 
 
+@pytest.mark.slow
 def test_nothing_is_overwritten_unasked_and_the_input_never():
     folder = copy(CASES / "every_column")
     before = {path: path.read_bytes() for path in folder.iterdir()}
@@ -169,6 +171,7 @@ def test_ctrl_c_inside_highs_ends_cleanly():
 
 
 @pytest.mark.parametrize("solver", ["glpk", "ipopt"])
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_process_or_file(solver, monkeypatch):
     generate(Path("big"), 30, 26, points=30)
     Path("scratch").mkdir()

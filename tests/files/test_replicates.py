@@ -88,6 +88,7 @@ def test_every_form_gives_the_same_years(is_dated, is_wide, form, in_pieces, mon
     assert list(result.volumes.year.unique()) == ["1990", "1991", "1992", "1993"]
 
 
+@pytest.mark.slow
 def test_yield_and_size_count_every_year():
     folder, table = write(**LAKE), in_form(True, True)
     table.to_csv("sets.csv", index=False)
@@ -121,6 +122,7 @@ def test_synthetic_years_are_such_a_table(monkeypatch):
 
 
 @pytest.mark.parametrize(("step", "periods", "days"), [("day", 365, 1), ("week", 52, 7)])
+@pytest.mark.slow
 def test_dated_replicates_fare_as_they_would_as_a_record(step, periods, days):
     random, toml = (
         np.random.default_rng(1),
@@ -240,6 +242,7 @@ def test_what_is_no_table_is_refused():
         bp.run(basin(**LAKE), synthetic=5, replicates=long_table())
 
 
+@pytest.mark.slow
 def test_tuning_is_judged_on_replicates_that_it_did_not_see():
     read = basin(
         **LAKE,

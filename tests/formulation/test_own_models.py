@@ -29,6 +29,7 @@ YEARS = sequences(dry=[1, 0], usual=[3, 1], wet=[6, 2])
 
 
 @pytest.mark.parametrize("case", expected(FAULTS)["models"], ids=lambda case: case["model"])
+@pytest.mark.slow
 def test_models_that_are_easy_to_get_wrong(case):
     folder, solver = FAULTS / "models", case["args"][-1] if case["args"] else None
     plan = bp.plan(folder / case["basin"], model=folder / case["model"], solver=solver)
@@ -160,6 +161,7 @@ def test_highs_threads_may_change_between_solves():
 
 
 @pytest.mark.parametrize("method", ["stochastic", "scenario", "adaptive"])
+@pytest.mark.slow
 def test_a_licence_binds_a_backtest_and_its_baseline(method):
     record = basin(scenarios=YEARS)
     tested = bp.backtest(

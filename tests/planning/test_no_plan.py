@@ -46,6 +46,7 @@ def test_the_limit_that_cannot_be_met_is_named(tables, sentence, solver):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("shortfall", ["cost\n3", "cost,shape,curvature\n3,quadratic,1"])
+@pytest.mark.slow
 def test_the_links_of_an_endless_profit_are_named(solver, shortfall):
     loop = basin(
         reservoirs="reservoir,capacity,initial,timing\nA,9,5,same-period\nB,0,0,\nC,0,0,",

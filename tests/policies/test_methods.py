@@ -26,6 +26,7 @@ class Hopeful(OneInflowMethod):
         return basin.distributions.greatest
 
 
+@pytest.mark.slow
 def test_a_new_method_needs_only_its_file_and_a_line_in_the_table(monkeypatch):
     monkeypatch.setitem(
         sys.modules, f"{methods.__name__}.hopeful", SimpleNamespace(METHOD=Hopeful())
@@ -58,6 +59,7 @@ def test_the_source_seldom_compares_a_methods_name():
     assert 0 < sum(len(compares.findall(file.read_text())) for file in files) <= 10
 
 
+@pytest.mark.slow
 def test_every_usual_method_is_judged_and_the_effort_is_bounded_by_counts():
     large = generate(Path("large"), reservoirs=3, periods=200, points=2)
     options = {"samples": 20, "lookahead": 1, "operated_seasons": 2}

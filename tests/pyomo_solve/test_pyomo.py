@@ -71,6 +71,7 @@ def test_no_plan_is_a_failure_with_a_reason(solver):
     assert "Objective" not in done.stdout
 
 
+@pytest.mark.slow
 def test_input_is_checked_and_options_reach_the_solver():
     folder = write(reservoirs="reservoir;capacity;initial\nA;5;6".encode("utf-16"))
     done = solve(MODELS / "stochastic.py", folder / "basin.toml", "--solver=glpk", code=2)
@@ -182,6 +183,7 @@ def test_kept_files_log_and_reduced_costs(solver, monkeypatch):
     assert saved["Variable"]["release[A,town,2]"]["Rc"] == approx(2, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_solver_io_and_convert():
     model, basin = MODELS / "stochastic.py", DATA / "simple/basin.dat"
     assert objective(solve(model, basin, "--solver=glpk", "--solver-io=lp")) == approx(5)
@@ -201,6 +203,7 @@ def test_the_adaptive_model(solver):
     assert "it earns 300" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_folder_joined_by_a_dat_with_a_namespace():
     model = edited_model("model.cap = pyo.Param(default=99)\n" + CAPPED)
     Path("mine.dat").write_text("param cap := 7;\nnamespace dry {\nparam cap := 3;\n}\n")

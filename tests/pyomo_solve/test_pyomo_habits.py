@@ -66,6 +66,7 @@ def test_a_hook_that_changes_the_program_is_honoured(hook, many_sequences):
     assert bp.plan(many_sequences, model=file).objective == approx(3)
 
 
+@pytest.mark.slow
 def test_model_name_chooses_the_model_that_is_solved(many_sequences):
     file = edited_model("strict = model.clone()\n" + LICENCE.format("strict", 3), "scenario")
     for name, right in (("strict", 3), ("model", 10)):
@@ -170,6 +171,7 @@ def test_a_change_to_an_inner_cost_reaches_the_objective():
         assert generate_standard_repn(twin.profit.expr).is_quadratic()
 
 
+@pytest.mark.slow
 def test_a_pattern_for_suffixes():
     flags = "--solver=glpk", "--save-results=out.json"
     pyomo_solve(MODELS / "stochastic.py", SIMPLE, *flags, "--solver-suffix=.*")

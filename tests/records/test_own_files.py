@@ -164,6 +164,7 @@ def test_a_locked_file_leaves_the_folder_as_it_was(monkeypatch):
     assert {p.name: p.read_text() for p in Path("out").iterdir()} == dict.fromkeys("abd", "old")
 
 
+@pytest.mark.slow
 def test_a_table_is_written_as_its_name_says():
     folder = write(
         toml=TWO, history="date,A\n2000-10-01,1\n2000-11-01,2\n2001-10-01,3\n2001-11-01,4"

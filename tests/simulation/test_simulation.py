@@ -28,6 +28,7 @@ def one_distribution(counts):
 @pytest.mark.parametrize(
     "case", ["newsvendor", "two_reservoirs", "every_column", "every_column_smooth"]
 )
+@pytest.mark.slow
 def test_paper_mean_converges_to_the_closed_form(case):
     result = bp.compare(CASES / case, ["stochastic"], samples=200_000).summary()["methods"][
         "stochastic"

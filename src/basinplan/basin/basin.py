@@ -14,7 +14,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.calendar import DEKAD, Calendar
-from basinplan.basin.cells import PlannedFigures
+from basinplan.basin.formulas.cells import PlannedFigures
 from basinplan.basin.formulas.series import SeriesByPeriod
 from basinplan.basin.formulas.timing import Timing
 from basinplan.basin.inflow.distributions import Distributions, Sequences

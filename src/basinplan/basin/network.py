@@ -9,16 +9,16 @@ import numpy as np
 
 from basinplan.arrays import Array, freeze, positions_by, summed_by
 from basinplan.basin import dams, physics
-from basinplan.basin.cells import UsualFigures, cells_as_numbers, storage_cells
-from basinplan.basin.curves import Curves, ShortfallCost, cost_terms, profit_terms
+from basinplan.basin.curves import Curves, cost_terms, profit_terms
+from basinplan.basin.formulas.cells import UsualFigures, cells_as_numbers, storage_cells
 from basinplan.basin.formulas.formulas import Formulas
 from basinplan.basin.formulas.timing import Timing
-from basinplan.basin.rows import Demand, Description, Link, Shortfall, rows_in_force
+from basinplan.basin.rows import Demand, Description, Link, rows_in_force
+from basinplan.basin.shortfall import shortfall_cost
 from basinplan.basin.terms import Terms
 from basinplan.basin.terms.term import ORDER_LIMITS, Target
 
 CurveTerms = tuple[str, float, float]
-_NO_PRICE = Shortfall("", None, np.inf, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ class Network:
         self.cut_cost = np.array([row.cut_cost for row in users], float)  # NaN: never cut
         self.late_value = np.array([row.late_value for row in users], float)  # NaN: none offered
         self.may_cut, self.may_top_up = ~np.isnan(self.cut_cost), ~np.isnan(self.late_value)
-        self.shortfall = self._shortfall_cost(basin.shortfall or [_NO_PRICE])
+        self.shortfall = shortfall_cost(basin.shortfall, self.index, self.periods)
         freeze(self)
 
     def _entries(
@@ -292,19 +292,6 @@ class Network:
             )
         return arriving
 
-    def _shortfall_cost(self, rows: Sequence[Shortfall]) -> ShortfallCost:
-        groups = shortfall_groups(rows)
-        later = max(map(len, groups.values())) - 1
-        start, rise = np.zeros((2, len(groups), later))
-        for number, tiers in enumerate(groups.values()):
-            start[number, : len(tiers) - 1] = [tier.up_to for tier in tiers[:-1]]
-            rise[number, : len(tiers) - 1] = np.diff([tier.cost for tier in tiers])
-        first = Curves.of(
-            [cost_terms(g[0].shape, g[0].cost, g[0].curvature) for g in groups.values()]
-        )
-        chosen = choose_groups(list(groups), self.index, self.periods)
-        return ShortfallCost(first[chosen], start[chosen], rise[chosen])
-
     @property
     def is_smooth(self) -> bool:
         curves = (self.releases.curves, self.transfers.curves, self.shortfall.first)
@@ -383,21 +370,3 @@ def outside_drought(link: Link) -> Link:
 def along(values: Array, like: Array) -> Array:
     """`values`, with an axis for seasons if `like` has one."""
     return values[..., None] if like.ndim > 1 else values
-
-
-def shortfall_groups(rows: Sequence[Shortfall]) -> dict[tuple[str, int | None], list[Shortfall]]:
-    groups: dict[tuple[str, int | None], list[Shortfall]] = {}
-    for row in sorted(rows, key=lambda row: row.up_to):
-        groups.setdefault((row.reservoir, row.period), []).append(row)
-    return groups
-
-
-def choose_groups(keys: list[tuple[str, int | None]], index: dict[str, int], periods: int) -> Array:
-    """Which group of shortfall rows holds for each reservoir and period; -1 for none."""
-    chosen = np.full((len(index), periods), -1)
-    general_first = sorted(enumerate(keys), key=lambda item: (bool(item[1][0]), bool(item[1][1])))
-    for number, (reservoir, period) in general_first:
-        if (reservoir and reservoir not in index) or not 1 <= (period or 1) <= periods:
-            continue
-        chosen[index.get(reservoir, slice(None)), period - 1 if period else slice(None)] = number
-    return chosen

@@ -25,7 +25,7 @@ def init(
     three_rivers       prices and a 40-year monthly record
     highland           travel time, evaporation, a licence and cuts
     cascade            hydropower with head, an outlet and a flow ratio
-    larchdale          formulas, requests and a desalination plant
+    larchdale          rules as formulas, and a desalination plant
     simple             the smallest: two reservoirs and three periods
     simple_cheap_risk  the same, where missing water is cheap to buy
     smooth             the same, with curved profits and costs, for Ipopt

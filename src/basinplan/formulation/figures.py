@@ -7,9 +7,9 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.cells import PlannedFigures
+from basinplan.basin.formulas.cells import PlannedFigures
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.inflow.distributions import Sequences
-from basinplan.basin.real_limits import RealLimits
 from basinplan.formulation.kinds import ModelKind
 from basinplan.simulation.state import State
 

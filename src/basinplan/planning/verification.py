@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
+from basinplan.basin.formulas.real_limits import Range, RealLimits
 from basinplan.basin.inflow.distributions import Distributions
 from basinplan.basin.network import Network
-from basinplan.basin.real_limits import Range, RealLimits
 from basinplan.basin.terms.term import Readings, Target
 from basinplan.simulation.trace import Trace
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.network import Network
-from basinplan.basin.real_limits import RealLimits
 from basinplan.basin.terms.term import Readings, Target
 
 

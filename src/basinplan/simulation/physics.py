@@ -6,9 +6,9 @@ import numpy as np
 
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.network import Network
 from basinplan.basin.physics import Routes
-from basinplan.basin.real_limits import RealLimits
 from basinplan.basin.terms.term import Readings, Target
 from basinplan.simulation.allowance import Allowed
 from basinplan.simulation.conditions import Conditions, conditions, not_finite

@@ -7,7 +7,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.rows import Named, names_of
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import SolverError, amount

@@ -143,6 +143,7 @@ def test_a_months_inflow_and_volumes_are_held_against_the_basin():
     assert not warnings(25) and not warnings(0)
 
 
+@pytest.mark.slow
 def test_a_basins_warnings_reach_every_answer():
     folder = write(**SOUND | SLIPS["which is 213 days"])
     (warning,) = map(str, bp.read_basin(folder).warnings)

@@ -51,6 +51,7 @@ def test_a_plan_that_needs_no_model_is_simulated_without_it(received):
 
 
 @pytest.mark.parametrize(("edit", "method"), [(LICENCE, "stochastic"), ("", "adaptive")])
+@pytest.mark.slow
 def test_one_that_needs_it_stops_until_the_model_is_named_once(edit, method, received):
     command = "simulate", received(edit, method=method), "plan", "--samples", 10
     assert '--model "mine.py"' in run(*command, code=2).stderr

@@ -182,6 +182,7 @@ def test_a_changed_model_file_is_not_run():
     assert not Path("ran").exists()
 
 
+@pytest.mark.slow
 def test_a_plan_that_lists_no_files_or_values_still_serves():
     size = "model.size = pyo.Var(bounds=(0, 3))\nmodel.fits = pyo.Constraint(model.S, model.ARCS, rule=lambda m, *i: m.flow[i] <= m.size)\n"
     well, model = write(**WELL), edited_model(size, "adaptive")

@@ -32,6 +32,7 @@ def test_independent_answer(solver):
     assert shares(bp.plan(CASE, solver=solver)) == approx(expected(CASE)["assured_share"], abs=2e-6)
 
 
+@pytest.mark.slow
 def test_pyomo_solve_gives_the_same_promise():
     shown = run(
         "solve", MODELS / "assured.py", CASE / "basin.toml", "--solver=glpk", program="pyomo"

@@ -148,6 +148,7 @@ def test_monthly_replans_do_what_operation_does(seed):
     )
 
 
+@pytest.mark.slow
 def test_the_operators_command():
     case = CASES / "wait_and_see"
     run("plan", case, "--method", "adaptive", "--out", "promise")

@@ -213,6 +213,7 @@ def test_bad_requests(tables, given, words):
         bp.outlook(quarterly(**tables), **{"from_period": 2, "volumes": VOLUMES} | given)
 
 
+@pytest.mark.slow
 def test_the_command_saves_the_orders_the_page_and_the_tables():
     name = "<b>=$x$</b>"
     tables = {

@@ -33,6 +33,7 @@ def test_a_search_that_never_finishes_ends_for_the_plan_and_its_baseline():
     assert "than planning on mean inflow" in " ".join(done.stdout.split())
 
 
+@pytest.mark.slow
 def test_foresight_from_an_unfinished_search_is_still_a_ceiling():
     years = basin(scenarios=YEARS)
     tested = bp.backtest(years, model=edited_model(HARD), time_limit=0.3, years=2, workers=1)

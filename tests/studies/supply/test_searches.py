@@ -44,6 +44,7 @@ def test_the_textbook_lake(name):
     assert sized.capacity == approx(wanted["size"][name], rel=5e-4)
 
 
+@pytest.mark.slow
 def test_the_command_names_the_limit_dates_the_drought_and_draws():
     found = run_json("yield", CASES / "stages", "--out", "out")
     assert found["factor"] == approx(expected(CASES / "stages")["yield"]["factor"], rel=5e-4)
@@ -142,6 +143,7 @@ def test_bad_arguments(arguments, words):
     assert words in run(arguments[0], CASES / "one_lake", *arguments[1:], code=2).stderr
 
 
+@pytest.mark.slow
 def test_the_short_cuts_over_many_replicates_find_an_edge():
     lake, years = bp.read_basin(CASES / "one_lake"), {"synthetic": 6600, "workers": 1}
     found = bp.safe_yield(lake, reliability=0.95, **years)
@@ -162,6 +164,7 @@ def test_a_resized_reservoir_keeps_its_shares_of_the_room():
     )
 
 
+@pytest.mark.slow
 def test_the_size_command_draws_its_curves():
     lake = ruled({"A": [0, 0]}, reservoirs=LAKE, demands=TWO_USERS).files[0]
     assert run_json("size", lake, "--reservoir", "A", "--out", "out")["capacity"] == approx(

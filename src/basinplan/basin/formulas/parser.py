@@ -45,7 +45,7 @@ _TOKEN = re.compile(
     rf"|(?P<word>[^{_NOT_IN_A_WORD}]+)"
     r"|(?P<other>\S))"
 )
-_AS_TYPED = str.maketrans("−–×÷", "--*/")
+_AS_TYPED = str.maketrans("−–×÷（）［］，；", "--*/()[],;")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}(?![0-9])")
 
 

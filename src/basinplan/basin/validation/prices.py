@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from basinplan.basin.network import choose_groups, shortfall_groups
 from basinplan.basin.rows import (
     Description,
     Shortfall,
 )
+from basinplan.basin.shortfall import choose_groups, shortfall_groups
 from basinplan.basin.validation.common import (
     Doubts,
     ResolvedBasin,

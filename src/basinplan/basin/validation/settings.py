@@ -6,7 +6,6 @@ from operator import attrgetter
 
 from basinplan import limits
 from basinplan.basin.calendar import DEKAD, DEKAD_STARTS, Calendar, parse_length, parse_start
-from basinplan.basin.network import shortfall_groups
 from basinplan.basin.rows import (
     ROW_TYPES,
     Description,
@@ -14,6 +13,7 @@ from basinplan.basin.rows import (
     Settings,
 )
 from basinplan.basin.schema import NETWORK_TABLES, RESERVOIRS
+from basinplan.basin.shortfall import shortfall_groups
 from basinplan.basin.validation.common import not_negative
 from basinplan.errors import Diagnostics, Place
 

@@ -56,8 +56,11 @@ def number_or_name(
         return number(cell)
     except Unreadable as fault:
         looks_like_formula = re.search(r"\w[(\[]", name)
-        if not (name.lstrip("=[")[:1].isalpha() and (figures or looks_like_formula)):
+        if not name.lstrip("=[")[:1].isalpha():
             raise
+        if not (figures or looks_like_formula):
+            message, remedy = fault.args
+            raise Unreadable(message, f"{remedy} To name a formula, add formulas.csv.") from fault
         remedy = suggest(
             name, figures, "Write a number, or a name from formulas.csv or series.csv."
         )

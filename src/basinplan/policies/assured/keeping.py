@@ -11,8 +11,8 @@ import numpy as np
 from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import by_priority, with_limits_in_shares
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.inflow.distributions import Sequences
-from basinplan.basin.real_limits import RealLimits
 from basinplan.basin.terms.term import Readings
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
@@ -20,9 +20,9 @@ from basinplan.simulation.allowance import Allowed
 from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.real_orders import due
-from basinplan.simulation.service import negligible_shortage
 from basinplan.simulation.state import State
 from basinplan.simulation.statistics import chance_of_so_few
+from basinplan.simulation.under_rules.service import negligible_shortage
 
 _BY_CHANCE = 0.05  # a shortfall that is less likely than this is not put down to chance
 _HALVINGS = 9

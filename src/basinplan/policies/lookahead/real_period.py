@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.real_limits import Range, RealLimits
+from basinplan.basin.formulas.real_limits import Range, RealLimits
 from basinplan.basin.terms.term import Target
 from basinplan.formulation.blocks.shared import ours
 from basinplan.formulation.figures import cap_keys, own_figures

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.terms.term import Readings, Target
 from basinplan.policies.rules.objectives import Objectives
 from basinplan.policies.rules.period import PeriodProgram

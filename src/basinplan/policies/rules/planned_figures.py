@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.cells import PlannedFigures
 from basinplan.basin.changes import with_limits_in_shares, without_stages
+from basinplan.basin.formulas.cells import PlannedFigures
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules

@@ -6,7 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.real_years import RealYear
 from basinplan.basin.stages import Variants
 from basinplan.basin.terms.term import Readings, Target

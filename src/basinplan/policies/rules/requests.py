@@ -3,7 +3,7 @@
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.policies.rules.period import PeriodProgram, Slack
 from basinplan.simulation.policy import MET, NOT_ASKED, UNMET
 from basinplan.solving.lexicographic.levels import FEASIBLE

@@ -26,7 +26,7 @@ from basinplan.planning.edits.comparison import unscaled
 from basinplan.planning.edits.model_file import ModelFile
 from basinplan.policies.rules.own_limits import own_limits_in
 from basinplan.policies.rules.season_index import KINDS, Carried, SeasonIndex, SeasonLimit
-from basinplan.simulation.causes import limited_groups
+from basinplan.simulation.under_rules.causes import limited_groups
 
 _COLUMNS = (*KINDS, "below_target")
 _ROWS = ("balance", "availability", "flow_change", "rule_curve")

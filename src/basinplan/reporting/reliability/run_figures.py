@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from basinplan.arrays import Array
-from basinplan.basin.real_limits import RealLimits
+from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.terms.term import Target
 from basinplan.reporting.reliability.run_text import user_names
 from basinplan.reporting.reliability.synthetic_figure import synthetic_figure

@@ -17,9 +17,15 @@ from basinplan.errors import InputError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.conditions import not_finite
-from basinplan.simulation.rule_years import RuledYear, Years, alike, joined, live_through
-from basinplan.simulation.service import Service, ServiceCounter
 from basinplan.simulation.trace import Trace
+from basinplan.simulation.under_rules.rule_years import (
+    RuledYear,
+    Years,
+    alike,
+    joined,
+    live_through,
+)
+from basinplan.simulation.under_rules.service import Service, ServiceCounter
 from basinplan.simulation.year_chain import Handover
 from basinplan.studies.checked_run import check_by_rules
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears

@@ -20,10 +20,10 @@ from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import versions
 from basinplan.policies.rules.notes import rule_notes, rule_warnings
-from basinplan.simulation import service
 from basinplan.simulation.energy import Energy
-from basinplan.simulation.rule_years import Years, joined
-from basinplan.simulation.service import Service
+from basinplan.simulation.under_rules import service
+from basinplan.simulation.under_rules.rule_years import Years, joined
+from basinplan.simulation.under_rules.service import Service
 from basinplan.studies.promise.continuous import gap_notes
 from basinplan.studies.reliability import run_tables
 from basinplan.studies.reliability.inflow_years import RECORD, SUPPLIED, InflowYears

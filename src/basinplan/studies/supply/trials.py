@@ -12,7 +12,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.stages import Variants
 from basinplan.parallel.executor import Executor
 from basinplan.planning.options import PlanOptions
-from basinplan.simulation.rule_profits import rule_profits
+from basinplan.simulation.under_rules.rule_profits import rule_profits
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears
 from basinplan.studies.reliability.rule_runs import RuledBatch
 from basinplan.studies.supply.standard import ServiceStandard

@@ -11,11 +11,11 @@ from basinplan.basin.real_years import YearLayout
 from basinplan.basin.requests import Requests
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.terms.term import Target
-from basinplan.simulation.causes import Causes
 from basinplan.simulation.energy import Generation
 from basinplan.simulation.failures import FailureCounter, Totals
 from basinplan.simulation.policy import MET, NOT_ASKED
-from basinplan.simulation.rule_years import Years
+from basinplan.simulation.under_rules.causes import Causes
+from basinplan.simulation.under_rules.rule_years import Years
 
 _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small that demand is
 
