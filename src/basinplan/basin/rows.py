@@ -298,11 +298,11 @@ class Description:
         """Whether it has stages or restrictions, which the rules follow and plans do not."""
         return bool(self.stages or self.restrictions)
 
-    @property
+    @cached_property
     def has_priorities(self) -> bool:
         return any(row.priority is not None for row in self.demands)
 
-    @property
+    @cached_property
     def has_values(self) -> bool:
         """Whether its users have values. A basin with no users has only its links' prices."""
         return all(row.value is not None for row in self.demands)

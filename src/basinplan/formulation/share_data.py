@@ -52,8 +52,8 @@ def share_data(network: Network) -> dict[str, Any]:
         "PRIORITIES": {None: sorted(asked)},
         "user_priority": dict(zip(users.keys, of_users.tolist(), strict=True)),
         "priority_demand": dict(asked),
-        "REQUESTS": {None: list(requests)},
-        "request": requests,
+        "RANKED_REQUESTS": {None: list(requests)},
+        "ranked_request": requests,
         "link_minimum": dict(
             zip(links.keys, np.where(is_request, 0, links.minimum).tolist(), strict=True)
         ),

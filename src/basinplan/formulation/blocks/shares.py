@@ -18,11 +18,13 @@ def add_shares(model: Any) -> None:
     )
     model.served = Constraint(model.USERS, rule=served)
 
-    model.REQUESTS = Set(dimen=1, doc="minimums, targets and reserves that have a priority")
-    model.request = data_param(model.REQUESTS, doc="(variable, index, floor, size, priority)")
-    model.request_met = Var(model.REQUESTS, bounds=lambda m, r: (0, m.request[r][3]))
-    model.request_held = Constraint(model.REQUESTS, rule=request_held)
-    model.request_shared = Constraint(model.REQUESTS, rule=request_shared)
+    model.RANKED_REQUESTS = Set(dimen=1, doc="minimums, targets and reserves that have a priority")
+    model.ranked_request = data_param(
+        model.RANKED_REQUESTS, doc="(variable, index, floor, size, priority)"
+    )
+    model.request_met = Var(model.RANKED_REQUESTS, bounds=lambda m, r: (0, m.ranked_request[r][3]))
+    model.request_held = Constraint(model.RANKED_REQUESTS, rule=request_held)
+    model.request_shared = Constraint(model.RANKED_REQUESTS, rule=request_shared)
     model.requests_alone = Constraint(model.PRIORITIES, rule=requests_alone)
 
 
@@ -37,7 +39,7 @@ def served(model: Any, *user: Any) -> Any:
 
 def request_held(model: Any, request: int) -> Any:
     """The flow or the volume ≥ its floor + what is met"""
-    variable, index, floor, _, _ = model.request[request]
+    variable, index, floor, _, _ = model.ranked_request[request]
     return model.component(variable)[index] >= floor + model.request_met[request]
 
 
@@ -47,7 +49,7 @@ def _has_users(model: Any, priority: float) -> bool:
 
 def request_shared(model: Any, request: int) -> Any:
     """met ≥ share·size, where it shares a priority with users"""
-    *_, size, priority = model.request[request]
+    *_, size, priority = model.ranked_request[request]
     if not _has_users(model, priority):
         return Constraint.Skip
     return (
@@ -60,5 +62,9 @@ def requests_alone(model: Any, priority: float) -> Any:
     """Σ met ≥ granted. One share would let a single dry period lower all the others."""
     if _has_users(model, priority):
         return Constraint.Skip
-    met = (model.request_met[r] for r in model.REQUESTS if model.request[r][-1] == priority)
+    met = (
+        model.request_met[r]
+        for r in model.RANKED_REQUESTS
+        if model.ranked_request[r][-1] == priority
+    )
     return quicksum(met) >= model.granted[priority]
