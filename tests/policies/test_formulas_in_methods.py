@@ -282,7 +282,26 @@ def test_a_minimum_above_its_maximum_is_no_failure():
     [
         ({}, "the water that can reach A"),
         ({"links": "from,to,name,minimum\nA,,river,2\n"}, "the minimum of A to outside (river)"),
-        ({"storage": "reservoir,period,minimum\nA,1,3\n"}, "what must stay in A"),
+        ({"storage": "reservoir,period,minimum\nA,1,3\n"}, "what is kept in A"),
+        (
+            {
+                "reservoirs": "reservoir,capacity,initial\nA,100,10\nB,100,50\n",
+                "links": "from,to\nB,A\n",
+                "scenarios": sequences(only=[9]),
+            },
+            "the water in A as the period opens",
+        ),
+        (
+            {"links": "from,to,name,capacity,ramp,initial_flow\n,A,well,9,1,0\n"},
+            "the ramp of outside to A (well)",
+        ),
+        (
+            {
+                "demands": "reservoir,user,demand,value\nA,farms,14,1\n",
+                "links": "from,to,name,capacity,cost\n,A,well,9,5\n",
+            },
+            "costs, travel times or a limit of your own",
+        ),
         ({"links": "from,to,name,capacity\n,A,well,1\n"}, "the capacity of outside to A (well)"),
         ({"restrictions": "group,share\nfarms,0.5\n"}, "restrictions"),
         (

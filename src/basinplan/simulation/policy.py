@@ -9,7 +9,7 @@ from basinplan.simulation.own_terms import PeriodTerms
 from basinplan.simulation.state import State
 
 NOT_ASKED, MET, UNMET = range(3)
-FREE, AT_CAPACITY, IN_GROUP = range(3)
+FREE, AT_CAPACITY, AT_RAMP, IN_GROUP = range(4)
 
 
 class MissingWater(NamedTuple):
@@ -30,8 +30,8 @@ class RulesOutcome(NamedTuple):
     limits: Collection[str]  # what each row of `missed` is about
     lack: MissingWater | None  # None where no minimum was missed
     requests: Array  # [request, run]: NOT_ASKED, MET or UNMET
-    # [the period's users and then its links, run]: FREE, AT_CAPACITY, or IN_GROUP plus the position
-    # of a group that is at its maximum.
+    # [the period's users and then its links, run]: FREE, AT_CAPACITY, AT_RAMP, or IN_GROUP plus the
+    # position of a group that is at its maximum.
     stops: Array
     owed: Array | None = None  # [release entry of that period, run], if it is not the promise
 

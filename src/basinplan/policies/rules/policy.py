@@ -23,7 +23,7 @@ from basinplan.policies.rules.season_program import SeasonProgram
 from basinplan.policies.rules.spare_turbines import SpareTurbines
 from basinplan.simulation.allowance import Allowed, allowed_shares
 from basinplan.simulation.conditions import Conditions, conditions, figures_ahead, usual_conditions
-from basinplan.simulation.policy import AT_CAPACITY, IN_GROUP, Action, RulesOutcome
+from basinplan.simulation.policy import AT_CAPACITY, AT_RAMP, IN_GROUP, Action, RulesOutcome
 from basinplan.simulation.state import State
 from basinplan.solving.lexicographic.bunching import suits_bunching
 from basinplan.solving.lexicographic.equal_shares import EqualShares, Tier
@@ -178,6 +178,11 @@ class _Period:
         self._drawn_columns = self._order_columns[is_inside]
         self._unmet_at_source = program.unmet_loss[sources[is_inside]]
         self._groups = self._group_rows(matrix)
+        self._ramps = [
+            (len(program.draft.lower) + row, self._users + link)
+            for row, link in zip(program.ramp_rows, program.ramped, strict=True)
+            if link < self._links
+        ]
         self._minimums = MissedMinimums(program)
         labels = program.season.labels
         self._misses = [
@@ -201,6 +206,8 @@ class _Period:
         """What kept each order from being larger, from the answers and bounds [variable, run]."""
         is_full = x[self._order_columns] >= upper[self._order_columns] - FEASIBLE
         stops = is_full * np.int16(AT_CAPACITY)
+        for variable, order in self._ramps:
+            stops[order, x[variable] >= upper[variable] - FEASIBLE] = AT_RAMP
         for variable, is_member, group in self._groups:
             stops[is_member[:, None] & (x[variable] >= upper[variable] - FEASIBLE)] = (
                 IN_GROUP + group

@@ -7,7 +7,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Link, Named, link_label
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.terms.term import Target
-from basinplan.simulation.policy import AT_CAPACITY, FREE, IN_GROUP
+from basinplan.simulation.policy import AT_CAPACITY, AT_RAMP, FREE, IN_GROUP
 from basinplan.simulation.under_rules.rule_years import Years
 
 
@@ -17,23 +17,26 @@ def limited_groups(basin: Basin) -> list[str]:
 
 
 class Causes:
-    """From the user, the network is followed upstream along every link that has room.
+    """From the user, the network is followed upstream wherever more water could have come in time.
 
-    A full link that leads into that part is the cause, if there is water behind it. Otherwise it is
-    what keeps water in that part, or sends it elsewhere. Otherwise the part has run dry.
+    A link at its limit that leads into that part is the cause, if there is water behind it.
+    Otherwise it is what keeps water in that part, or sends it elsewhere. Otherwise it has run dry.
     """
 
     def __init__(self, basin: Basin) -> None:
         self._network = network = basin.network
-        self._noise, links = negligible_volume(basin), network.transfers
+        self._noise, links, users = negligible_volume(basin), network.transfers, network.releases
         rows = {row.key: row for row in reversed(basin.links)}
         named = [rows[key] for key in links.names]
         sections = {
             "restricted": ["restrictions"],
+            "unexplained": ["costs, travel times or a limit of your own"],
             "groups": [f"the limit on group {name}" for name in limited_groups(basin)],
             "full": [_of_link("capacity", row) for row in named],
+            "ramp": [_of_link("ramp", row) for row in named],
             "sent": [_of_link("minimum", row) for row in named],
-            "kept": [f"what must stay in {name}" for name in network.names],
+            "kept": [f"what is kept in {name}" for name in network.names],
+            "drawn": [f"the water in {name} as the period opens" for name in network.names],
             "dry": [f"the water that can reach {name}" for name in network.names],
         }
         self.labels = [label for labels in sections.values() for label in labels]
@@ -47,6 +50,13 @@ class Causes:
         )
         self._entry = links.by_owner(np.arange(len(links)), -1)
         self._has_minimum = (network.open_minimum > 0) | network.is_named(Target.LINK_MINIMUM)
+        self._user_entry = users.by_owner(np.arange(len(users)), -1)
+        self._user_source = np.array([network.index[name] for name, _ in users.names], int)
+        is_valued = np.array([row.hold_value > 0 for row in basin.reservoirs])
+        has_floor = (network.lower > network.dead[:, None]) | network.is_named(
+            Target.STORAGE_MINIMUM
+        )
+        self._keeps = has_floor | network.has_rule_curve | is_valued[:, None]
 
     def counted(self, years: Years, is_short: Array, has_failed: Array) -> Array:
         """[user, cause], from which [release entry, year] were short, and which failed."""
@@ -65,29 +75,36 @@ class Causes:
         home, t = network.releases.source[entry], network.releases.period[entry]
         links, source, target = self._entry[:, t], self._source, self._target
         stops = np.where(links >= 0, years.link_stops[links, year], AT_CAPACITY)
-        is_sent = (links >= 0) & (years.flow[links, year] > noise)
-        is_near = self._upstream(home, stops == FREE)
-        is_stored = years.volume[:, t, year] > network.dead[:, None] + noise
-        has_water = np.vstack(
-            [is_stored | (years.spill[:, t, year] > noise), np.ones(len(t), bool)]
-        )
-        leaves = is_sent & is_near[source] & ~is_near[target]
-        np.logical_or.at(has_water, source, is_sent & ~is_near[target])
+        flow = np.where(links >= 0, years.flow[links, year], 0)
+        is_drawn = self._is_drawn_down(years, flow, t, year)
+        is_in_time = (links >= 0) & (network.delay[links] < 1) & ~is_drawn[target]
+        is_near = self._upstream(home, is_in_time & (stops == FREE), is_drawn)
 
-        is_full = (links >= 0) & is_near[target] & ~is_near[source] & has_water[source]
-        own_stop, by_link = years.user_stops[entry, year], np.arange(len(source))[:, None]
-        by_node = np.arange(len(is_stored))[:, None]
-        # Each kind of cause, where it applies; a later one overrides an earlier.
+        is_stored = years.volume[:, t, year] > network.dead[:, None] + noise
+        is_spare = is_stored | (years.spill[:, t, year] > noise) & ~network.passes_on[:, None]
+        has_water = np.vstack([is_spare, np.ones(len(t), bool)]) & ~is_drawn
+        is_left = has_water & is_near
+        goes_elsewhere = (flow > noise) & ~is_near[target]
+        np.logical_or.at(has_water, source, goes_elsewhere)
+        has_water[:-1] |= years.spill[:, t, year] > noise
+        leads_in = (links >= 0) & is_near[target] & ~is_near[source] & has_water[source]
+
+        by_link, by_node = (np.arange(len(each))[:, None] for each in (source, is_stored))
+        own_stop = years.user_stops[entry, year][None]
+        of_link = np.select(
+            [stops == AT_CAPACITY, stops == AT_RAMP],
+            [first["full"] + by_link, first["ramp"] + by_link],
+            first["groups"] + stops - IN_GROUP,
+        )
+        # Each kind of cause, where it applies. A later one overrides an earlier.
         candidates = [
-            (leaves & self._has_minimum[links], first["sent"] + by_link),
-            (is_near[:-1] & is_stored, first["kept"] + by_node),
-            (
-                is_full & (stops != FREE),
-                np.where(
-                    stops >= IN_GROUP, first["groups"] + stops - IN_GROUP, first["full"] + by_link
-                ),
-            ),
-            (own_stop[None] >= IN_GROUP, first["groups"] + own_stop[None] - IN_GROUP),
+            ((is_near & is_drawn)[:-1], first["drawn"] + by_node),
+            (is_left, first["unexplained"]),
+            (leads_in & (stops == FREE) & ~is_drawn[target], first["unexplained"]),
+            (goes_elsewhere & is_near[source] & self._has_minimum[links], first["sent"] + by_link),
+            (is_left[:-1] & is_stored & self._keeps[:, t], first["kept"] + by_node),
+            (leads_in & (stops != FREE) & ~is_drawn[target], of_link),
+            (own_stop >= IN_GROUP, first["groups"] + own_stop - IN_GROUP),
         ]
         cause, failure = first["dry"] + home, np.arange(len(t))
         for applies, causes in candidates:
@@ -96,7 +113,17 @@ class Causes:
                 cause = np.where(applies.any(axis=0), found, cause)
         return cause
 
-    def _upstream(self, home: Array, has_room: Array) -> Array:
+    def _is_drawn_down(self, years: Years, flow: Array, t: Array, year: Array) -> Array:
+        """The nodes with stored timing that let go all that they opened with."""
+        network, users = self._network, self._user_entry[:, t]
+        outflow = np.zeros((len(network.names) + 1, len(t)))
+        np.add.at(outflow, self._source, flow)
+        np.add.at(outflow, self._user_source, np.where(users >= 0, years.delivered[users, year], 0))
+        opening = np.where(t > 0, years.volume[:, t - 1, year], years.opening[:, year])
+        is_drawn = outflow[:-1] >= opening - network.dead[:, None] - self._noise
+        return np.vstack([is_drawn & network.stored[:, None], np.zeros(len(t), bool)])
+
+    def _upstream(self, home: Array, has_room: Array, is_drawn: Array) -> Array:
         """The nodes from which more water could have reached each user's reservoir."""
         network = self._network
         passing = np.flatnonzero(network.passes_on)
@@ -104,7 +131,7 @@ class Causes:
             np.r_[self._source, passing],
             np.r_[self._target, network.spill_to[passing]],
         )
-        is_open = np.vstack([has_room, np.ones((len(passing), len(home)), bool)])
+        is_open = np.vstack([has_room, ~is_drawn[network.spill_to[passing]]])
         is_open &= (source >= 0)[:, None]
         is_near = np.arange(len(network.names) + 1)[:, None] == home
         while (more := is_open & is_near[target] & ~is_near[source]).any():
