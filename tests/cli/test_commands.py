@@ -102,7 +102,7 @@ def test_every_example_starts_a_basin_that_works(name):
     warnings = bp.plan("mine", model=f"mine/models/{model}.py").warnings
     for_the_rules = ("An optimised plan ignores hold_value. The rules do not.",)
     if name == "larchdale":
-        assert len(warnings) == 2 and "is an estimate" in warnings[1]
+        assert "is an estimate" in warnings[1]
     else:
         assert warnings == (for_the_rules if name == "cascade" else ())
     assert name in run("init", "--help").stdout

@@ -56,7 +56,7 @@ BASINS = [
             *range(2, 8),
             CASES / "every_column",
             CASES / "outlet",
-            CASES / "travel_time",
+            CASES / "valley_physics",
             DATA / "highland",
         )
     ),
