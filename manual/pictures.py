@@ -22,7 +22,8 @@ Pictures = dict[str, Figure | Path]
 
 def _guide(folder: Path) -> Pictures:
     with style.house_style():
-        figure = network_figure(basinplan.plan(folder / "valley", no_forecast=True))
+        plan = basinplan.plan(folder / "valley", no_forecast=True)
+        figure = network_figure(plan.basin, plan.schedule.flow)
     figure.set_figheight(2)
     return {"valley": figure}
 

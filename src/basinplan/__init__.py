@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from basinplan.records.importing import import_record
     from basinplan.report import figures, write_report
     from basinplan.reporting.month.outlook_page import write_outlook
+    from basinplan.reporting.supply.side_by_side_page import write_side_by_side
     from basinplan.saved_plans.writing import write_plan
     from basinplan.studies.month.outlook import outlook
     from basinplan.studies.month.replanning import replan
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from basinplan.studies.promise.season_plan import plan
     from basinplan.studies.reliability.inflow_years import synthetic_years
     from basinplan.studies.reliability.running import Run, run
+    from basinplan.studies.supply.side_by_side import SideBySide
     from basinplan.studies.supply.sizes import Size, size
     from basinplan.studies.supply.sweeps import sweep
     from basinplan.studies.supply.tuning import Tuning, tune
@@ -48,6 +50,7 @@ __all__ = [
     "Plan",
     "Run",
     "SeasonOutlook",
+    "SideBySide",
     "Size",
     "SolverError",
     "Tuning",
@@ -75,6 +78,7 @@ __all__ = [
     "write_outlook",
     "write_plan",
     "write_report",
+    "write_side_by_side",
 ]
 
 # Names load on first use, so that `basinplan --help` does not wait for Pyomo or pandas.
@@ -101,6 +105,8 @@ _HOMES = {
     "studies.reliability.running": "Run run",
     "studies.reliability.inflow_years": "synthetic_years",
     "studies.supply.yields": "Yield safe_yield",
+    "studies.supply.side_by_side": "SideBySide",
+    "reporting.supply.side_by_side_page": "write_side_by_side",
     "studies.supply.sizes": "Size size",
     "studies.supply.tuning": "Tuning tune",
 }

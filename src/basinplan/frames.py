@@ -1,11 +1,28 @@
 """pandas takes long to load, so it is left until a result is asked for as a table."""
 
-from typing import TYPE_CHECKING, Any
+import sys
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 else:
-    DataFrame = "DataFrame"
+
+    class DataFrame:
+        """Stands for pandas' own in a signature."""
+
+    class Series:
+        """Likewise."""
+
+
+# Rows as dicts, or a dict of columns or of one row.
+Table: TypeAlias = DataFrame | Series | Iterable[Mapping[str, Any]] | Mapping[str, Any]
+
+
+def is_pandas(given: object, *kinds: str) -> bool:
+    """Whether it is of one of these classes, such as "Series". This never loads pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(given, tuple(getattr(pandas, kind) for kind in kinds))
 
 
 def data_frame(rows_or_columns: Any) -> DataFrame:

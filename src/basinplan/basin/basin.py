@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import compress
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,37 +18,42 @@ from basinplan.basin.formulas.cells import PlannedFigures
 from basinplan.basin.formulas.series import SeriesByPeriod
 from basinplan.basin.formulas.timing import Timing
 from basinplan.basin.inflow.distributions import Distributions, Sequences
-from basinplan.basin.inflow.forecast import RECORD, Forecast, InflowUsed, read_forecast
-from basinplan.basin.inflow.history import RecordEnd, read_history
+from basinplan.basin.inflow.forecast import RECORD, Forecast, InflowUsed
+from basinplan.basin.inflow.history import RecordEnd
+from basinplan.basin.inflow.interpreting import Inflow, inflow_factors, interpret_inflow
 from basinplan.basin.inflow.replicates import Replicate
-from basinplan.basin.inflow.table import InflowTable, read_distributions, read_scenarios
+from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.network import Network
-from basinplan.basin.rows import ROW_TYPES, Description, ModelData, Settings
+from basinplan.basin.rows import ROW_TYPES, Description, Settings
 from basinplan.basin.schema import (
     FORECASTS_SINCE,
     NETWORK_TABLES,
     PRICES_OPTIONAL_SINCE,
 )
+from basinplan.basin.sources import ModelData, Variation
 from basinplan.basin.stages import DroughtStages
 from basinplan.basin.validation import check_rows, doubts
 from basinplan.basin.validation.common import ResolvedBasin
 from basinplan.basin.validation.formulas import check_series
 from basinplan.basin.validation.reservoirs import reminders
 from basinplan.basin.validation.settings import check_cells, check_settings, check_size
+from basinplan.display import Displayed
 from basinplan.errors import Diagnostics, Problem, bad_input, counted
+from basinplan.frames import DataFrame, Table
 
 
 @dataclass(frozen=True, repr=False)
-class Basin(Description):
+class Basin(Description, Displayed):
     """Reservoirs, users, links, prices and inflow. It is checked when made and never changes.
 
-    `dataclasses.replace` makes a changed copy, and checks that too.
+    `Basin.from_tables` builds one, and `with_rows` makes a changed copy. A notebook draws it.
 
     Attributes:
         name: Its name.
         periods: The number of periods in a season.
         period_names: A name for each period, such as "Oct".
         settings: What basin.toml holds.
+        tables: A DataFrame of each table that it has, by name, in its own units.
         reservoirs: The rows of reservoirs.csv. Likewise `storage`, `demands`, `links`, `shortfall`,
             `carryover`, `areas`, `limits`, `stages`, `restrictions`, `outlets` and `formulas`.
         warnings: What was assumed in reading it, and what is probably not meant.
@@ -62,6 +67,10 @@ class Basin(Description):
     forecast_table: InflowTable | None = field(default=None, kw_only=True)  # beside a history
     # Set where `inflow` is no longer the file's, but has been made for looking ahead.
     origin: InflowUsed | None = field(default=None, kw_only=True, compare=False)
+    variation: Variation | None = field(default=None, kw_only=True, compare=False)
+    # Its tables before units and ranges were worked out, for a variant's rows to be laid over.
+    # A changed copy does not keep them.
+    as_typed: Any = field(init=False, default=None, compare=False)
     distributions: Distributions = field(init=False, compare=False)
     sequences: Sequences | None = field(init=False, compare=False)
     real_years: Replicate | None = field(init=False, compare=False)  # a history's, with every day
@@ -81,12 +90,67 @@ class Basin(Description):
         names = tuple(row.name for row in self.reservoirs)
         read = interpret_inflow(self.inflow, self.forecast_table, names, self.settings, found)
         found.raise_errors()
+        if self.has_inflow_factors and not self.inflow.is_factored:
+            read = read.times(self.inflow_factors, self.calendar)
         read = self._with_series(read, found)
         for name, part in read._asdict().items():
             object.__setattr__(self, name, part)
         object.__setattr__(self, "inflow_notes", tuple(found.warnings))
 
-    def _with_series(self, read: "_Inflow", found: Diagnostics) -> "_Inflow":
+    @staticmethod
+    def from_tables(**tables: Table | str | float | None) -> "Basin":
+        """Build a basin with no file. It is checked just as files are.
+
+        Args:
+            **tables: The keys of basin.toml, such as `periods=12`, and each table by its file's
+                name, such as `reservoirs=`. A table is a DataFrame, a list of dicts, or a dict of
+                columns or of one row. A heading may have a unit, and a formula may be a function.
+        """
+        from basinplan.files.python.tables import basin_of
+
+        return basin_of(tables)
+
+    def with_rows(self, **tables: Table | str | float | None) -> "Basin":
+        """A variant of this basin, which itself stays as it is.
+
+        Args:
+            **tables: As for `from_tables`, but only what differs. A row changes the cells that it
+                fills in the row with the same names and period, or else is added. One with
+                `"remove": True` drops that row.
+        """
+        from basinplan.files.python.tables import basin_of
+
+        return basin_of(tables, base=self)
+
+    @property
+    def tables(self) -> dict[str, DataFrame]:
+        from basinplan.files.python.tables import frames_of
+
+        return frames_of(self)
+
+    @property
+    def home(self) -> Path | None:
+        """The file that holds its settings. A variant from `with_rows` has none."""
+        is_made_in_python = self.variation and not self.variation.based_on
+        return self.files[0] if self.files and not is_made_in_python else None
+
+    @cached_property
+    def inflow_factors(self) -> Array:
+        return inflow_factors(self)
+
+    @property
+    def has_inflow_factors(self) -> bool:
+        return bool((self.inflow_factors != 1).any())
+
+    def without_inflow_factors(self) -> "Basin":
+        """With the inflow just as its table has it."""
+        if not self.has_inflow_factors:
+            return self
+        reservoirs = tuple(replace(row, inflow_factor=1.0) for row in self.reservoirs)
+        storage = tuple(replace(row, inflow_factor=None) for row in self.storage)
+        return replace(self, reservoirs=reservoirs, storage=storage)
+
+    def _with_series(self, read: Inflow, found: Diagnostics) -> Inflow:
         """A history's years take the series of their own dates."""
         if not self.series or self.timing:
             return read
@@ -303,38 +367,3 @@ class Basin(Description):
         settings = [cell for name, cell in named if name != "forecast_from"]
         on_the_way = "".join(ascii(each) for each in (self.in_transit, self.memory) if each)
         return (ascii([settings, tables]) + on_the_way).encode()
-
-
-class _Inflow(NamedTuple):
-    distributions: Distributions | None = None
-    sequences: Sequences | None = None
-    real_years: Replicate | None = None
-    record_end: RecordEnd | None = None
-    forecast: Forecast | None = None
-
-
-def interpret_inflow(
-    table: InflowTable,
-    forecast_table: InflowTable | None,
-    names: tuple[str, ...],
-    settings: Settings,
-    found: Diagnostics,
-) -> _Inflow:
-    assert table.kind == "history" or not forecast_table, "a forecast stands beside a history"
-    if table.kind == "inflows":
-        return _Inflow(read_distributions(table, names, settings.periods, found))
-    forecast = read_forecast(forecast_table, names, settings, found) if forecast_table else None
-    if not len(table.inflow):
-        found.error(table.place(), "", "there are no rows of inflow", "Add them below the header.")
-    elif table.kind == "scenarios":
-        everything = np.ones((len(names), settings.periods), bool)
-        sequences = replace(read_scenarios(table, names, everything, found), series=table.series)
-        return _Inflow(sequences.distributions(), sequences)
-    elif calendar := Calendar.of(settings):
-        if record := read_history(table, names, calendar, found):
-            return _Inflow(record.common_years.distributions(), *record, forecast)
-    elif not (settings.period_length and settings.start):
-        message = "a history needs period_length and start"
-        remedy = 'Add, for example, period_length = "month" and start = "October".'
-        found.error(settings.place, "", message, remedy)
-    return _Inflow()

@@ -1,11 +1,10 @@
 """The rows of a basin's tables. Fields are in the order of the columns in `schema`."""
 
-import hashlib
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self, SupportsFloat
 
 from basinplan.errors import Place
 
@@ -60,7 +59,18 @@ class Row:
         return tuple(column.name for column in fields(cls) if column.compare)
 
     def cells(self) -> list[Any]:
-        return [getattr(self, name) for name in self.columns()]
+        """As a file would give them, whatever kinds of number the row was made with."""
+        return [_as_read(name, getattr(self, name)) for name in self.columns()]
+
+
+def _as_read(column: str, cell: Any) -> Any:
+    if cell is None or type(cell) in (float, str) or isinstance(cell, Named):
+        return cell
+    if isinstance(cell, tuple):
+        return tuple(map(int, cell))
+    if isinstance(cell, SupportsFloat) and not isinstance(cell, str):
+        return int(float(cell)) if column in ("period", "periods") else float(cell)
+    return cell
 
 
 @dataclass(frozen=True)
@@ -91,6 +101,7 @@ class Reservoir(Row):
     evaporation_depth: float = 0.0
     hold_value: float = 0.0
     priority: float | None = None  # of its target, and of its final volume in an assured promise
+    inflow_factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -103,6 +114,7 @@ class Storage(Row):
     target: float | None = None
     target_cost: float | None = None
     evaporation_depth: float | None = None
+    inflow_factor: float | None = None
 
 
 @dataclass(frozen=True)
@@ -315,25 +327,6 @@ class Description:
     def if_priced(self, **figures: Any) -> dict[str, Any]:
         """Figures of money, for an answer to include. Without prices they would mean nothing."""
         return figures if self.is_priced else {}
-
-
-LOADED_FOLDER = "<loaded>"  # in a statement, wherever the loaded files have been put
-# Loaded files with these endings are held as UTF-8.
-NAMED_DATA, TEXT_TABLES = (".json", ".yaml", ".yml", ".xml"), (".csv", ".tsv", ".txt", ".tab")
-LOADED_AS_TEXT = (*NAMED_DATA, *TEXT_TABLES)
-
-
-class ModelData(NamedTuple):
-    """Data statements for the sets and parameters that a user's model file declares."""
-
-    statements: tuple[tuple[Place, str], ...] = ()
-    loaded: tuple[tuple[str, bytes], ...] = ()  # the files that they load, under new names
-    files: tuple[str, ...] = ()  # the .dat files that were named beside the basin
-
-    @property
-    def sha256(self) -> str:
-        content = [text for _, text in self.statements], self.loaded
-        return hashlib.sha256(ascii(content).encode()).hexdigest()
 
 
 ROW_TYPES: dict[str, type[Any]] = {

@@ -203,6 +203,14 @@ RESERVOIRS = Table(
             since=4,
             if_blank="none",
         ),
+        Field(
+            "inflow_factor",
+            "share",
+            "Multiplies its inflow, as for a climate scenario.",
+            1.0,
+            param="inflow_factor",
+            since=4,
+        ),
     ),
     "N",
     "Reservoirs. The final volume defaults to the initial one; capacity 0 makes a junction.",
@@ -266,6 +274,14 @@ STORAGE = Table(
             takes_formula=True,
             measure="depth",
             since=2,
+            if_blank="as usual",
+        ),
+        Field(
+            "inflow_factor",
+            "share",
+            "Multiplies its inflow in these periods.",
+            param="storage_inflow_factor",
+            since=4,
             if_blank="as usual",
         ),
     ),
@@ -891,3 +907,7 @@ SETTINGS = (
 FORECASTS_SINCE = 3  # the format that first allows scenarios beside a history
 # These say how the files are spelled. They are not part of the basin, so exports drop them.
 SPELLING = ("encoding", "decimal", "date_order")
+BASED_ON = "based_on"  # makes a variant. An export is whole, and so drops this too.
+REMOVE = Field(
+    "remove", "choice", "In a variant, yes drops the base's row.", "no", choices=("no", "yes")
+)

@@ -21,6 +21,12 @@ _METHODS = f"{', '.join(NAMES[:-1])} or {NAMES[-1]}".replace("_", "-")
 _BASIN_HELP = "A folder, its basin.toml, a .dat or an .xlsx."
 
 BasinPath = Annotated[Path, Argument(metavar="BASIN", help=_BASIN_HELP, readable=False)]
+BasinPaths = Annotated[
+    list[Path],
+    Argument(
+        metavar="BASIN...", help=f"{_BASIN_HELP} Name several to compare them.", readable=False
+    ),
+]
 OptionalBasin = Annotated[
     Path | None, Argument(metavar="[BASIN]", help=_BASIN_HELP, readable=False)
 ]

@@ -49,6 +49,7 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
     from basinplan.basin.inflow.looking_ahead import stale_forecast
     from basinplan.reporting.formula_text import formula_uses, uses_table
     from basinplan.reporting.text import layout
+    from basinplan.reporting.variant_text import changes_table
 
     read = load(basin, options)
     refusals: list[Problem] = []
@@ -88,6 +89,14 @@ def check(basin: BasinPath, as_json: AsJson = False, *, options: dict[str, Any])
     questions = answerable(read, basin)
     summary = {"status": "ok", "errors": [], "warnings": warnings, **counts}
     summary["can_answer"] = [each._asdict() for each in questions]
+    if read.variation:
+        summary["based_on"] = read.variation.based_on
+        summary["changes"] = [change._asdict() for change in read.variation.changes]
+        title = f"It is based on {read.variation.based_on}"
+        differences = layout(f"{title}, with these changes", *changes_table(read), left=4)
+        text += "\n\n" + (
+            differences if read.variation.changes else f"{title}, and changes nothing."
+        )
     if read.figure_names:
         summary["formulas"] = formula_uses(read)
         text += "\n\n" + layout("Formulas and series", *uses_table(read), left=3)
@@ -100,7 +109,7 @@ def export(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a basin in another form, without loss."""
+    """Write a basin in another form, without loss. A variant is written whole."""
     from basinplan.files.write import write_basin
 
     write_basin(load(basin), to, force=force)

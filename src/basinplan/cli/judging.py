@@ -209,7 +209,7 @@ def sweep(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Re-plan and simulate, or with no values run the rules, while something varies."""
+    """Re-plan and simulate, or with no prices run the rules, while something varies."""
     from basinplan.files.tables.sheets import csv_bytes
     from basinplan.reporting.promise.study_figures import sweep_figure
     from basinplan.reporting.promise.study_tables import sweep_text
@@ -236,7 +236,7 @@ def sweep(
             **options,
         )
     console.warn(table.attrs["warnings"])
-    if read.has_values:
+    if read.is_priced:
         figure = sweep_figure(table, read.settings.money_unit)
         text = sweep_text(table.to_dict("records"), read)
     else:

@@ -1,7 +1,8 @@
 """The commands that need no prices."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
@@ -9,6 +10,7 @@ from basinplan.cli.arguments import (
     MODELLING,
     AsJson,
     BasinPath,
+    BasinPaths,
     Force,
     Scheduler,
     Workers,
@@ -16,7 +18,7 @@ from basinplan.cli.arguments import (
     shown,
     with_plan_options,
 )
-from basinplan.errors import bad_input
+from basinplan.errors import bad_input, listing
 from basinplan.output import check_targets, write_files
 from basinplan.reporting import console
 
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from basinplan.studies.supply.sizes import Size
     from basinplan.studies.supply.yields import Yield
 
+_AS_PAGE = "For several basins it may be a .html page."
 FigureFormat = Annotated[str, Option(help="png or svg.")]
 Synthetic = Annotated[
     int | None, Option(metavar="YEARS", help="Use so many synthetic years in place of the record.")
@@ -40,11 +43,12 @@ Replicates = Annotated[
 
 @with_plan_options("seed", *MODELLING)
 def run(
-    basin: BasinPath,
+    basins: BasinPaths,
     synthetic: Synthetic = None,
     replicates: Replicates = None,
     out: Annotated[
-        Path | None, Option(help="Save the tables by date, and the figures, in this folder.")
+        Path | None,
+        Option(help=f"Save the tables by date, and the figures, in this folder. {_AS_PAGE}"),
     ] = None,
     figure_format: FigureFormat = "png",
     force: Force = False,
@@ -58,21 +62,19 @@ def run(
     from basinplan.reporting.reliability.run_text import run_screen
     from basinplan.studies.reliability import running
 
-    read = load(basin, options)
+    where: dict[str, Any] = {"synthetic": synthetic, "replicates": replicates}
+    where |= {"workers": workers, "scheduler": scheduler}
+    if len(basins) > 1:
+        _compare(running.run, basins, options, where, _Saving(out, figure_format, force), as_json)
+        return
+    read = load(basins[0], options)
     if out:  # drawing takes a second to load, so it is left until it is wanted
         from basinplan.reporting.reliability.run_files import run_targets, write_run
 
         targets = run_targets(out, figure_format)
         check_targets(targets.values(), force, read.files)
     with shown(_shorter(replicates)):
-        found = running.run(
-            read,
-            synthetic=synthetic,
-            replicates=replicates,
-            workers=workers,
-            scheduler=scheduler,
-            **options,
-        )
+        found = running.run(read, **where, **options)
     console.warn(found.warnings)
     text = run_screen(found)
     if out:
@@ -108,6 +110,45 @@ def _targets(folder: Path | None, name: str, kind: str, force: bool, basin: "Bas
     return targets
 
 
+class _Saving(NamedTuple):
+    out: Path | None
+    figure_format: str
+    force: bool
+
+
+def _compare(
+    study: Callable[..., Any],
+    paths: list[Path],
+    options: dict[str, Any],
+    arguments: dict[str, Any],
+    saving: _Saving,
+    as_json: bool,
+) -> None:
+    """Put `run` or `safe_yield` to several basins, with these further `arguments`."""
+    from basinplan.reporting.supply.side_by_side_text import side_by_side_screen
+
+    basins = [load(path, dict(options)) for path in paths[:-1]]
+    basins.append(load(paths[-1], options))  # this leaves the options as they were read
+    out, figure_format, force = saving
+    if out:
+        from basinplan.reporting.supply import side_by_side_page as page
+
+        targets = page.side_by_side_targets(out, figure_format)
+        check_targets(targets, force, (file for basin in basins for file in basin.files))
+    with shown(_shorter(arguments["replicates"])):
+        found = study(basins, **arguments, **options)
+    console.warn(found.warnings)
+    text = side_by_side_screen(found)
+    if out:
+        page.write_side_by_side(
+            found, out, figure_format=figure_format, force=force, warn=console.say
+        )
+        text += f"\n\nWrote {listing(targets)}."
+    else:
+        text += "\n--out FILE.html makes a page of this."
+    console.finish(text, found.summary(), as_json)
+
+
 def _deliver(
     found: "Yield | Size", text: str, targets: list[Path], force: bool, as_json: bool
 ) -> None:
@@ -128,13 +169,16 @@ def _deliver(
 
 @with_plan_options("seed", *MODELLING)
 def safe_yield(
-    basin: BasinPath,
+    basins: BasinPaths,
     reliability: Reliability = "1",
     measure: Measure = "annual",
     group: Group = None,
     synthetic: Synthetic = None,
     replicates: Replicates = None,
-    out: CurveOut = None,
+    out: Annotated[
+        Path | None,
+        Option(help=f"Draw the curves, and save them with their table here. {_AS_PAGE}"),
+    ] = None,
     figure_format: FigureFormat = "png",
     force: Force = False,
     workers: Workers = None,
@@ -147,18 +191,17 @@ def safe_yield(
     from basinplan.reporting.supply.search_text import yield_screen
     from basinplan.studies.supply import yields
 
-    read = load(basin, options)
+    asked: dict[str, Any] = {"reliability": reliability, "measure": measure, "group": group}
+    asked |= {"synthetic": synthetic, "replicates": replicates}
+    asked |= {"workers": workers, "scheduler": scheduler}
+    if len(basins) > 1:
+        saving = _Saving(out, figure_format, force)
+        _compare(yields.safe_yield, basins, options, asked, saving, as_json)
+        return
+    read = load(basins[0], options)
     targets = _targets(out, "yield", figure_format, force, read)
-    options |= {"reliability": reliability, "measure": measure, "group": group}
     with shown(_shorter(replicates)):
-        found = yields.safe_yield(
-            read,
-            synthetic=synthetic,
-            replicates=replicates,
-            workers=workers,
-            scheduler=scheduler,
-            **options,
-        )
+        found = yields.safe_yield(read, **asked, **options)
     _deliver(found, yield_screen(found), targets, force, as_json)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from basinplan.basin.calendar import Calendar
 from basinplan.basin.rows import Settings
-from basinplan.basin.schema import FORMAT, SETTINGS, SPELLING
+from basinplan.basin.schema import BASED_ON, FORMAT, SETTINGS, SPELLING
 from basinplan.basin.validation.settings import check_settings
 from basinplan.errors import Diagnostics, Place, bad_input, suggest
 from basinplan.files.source import Source
@@ -19,6 +19,7 @@ from basinplan.files.tables.numerals import Numerals, Unreadable
 from basinplan.files.tables.sheets import Exact
 from basinplan.files.tables.text import read_bytes, read_text
 
+KEYS = (*SETTINGS, *SPELLING, BASED_ON)
 _NOT_A_YEAR = "so is not a year: each is run alone, from the initial volumes"
 
 
@@ -45,8 +46,8 @@ def add_setting(
     settings: dict[str, tuple[Any, Place]], key: str, value: Any, place: Place, found: Diagnostics
 ) -> None:
     name = keyword(key)
-    if name not in SETTINGS + SPELLING:
-        found.error(place, "", f"unknown key {key!r}", suggest(name, SETTINGS + SPELLING))
+    if name not in KEYS:
+        found.error(place, "", f"unknown key {key!r}", suggest(name, KEYS))
     elif name in settings:
         found.error(place, "", f"{name} is set twice", "Delete one.")
     else:

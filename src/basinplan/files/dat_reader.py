@@ -10,10 +10,16 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 
-from basinplan.basin.rows import LOADED_AS_TEXT, LOADED_FOLDER, NAMED_DATA, TEXT_TABLES, ModelData
-from basinplan.basin.schema import SETTINGS, SPELLING, TABLES, Field, Table
+from basinplan.basin.schema import TABLES, Field, Table
+from basinplan.basin.sources import (
+    LOADED_AS_TEXT,
+    LOADED_FOLDER,
+    NAMED_DATA,
+    TEXT_TABLES,
+    ModelData,
+)
 from basinplan.errors import Diagnostics, bad_input, suggest
-from basinplan.files.basin_settings import add_setting
+from basinplan.files.basin_settings import KEYS, add_setting
 from basinplan.files.dat_syntax import Statement, Token, statements
 from basinplan.files.source import Source, collecting
 from basinplan.files.tables.columns import NUMERIC, read_table_file
@@ -25,7 +31,7 @@ from basinplan.files.tables.text import read_bytes, read_text
 NAME_PARAM = "basin_name"  # Pyomo keeps `name` for itself
 PARAMS = {f.param: (table, f) for table in TABLES.values() for f in table.fields if f.param}
 SETS = {table.dat_set: table for table in TABLES.values()}
-_SCALARS = (NAME_PARAM, *SETTINGS, *SPELLING)
+_SCALARS = (NAME_PARAM, *KEYS)
 _DEEPEST_INCLUDE = 20
 
 Key = tuple[str, ...]

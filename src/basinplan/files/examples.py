@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from basinplan.argument_types import checks_types
 from basinplan.basin.basin import Basin
 from basinplan.errors import bad_input, suggest
 from basinplan.files.read import read_basin
@@ -23,6 +24,7 @@ def example_folder(name: str) -> Path:
     return WORKBENCH / "data" / name
 
 
+@checks_types
 def example(name: str) -> Basin:
     """One of the example basins.
 

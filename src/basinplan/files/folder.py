@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from basinplan.basin.schema import (
+    BASED_ON,
     FORMULAS,
     INFLOW_TABLES,
     INFLOWS,
@@ -124,8 +125,8 @@ def _filled(rows: Iterable[Iterable[str]]) -> Iterable[list[str]]:
 def _read_settings_sheet(sheet: Sheet, source: Source, found: Diagnostics) -> None:
     for number, cells in zip(sheet.numbers, _filled(sheet.rows), strict=True):
         place = Place(sheet.file, number)
-        if len(cells) == 2 and keyword(cells[1]) in (*SETTINGS, "key"):
-            cells = cells if keyword(cells[0]) in SETTINGS else cells[::-1]
+        if len(cells) == 2 and keyword(cells[1]) in (*SETTINGS, BASED_ON, "key"):
+            cells = cells if keyword(cells[0]) in (*SETTINGS, BASED_ON) else cells[::-1]
         if len(cells) < 2 or (keyword(cells[0]) not in SETTINGS and keyword(cells[1]) == "value"):
             continue  # a title, the header, or a key left blank
         if len(cells) > 2:

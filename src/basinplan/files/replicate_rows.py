@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +44,10 @@ class ReplicateRows:
         units: The unit in the heading of each reservoir's inflow, if there is one.
     """
 
-    def __init__(self, basin: Basin, first: Piece, found: Diagnostics) -> None:
+    def __init__(
+        self, basin: Basin, first: Piece, found: Diagnostics, passed_over: Collection[str]
+    ) -> None:
+        self._passed_over = passed_over
         self._basin, self._found, self.file = basin, found, first.layout.file
         self.names: dict[str, int] = {}
         self.units: dict[int, Conversion] = {}
@@ -77,6 +80,8 @@ class ReplicateRows:
             elif (own := name_and_unit(clean_name(header, guarded=True)))[0] in series:
                 key = series[own[0]]
                 unit = own[1] if self._basin.series[key - len(network.names)].is_volume else ""
+            elif not is_long and name in self._passed_over:
+                continue
             else:
                 message = "unknown column" if is_long else f"unknown reservoir {name!r}"
                 remedy = suggest(
@@ -134,7 +139,9 @@ class ReplicateRows:
         count = len(self._basin.reservoirs)
         group = replicate * count + named
         order = np.argsort(group, kind="stable")
-        for members in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        order = order[np.broadcast_to(named, order.shape)[order] >= 0]
+        groups = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
+        for members in filter(len, groups):
             number, n = divmod(int(group[members[0]]), count)
             times, places = _compact(when[members]), _compact(rows[members])
             for key, inflow in zip(self._inflows, inflows, strict=True):
@@ -178,6 +185,8 @@ class ReplicateRows:
 
     def _reservoir(self, cell: str) -> int:
         name, network = clean_name(cell, guarded=True), self._basin.network
+        if name in self._passed_over:
+            return -1
         if name not in network.index:
             raise Unreadable(f"unknown reservoir {name[:60]!r}", suggest(name, network.names))
         return network.index[name]

@@ -1,7 +1,7 @@
 """Other people's years: replicates of inflow from a CSV file, a Parquet file or a DataFrame."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -30,18 +30,23 @@ from basinplan.files.tables.conversion import period_lengths
 from basinplan.files.tables.pieces import Piece, file_pieces, frame_pieces
 from basinplan.frames import DataFrame
 
-Replicates: TypeAlias = "PathLike | DataFrame"
+Replicates: TypeAlias = PathLike | DataFrame
 _UNLIKE = 2.0  # times the basin's own mean inflow, or that much less, suggests a slip of units
 _ENOUGH_FAULTS = 10
 
 
-def read_replicates(table: Replicates, basin: Basin) -> tuple[list[Replicate], list[Problem]]:
-    """The replicates in the order of the table, and warnings about them."""
+def read_replicates(
+    table: Replicates, basin: Basin, passed_over: Collection[str] = ()
+) -> tuple[list[Replicate], list[Problem]]:
+    """The replicates in the order of the table, and warnings about them.
+
+    The table may also hold the reservoirs that are `passed_over`, which other basins have.
+    """
     found = Diagnostics()
     with progress.stage("Reading the replicates") as show:
         rows = None
         for piece in _pieces(table, found):
-            rows = rows or ReplicateRows(basin, piece, found)
+            rows = rows or ReplicateRows(basin, piece, found, passed_over)
             rows.add(piece)
             show(piece.done)
     if not (rows and rows.names):
@@ -60,11 +65,6 @@ def read_replicates(table: Replicates, basin: Basin) -> tuple[list[Replicate], l
 def _pieces(table: Replicates, found: Diagnostics) -> Iterator[Piece]:
     if isinstance(table, str | os.PathLike):
         return file_pieces(Path(table), KEYS, HEADER, found)
-    import pandas
-
-    if not isinstance(table, pandas.DataFrame):
-        message = f"replicates cannot be a {type(table).__name__}"
-        raise bad_input(message, "Give a DataFrame, or the path to a CSV or Parquet file.")
     return frame_pieces(table, "replicates")
 
 
@@ -97,6 +97,8 @@ class _Assembly:
             "history", reservoir, when, inflow, unused, unused, (), self.rows.file, rows
         )
         years = (self._dated if self.rows.is_dated else self._numbered)(name, table, series)
+        if years and self.basin.has_inflow_factors:
+            years = years.times(self.basin.inflow_factors, self.basin.calendar)
         return self._with_series(years, number) if years and self.basin.series else years
 
     def _with_series(self, years: Replicate, number: int) -> Replicate:

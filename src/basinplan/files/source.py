@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from basinplan.basin.rows import ModelData
+from basinplan.basin.sources import ModelData
 from basinplan.errors import Diagnostics, InputError, Place
 from basinplan.files.tables.sheets import Sheet
 
@@ -28,3 +28,8 @@ def collecting(found: Diagnostics) -> Iterator[None]:
         yield
     except InputError as error:
         found.errors.extend(error.problems)
+
+
+def short_name(home: Path) -> str:
+    """What people call a basin: its folder, or else its one file."""
+    return home.resolve().parent.name if home.stem.casefold() == "basin" else home.name

@@ -22,7 +22,7 @@ def storage_rows(
         for n, name in enumerate(reservoirs.array("reservoir", object)):
             entries += [
                 (
-                    replace(Storage(name, t, place=reservoirs.layout.place(n)), **{column: amount}),
+                    replace(Storage(name, t, place=reservoirs.place(n)), **{column: amount}),
                     -1,
                 )
                 for t, amount in enumerate(amounts[n].tolist(), 1)

@@ -1,9 +1,8 @@
 """Small tables that refer to a basin: observed volumes, and the rows of a saved plan."""
 
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,9 +12,12 @@ from basinplan.basin.inflow.missing_codes import missing_codes
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.schema import PERIOD, RESERVOIR, Field, Table
 from basinplan.errors import Diagnostics, Place, listing, suggest
+from basinplan.files.python.small_tables import values_by_period, values_by_reservoir
+from basinplan.files.python.tables import sheet_of
 from basinplan.files.read import PathLike
 from basinplan.files.tables.columns import Spelling, TableReader, read_table_file
 from basinplan.files.tables.sheets import Sheet
+from basinplan.frames import DataFrame, Series, is_pandas
 
 VOLUMES = Table(
     "volumes",
@@ -94,8 +96,14 @@ def _label(key: tuple[Any, ...]) -> str:
     return " / ".join(f"period {part}" if isinstance(part, int) else part for part in key if part)
 
 
-Observed = Mapping[str, float] | PathLike
-SoFar = Mapping[str, Sequence[float]] | PathLike
+Observed: TypeAlias = Mapping[str, float] | Series | DataFrame | PathLike
+SoFar: TypeAlias = Mapping[str, Sequence[float]] | Series | DataFrame | PathLike
+
+
+def _sheet(given: Any, table: Table, found: Diagnostics) -> Sheet:
+    if is_pandas(given, "DataFrame"):
+        return sheet_of(given, table, table.name)
+    return read_table_file(Path(given), table, found)
 
 
 def _observed(
@@ -108,12 +116,11 @@ def _observed(
 ) -> Array:
     found, file = Diagnostics(), table.name
     entries: Entries
-    if isinstance(given, Mapping):
-        entries = [
-            (Place(file), (name,), float(v)) for name, v in given.items() if math.isfinite(v)
-        ]
+    if (by_name := values_by_reservoir(given, table)) is not None:
+        entries = [(Place(file), (name,), value) for name, value in by_name.items()]
     else:
-        file, sheet = str(given), read_table_file(Path(given), table, found)
+        sheet = _sheet(given, table, found)
+        file = sheet.file
         columns = TableReader(basin.settings, Spelling(), found).read(sheet, table)
         if columns and table.columns[1] in columns.by_period:
             columns.put(table.columns[1], columns.by_period[table.columns[1]][:, t])
@@ -142,20 +149,15 @@ def read_inflow(inflow: Observed, basin: Basin, t: int) -> Array:
 def read_season_so_far(given: SoFar, basin: Basin, t: int) -> Array:
     """Inflow [reservoir, period] before the period with index t. It is NaN where none is given."""
     found, names = Diagnostics(), basin.network.names
-    entries: Entries = []
-    if given == NONE:
+    if isinstance(given, str) and given == NONE:
         return np.full((len(names), t), np.nan)
-    if isinstance(given, Mapping):
+    entries: Entries
+    if (by_period := values_by_period(given, SO_FAR, basin)) is not None:
         file = SO_FAR.name
-        for name, inflows in given.items():
-            entries += [
-                (Place(file), (name, period), float(inflow))
-                for period, inflow in enumerate(inflows, 1)
-                if math.isfinite(inflow)
-            ]
+        entries = [(Place(file), key, inflow) for key, inflow in by_period]
     else:
-        file = str(given)
-        entries = read_entries(read_table_file(Path(given), SO_FAR, found), SO_FAR, basin, found)
+        sheet = _sheet(given, SO_FAR, found)
+        file, entries = sheet.file, read_entries(sheet, SO_FAR, basin, found)
     for place, (_, period), _ in entries:
         if period > t:
             remedy = "Delete the row, or check --from-period. --inflow gives the coming period's."

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.argument_types import checks_types
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import iso
+from basinplan.basin.formulas.functions import PythonFormula
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.rows import Named, Percentage, span_label
 from basinplan.basin.schema import NETWORK_TABLES, SERIES, SETTINGS, TABLES, Field, Table
@@ -29,6 +31,7 @@ _RESERVED |= {"default", "tr", "true", "false", "inf", "infinity", "nan"}
 Rows = list[list[Any]]
 
 
+@checks_types
 def write_basin(basin: Basin | PathLike, to: PathLike, *, force: bool = False) -> None:
     """Write a basin in any of its forms, without loss.
 
@@ -52,6 +55,10 @@ def basin_files(basin: Basin, path: Path) -> dict[Path, bytes | None]:
             "this basin was made from another, and no file can hold what its formulas keep of that"
         )
         raise bad_input(message, "Write the basin that it was made from.", path)
+    for row in basin.formulas:
+        if isinstance(row.text, PythonFormula):
+            message = f"the formula {row.name} is a Python function, which no file can hold"
+            raise bad_input(message, "Give it as text, to write the basin.", path)
     contents: dict[Path, bytes | None]
     if ending == ".dat":
         contents = {path: dat_text(basin).encode()}
@@ -87,6 +94,8 @@ def _settings(basin: Basin) -> dict[str, Any]:
 
 def table_rows(basin: Basin) -> dict[Table, Rows]:
     """Each table's rows, with None where a cell has its default."""
+    if basin.inflow.is_factored:  # or they would be applied again when it is read
+        basin = basin.without_inflow_factors()
     tables = {
         table: [
             [_written(cell, each) for cell, each in zip(row.cells(), table.fields, strict=True)]

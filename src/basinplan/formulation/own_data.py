@@ -13,7 +13,7 @@ from typing import Any
 from pyomo.core import Constraint, Objective, Set, Var
 
 from basinplan.basin.basin import Basin
-from basinplan.basin.rows import LOADED_AS_TEXT, LOADED_FOLDER, ModelData
+from basinplan.basin.sources import LOADED_AS_TEXT, LOADED_FOLDER, ModelData
 from basinplan.errors import bad_input, listing
 from basinplan.formulation.ascii_data import as_ascii, restored
 from basinplan.formulation.blocks.shared import ours

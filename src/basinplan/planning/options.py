@@ -4,11 +4,11 @@ import inspect
 import math
 import shlex
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, TypedDict, TypeVar, cast
+from typing import Any, TypedDict, cast
 
+from basinplan.argument_types import Function, checks_types
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.looking_ahead import looking_ahead
 from basinplan.basin.reliability import read_reliability
@@ -16,12 +16,13 @@ from basinplan.errors import bad_input
 from basinplan.files.read import PathLike, Paths, as_basin
 from basinplan.formulation.figures import SEQUENCES
 from basinplan.formulation.kinds import ASSURED, DETERMINISTIC, KINDS, ModelKind
-from basinplan.formulation.model import check_cvar
+from basinplan.formulation.model import BasinModel, check_cvar
 from basinplan.planning.edits.model_file import ModelFile, shipped_models
 from basinplan.solving.compiling.compiler import Compiled
 from basinplan.solving.solver_settings import SolverSettings
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Model = PathLike | BasinModel
+Models = Model | Sequence[Model | ModelFile] | None
 
 
 class Options(TypedDict, total=False):
@@ -42,7 +43,7 @@ class Options(TypedDict, total=False):
     lookahead: int | None
     operated_seasons: int | None
     no_forecast: bool | None
-    model: Paths
+    model: Models
     data: Paths
 
 
@@ -137,7 +138,10 @@ class PlanOptions:
 
 
 def lists_options(function: Function) -> Function:
-    """Spell out `**options` in the signature, for `help` and for completion in a notebook."""
+    """Spell out `**options` in the signature, for `help` and for completion in a notebook.
+
+    Its arguments are then held to their types too.
+    """
     signature = inspect.signature(function)
     own = list(signature.parameters.values())[:-1]
     for name, kind in Options.__annotations__.items():
@@ -148,19 +152,19 @@ def lists_options(function: Function) -> Function:
             )
         )
     vars(function)["__signature__"] = signature.replace(parameters=own)
-    return function
+    return checks_types(function)
 
 
 def prepare(basin: Basin | PathLike, options: Mapping[str, Any]) -> tuple[Basin, PlanOptions]:
     """Read the model files, then the basin and any data for those models."""
-    given = dict(options)
+    given = {name: option for name, option in options.items() if option is not None}
     data, model = given.pop("data", None), given.pop("model", None)
     if given.get("reliability") is not None:
         given["reliability"] = read_reliability(given["reliability"])
-    files = model or ()
+    files = () if model is None or model == "" else model
     if not isinstance(files, list | tuple):
         files = [files]
-    models = tuple(f if isinstance(f, ModelFile) else ModelFile.read(Path(f)) for f in files)
+    models = tuple(map(ModelFile.of, files))
     chosen = PlanOptions(**given, model=models)
     if data and not models:
         raise bad_input(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from basinplan.argument_types import checks_types
 from basinplan.arrays import paused_collection
 from basinplan.basin.calendar import iso
 from basinplan.basin.schema import HISTORY, SCENARIOS
@@ -43,6 +44,7 @@ from basinplan.records.traces import find_traces, has_traces_of
 from basinplan.records.volumes import Volumes, account, by_month, step_of, volumes_of
 
 
+@checks_types
 def import_record(
     file: PathLike,
     reservoir: str | None,

@@ -76,7 +76,8 @@ def new_history(
     columns = target.read(HISTORY, found)
     found.raise_errors()
     had, imported = readings(columns), {name for _, name, _ in new}
-    wanted = {key: inflow for key, inflow in had.items() if key[1] not in imported}
+    inherited = {(day, name): inflow for day, name, inflow in target.inherited_history}
+    wanted = {key: inflow for key, inflow in (inherited | had).items() if key[1] not in imported}
     wanted |= {(day, name): inflow for day, name, inflow in new if not math.isnan(inflow)}
     if columns and (content := in_own_layout(target, columns, wanted)):
         return content, bool(had.items() - wanted.items())

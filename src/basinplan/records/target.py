@@ -5,12 +5,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import Calendar
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import HISTORY, INFLOWS, RESERVOIRS, Table
 from basinplan.errors import Diagnostics, bad_input, suggest
 from basinplan.files.basin_settings import read_spelling, read_toml
 from basinplan.files.folder import SETTINGS_FILE, files_in, open_workbook
+from basinplan.files.read import read_base
 from basinplan.files.source import Source, collecting
 from basinplan.files.tables.columns import TableReader, read_table_file
 from basinplan.files.tables.sheets import Sheet
@@ -26,6 +30,7 @@ class Destination:
     has_periods: bool
     capacities: dict[str, float]
     has_record: bool = False
+    base: Basin | None = None  # if it is a variant
 
     @property
     def unit(self) -> str:
@@ -63,7 +68,18 @@ class Destination:
         with collecting(found := Diagnostics()):
             if columns := self.read(HISTORY, found):
                 return [row for _, row in columns.rows()]
-        return []
+        return self.inherited_history
+
+    @cached_property
+    def inherited_history(self) -> list[tuple[Any, ...]]:
+        """A variant's own history will replace its base's, so it starts as a copy of that."""
+        if not self.base or self.base.inflow.kind != HISTORY.name:
+            return []
+        if self.sheet(HISTORY, Diagnostics()):
+            return []
+        table, names = self.base.inflow, np.array(self.base.network.names, object)
+        rows = zip(table.when.tolist(), names[table.reservoir], table.inflow.tolist(), strict=True)
+        return [row for row in rows if row[1] in self.capacities]
 
 
 def open_target(into: Path, reservoir: str | None, table: Table, found: Diagnostics) -> Destination:
@@ -78,10 +94,13 @@ def open_target(into: Path, reservoir: str | None, table: Table, found: Diagnost
         if "basin.xlsx" in files and SETTINGS_FILE not in files:
             return open_target(files["basin.xlsx"], reservoir, table, found)
         home = into if kind == ".toml" else files.get(SETTINGS_FILE, into / SETTINGS_FILE)
-        source = Source(str(home), read_toml(home, found) if home.exists() else {})
+        source = Source(str(home), read_toml(home, found) if home.exists() else {}, files=[home])
     read_spelling(source, found)
     found.raise_errors()
     given = {key: str(value).strip() for key, (value, _) in source.settings.items()}
+    if base := read_base(source):
+        inherited = zip(Settings.columns(), base.settings.cells(), strict=True)
+        given = {key: str(value) for key, value in inherited if value} | given
     periods, start = given.get("periods", ""), given.get("start", "")
     settings = Settings(
         int(periods) if periods.isdecimal() else 1,
@@ -90,15 +109,37 @@ def open_target(into: Path, reservoir: str | None, table: Table, found: Diagnost
         volume_unit=given.get("volume_unit", ""),
         forecast_from=given.get("forecast_from", ""),
     )
-    target, unfinished = Destination(home, source, settings, periods.isdecimal(), {}), Diagnostics()
-    with collecting(unfinished):
+    target = Destination(home, source, settings, periods.isdecimal(), {}, base=base)
+    with collecting(unfinished := Diagnostics()):
         if sheet := target.sheet(INFLOWS, unfinished):
             remedy = f"Remove this one to plan from the {table.name}."
             found.note(sheet.file, "a basin has one source of inflow", remedy)
-        target = replace(target, has_record=bool(target.sheet(HISTORY, unfinished)))
-        if columns := target.read(RESERVOIRS, unfinished):
-            target = replace(target, capacities={row[0]: row[1] for _, row in columns.rows()})
-            if reservoir and reservoir not in target.capacities:
-                remedy = suggest(reservoir, target.capacities, "Add it before planning.")
-                found.note(columns.layout.file, f"{reservoir!r} is not listed yet", remedy)
+        has_record = bool(target.sheet(HISTORY, unfinished) or (base and base.has_record))
+        target = replace(target, has_record=has_record)
+        capacities, file = _capacities(target, unfinished)
+        target = replace(target, capacities=capacities)
+        if file and reservoir and reservoir not in capacities:
+            remedy = suggest(reservoir, capacities, "Add it before planning.")
+            found.note(file, f"{reservoir!r} is not listed yet", remedy)
+    if base and table is HISTORY and target.inherited_history:
+        message = "the variant gets a history of its own, which starts as a copy of its base's"
+        found.note(home, message, "Later changes to the base's inflow will not reach it.")
     return target
+
+
+def _capacities(target: Destination, found: Diagnostics) -> tuple[dict[str, float], str]:
+    """By reservoir, with the file that lists them. That is blank if none does yet."""
+    if not target.base:
+        columns = target.read(RESERVOIRS, found)
+        rows = columns.rows() if columns else []
+        return {row[0]: row[1] for _, row in rows}, columns.layout.file if columns else ""
+    capacities = {row.name: row.capacity for row in target.base.reservoirs}
+    reader = TableReader(target.settings, read_spelling(target.source, found), found)
+    sheet = target.sheet(RESERVOIRS, found)
+    if sheet and (columns := reader.as_typed(sheet, RESERVOIRS, is_partial=True)):
+        reader.resolve(columns, RESERVOIRS)
+        for _, (name, capacity, *_, remove) in columns.rows():
+            capacities[name] = capacities.get(name, 0.0) if capacity is None else capacity
+            if remove == "yes":
+                del capacities[name]
+    return capacities, str(target.home)

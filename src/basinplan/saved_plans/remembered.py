@@ -147,6 +147,9 @@ def _models(memory: Provenance) -> list[ModelFile]:
     """The files that the plan was made with, unchanged and not yet run."""
     files = []
     for each in memory.of(MODEL):
+        if not each["path"]:
+            message = "this plan was made with a model object, which it does not hold"
+            raise bad_input(message, "Give that as model=, or its file with --model.", memory.plan)
         file = ModelFile.unrun(_found(each, memory, "--model"))
         if file.sha256 != each["sha256"]:
             raise _changed(f"the model file {file.path}", "name it with --model", memory.plan)

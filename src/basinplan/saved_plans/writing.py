@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from basinplan.argument_types import checks_types
 from basinplan.errors import bad_input
 from basinplan.files.folder import SETTINGS_FILE
 from basinplan.files.read import PathLike
@@ -40,6 +41,7 @@ def saved_contents(plan: Plan) -> tuple[dict[str, list[Any]], dict[str, Any]]:
     return tables, marks | plan.summary() | {"network_sha256": plan.whole_basin.network_digest}
 
 
+@checks_types
 def write_plan(plan: Plan, out: PathLike, *, force: bool = False) -> None:
     """Save a plan, to be read by people and by `simulate`, `replan` and `outlook`.
 

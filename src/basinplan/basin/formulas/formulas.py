@@ -11,11 +11,22 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.dams import level_tables
 from basinplan.basin.formulas.evaluation import Evaluator, evaluator
+from basinplan.basin.formulas.functions import function_evaluator
 from basinplan.basin.formulas.numbers import in_basin_units
 from basinplan.basin.formulas.order import Dependencies, StageStep, Step, reached_from
-from basinplan.basin.formulas.parser import CALENDAR, NAME, NUMBER, READING, Node, parse
+from basinplan.basin.formulas.parser import (
+    CALENDAR,
+    NAME,
+    NUMBER,
+    PYTHON,
+    READING,
+    FormulaFault,
+    Node,
+    parse,
+)
 from basinplan.basin.formulas.timing import Timing
 from basinplan.basin.rows import Description, Formula, names_of, summed_reservoirs
+from basinplan.errors import bad_input
 
 # Gives which stages are in force, as [stage, run], from the figures that are known so far.
 StageRule = Callable[[Array], Array]
@@ -168,10 +179,15 @@ class Formulas:
         return self._stage_step(step) if isinstance(step, StageStep) else self._window_step(step)
 
     def _formula_step(self, row: Formula) -> Callable[[_Now], None]:
-        number, value = self.index[row.name], evaluator(parse(row.text), self._leaf)
+        number, tree = self.index[row.name], parse(row.text)
+        value = (function_evaluator if tree.kind == PYTHON else evaluator)(tree, self._leaf)
 
         def step(now: _Now) -> None:
-            now.values[number] = value(now)
+            try:
+                now.values[number] = value(now)
+            except FormulaFault as fault:  # only a Python function can fail here
+                message = f"for {row.name} in period {self.timing.period[now.t]}, {fault.message}"
+                raise bad_input(message, fault.remedy, *row.place) from fault
 
         return step
 

@@ -18,6 +18,8 @@ CALENDAR = "calendar"  # one of CALENDAR_WORDS
 READING = "reading"  # one of READINGS, and what stands in its square brackets
 CALL = "call"  # one of FUNCTIONS
 CHAIN = "chain"  # the signs between its parts, which are applied from left to right
+PYTHON = "python"  # a function; its parts are what it reads
+NOWHERE = -1  # the position of what has no text
 
 CALENDAR_WORDS = ("period", "month", "days")
 READINGS = ("volume", "level", "inflow", "taken", "stage", "previous")
@@ -58,6 +60,8 @@ class FormulaFault(Exception):
 
     def in_text(self, text: str) -> str:
         """The message, with the place and the text from there on."""
+        if self.at == NOWHERE:
+            return self.message
         where = f"at character {self.at + 1}, {text[self.at : self.at + 24]!r}"
         return f"{self.message} ({where if self.at < len(text) else 'at the end'})"
 
@@ -88,9 +92,13 @@ class _Token(NamedTuple):
     at: int
 
 
-@lru_cache(maxsize=4096)
 def parse(text: str) -> Node:
     """The tree of a formula, which may start with = as in a spreadsheet."""
+    return getattr(text, "tree", None) or _parsed(text)  # a Python function brings its own
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str) -> Node:
     if len(text) > LONGEST:
         message = f"the formula has {len(text):,} characters, and the limit is {LONGEST:,}"
         raise FormulaFault(message, "Give its parts names of their own.", LONGEST)

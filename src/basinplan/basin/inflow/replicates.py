@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,12 @@ class Replicate:
             None if self.days is None else self.days[chosen],
             None if self.series is None else self.series[chosen],
         )
+
+    def times(self, factors: Array, calendar: Calendar | None) -> "Replicate":
+        """With its inflow multiplied by `factors` [reservoir, period of a common year]."""
+        if self.days is not None and calendar:
+            factors = factors[:, calendar.real_periods]
+        return replace(self, inflow=self.inflow * factors)
 
     def dates(self, calendar: Calendar | None) -> Array | None:
         """The first day of each period, as [year, period], if its years are dated."""

@@ -5,7 +5,8 @@ distribution, fitted by moments (Matalas, 1967). A year is then divided among it
 year of about the same wetness was, which is the method of fragments.
 """
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -24,17 +25,25 @@ _MOST_PERSISTENT = 0.95
 
 
 class YearGenerator:
-    """Fitted to a basin's history."""
+    """Fitted to a basin's history. Its inflow factors multiply the years afterwards.
 
-    def __init__(self, basin: Basin) -> None:
-        record = basin.sequences
+    Args:
+        basin: Whose years it makes.
+        among: Basins that are to meet the same years, this one among them.
+    """
+
+    def __init__(self, basin: Basin, among: Sequence[Basin] = ()) -> None:
+        record = basin.without_inflow_factors().sequences
         if record is None or record.span is None or len(record) < FEWEST_YEARS:
             raise bad_input(
                 f"synthetic years need a history of at least {FEWEST_YEARS} whole years",
                 "Give the inflow in history.csv, or drop --synthetic.",
                 basin.inflow.file,
             )
-        self.record, totals = record, record.inflow.sum(axis=2)
+        self.record, self._factors = record, basin.inflow_factors
+        rivers, self._own = _shared_rivers(record, among)
+        self.digest = hashlib.sha256(rivers.tobytes()).hexdigest()
+        totals = rivers.sum(axis=2)
         self._mean, self._deviation = totals.mean(axis=0), totals.std(axis=0, ddof=1)
         self._varies = self._deviation > 1e-12 * np.abs(totals).max(axis=0)
         standard = np.where(self._varies, totals - self._mean, 0)
@@ -55,7 +64,7 @@ class YearGenerator:
         size = np.linalg.norm(self._deviation @ self._first_year)
         self._wetness = self._deviation / (size or 1)
         order = np.argsort(totals.sum(axis=1), kind="stable")
-        self._by_wetness = record.inflow[order]
+        self._by_wetness = rivers[order]
         self._series = None if record.series is None else record.series[order]
         steps = np.arange(1, len(record)) / len(record)
         self._wetness_edges = np.array([NormalDist().inv_cdf(step) for step in steps])
@@ -96,7 +105,33 @@ class YearGenerator:
         is_below = never_negative & (inflow.min(axis=3) < 0)
         cut = np.maximum(inflow[is_below], 0)
         inflow[is_below] = cut * (totals[is_below] / np.maximum(cut.sum(axis=1), 1e-300))[:, None]
+        if self._own is not None:
+            inflow = inflow[:, :, self._own] * (self._own >= 0)[:, None]
+        inflow *= self._factors
         return inflow if self._series is None else np.concatenate([inflow, self._series[like]], 2)
+
+
+def _shared_rivers(record: Sequences, among: Sequence[Basin]) -> tuple[Array, Array | None]:
+    """Every river [year, river, period] of those basins whose records cover the same years.
+
+    With it comes the place there of each of this record's sites, or -1 for one with no inflow.
+    That is None if the rivers are just the record's own.
+    """
+    records = (basin.without_inflow_factors().sequences for basin in among)
+    alike = [
+        each.inflow.transpose(1, 0, 2)
+        for each in records
+        if each and each.labels == record.labels and each.inflow.shape[2] == record.inflow.shape[2]
+    ]
+    rivers = list(alike[0]) if alike else []
+    places = {river.tobytes(): number for number, river in enumerate(rivers)}
+    for river in (river for sites in alike for river in sites):
+        if river.any() and places.setdefault(river.tobytes(), len(rivers)) == len(rivers):
+            rivers.append(river)
+    if not rivers or np.array_equal(shared := np.stack(rivers, axis=1), record.inflow):
+        return record.inflow, None
+    own = [places.get(river.tobytes(), -1) for river in record.inflow.transpose(1, 0, 2)]
+    return shared, np.array(own)
 
 
 def replicate_lengths(years: int, record_years: int) -> list[int]:

@@ -1,6 +1,7 @@
 """The inflow file as the user wrote it, and the distributions and sequences that it stands for."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ class InflowTable:
     file: str = field(default="", compare=False)
     rows: Array | None = field(default=None, compare=False)
     series: Array | None = field(default=None, compare=False)  # of sequences that no file holds
+    # Sequences that were taken from a basin already hold its inflow factors.
+    is_factored: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         freeze(self)
@@ -49,6 +52,22 @@ class InflowTable:
             return Place(self.file)
         return Place(self.file, int(self.rows[entry]))
 
+    def renumbered(self, before: Sequence[str], after: Sequence[str]) -> "InflowTable":
+        """For another list of reservoirs, without the rows of those that are not in it."""
+        position = np.array([after.index(name) if name in after else -1 for name in before], int)
+        reservoir = position[self.reservoir]
+        kept = reservoir >= 0
+        return replace(
+            self,
+            reservoir=reservoir[kept],
+            when=self.when[kept],
+            inflow=self.inflow[kept],
+            probability=self.probability[kept],
+            scenario=self.scenario[kept],
+            rows=None if self.rows is None else self.rows[kept],
+            is_factored=False,
+        )
+
     @staticmethod
     def of_sequences(sequences: Sequences) -> "InflowTable":
         scenario, reservoir, period = np.indices(sequences.inflow.shape).reshape(3, -1)
@@ -61,6 +80,7 @@ class InflowTable:
             scenario,
             sequences.labels,
             series=sequences.series,
+            is_factored=True,
         )
 
 

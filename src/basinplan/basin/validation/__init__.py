@@ -69,6 +69,7 @@ _DOUBTS = (
     *(dams.doubtful_turbines, dams.doubtful_outlets, demands.no_order, prices.half_priced),
     *(stages.idle_curves, stages.idle_restrictions, stages.great_shares),
     *(demands.idle_requests, formulas.unused_formulas, formulas.shares_of_varying_capacity),
+    reservoirs.doubtful_inflow_factors,
 )
 
 

@@ -11,6 +11,8 @@ from basinplan.basin.rows import (
 from basinplan.basin.validation.common import Doubts, ResolvedBasin, at_most, not_negative, unique
 from basinplan.errors import Diagnostics, Problem, amount, listing
 
+_GREAT_FACTOR = 20  # from here up, it was more likely meant as a percentage
+
 
 def check_reservoirs(basin: Description, found: Diagnostics) -> None:
     rows = basin.reservoirs
@@ -18,6 +20,7 @@ def check_reservoirs(basin: Description, found: Diagnostics) -> None:
     for row in rows:
         not_negative(row, found, "capacity", "initial", "final", "dead")
         not_negative(row, found, "spill_cost", "target", "target_cost", "hold_value")
+        not_negative(row, found, "inflow_factor")
         for column in ("initial", "final", "dead", "target"):
             at_most(row, found, column, row.capacity, "capacity")
 
@@ -43,7 +46,7 @@ def check_storage(basin: Description, found: Diagnostics) -> None:
     unique(rows, keys, "reservoir and period", "Merge them into one row.", found)
     reservoirs = {row.name: row for row in basin.reservoirs}
     for row in rows:
-        not_negative(row, found, "capacity", "minimum", "target", "target_cost")
+        not_negative(row, found, "capacity", "minimum", "target", "target_cost", "inflow_factor")
         if reservoir := reservoirs.get(row.reservoir):
             capacity = reservoir.capacity if row.capacity is None else row.capacity
             at_most(row, found, "minimum", capacity, "capacity")
@@ -75,6 +78,23 @@ def reminders(basin: ResolvedBasin) -> Iterator[Problem]:
 def unconnected(basin: ResolvedBasin) -> Doubts:
     for row in without_inflow(basin)[1]:
         yield row.place, "", f"{row.name} has no inflow and no link", "Add one, or delete it."
+
+
+def doubtful_inflow_factors(basin: ResolvedBasin) -> Doubts:
+    dry = {row.name for part in without_inflow(basin) for row in part}
+    rows = [(row.name, row.place, row.inflow_factor) for row in basin.rows.reservoirs]
+    rows += [
+        (row.reservoir, row.place, row.inflow_factor)
+        for row in basin.rows.storage
+        if row.inflow_factor is not None
+    ]
+    for name, place, factor in rows:
+        if factor != 1 and name in dry:
+            message = f"{name} has no inflow of its own, so this changes nothing"
+            yield place, "inflow_factor", message, "Give it to the reservoirs that have inflow."
+        elif factor >= _GREAT_FACTOR:
+            message = f"this makes the inflow of {name} {factor:g} times as great"
+            yield place, "inflow_factor", message, f"For a percentage, write {factor:g}%."
 
 
 def throttled(basin: ResolvedBasin) -> Doubts:

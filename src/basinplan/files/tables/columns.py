@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,12 @@ from basinplan.basin.calendar import MONTH, Calendar
 from basinplan.basin.inflow.forecast import forecast_reach
 from basinplan.basin.month_names import month_number
 from basinplan.basin.rows import Percentage, Settings
-from basinplan.basin.schema import FORMULAS, HISTORY, SCENARIOS, Field, Table
+from basinplan.basin.schema import FORMULAS, HISTORY, REMOVE, SCENARIOS, Field, Table
 from basinplan.basin.units import parse_unit, units_in
 from basinplan.errors import Diagnostics, Place, suggest
 from basinplan.files.tables.conversion import conversion, dated
 from basinplan.files.tables.dates import read_dates
-from basinplan.files.tables.formula_cells import formula_text, number_or_name, with_formulas_whole
+from basinplan.files.tables.formula_cells import formula_of, number_or_name, with_formulas_whole
 from basinplan.files.tables.layout import (
     Layout,
     clean_name,
@@ -36,6 +36,7 @@ from basinplan.files.tables.wide_tables import lengthen
 
 NUMERIC = ("number", "limit", "fraction", "share", "reading", "level")
 LONGEST_NAME = 200
+_ONLY_IN_A_VARIANT = "Only a variant can remove rows, and none of its inflow. Check based_on."
 _KEY_KINDS = ("name", "names", "formula", "period", "span", "date")  # a row is no use without
 _IN_PLACE_OF_A_FAULT: dict[str, Any] = {"date": 0, "period": ((0, 0),), "span": ((0, 0),)}
 _IN_PLACE_OF_A_FAULT |= dict.fromkeys(NUMERIC, math.nan)
@@ -82,13 +83,29 @@ class TableReader:
 
     def read(self, sheet: Sheet, table: Table) -> TypedColumns | None:
         """None if a required column is missing. Every fault goes to the findings."""
+        if columns := self.as_typed(sheet, table):
+            self.resolve(columns, table)
+        return columns
+
+    def resolve(self, columns: TypedColumns, table: Table) -> None:
+        """Spell out the ranges of periods, and convert the units."""
+        resolve(columns, table, self.settings, self._reach(table), self.figures)
+
+    def _reach(self, table: Table) -> int:
+        is_forecast = table is SCENARIOS and self.has_record
+        return forecast_reach(self.settings) if is_forecast and self.settings else 0
+
+    def as_typed(self, sheet: Sheet, table: Table, is_partial: bool = False) -> TypedColumns | None:
+        """The first step of `read`. A variant's table `is_partial`: it may leave out any cell."""
         if table is FORMULAS:
             sheet = with_formulas_whole(sheet)
-        layout = find_layout(sheet, table.columns, ",".join(table.columns), self.found)
-        layout = lengthen(layout, table, self.reservoirs, self.found)
-        columns, reach = TypedColumns(layout), 0
-        if table is SCENARIOS and self.has_record and self.settings:
-            reach = forecast_reach(self.settings)
+        wide = find_layout(sheet, table.columns, ",".join(table.columns), self.found)
+        layout = lengthen(wide, table, self.reservoirs, self.found)
+        columns, reach = TypedColumns(layout), self._reach(table)
+        if is_partial:
+            self._refuse_rows_left_out(wide, layout)
+            optional = (replace(each, required=False) for each in table.fields)
+            table = replace(table, fields=(*optional, REMOVE))
         cells = self._match_headers(columns, table)
         if any(each.required and each.name not in cells for each in table.fields):
             return None
@@ -134,8 +151,15 @@ class TableReader:
                 self._convert(columns, each, cells[each.name], parse)
         if {"inflow", "period"} <= cells.keys():
             self._note_months_of_inflow(columns, cells["period"])
-        resolve(columns, table, self.settings, reach, self.figures)
+        for name, column in cells.items() if is_partial else ():
+            columns.filled[name] = np.array([bool(clean_name(cell)) for cell in column], bool)
         return columns
+
+    def _refuse_rows_left_out(self, wide: Layout, long: Layout) -> None:
+        for number in sorted(set(wide.numbers) - set(long.numbers)):
+            message = "this row fills none of the periods' columns, so it would change nothing"
+            remedy = "Delete it, or give the table a period column in place of those."
+            self.found.error(Place(wide.file, number), "", message, remedy)
 
     def _match_headers(self, columns: TypedColumns, table: Table) -> dict[str, Cells]:
         layout = columns.layout
@@ -144,9 +168,8 @@ class TableReader:
         for header, column in zip(layout.headers, layout.columns, strict=True):
             name, unit = heading(header)
             if name not in table.columns:
-                self.found.error(
-                    place, header.strip()[:60], "unknown column", suggest(name, table.columns)
-                )
+                remedy = _ONLY_IN_A_VARIANT if name == REMOVE.name else suggest(name, table.columns)
+                self.found.error(place, header.strip()[:60], "unknown column", remedy)
                 continue
             if name in cells:
                 self.found.error(place, name, "the column appears twice", "Delete one.")
@@ -157,7 +180,7 @@ class TableReader:
                     )
                     if stated.per and table is not HISTORY:
                         dated(self.settings, stated.per)
-                    columns.units[name] = stated
+                    columns.units[name] = stated._replace(as_typed=unit)
                 except Unreadable as fault:
                     self.found.error(place, name, *fault.args)
             cells[name] = column
@@ -191,7 +214,7 @@ class TableReader:
             longest = LONGEST_NAME * (len(self.reservoirs) + 1)
             return lambda cell: check_name(clean_name(cell, guarded=bool(sheet.delimiter)), longest)
         if column.kind == "formula":
-            return lambda cell: formula_text(cell, guarded=bool(sheet.delimiter))
+            return lambda cell: formula_of(cell, bool(sheet.delimiter), self.settings)
         if column.kind == "share":
             return lambda cell: numerals.read(cell, "fraction")
         if column.kind == "choice":

@@ -31,6 +31,7 @@ class Conversion(NamedTuple):
     per: str = ""
     is_share: bool = False  # the column holds fractions, or with a factor below 1 percentages
     is_yearly: bool = False  # the heading gives it for a year
+    as_typed: str = ""
 
 
 def conversion(unit: str, column: Field, settings: Settings) -> Conversion:

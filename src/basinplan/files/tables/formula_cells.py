@@ -4,8 +4,11 @@ import csv
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import Any, Self
 
-from basinplan.basin.rows import Named
+from basinplan.basin.formulas.functions import python_formula
+from basinplan.basin.formulas.parser import FormulaFault
+from basinplan.basin.rows import Named, Settings
 from basinplan.basin.schema import FORMULAS
 from basinplan.errors import suggest
 from basinplan.files.tables.layout import clean_name, header_score, keyword
@@ -36,8 +39,24 @@ def with_formulas_whole(sheet: Sheet) -> Sheet:
     return replace(sheet, rows=rows)
 
 
-def formula_text(cell: str, guarded: bool) -> str:
-    """On one line, which is all that a .dat file can hold."""
+class FunctionCell(str):
+    """A cell of a table that was made in Python, and holds a function."""
+
+    function: Callable[[Any], Any]
+
+    def __new__(cls, function: Callable[[Any], Any]) -> Self:
+        cell = super().__new__(cls, f"function {id(function)}")
+        cell.function = function
+        return cell
+
+
+def formula_of(cell: str, guarded: bool, settings: Settings | None) -> str:
+    """Text is put on one line, which is all that a .dat file can hold."""
+    if isinstance(cell, FunctionCell):
+        try:
+            return python_formula(cell.function, settings or Settings(1))
+        except FormulaFault as fault:
+            raise Unreadable(fault.message, fault.remedy) from fault
     if cell in _SPREADSHEET_FAULTS:
         remedy = "Type it without the = in front, so that the spreadsheet keeps it as text."
         raise Unreadable("the spreadsheet took this for a formula of its own", remedy)

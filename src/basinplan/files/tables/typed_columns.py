@@ -1,6 +1,6 @@
 """A table's typed columns, with ranges of periods spelled out and units converted."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,6 +31,28 @@ class TypedColumns:
     widths: Array | None = None  # how many periods each row's own cell named; 0 for all
     # Rates in a table without periods, as [row, period]. Their columns are left at 0.
     by_period: dict[str, Array] = field(default_factory=dict)
+    filled: dict[str, Array] = field(default_factory=dict)  # in a variant: whether each cell is
+    # Where rows of several files have been brought together: each row's place, and by column the
+    # units of the cells, with a position among them for each row.
+    places: list[Place] | None = None
+    cell_units: dict[str, tuple[list[Conversion | None], Array]] | None = None
+
+    def copy(self) -> "TypedColumns":
+        """One that `resolve` may change. It has none of the text that it was read from."""
+        layout = replace(self.layout, columns=[])
+        return replace(self, layout=layout, values=dict(self.values), by_period={})
+
+    def place(self, entry: int) -> Place:
+        return self.layout.place(entry) if self.places is None else self.places[entry]
+
+    def cells_in_units(self) -> Iterator[tuple[str, Conversion, Array]]:
+        """Each column with each of its units, and whether each row's cell is in that unit."""
+        if self.cell_units is None:
+            every = np.ones(len(self.layout.numbers), bool)
+            yield from ((name, unit, every) for name, unit in self.units.items())
+            return
+        for name, (units, position) in self.cell_units.items():
+            yield from ((name, unit, position == n) for n, unit in enumerate(units) if unit)
 
     def array(self, name: str, dtype: Any = float) -> Array:
         distinct, position = self.values[name]
@@ -48,12 +70,15 @@ class TypedColumns:
         self.values = {name: (cells, at[rows]) for name, (cells, at) in self.values.items()}
         self.layout = replace(self.layout, numbers=np.array(self.layout.numbers)[rows].tolist())
         self.unusable = set(np.flatnonzero(np.isin(rows, list(self.unusable))).tolist())
+        if self.places is not None:
+            self.places = [self.places[row] for row in rows.tolist()]
+        if self.cell_units is not None:
+            by_column = self.cell_units.items()
+            self.cell_units = {name: (units, at[rows]) for name, (units, at) in by_column}
 
     def rows(self) -> list[tuple[Place, tuple[Any, ...]]]:
         cells = zip(*(self.array(name, object).tolist() for name in self.values), strict=True)
-        return [
-            (self.layout.place(n), row) for n, row in enumerate(cells) if n not in self.unusable
-        ]
+        return [(self.place(n), row) for n, row in enumerate(cells) if n not in self.unusable]
 
 
 def resolve(
@@ -66,18 +91,18 @@ def resolve(
     """`reach` is the last period that a row may name, if that is past the season. `figures` are the
     names of the formulas and series, to which a heading's unit never applies."""
     periods = settings.periods if settings else 1
-    rates = {name: unit for name, unit in columns.units.items() if unit.per}
+    rates = {unit.per for _, unit, _ in columns.cells_in_units() if unit.per}
     lengths = {}
     if settings and table is not HISTORY:
-        lengths = {name: period_lengths(settings, unit.per, reach) for name, unit in rates.items()}
+        lengths = {per: period_lengths(settings, per, reach) for per in rates}
     is_uneven = any(np.ptp(each) for each in lengths.values())
     if table is LIMITS:
         _spread_limits(columns, periods, is_uneven)
     elif "period" in table.columns:
         _spread(columns, table, periods, is_uneven)
-    for name, unit in columns.units.items():
+    for name, unit, is_in_unit in columns.cells_in_units():
         cells = columns.array(name, object)
-        given = np.not_equal(cells, None)  # type: ignore[call-overload]
+        given = is_in_unit & np.not_equal(cells, None)  # type: ignore[call-overload]
         if table.fields[table.columns.index(name)].kind == "level":  # a percentage has no unit
             given &= np.array([not isinstance(cell, Percentage) for cell in cells], bool)
         if figures:
@@ -94,12 +119,13 @@ def resolve(
                 columns, unit.per, Calendar.of(settings) if settings else None
             )
         elif unit.per and table is LIMITS:
-            amounts *= _limit_lengths(columns, lengths[name], unit.is_yearly)
+            amounts *= _limit_lengths(columns, lengths[unit.per], unit.is_yearly)
         elif unit.per and "period" in table.columns:
-            amounts *= lengths[name][[(t or 1) - 1 for t in columns.array("period", object)]]
+            amounts *= lengths[unit.per][[(t or 1) - 1 for t in columns.array("period", object)]]
         elif unit.per:
-            columns.by_period[name] = np.outer(amounts, lengths[name])
-            amounts *= 0
+            others = columns.by_period.get(name, 0)
+            columns.by_period[name] = others + np.outer(amounts, lengths[unit.per])
+            amounts = np.zeros(len(amounts))
         columns.put(name, np.where(given, amounts, cells).tolist())
 
 

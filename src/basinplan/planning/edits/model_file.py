@@ -2,11 +2,12 @@
 
 import hashlib
 import logging
+import os
 import sys
 import traceback
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from importlib.util import decode_source
@@ -20,10 +21,12 @@ from basinplan.files.tables.text import read_bytes
 from basinplan.formulation.data import ModelInput
 from basinplan.formulation.kinds import KINDS, ModelKind
 from basinplan.formulation.model import BasinModel
+from basinplan.frozen_code import frozen, thawed
 from basinplan.planning.edits import hooks, named_models
 from basinplan.planning.edits.side_files import SideFiles, importing_from, side_files
 
 _MODULE = "basinplan_model"
+OBJECT = "the model object"
 _START = "Start from a file in models/; `basinplan init` copies them."
 # How the SHA-256 of each file in models/ starts. Such a file is known to hold no edit, so it is
 # spared the comparison with the blocks. A test keeps these up to date.
@@ -54,6 +57,26 @@ class ModelFile:
     reading: str = ""  # differs each time that a user's file is read, so its code is run afresh
     side_files: SideFiles = field(default_factory=dict, compare=False)
     by_pyomo: Loaded | None = field(default=None, compare=False)  # if `pyomo solve` has run it
+    packed: bytes = field(default=b"", repr=False)  # a model that was given as an object
+
+    @staticmethod
+    def of(given: "str | os.PathLike[str] | BasinModel | ModelFile") -> "ModelFile":
+        """What a user has given as `model`. An object is copied as it now is."""
+        if isinstance(given, ModelFile):
+            return given
+        if not isinstance(given, BasinModel):
+            return ModelFile.read(Path(given))
+        homes = [
+            m
+            for m in list(sys.modules.values())
+            if getattr(m, "__dict__", {}).get("model") is given
+        ]
+        try:
+            packed = frozen(given, homes)
+        except Exception as error:  # pickling raises many kinds
+            remedy = "Let its rules refer only to plain values, or put it in a file."
+            raise bad_input(f"the model cannot be copied ({error})", remedy) from error
+        return ModelFile(OBJECT, "", "", packed=packed)
 
     @staticmethod
     def unrun(path: Path) -> "ModelFile":
@@ -95,7 +118,7 @@ class ModelFile:
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(self.source.encode()).hexdigest()
+        return hashlib.sha256(self.packed or self.source.encode()).hexdigest()
 
     @property
     def is_stock(self) -> bool:
@@ -123,7 +146,7 @@ class ModelFile:
         return KINDS[STOCK[self.sha256[:16]]] if self.is_stock else self.model.kind
 
     def side_files_now(self) -> SideFiles:
-        return {} if self.is_stock else side_files(self.source, Path(self.location))
+        return {} if self.is_stock or self.packed else side_files(self.source, Path(self.location))
 
     def instance(self, model_input: ModelInput) -> Any:
         model, modifiers, _ = _loaded(self)
@@ -143,6 +166,8 @@ def shipped_models() -> tuple[ModelFile, ...]:
 def _loaded(file: ModelFile) -> Loaded:
     if file.by_pyomo:
         return file.by_pyomo
+    if file.packed:
+        return Loaded(thawed(file.packed), ())
     _require_same_files(file)
     module, source = ModuleType(_MODULE), file.source
     module.__file__, names = file.location, vars(module)
@@ -176,7 +201,9 @@ def _running(file: ModelFile) -> Iterator[None]:
     """What the user's code prints goes to standard error, as standard output holds the answer."""
     with (
         users_code(Path(file.path)),
-        importing_from(Path(file.location).parent, file.side_files),
+        nullcontext()
+        if file.packed
+        else importing_from(Path(file.location).parent, file.side_files),
         redirect_stdout(sys.stdout if file.is_stock else sys.stderr),
     ):
         yield

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from basinplan.argument_types import checks_types
 from basinplan.errors import bad_input
 from basinplan.files.folder import SETTINGS_FILE
 from basinplan.files.read import PathLike
@@ -34,6 +35,7 @@ def outlook_targets(out: Path, figure_format: str) -> list[Path]:
     return tables + [out / f"outlook_{name}.{figure_format}" for name in OUTLOOK_FIGURES]
 
 
+@checks_types
 def write_outlook(
     outlook: SeasonOutlook,
     out: PathLike,

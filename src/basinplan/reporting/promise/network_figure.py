@@ -1,4 +1,4 @@
-"""The network: reservoirs sized by capacity, links by the water that the plan sends."""
+"""The network: reservoirs sized by capacity, and links by any water that a plan sends."""
 
 from typing import Any
 
@@ -8,9 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from basinplan.arrays import Array
+from basinplan.basin.basin import Basin
 from basinplan.basin.rows import groups_of
-from basinplan.errors import amount
-from basinplan.planning.plan import Plan
+from basinplan.errors import amount, listing
 from basinplan.reporting.style import BLUE, GREEN, GREY, ORANGE, SKY, WIDTH, new_figure, short
 
 _MOST_DRAWN = 400
@@ -58,15 +58,17 @@ def _spread(points: Array, box: Array, least: float) -> Array:
     return points
 
 
-def _season_flows(plan: Plan, drawn: Array) -> Flows:
-    network = plan.basin.network
+def _season_flows(basin: Basin, sent: Array | None, drawn: Array) -> Flows:
+    """With no plan, every link counts alike."""
+    network = basin.network
     flows: Flows = {}
     node = {n: position for position, n in enumerate(drawn.tolist())}
     ends = zip(network.transfers.source.tolist(), network.target.tolist(), strict=True)
-    for (source, target), flow in zip(ends, plan.schedule.flow.tolist(), strict=True):
+    amounts = np.ones(len(network.target)) if sent is None else sent
+    for (source, target), flow in zip(ends, amounts.tolist(), strict=True):
         if source in node and (target in node or target < 0):
             pair = node[source], node.get(target, -1)
-            flows[pair] = flows.get(pair, 0) + flow
+            flows[pair] = 1.0 if sent is None else flows.get(pair, 0) + flow
     noise = 1e-6 * max(flows.values(), default=0)
     flows = {pair: flow if flow > noise else 0.0 for pair, flow in flows.items()}
     # One line is enough for the unused side of a two-way pair.
@@ -99,9 +101,9 @@ def _draw_links(axes: Any, flows: Flows, points: Array, radius: Array, widest: f
         axes.add_patch(arrow)
 
 
-def _side_flows(plan: Plan, drawn: Array) -> dict[str, list[tuple[int, int]]]:
+def _side_flows(basin: Basin, drawn: Array) -> dict[str, list[tuple[int, int]]]:
     """Water that moves without a link."""
-    network, node = plan.basin.network, {n: position for position, n in enumerate(drawn.tolist())}
+    network, node = basin.network, {n: position for position, n in enumerate(drawn.tolist())}
     ways = {
         "return flow": zip(
             network.releases.source[network.returns.entry].tolist(),
@@ -143,10 +145,10 @@ def _draw_side_flows(
     return keys
 
 
-def _label_links(axes: Any, plan: Plan, drawn: Array, points: Array) -> None:
-    network, node = plan.basin.network, {n: position for position, n in enumerate(drawn.tolist())}
+def _label_links(axes: Any, basin: Basin, drawn: Array, points: Array) -> None:
+    network, node = basin.network, {n: position for position, n in enumerate(drawn.tolist())}
     tags: dict[tuple[int, int], dict[str, None]] = {}
-    for link in (row for row in plan.basin.links if row.source):
+    for link in (row for row in basin.links if row.source):
         words = [f"delay {link.delay:.2g}"] if link.delay else []
         if link.ramp < np.inf:
             words.append("ramp")
@@ -167,8 +169,8 @@ def _label_links(axes: Any, plan: Plan, drawn: Array, points: Array) -> None:
             )
 
 
-def _lake_tags(plan: Plan, n: int) -> str:
-    network = plan.basin.network
+def _lake_tags(basin: Basin, n: int, names_users: bool) -> str:
+    network = basin.network
     has = {
         "evaporates": network.depth[n].any(),
         "rule curve": network.has_target[n],
@@ -176,7 +178,9 @@ def _lake_tags(plan: Plan, n: int) -> str:
         "water from outside": (network.target[network.transfers.source < 0] == n).any(),
     }
     tags = ", ".join(tag for tag, is_there in has.items() if is_there)
-    return f"\n({tags})" if tags else ""
+    users = [user or "a user" for at, user in network.releases.names if at == network.names[n]]
+    supplies = f"\nsupplies {short(listing(users, 3), 40)}" if names_users and users else ""
+    return supplies + (f"\n({tags})" if tags else "")
 
 
 def _clear_side(node: int, flows: Flows, points: Array) -> tuple[int, int]:
@@ -203,15 +207,15 @@ def _key(capacity: Array, flows: Flows, widest: float, unit: str) -> list[Line2D
     return keys
 
 
-def network_figure(plan: Plan) -> Figure:
-    basin = plan.basin
+def network_figure(basin: Basin, sent: Array | None = None) -> Figure:
+    """`sent` is a plan's flow in each link and period. Without one, the users are named instead."""
     capacity = np.array([row.capacity for row in basin.reservoirs])
     drawn = np.sort(np.argsort(-capacity, kind="stable")[:_MOST_DRAWN])
-    capacity, flows = capacity[drawn], _season_flows(plan, drawn)
+    capacity, flows = capacity[drawn], _season_flows(basin, sent, drawn)
     many = len(drawn) > 20
     height = 9.0 if many else 2.2 if len(drawn) <= 2 else 4.6
     box = np.array([WIDTH - 2.2, height - 1.4])
-    ways = _side_flows(plan, drawn)
+    ways = _side_flows(basin, drawn)
     points = _positions(
         len(drawn), [pair for pair in flows if pair[1] >= 0] + ways["spill passed on"]
     )
@@ -223,11 +227,11 @@ def network_figure(plan: Plan) -> Figure:
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2
     axes.set(xlim=(x - WIDTH / 2, x + WIDTH / 2), ylim=(y - height / 2 + 0.1, y + height / 2 - 0.1))
     axes.axis("off")
-    widest = 3.5 if many else 6
+    widest = 1.5 if sent is None else 3.5 if many else 6
     _draw_links(axes, flows, points, radius, widest)
     side_keys = _draw_side_flows(axes, ways, points, radius)
     if not many:
-        _label_links(axes, plan, drawn, points)
+        _label_links(axes, basin, drawn, points)
     for kind, marker, colour in ((capacity > 0, "o", SKY), (capacity == 0, "s", GREY)):
         area = (2 * radius[kind]) ** 2
         axes.scatter(
@@ -237,7 +241,7 @@ def network_figure(plan: Plan) -> Figure:
         right, up = _clear_side(node, flows, points)
         axes.annotate(
             short(basin.reservoirs[drawn[node]].name, 14 if many else 30)
-            + ("" if many else _lake_tags(plan, drawn[node])),
+            + ("" if many else _lake_tags(basin, drawn[node], names_users=sent is None)),
             tuple(points[node]),
             xytext=(right * (radius[node] + 2), up * (radius[node] + 2)),
             textcoords="offset points",
@@ -247,7 +251,10 @@ def network_figure(plan: Plan) -> Figure:
             bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.6},
             zorder=4,
         )
-    keys = _key(capacity, flows, widest, basin.settings.volume_unit) + side_keys
+    keys = (
+        _key(capacity, {} if sent is None else flows, widest, basin.settings.volume_unit)
+        + side_keys
+    )
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4), fontsize=8)
     if len(drawn) < len(basin.reservoirs):
         axes.set_title(f"The {len(drawn)} largest of {len(basin.reservoirs):,} reservoirs")

@@ -53,7 +53,7 @@ class PlanReport:
         study, plan = self.study, self.study.plan
         users = len(plan.basin.network.releases.names)
         with house_style():
-            figures = {"network": network_figure(plan)}
+            figures = {"network": network_figure(plan.basin, plan.schedule.flow)}
             if users:
                 figures["releases"] = plan_figures.release_figure(plan)
             if users > MOST_PANELS:

@@ -94,7 +94,7 @@ def _supply(run: Run, users: Sequence[Figures], unit: str) -> Line:
     return headline, detail
 
 
-def _one_in(share: float) -> str:
+def one_in(share: float) -> str:
     return f"1 in {number(1 / share, 1).removesuffix('.0')}" if share else "never"
 
 
@@ -103,7 +103,7 @@ def _stage(name: str, figures: Figures, years: int, unit: str) -> Line:
     if figures["years"]:
         headline = (
             f"The stage {name} is in force in {figures['years']:,} of {counted(years, unit)} "
-            f"({_one_in(figures['share_of_years'])})."
+            f"({one_in(figures['share_of_years'])})."
         )
     if (once_in := figures["once_in"]) is None:
         return headline, ""
@@ -159,7 +159,7 @@ def stage_table(stages: dict[str, Figures]) -> Table:
             name,
             f"{each['years']:,}",
             f"{each['periods']:,}",
-            _one_in(each["share_of_years"]),
+            one_in(each["share_of_years"]),
             f"1 in {each['once_in']:g}" if each["once_in"] else "-",
             verdicts[each["is_met"]],
         ]

@@ -94,7 +94,7 @@ def carryover(
     basin, chosen = prepare(basin, options)
     check_options([curve_method(chosen)], chosen)
     if write:
-        if not basin.files:
+        if not basin.home:
             raise bad_input("this basin was not read from a file", "Use write_basin on the result.")
         check_replaceable(basin.files[0], CARRYOVER, force)
     with stage(f"Deriving curves, in at most {_MOST_ROUNDS} rounds", _MOST_ROUNDS) as show:

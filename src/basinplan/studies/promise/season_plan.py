@@ -22,7 +22,7 @@ def plan(basin: Basin | PathLike, method: str | None = None, **options: Unpack[O
         method: The name of a method. Unless an option or the model file implies one, it is
             stochastic, or assured for a basin without prices.
         **options: The planning options of the command line, with underscores. `model` is an
-            edited copy of a file in models/.
+            edited copy of a file in models/, or a BasinModel.
     """
     basin, chosen = prepare_ahead(basin, options)
     with progress.stage("Planning"):

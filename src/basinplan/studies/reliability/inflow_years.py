@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan import limits
+from basinplan.argument_types import checks_types
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.distributions import Sequences
@@ -57,15 +58,19 @@ class InflowYears:
         basin: Basin,
         synthetic: int | None = None,
         seed: int = 0,
-        replicates: "Replicates | None" = None,
+        replicates: Replicates | None = None,
+        among: Sequence[Basin] = (),
     ) -> "InflowYears":
-        """The basin's own years, so many `synthetic` ones, or those in a table of `replicates`."""
+        """The basin's own years, so many `synthetic` ones, or those in a table of `replicates`.
+
+        They are the same years for each basin that it is `among`, as far as that can be.
+        """
         if synthetic is not None and replicates is not None:
             raise bad_input("--synthetic and --replicates each replace the record", "Give one.")
         if replicates is not None:
-            return _supplied(basin, replicates)
+            return _supplied(basin, replicates, among)
         if synthetic is not None:
-            return _synthetic(basin, synthetic, seed)
+            return _synthetic(basin, synthetic, seed, among)
         if basin.real_years:
             return _of_replicates(RECORD, basin, [basin.real_years], basin.is_a_year)
         if not (known := basin.sequences):
@@ -95,7 +100,13 @@ class InflowYears:
     @property
     def identity(self) -> tuple[object, ...]:
         """With the basin's digest, it tells these years from any others."""
-        return self.kind, len(self), self.seed, self.digest
+        return (
+            self.kind,
+            len(self),
+            self.seed,
+            self.digest,
+            self.generator and self.generator.digest,
+        )
 
     def name_of(self, replicate: int) -> str | int:
         return self.given[replicate].name if self.given else replicate + 1
@@ -174,15 +185,16 @@ def _of_sequences(kind: str, basin: Basin, known: Sequences) -> InflowYears:
     return replace(years, weights=known.probability / known.probability.max())
 
 
-def _supplied(basin: Basin, table: Replicates) -> InflowYears:
+def _supplied(basin: Basin, table: Replicates, among: Sequence[Basin]) -> InflowYears:
     """A basin with no calendar takes the table's word that its seasons are years."""
-    replicates, warnings = read_replicates(table, basin)
+    others = {name for each in among for name in each.network.names} - set(basin.network.names)
+    replicates, warnings = read_replicates(table, basin, others)
     years = _of_replicates(SUPPLIED, basin, replicates, basin.is_a_year or not basin.calendar)
     return replace(years, digest=content_digest(replicates), warnings=tuple(map(str, warnings)))
 
 
-def _synthetic(basin: Basin, years: int, seed: int) -> InflowYears:
-    generator = YearGenerator(basin)
+def _synthetic(basin: Basin, years: int, seed: int, among: Sequence[Basin]) -> InflowYears:
+    generator = YearGenerator(basin, among)
     if years < 1 or seed < 0:
         raise bad_input(
             f"cannot make {years} synthetic years with seed {seed}",
@@ -196,6 +208,7 @@ def _synthetic(basin: Basin, years: int, seed: int) -> InflowYears:
     )
 
 
+@checks_types
 def synthetic_years(basin: Basin | PathLike, years: int, seed: int = 0) -> DataFrame:
     """Made-up years that keep the record's means, spreads and correlations.
 

@@ -1,11 +1,13 @@
 """Running a basin by its authority's own rules. It needs no prices."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
+from basinplan.argument_types import checks_types
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_sequences
@@ -17,7 +19,7 @@ from basinplan.files.read import PathLike, Paths
 from basinplan.files.replicates import Replicates
 from basinplan.frames import DataFrame, data_frame, dated_frame
 from basinplan.parallel.executor import Executor, Progress
-from basinplan.planning.options import PlanOptions, prepare
+from basinplan.planning.options import Models, PlanOptions, prepare
 from basinplan.planning.plan import versions
 from basinplan.policies.rules.notes import rule_notes, rule_warnings
 from basinplan.simulation.energy import Energy
@@ -32,6 +34,7 @@ from basinplan.studies.reliability.rule_runs import (
     one_replicate,
     shortage_and_storage,
 )
+from basinplan.studies.supply.side_by_side import Answered, Basins, SideBySide, side_by_side
 from basinplan.studies.supply.standard import ServiceStandard
 
 SYNTHETIC_NOTE = (
@@ -159,36 +162,67 @@ class Run(Displayed):
         return dated_frame(self.tables().get("formulas", {"name": [], "value": []}))
 
 
+class RunChoices(TypedDict, total=False):
+    """The keywords of `run`, for an editor to complete."""
+
+    synthetic: int | None
+    replicates: Replicates | None
+    seed: int
+    model: Models
+    data: Paths
+    workers: int | None
+    scheduler: str | None
+    progress: Progress | None
+
+
+@overload
+def run(basin: Basin | PathLike, **choices: Unpack[RunChoices]) -> Run: ...  # type: ignore[overload-overlap]
+@overload
+def run(basin: Basins, **choices: Unpack[RunChoices]) -> SideBySide: ...
+@checks_types
 def run(
-    basin: Basin | PathLike,
+    basin: Basin | PathLike | Basins,
     *,
     synthetic: int | None = None,
-    replicates: "Replicates | None" = None,
+    replicates: Replicates | None = None,
     seed: int = 0,
-    model: Paths = None,
+    model: Models = None,
     data: Paths = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> Run:
+) -> Run | SideBySide:
     """Operate the basin by its priorities or values and its drought stages. Nothing is bought.
 
     A history is lived through in order. Other sequences are each run from the initial volumes.
 
     Args:
-        basin: A Basin, or the path to one.
+        basin: A Basin, or the path to one. A list of them, or a dict by label, gives a SideBySide.
         synthetic: Run this many synthetic years in place of the record.
         replicates: Or run these: a CSV file, a Parquet file or a DataFrame of other people's years.
         seed: For synthetic years, and for seasons that are drawn from distributions.
-        model: An edited copy of a file in models/, whose added constraints the rules then keep.
+        model: An edited copy of a file in models/, or its `model`. The rules keep what it adds.
         data: A .dat file that fills that model's own sets and parameters.
         workers: How many local processes to use. By default, one for each core.
         scheduler: The address of a Dask cluster to use instead.
         progress: Called with how many tasks are done, and how many there are.
     """
-    basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
+    choices, years = {"seed": seed, "model": model, "data": data}, (synthetic, seed, replicates)
     executor = Executor(workers, scheduler, progress)
-    return run_through(basin, options, executor, InflowYears.of(basin, synthetic, seed, replicates))
+    if not isinstance(basin, Basin | str | os.PathLike):
+        return side_by_side(basin, choices, years, AsItStands(), executor)
+    basin, options = prepare(basin, choices)
+    return run_through(basin, options, executor, InflowYears.of(basin, *years))
+
+
+@dataclass(frozen=True)
+class AsItStands:
+    """The question that `run` puts to each of several basins."""
+
+    def __call__(
+        self, basin: Basin, options: PlanOptions, source: InflowYears, executor: Executor
+    ) -> Answered:
+        return Answered(run_through(basin, options, executor, source, ServiceStandard()))
 
 
 def run_rules(basin: Basin, options: PlanOptions, executor: Executor) -> Run:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from basinplan.argument_types import checks_types
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.factors import reservoir_named, with_capacity
@@ -15,7 +16,7 @@ from basinplan.files.read import PathLike, Paths
 from basinplan.files.replicates import Replicates
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
-from basinplan.planning.options import prepare
+from basinplan.planning.options import Models, prepare
 from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.supply.limiting import limiting
 from basinplan.studies.supply.search_result import (
@@ -134,6 +135,7 @@ class _Rooms:
         return Axis(self.basin, self.candidates, ends[0], ends[1])
 
 
+@checks_types
 def size(
     basin: Basin | PathLike,
     reservoir: str,
@@ -142,9 +144,9 @@ def size(
     measure: str = "annual",
     group: str | None = None,
     synthetic: int | None = None,
-    replicates: "Replicates | None" = None,
+    replicates: Replicates | None = None,
     seed: int = 0,
-    model: Paths = None,
+    model: Models = None,
     data: Paths = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -162,7 +164,7 @@ def size(
         synthetic: Use this many synthetic years in place of the record.
         replicates: Or use these: a CSV file, a Parquet file or a DataFrame of other people's years.
         seed: For synthetic years, and for seasons that are drawn from distributions.
-        model: An edited copy of a file in models/, whose added constraints the rules then keep.
+        model: An edited copy of a file in models/, or its `model`. The rules keep what it adds.
         data: A .dat file that fills that model's own sets and parameters.
         workers: How many local processes to use. By default, one for each core.
         scheduler: The address of a Dask cluster to use instead.

@@ -1,4 +1,4 @@
-"""What a sweep does at each point: plan and simulate, or without values run the rules."""
+"""What a sweep does at each point: plan and simulate, or without prices run the rules."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -131,8 +131,8 @@ class RulesAtPoint:
     ) -> "RulesAtPoint":
         rules = method_named(RULES)
         if any(method_named(name) is not rules for name in asked or ()):
-            remedy = "Drop --method, or give each user a value and add shortfall.csv."
-            raise bad_input("a basin without values is swept by its rules alone", remedy)
+            remedy = "Drop --method, or give both values and shortfall.csv."
+            raise bad_input("a basin without prices is swept by its rules alone", remedy)
         check_options([rules], options)
         return RulesAtPoint(options)
 

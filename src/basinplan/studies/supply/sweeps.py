@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Unpack
+from numbers import Real
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.factors import FACTORS, NAMED_FACTORS, is_factor, require_named, varied
 from basinplan.errors import InputError, bad_input, suggest
 from basinplan.files.read import PathLike
-from basinplan.frames import DataFrame, data_frame
+from basinplan.frames import DataFrame, Series, data_frame, is_pandas
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import Options, lists_options, prepare_ahead
 from basinplan.simulation.monte_carlo import SAMPLES, check_sampling
 from basinplan.studies.supply.sweep_points import PlansAtPoint, PointResult, RulesAtPoint
+
+Grid: TypeAlias = Mapping[str, Iterable[float]] | Series | DataFrame
 
 
 @dataclass(frozen=True)
@@ -67,14 +70,29 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[float]]:
     return axes
 
 
-def _grid(vary: Mapping[str, Iterable[float]]) -> list[dict[str, float]]:
+def _numbers(values: Any, name: str) -> list[float]:
+    """Each once. A DataFrame's shorter columns end in blanks."""
+    if is_pandas(values, "Series"):
+        values = values.dropna()
+    try:
+        listed = [values] if isinstance(values, str | Real) else values
+        return list(dict.fromkeys(map(float, listed)))
+    except (TypeError, ValueError):
+        raise bad_input(f"the values of {name} are not numbers", "Give a list of them.") from None
+
+
+def _grid(vary: Grid) -> list[dict[str, float]]:
     axes = {}
+    if is_pandas(vary, "Series") and is_factor(
+        _factor_name(name := str(getattr(vary, "name", "")))
+    ):
+        vary = {name: vary}
     for given, values in vary.items():
-        name = _factor_name(given)
+        name = _factor_name(str(given))
         if not is_factor(name):
             known = [*FACTORS, *(f"{kind}:NAME" for kind in NAMED_FACTORS)]
             raise bad_input(f"cannot vary {given!r}", suggest(name, known))
-        axes[name] = list(dict.fromkeys(map(float, values)))
+        axes[name] = _numbers(values, name)
         most = 1 if name in ("volume_share", "initial_share") else 1e15
         if not axes[name] or not all(0 <= value <= most for value in axes[name]):
             raise bad_input(
@@ -92,7 +110,7 @@ def _grid(vary: Mapping[str, Iterable[float]]) -> list[dict[str, float]]:
 @lists_options
 def sweep(
     basin: Basin | PathLike,
-    vary: Mapping[str, Iterable[float]],
+    vary: Grid,
     methods: Iterable[str] | None = None,
     *,
     samples: int = SAMPLES,
@@ -103,7 +121,7 @@ def sweep(
 ) -> DataFrame:
     """Re-plan and simulate over a grid, with a row for each point, method and accounting.
 
-    A basin without values is run by its rules, with a row for each point and user.
+    A basin without prices is run by its rules, with a row for each point and user.
 
     Args:
         basin: A Basin, or the path to one.
@@ -119,7 +137,7 @@ def sweep(
     check_sampling(samples, chosen.seed)
     for name in points[0]:
         require_named(basin, name)
-    kind = PlansAtPoint if basin.has_values else RulesAtPoint
+    kind = PlansAtPoint if basin.is_priced else RulesAtPoint
     trial = kind.of(basin, methods, chosen, samples)
     identity = ("sweep", basin.digest, basin.model_data, points, trial.names, chosen, samples)
     executor = Executor(workers, scheduler, progress)

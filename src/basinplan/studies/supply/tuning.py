@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from basinplan import progress
+from basinplan.argument_types import checks_types
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.date_notes import renewed_limit_notes
@@ -19,7 +20,7 @@ from basinplan.files.read import PathLike, Paths
 from basinplan.files.replicates import Replicates
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
-from basinplan.planning.options import prepare
+from basinplan.planning.options import Models, prepare
 from basinplan.policies.rules.notes import rule_warnings
 from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.running import SYNTHETIC_NOTE
@@ -195,6 +196,7 @@ class Tuning(Displayed):
         }
 
 
+@checks_types
 def tune(
     basin: Basin | PathLike,
     aim: str = "yield",
@@ -203,9 +205,9 @@ def tune(
     measure: str = "annual",
     group: str | None = None,
     synthetic: int | None = None,
-    replicates: "Replicates | None" = None,
+    replicates: Replicates | None = None,
     seed: int = 0,
-    model: Paths = None,
+    model: Models = None,
     data: Paths = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -225,7 +227,7 @@ def tune(
         replicates: Other people's years, in place of synthetic ones: a CSV file, a Parquet file or
             a DataFrame. Every other replicate is searched on, and the rest judge the curves.
         seed: For the search and its years. Those that judge it have the next seed.
-        model: An edited copy of a file in models/, whose added constraints the rules then keep.
+        model: An edited copy of a file in models/, or its `model`. The rules keep what it adds.
         data: A .dat file that fills that model's own sets and parameters.
         workers: How many local processes to use. By default, one for each core.
         scheduler: The address of a Dask cluster to use instead.

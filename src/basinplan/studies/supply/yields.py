@@ -1,11 +1,13 @@
 """Yield: the largest factor on demand at which a basin holds."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
+from basinplan.argument_types import checks_types
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import Calendar
@@ -13,20 +15,22 @@ from basinplan.basin.factors import users_in, with_demand
 from basinplan.basin.rows import rows_in_force
 from basinplan.basin.terms.term import Target
 from basinplan.display import Displayed
-from basinplan.errors import InfeasibleError, UnboundedError, bad_input
+from basinplan.errors import InfeasibleError, NoPlanError, UnboundedError, bad_input
 from basinplan.files.read import PathLike, Paths
 from basinplan.files.replicates import Replicates
 from basinplan.formulation.figures import figured
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
-from basinplan.planning.options import prepare
+from basinplan.planning.options import Models, PlanOptions, prepare
 from basinplan.studies.reliability.inflow_years import InflowYears
+from basinplan.studies.reliability.running import AsItStands, RunChoices
 from basinplan.studies.supply.limiting import limiting
 from basinplan.studies.supply.search_result import (
     SearchResult,
     confirmed,
     reliabilities,
 )
+from basinplan.studies.supply.side_by_side import Answered, Basins, SideBySide, side_by_side
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.threshold import Axis, Threshold, first_threshold
 from basinplan.studies.supply.trials import Candidates, Trials
@@ -126,26 +130,39 @@ def yield_threshold(basin: Basin, trials: Trials, group: str | None) -> Threshol
     return first_threshold(axis, trials, "Searching for the yield")
 
 
+class YieldChoices(RunChoices, total=False):
+    """The keywords of `safe_yield`, for an editor to complete."""
+
+    reliability: float | str
+    measure: str
+    group: str | None
+
+
+@overload
+def safe_yield(basin: Basin | PathLike, **choices: Unpack[YieldChoices]) -> Yield: ...  # type: ignore[overload-overlap]
+@overload
+def safe_yield(basin: Basins, **choices: Unpack[YieldChoices]) -> SideBySide: ...
+@checks_types
 def safe_yield(
-    basin: Basin | PathLike,
+    basin: Basin | PathLike | Basins,
     *,
     reliability: float | str = 1.0,
     measure: str = "annual",
     group: str | None = None,
     synthetic: int | None = None,
-    replicates: "Replicates | None" = None,
+    replicates: Replicates | None = None,
     seed: int = 0,
-    model: Paths = None,
+    model: Models = None,
     data: Paths = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-) -> Yield:
+) -> Yield | SideBySide:
     """The most that a basin can supply under its own rules. With levels of service, this is its
     deployable output.
 
     Args:
-        basin: A Basin, or the path to one.
+        basin: A Basin, or the path to one. A list of them, or a dict by label, gives a SideBySide.
         reliability: The share of years that must have no failure and no missed minimum. It may
             be a return period, such as "1:500".
         measure: "annual"; "time" to count periods; or "volume" for delivered over allowed.
@@ -153,17 +170,40 @@ def safe_yield(
         synthetic: Use this many synthetic years in place of the record.
         replicates: Or use these: a CSV file, a Parquet file or a DataFrame of other people's years.
         seed: For synthetic years, and for seasons that are drawn from distributions.
-        model: An edited copy of a file in models/, whose added constraints the rules then keep.
+        model: An edited copy of a file in models/, or its `model`. The rules keep what it adds.
         data: A .dat file that fills that model's own sets and parameters.
         workers: How many local processes to use. By default, one for each core.
         scheduler: The address of a Dask cluster to use instead.
         progress: Called in each round with how many tasks are done, and how many there are.
     """
-    basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
+    choices, years = {"seed": seed, "model": model, "data": data}, (synthetic, seed, replicates)
     executor = Executor(workers, scheduler, progress)
     standard = ServiceStandard.of(reliability, measure)
-    source = InflowYears.of(basin, synthetic, seed, replicates)
+    if not isinstance(basin, Basin | str | os.PathLike):
+        return side_by_side(basin, choices, years, _WhatYield(standard, group), executor)
+    basin, options = prepare(basin, choices)
+    source = InflowYears.of(basin, *years)
     return find_yield(basin, Trials(options, source, standard, executor), group)
+
+
+@dataclass(frozen=True)
+class _WhatYield:
+    """The question for each of several basins. One with no yield does not stop the others."""
+
+    standard: ServiceStandard
+    group: str | None
+
+    def __call__(
+        self, basin: Basin, options: PlanOptions, source: InflowYears, executor: Executor
+    ) -> Answered:
+        today = AsItStands()(basin, options, source, executor).today
+        try:
+            found = find_yield(basin, Trials(options, source, self.standard, executor), self.group)
+        except NoPlanError as reason:
+            return Answered(today, reason)
+        # Its curve is found only when it is asked for, by which time these workers have gone.
+        trials = replace(found.trials, executor=replace(executor, kept=None))
+        return Answered(today, replace(found, trials=trials))
 
 
 def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:

@@ -1,0 +1,1 @@
+"""Input that is given in Python in place of a file."""

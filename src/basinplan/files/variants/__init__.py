@@ -1,0 +1,1 @@
+"""Laying a variant's rows over its base, whether they come from files or from Python."""
