@@ -32,6 +32,7 @@ nav:
   - Reference:
       - commands.md
       - format.md
+      - variants.md
       - formulas.md
       - calendar.md
       - import.md

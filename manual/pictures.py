@@ -38,7 +38,15 @@ def _reliability(folder: Path) -> Pictures:
 
 def _supply(folder: Path) -> Pictures:
     sized = basinplan.size(folder / "millbrook", "Highmoor")
-    return {"yield": folder / "results/yield/yield.png", "size": search_figure(sized)}
+    return {
+        "yield": folder / "results/yield/yield.png",
+        "size": search_figure(sized),
+        "options": folder / "results/options/basins.png",
+    }
+
+
+def _python(folder: Path) -> Pictures:
+    return {"enlarged": folder / "enlarged.png"}
 
 
 def _promise(folder: Path) -> Pictures:
@@ -110,6 +118,7 @@ BY_PAGE: dict[str, Callable[[Path], Pictures]] = {
     "guide.md": _guide,
     "reliability.md": _reliability,
     "supply.md": _supply,
+    "python.md": _python,
     "promise.md": _promise,
     "month.md": _month,
     "hydropower.md": _hydropower,

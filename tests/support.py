@@ -429,6 +429,14 @@ def quarterly(**tables):
     return write(**usual | tables)
 
 
+def lone_lake(**tables):
+    """One lake with eight years of quarters, which cannot always meet its demand."""
+    days = (f"{2000 + n // 4}-{3 * (n % 4) + 1:02}-01" for n in range(32))
+    inflow = np.random.default_rng(1).integers(1, 14, 32)
+    usual = {"toml": QUARTERS, "history": csv("date,A", zip(days, inflow, strict=True))}
+    return basin(**usual | tables)
+
+
 def forecast(first, probability=None, **traces):
     """scenarios.csv from period `first`. Each trace is a list for A, or lists by reservoir."""
     rows = [

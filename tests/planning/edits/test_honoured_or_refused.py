@@ -356,7 +356,7 @@ def test_a_shortcut_depends_on_what_the_edit_does_and_not_on_its_words(kind, edi
     assert bool(built.benders or built.compiled.program.kinks) == is_quick
     instance = file.model.create_instance(lake)
     pyo.SolverFactory("highs").solve(instance)
-    assert bp.plan(lake, model=file).objective == approx(pyo.value(instance.profit))
+    assert bp.plan(lake, model=[file]).objective == approx(pyo.value(instance.profit))
 
 
 def test_edits_in_another_kind_of_model_are_not_lost_in_operation():

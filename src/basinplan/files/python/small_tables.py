@@ -42,6 +42,9 @@ def values_by_period(
         return None
     if is_pandas(given, "Series"):
         given = _by_reservoir(given, table, basin)
+    elif is_pandas(given, "DataFrame"):  # it has a column for each reservoir
+        when = [label for label in given if heading(str(label))[0] in ("period", "date")]
+        given = given.set_index(when[0]) if when else given
     if not (isinstance(given, Mapping) or is_pandas(given, "DataFrame")):
         return None
     values = [

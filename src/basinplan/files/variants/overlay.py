@@ -41,8 +41,9 @@ class Overlay:
         """The rows as they now stand."""
         grouped: dict[Names, list[TypedRow]] = {}
         self._order = typed_rows(self._base, self.table, self._periods) if self._base else []
+        if self.table is STORAGE:
+            self._order = _one_for_each_period(self._order)
         for row in self._order:
-            row.filled = ()
             grouped.setdefault(self.names(row), []).append(row)
         return grouped
 
@@ -70,7 +71,9 @@ class Overlay:
         if not self.table.counter:
             self._warn_of_rows_that_override()
         kept = {id(row) for group in self.by_names.values() for row in group}
-        return columns_of([row for row in self._order if id(row) in kept], self.table, own.layout)
+        laid = columns_of([row for row in self._order if id(row) in kept], self.table, own.layout)
+        laid.units = (self._base.units if self._base else {}) | own.units
+        return laid
 
     def _meant(self, row: TypedRow) -> Names | None:
         """The names of the rows that it is for. None if it could be for several.
@@ -138,7 +141,7 @@ class Overlay:
             return
         said = ", ".join(_cell_text(name, row, matching[0]) for name in columns)
         for name in columns:
-            for old in self._holders(matching, name):
+            for old in matching:
                 if name in old.filled:
                     message = f"duplicate row: row {old.place.row} gives the same {name}"
                     self._found.error(row.place, name, message, "Delete one.")
@@ -147,12 +150,6 @@ class Overlay:
                 old.units |= {name: row.units[name]} if name in row.units else {}
                 old.place = row.place
         self._note("changed", row, names, said)
-
-    def _holders(self, matching: list[TypedRow], column: str) -> list[TypedRow]:
-        """A period's storage may be spread over several rows, of which one has each column."""
-        if self.table is not STORAGE:
-            return matching
-        return [row for row in matching if row.cells[column] is not None] or matching[:1]
 
     def _add(self, row: TypedRow, names: Names | None = None) -> None:
         names = names or self.names(row)
@@ -268,6 +265,17 @@ def warn_of_storage_rows(reservoirs: Overlay, storage: Overlay, found: Diagnosti
             if others := [each for each in rows if storage.overrides(each, row, [name])]:
                 message = f"the base's storage table still overrides this in {_when(others)}"
                 found.warn(row.place, name, message, "Change that too, unless this is meant.")
+
+
+def _one_for_each_period(storage: list[TypedRow]) -> list[TypedRow]:
+    """Its ranges may overlap, as long as they fill different columns."""
+    merged: dict[tuple[Any, ...], TypedRow] = {}
+    for row in storage:
+        first = merged.setdefault((row.cells["reservoir"], row.period), row)
+        given = {name: cell for name, cell in row.cells.items() if cell is not None}
+        first.cells |= given
+        first.units |= {name: unit for name, unit in row.units.items() if name in given}
+    return list(merged.values())
 
 
 def _is_removal(row: TypedRow) -> bool:

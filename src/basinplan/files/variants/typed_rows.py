@@ -65,5 +65,4 @@ def columns_of(rows: list[TypedRow], table: Table, layout: Layout | None = None)
         units = [row.units.get(name) for row in rows]
         if any(distinct := list(dict.fromkeys(units))):
             columns.cell_units[name] = distinct, np.array(list(map(distinct.index, units)), int)
-            columns.units[name] = next(filter(None, distinct))
     return columns

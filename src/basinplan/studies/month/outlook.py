@@ -60,10 +60,10 @@ def outlook(
     Args:
         basin: A Basin, or the path to one.
         from_period: The first period still to come, counted from 1, or the name of its month.
-        volumes: Each reservoir's volume at the start of that period, as a dict or a CSV file.
+        volumes: Each reservoir's volume at the start of that period, as a small table.
         promised: The plan whose promise stands. `orders` of the result is then as from `replan`.
         periods: How many periods to look ahead, up to two years. By default, to the season's end.
-        observed: The season's inflow so far, as a CSV file or a list for each reservoir. By
+        observed: The season's inflow so far, as a small table or a list for each reservoir. By
             default it is the history's, if that runs up to today; "none" sets that aside.
         in_force: The drought stages that have been declared. By default, the saved plan's.
         inflow: Each reservoir's inflow in the coming period, if it is known.

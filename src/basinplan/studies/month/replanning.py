@@ -61,12 +61,12 @@ def replan(
     Args:
         basin: A Basin, or the path to one.
         from_period: The first period still to come, counted from 1, or the name of its month.
-        volumes: Each reservoir's volume at the start of that period, as a dict or a CSV file.
+        volumes: Each reservoir's volume at the start of that period, as a small table.
         method: The method for a new promise.
         promised: The plan whose promise stands. `this_period` of the result then gives the orders.
         inflow: With `promised`, each reservoir's inflow in that period, if it is known.
         so_far: For a new promise, the plan that has been followed until now.
-        observed: The season's inflow so far, as a CSV file or a list for each reservoir. By
+        observed: The season's inflow so far, as a small table or a list for each reservoir. By
             default it is the history's, if that runs up to today; "none" sets that aside.
         in_force: The drought stages that have been declared. By default, the saved plan's.
         **options: The options of `plan`.

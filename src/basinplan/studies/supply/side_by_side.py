@@ -80,7 +80,7 @@ class SideBySide(Displayed):
 
     def rows(self) -> list[dict[str, Any]]:
         """The table, with each basin's stages as `run` gives them."""
-        rows = [_figures(each) | {"basin": label} for label, each in self.answers.items()]
+        rows = [_figures(label, each) for label, each in self.answers.items()]
         amount = "yield" if self.is_of_yields else "delivered"
         first = rows[0][amount]
         for row in rows:
@@ -164,10 +164,10 @@ class SideBySide(Displayed):
         }
 
 
-def _figures(answer: Answered) -> dict[str, Any]:
+def _figures(label: str, answer: Answered) -> dict[str, Any]:
     (today, found), sums = answer, answer.today.service.sums
     summary, (failing, years) = today.summary(), sums["tally"][0].tolist()
-    figures = {"failing_years_share": failing / years, "stages": summary["stages"]}
+    figures = {"basin": label, "failing_years_share": failing / years, "stages": summary["stages"]}
     if found is None:
         causes = Counter[str]()
         for each in summary["held_back_by"]:
