@@ -205,7 +205,7 @@ def test_a_change_to_every_row_gets_no_warning():
         ({"reservoirs": "reservoir,capacity\nA,60\nA,70\n"}, 3, "row 2 gives the same capacity"),
         ({"reservoirs": "reservoir,capacity\nA,x\n"}, 2, "'x' is not a number"),
         ({"reservoirs": "reservoir,inflow_factor\nA,-1\n"}, 2, "negative"),
-        ({"reservoirs": "capacity\n60\n"}, 2, "needs its reservoir"),
+        ({"reservoirs": "capacity\n60\n"}, 2, "has no reservoir"),
         ({"links": "name,remove\ncanal,maybe\n"}, 2, "not allowed here"),
         ({"links": "name,remove\npipe,yes\n"}, 2, "to remove"),
         ({"demands": "user,period,priority\nfarms,Jan,3\n"}, 2, "Its rows are for periods 7-9"),

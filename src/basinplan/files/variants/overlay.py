@@ -158,7 +158,10 @@ class Overlay:
                 f"the base has no row for {self._label(names, [row])}, and a new one needs its "
                 f"{' and '.join(lacking)}"
             )
-            self._found.error(row.place, lacking[0], message, self._remedy(names))
+            remedy = self._remedy(names)
+            if not any(names) and lacking[0] in self._key_columns:
+                message, remedy = f"the row has no {lacking[0]}", "Fill it in."
+            self._found.error(row.place, lacking[0], message, remedy)
             return
         self._note("added", row, names, self._cells_text(row))
         self._warn_if_beside_its_like(row, names)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from basinplan.errors import NoPlanError, listing
+from basinplan.errors import NoPlanError
 from basinplan.reporting.promise.answer import Line, joined, water
 from basinplan.reporting.reliability.run_text import one_in, years_run
 from basinplan.reporting.text import Table, decimals_for, layout, number, paragraph, with_unit
@@ -53,11 +53,15 @@ def _service(rows: list[dict[str, Any]]) -> Line:
         for row in rows
         if any(stage["is_met"] is False for stage in row["stages"].values())
     ]
+
+    def named(labels: list[str]) -> str:
+        return "all of them" if len(labels) == len(rows) > 1 else "; ".join(labels)
+
     headline = "At today's demand, none of them ever fails."
     if failing:
-        headline = f"At today's demand, supply or a minimum fails at times in: {listing(failing)}."
+        headline = f"At today's demand, there are years with a failure in {named(failing)}."
     if missing:
-        return headline, f"A level of service is missed in: {listing(missing)}."
+        return headline, f"A level of service is missed in {named(missing)}."
     has_levels = any(stage["once_in"] for row in rows for stage in row["stages"].values())
     return headline, "Each meets all its levels of service." if has_levels else ""
 
