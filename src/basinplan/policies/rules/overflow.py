@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.solving.lexicographic.equal_shares import EqualShares
 from basinplan.solving.lexicographic.levels import FEASIBLE, Answers
+from basinplan.solving.lexicographic.simplex import Simplex
 
 MOST_BRANCHES = 200  # for one run and period, once an answer is in hand
 _SAME_MERIT = 1e-7
@@ -43,7 +43,7 @@ class _Node(NamedTuple):
 
 
 def solve_with_overflow(
-    solver: EqualShares, ways: Spillways, lower: Array, upper: Array, size: Array
+    solver: Simplex, ways: Spillways, lower: Array, upper: Array, size: Array
 ) -> Answers:
     """The best answers in which only full reservoirs spill, for the bounds [run, variable]."""
     relaxed = solver.solve(lower, upper, size)
@@ -57,7 +57,7 @@ def solve_with_overflow(
 
 
 def _branch_and_bound(
-    solver: EqualShares, ways: Spillways, best: _Node, is_early: Array, size: Array
+    solver: Simplex, ways: Spillways, best: _Node, is_early: Array, size: Array
 ) -> None:
     """Replace each answer in `best` that spills early with the best one that does not.
 
@@ -88,9 +88,7 @@ def _branch_and_bound(
             waiting += [worse, better]
 
 
-def _branches(
-    solver: EqualShares, ways: Spillways, node: _Node, size: Array
-) -> tuple[_Node, _Node]:
+def _branches(solver: Simplex, ways: Spillways, node: _Node, size: Array) -> tuple[_Node, _Node]:
     """Each run's first early spillway, both shut and with its reservoir full; the better first.
 
     The periods ahead rest on a guess at their inflow, so there the worse is not worth following.
@@ -108,7 +106,7 @@ def _branches(
     return both.only(better), both.only(worse[~ways.is_ahead[way]])
 
 
-def _with_free_overflow(solver: EqualShares, ways: Spillways, best: _Node, size: Array) -> Answers:
+def _with_free_overflow(solver: Simplex, ways: Spillways, best: _Node, size: Array) -> Answers:
     """A full reservoir overflows for free, so it need not use a link to be rid of its water."""
     is_settled = best.answers.is_feasible & ~best.spills_early(ways).any(axis=1)
     is_counted = best.is_full(ways) & (best.upper[:, ways.overflow] == 0)

@@ -25,10 +25,13 @@ from basinplan.simulation.allowance import Allowed, allowed_shares
 from basinplan.simulation.conditions import Conditions, conditions, figures_ahead, usual_conditions
 from basinplan.simulation.policy import AT_CAPACITY, AT_RAMP, IN_GROUP, Action, RulesOutcome
 from basinplan.simulation.state import State
-from basinplan.solving.lexicographic.bunching import suits_bunching
-from basinplan.solving.lexicographic.equal_shares import EqualShares, Tier
+from basinplan.solving.lexicographic.compiler import KERNEL
+from basinplan.solving.lexicographic.equal_shares import Tier
 from basinplan.solving.lexicographic.levels import FEASIBLE, Levels
+from basinplan.solving.lexicographic.simplex import Simplex
 from basinplan.solving.program import Rows
+
+_BYTES_OF_BASES = 200_000_000
 
 
 class Rules:
@@ -55,17 +58,22 @@ class Rules:
         self.basin, self.variants = year.basin, variants and year.variants(variants)
         self.season = SeasonProgram(year, options.model_for_rules(), options.is_followed)
         self._periods: dict[int, _Period] = {}
-        self.solvers: dict[bytes, EqualShares] = {}  # periods that are alike share their bases
+        self.solvers: dict[bytes, Simplex] = {}  # periods that are alike share their bases
 
     @property
     def limit_labels(self) -> list[str]:
         """The name of each limit, in the order of the rows of `RulesOutcome.missed`."""
         return list(self.season.labels)
 
+    def expect(self, periods: int) -> None:
+        """Be told how many periods are to be decided, in all runs together."""
+        KERNEL.expect(periods * self._period(0).solver.levels.variables)
+
     @property
-    def is_quicker_side_by_side(self) -> bool:
-        """Whether many runs at once cost little more than one."""
-        return suits_bunching(self._period(0).solver.levels)
+    def runs_worth_a_step(self) -> float:
+        """About how many more runs side by side would make a period take twice as long."""
+        levels = self._period(0).solver.levels
+        return 6000 / (levels.variables + len(levels.rows) ** 2 / 50)
 
     def promise(self, state: State) -> Array:
         """The promise that stands. It has no say in what the rules deliver."""
@@ -142,17 +150,21 @@ def opening_allowance(basin: Basin, state: State) -> Array:
 
 
 class _Period:
-    def __init__(self, program: PeriodProgram, solvers: dict[bytes, EqualShares]) -> None:
+    def __init__(self, program: PeriodProgram, solvers: dict[bytes, Simplex]) -> None:
         self.program, objectives = program, Objectives(program)
         matrix = program.draft.matrix()
         # A ramp of 0 has equal sides too, but they are lifted in some runs.
         is_equation = matrix.lower == matrix.upper
         is_equation[[*program.ramp_rows, *(limit.row for limit in program.limits)]] = False
 
-        def shared(levels: Levels, tiers: list[Tier]) -> EqualShares:
+        def shared(levels: Levels, tiers: list[Tier]) -> Simplex:
             key = levels.content() + bytes(str([tier.level for tier in tiers]), "ascii")
             if key not in solvers:
-                solvers[key] = EqualShares(levels, tiers)
+                solvers[key] = Simplex(
+                    levels,
+                    tiers,
+                    _BYTES_OF_BASES // max(len(solvers) + 1, 4) // (1 + len(solvers) // 12),
+                )
             return solvers[key]
 
         self.solver = shared(Levels.of(matrix, objectives.costs(), is_equation), objectives.tiers)
@@ -225,7 +237,7 @@ class _Period:
     ) -> Action:
         season = self.program.season
         lower, upper = self._bounds.for_runs(state, inflow, readings, allowed, demand_of)
-        x = self._solved(lower.T.copy(), upper.T.copy()).T
+        x = self._solved(lower.T, upper.T).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:
             missed[label] += x[column] * season.scale
@@ -251,7 +263,7 @@ class _Period:
             is_drawn = is_blocked & (answers.x[:, self._drawn_columns] > FEASIBLE)
             if not len(runs := np.flatnonzero(is_drawn.any(axis=1) & answers.is_feasible)):
                 break
-            cells = np.ix_(runs, self._drawn_columns)
+            cells, upper = np.ix_(runs, self._drawn_columns), upper.copy()
             upper[cells] = np.where(is_blocked[runs], 0, upper[cells])
             again = solve_with_overflow(self.solver, ways, lower[runs], upper[runs], upper[runs])
             answers.put(runs, again)

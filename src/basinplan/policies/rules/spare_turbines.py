@@ -4,8 +4,8 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.policies.rules.period import PeriodProgram
-from basinplan.solving.lexicographic.equal_shares import EqualShares
 from basinplan.solving.lexicographic.levels import FEASIBLE, Levels
+from basinplan.solving.lexicographic.simplex import Simplex
 from basinplan.solving.program import Rows
 
 
@@ -29,7 +29,7 @@ class SpareTurbines:
         costs[0, self.columns] = -1
         return Levels.of(matrix, costs, is_equation)
 
-    def use(self, solver: EqualShares, x: Array, lower: Array, upper: Array) -> None:
+    def use(self, solver: Simplex, x: Array, lower: Array, upper: Array) -> None:
         """Change the answers `x`, which like the bounds are [run, variable]."""
         program, width = self._program, len(self._program.draft.lower)
         spills, volumes = program.spill.columns, program.volume.columns

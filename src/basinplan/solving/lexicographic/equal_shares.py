@@ -9,11 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.solving.lexicographic.bunching import solver_for
-from basinplan.solving.lexicographic.levels import FEASIBLE, Answers, Levels, LevelSolver
+from basinplan.solving.lexicographic.levels import (
+    FEASIBLE,
+    SMALLEST_SIZE,
+    Answers,
+    HighsLevels,
+    Levels,
+    SettledAnswers,
+)
 from basinplan.solving.program import Rows
 
-_SMALLEST_SIZE = 1e-6  # of the largest in its tier, as a lake with "no limit" would swamp the rest
 _KEPT_PROGRAMS = 2000
 
 
@@ -25,11 +30,11 @@ class Tier(NamedTuple):
 
 
 class EqualShares:
-    """Solves a program in which some objectives stand for a fair division."""
+    """Solves, on HiGHS, a program in which some objectives stand for a fair division."""
 
     def __init__(self, levels: Levels, tiers: list[Tier]) -> None:
         self.levels, self.tiers = levels, [tier for tier in tiers if len(tier.columns) > 1]
-        self._solver = solver_for(levels)
+        self._solver = HighsLevels(levels)
         self._lowest_share_solver = lru_cache(_KEPT_PROGRAMS)(self._new_lowest_share_solver)
 
     def solve(self, lower: Array, upper: Array, size: Array) -> Answers:
@@ -50,17 +55,7 @@ class EqualShares:
                 lower[cells] = np.maximum(lower[cells], floor)
                 answers.put(runs, self._solver.solve(lower[runs], upper[runs]))
                 runs, is_open = _undivided(tier, answers, upper, runs, is_open & ~is_blocked)
-        return answers
-
-    def merit(self, answers: Answers, size: Array) -> Array:
-        """[run, figure]: the first figure that differs is lower in the better answer."""
-        x = answers.x[:, : self.levels.columns]
-        figures = list((x @ self.levels.costs.T).T[:, :, None])
-        for level, columns in self.tiers:
-            sizes = size[:, columns]
-            shares = np.divide(x[:, columns], sizes, out=np.ones_like(sizes), where=sizes > 0)
-            figures[level] = -np.sort(shares, axis=1)
-        return np.hstack([~answers.is_feasible[:, None], *figures])
+        return Answers(answers.x, answers.is_feasible)
 
     def _raise(
         self, number: int, lower: Array, upper: Array, size: Array, is_open: Array
@@ -68,12 +63,12 @@ class EqualShares:
         """What each open column must get for the lowest share to be highest, and which can get no
         more than that. All are [run, column of the tier]."""
         tier, width = self.tiers[number], self.levels.columns
-        size = np.maximum(size / size.max(axis=1, keepdims=True), _SMALLEST_SIZE)
+        size = np.maximum(size / size.max(axis=1, keepdims=True), SMALLEST_SIZE)
         # The lowest share is one more column, and each column of the tier gains a row.
         share_lower = np.where(is_open, 0, -np.inf)
         lower = np.hstack([np.insert(lower, width, 0, axis=1), share_lower])
         upper = np.hstack([np.insert(upper, width, np.inf, axis=1), np.full(size.shape, np.inf)])
-        answers = Answers.blank(*lower.shape)
+        answers = SettledAnswers.blank(*lower.shape)
         alike: dict[bytes, list[int]] = {}
         for run, sizes in enumerate(size):
             alike.setdefault(sizes.tobytes(), []).append(run)
@@ -88,7 +83,7 @@ class EqualShares:
         floor = np.minimum(got, answers.x[:, width, None] * size)
         return np.where(is_open, floor, -np.inf), is_blocked
 
-    def _new_lowest_share_solver(self, number: int, sizes: bytes) -> LevelSolver:
+    def _new_lowest_share_solver(self, number: int, sizes: bytes) -> HighsLevels:
         """After the earlier objectives, raise a share s, with column − size·s ≥ 0 for each."""
         (level, columns), levels, size = self.tiers[number], self.levels, np.frombuffer(sizes)
         pairs = np.stack([columns, np.full(len(size), levels.columns)], axis=1)
@@ -97,11 +92,11 @@ class EqualShares:
         costs = np.pad(levels.costs[:level], ((0, 1), (0, 1)))
         costs[-1, -1] = -1
         is_equation = np.r_[levels.is_equation, np.zeros(len(size), bool)]
-        return solver_for(Levels.of(rows, costs, is_equation))
+        return HighsLevels(Levels.of(rows, costs, is_equation))
 
 
 def _undivided(
-    tier: Tier, answers: Answers, upper: Array, runs: Array, is_open: Array
+    tier: Tier, answers: SettledAnswers, upper: Array, runs: Array, is_open: Array
 ) -> tuple[Array, Array]:
     """The runs in which the tier could be shared otherwise, and the columns that could change.
 

@@ -5,7 +5,7 @@ columns and then its rows' sums, so that a limit on a row is a bound like any ot
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -18,6 +18,7 @@ from basinplan.solving.program import Program, Rows
 FEASIBLE = 1e-9  # the most by which a scaled bound may be missed
 PRICED = 1e-9  # a smaller scaled price counts as a tie
 NO_ENTRY = 1e-10  # a smaller entry of a tableau is rounding
+SMALLEST_SIZE = 1e-6  # of the largest in a tier, as a lake with "no limit" would swamp the rest
 ALWAYS = -1  # the level that settles a variable whose bounds leave it no room
 
 _STATUS = highspy.HighsModelStatus
@@ -57,28 +58,33 @@ class Levels:
 
 
 class Answers(NamedTuple):
-    """The best point of each run, as [run, variable]."""
+    """The best point of each run."""
 
-    x: Array
-    settled_by: Array  # the objective after which, at the latest, a variable can no longer move
-    is_feasible: Array  # [run]; the other figures mean nothing where it is false
-
-    @staticmethod
-    def blank(runs: int, variables: int) -> "Answers":
-        shape = runs, variables
-        return Answers(np.zeros(shape), np.zeros(shape, np.int16), np.zeros(runs, bool))
+    x: Array  # [run, variable]
+    is_feasible: Array  # [run]; the point means nothing where it is false
 
     def put(self, runs: Array, others: "Answers") -> None:
-        for mine, theirs in zip(self, others, strict=True):
-            mine[runs] = theirs
+        self.x[runs], self.is_feasible[runs] = others
 
     def of_runs(self, runs: Array) -> "Answers":
-        return Answers(*(each[runs] for each in self))
+        return Answers(self.x[runs], self.is_feasible[runs])
 
 
-class LevelSolver(Protocol):
-    def solve(self, lower: Array, upper: Array) -> Answers:
-        """The answers for the bounds [run, variable]."""
+class SettledAnswers(NamedTuple):
+    """The same, with the objective after which, at the latest, each variable can no longer move."""
+
+    x: Array
+    settled_by: Array
+    is_feasible: Array
+
+    @staticmethod
+    def blank(runs: int, variables: int) -> "SettledAnswers":
+        shape = runs, variables
+        return SettledAnswers(np.zeros(shape), np.zeros(shape, np.int16), np.zeros(runs, bool))
+
+    def put(self, runs: Array, others: "SettledAnswers") -> None:
+        for mine, theirs in zip(self, others, strict=True):
+            mine[runs] = theirs
 
 
 class HighsLevels:
@@ -91,8 +97,9 @@ class HighsLevels:
         self._rows = np.arange(len(levels.rows), dtype=np.int32)
         self._mix = 1 + np.random.default_rng(0).random(levels.variables)
 
-    def solve(self, lower: Array, upper: Array) -> Answers:
-        answers = Answers.blank(*lower.shape)
+    def solve(self, lower: Array, upper: Array) -> SettledAnswers:
+        """The answers for the bounds [run, variable]."""
+        answers = SettledAnswers.blank(*lower.shape)
         for run in range(len(lower)):
             if found := self._solve_one(lower[run].copy(), upper[run].copy()):
                 answers.x[run], answers.settled_by[run] = found

@@ -31,9 +31,6 @@ from basinplan.studies.checked_run import check_by_rules
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears
 from basinplan.studies.supply.standard import ServiceStandard
 
-_SIDE_BY_SIDE = 128  # runs; with fewer replicates, each one's years are run side by side too
-_WIDEST = 320  # runs, counting each version of the basin
-
 
 class RuledBatch:
     """A batch of years, with the basin's rules for each kind of year that it holds.
@@ -91,9 +88,9 @@ class RuledBatch:
     def lived(self) -> Iterator[Years]:
         """All that happens in them, a year or a few years at a time."""
         versions = self._variants.size if self._variants else 1
-        at_once = min(_SIDE_BY_SIDE, _WIDEST // versions) // len(self._batch.replicates)
-        if not (at_once and self._rules.is_quicker_side_by_side):
-            at_once = 1
+        runs = versions * len(self._batch.replicates)
+        at_once = max(int(self._rules.runs_worth_a_step) // runs, 1)
+        self._rules.expect(runs * self._batch.length * self.layout.common.periods)
         inflow = self._source.inflow(self._batch)
         for years in live_through(
             self.layout, self._kinds, self._kind_of, inflow, at_once, versions
