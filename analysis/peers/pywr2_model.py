@@ -5,6 +5,7 @@ written to a folder, for `with_pywr2.py` to run.
 """
 
 import json
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,11 @@ class Pywr2Model:
         for name, columns in self._tables.items():
             pd.DataFrame({"day": days.date} | columns).to_parquet(folder / f"{name}.parquet")
         lakes = [{"name": name} for name in self._basin.network.names]
-        users = [{"type": "Node", "name": n["meta"]["name"]} for n in self._nodes if "user" in n["meta"]["name"]]
+        users = [
+            {"type": "Node", "name": n["meta"]["name"]}
+            for n in self._nodes
+            if "user" in n["meta"]["name"]
+        ]
         summed = {"type": "Sum"}
         network = {
             "nodes": self._nodes,
@@ -83,14 +88,18 @@ class Pywr2Model:
         (folder / "model.json").write_text(json.dumps(model), encoding="utf-8")
 
     def _connect(self, *names: str) -> None:
-        self._edges += [{"from_node": a, "to_node": b} for a, b in zip(names, names[1:], strict=False)]
+        self._edges += [{"from_node": a, "to_node": b} for a, b in pairwise(names)]
 
     def _yearly(self, values: Array) -> Part:
         if not np.ptp(values):
             return _literal(values[0])
         profiles = self._tables["profiles"]
         profiles[name := f"profile {len(profiles)}"] = values[self._years.periods]
-        return {"type": "TimeSeries", "name": "profiles", "columns": {"type": "Column", "name": name}}
+        return {
+            "type": "TimeSeries",
+            "name": "profiles",
+            "columns": {"type": "Column", "name": name},
+        }
 
     def _add_lakes(self) -> None:
         for n, row in enumerate(self._basin.reservoirs):
@@ -105,7 +114,9 @@ class Pywr2Model:
                     initial_volume={"type": "Absolute", "volume": row.initial},
                     cost=_literal(-row.hold_value),
                 ),
-                _part("Catchment", name, flow={"type": "TimeSeries", "name": name, "columns": columns}),
+                _part(
+                    "Catchment", name, flow={"type": "TimeSeries", "name": name, "columns": columns}
+                ),
                 _part("Output", f"spill {n}"),
             ]
             self._connect(name, row.name, f"spill {n}")
@@ -129,7 +140,11 @@ class Pywr2Model:
                 "ControlCurveIndex",
                 "stage",
                 phase="Before",
-                storage_metric={"type": "VirtualNode", "name": "sum", "attribute": "ProportionalVolume"},
+                storage_metric={
+                    "type": "VirtualNode",
+                    "name": "sum",
+                    "attribute": "ProportionalVolume",
+                },
                 control_curves=list(map(self._yearly, self._years.curves())),
             )
         )

@@ -48,7 +48,7 @@ class LaidEndToEnd:
         return list(shares.values())
 
     def users(self) -> Iterator[tuple[str, float, list[Array]]]:
-        """Each one's reservoir and value, and its demand with no stage, with the first, and so on."""
+        """Each one's reservoir and value, and its demand with no stage and then in each."""
         basin, users = self._basin, self._basin.network.releases
         for n, (reservoir, user) in enumerate(users.names):
             demand = np.zeros(basin.periods)
@@ -92,7 +92,9 @@ class PywrBasin:
                 initial_volume=row.initial,
                 cost=-row.hold_value,
             )
-            flow = parameters.ArrayIndexedScenarioParameter(model, replicates, self._years.inflow(n))
+            flow = parameters.ArrayIndexedScenarioParameter(
+                model, replicates, self._years.inflow(n)
+            )
             nodes.Catchment(model, f"inflow {n}", flow=flow).connect(lake)
             lake.connect(nodes.Output(model, f"spill {n}"))
         return lakes

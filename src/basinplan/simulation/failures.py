@@ -39,7 +39,9 @@ class FailureCounter:
     def __init__(self) -> None:
         self._last: Array | None = None  # [row, 1, run]: which failed in the latest period
         self._last_total: Array | int = 0
-        self._depth: Array | int = 0  # [run]: the deepest so far of a spell that has not ended
+        self._depth: Array | float = (
+            0.0  # [row, run]: the deepest so far of a spell that has not ended
+        )
 
     def count(self, has_failed: Array, weights: Array) -> Totals:
         """The sums for these [row, period, run]. A failure is `followed` if its run goes on, and
@@ -60,26 +62,31 @@ class FailureCounter:
         return totals
 
     def carried_through(self, depth: Array, is_idle: Array) -> Array:
-        """One row's depths [period, run], with each idle period as the last that was not."""
-        if not is_idle.any():
-            return depth
-        known = np.vstack([np.zeros(depth.shape[1]) + self._depth, depth])
-        place = np.where(is_idle, 0, np.arange(1, len(known))[:, None])
-        return np.take_along_axis(known, np.maximum.accumulate(place), axis=0)
+        """The depths [row, period, run], with each idle period as the last that was not."""
+        carried = depth.copy()
+        for period in np.flatnonzero(is_idle.any(axis=(0, 2))).tolist():
+            before = carried[:, period - 1] if period else self._depth
+            np.copyto(carried[:, period], before, where=is_idle[:, period])
+        return carried
 
-    def deepest(self, depth: Array, weights: Array) -> float:
-        """What these periods add to the sum of each spell's greatest depth.
+    def deepest(self, depth: Array, weights: Array) -> Array:
+        """What these periods add to each row's sum of the greatest depth of each spell.
 
         Args:
-            depth: One row's, as [period, run]. It is 0 where there is no failure.
+            depth: [row, period, run]. It is 0 where there is no failure.
             weights: Of each run.
         """
-        so_far = np.zeros(len(weights)) + self._depth
-        chain = np.vstack([so_far, depth]).T
+        rows, periods, runs = depth.shape
+        so_far = np.zeros((rows, runs)) + self._depth
+        # Only a row and run that has a failure is followed.
+        row, run = np.nonzero(depth.any(axis=1))
+        chain = np.c_[so_far[row, run], depth[row, :, run]]
         is_start = chain > 0
         is_start[:, 1:] &= chain[:, :-1] == 0
         starts = np.flatnonzero(is_start)
-        greatest = np.maximum.reduceat(chain.ravel(), starts)
-        latest = np.r_[0, greatest][is_start.sum(axis=1).cumsum()]
-        self._depth = np.where(chain[:, -1] > 0, latest, 0)
-        return float(greatest @ weights[starts // chain.shape[1]] - so_far @ weights)
+        greatest, owner = np.maximum.reduceat(chain.ravel(), starts), starts // (periods + 1)
+        last_spell = np.searchsorted(owner, np.arange(len(row)), side="right") - 1
+        self._depth = np.zeros((rows, runs))
+        self._depth[row, run] = np.where(chain[:, -1] > 0, greatest[last_spell], 0)
+        added = np.bincount(owner, greatest, len(row)) - chain[:, 0]
+        return np.bincount(row, added * weights[run], rows).astype(float)

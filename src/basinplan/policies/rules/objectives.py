@@ -1,5 +1,7 @@
 """What the rules aim at in a period, in order. A later objective only chooses among equals."""
 
+import math
+
 import numpy as np
 
 from basinplan.arrays import Array
@@ -50,6 +52,13 @@ class Objectives:
             self._share(users.columns[users.ahead == 0])
         volumes = program.volume
         self._minimise((volumes.columns[volumes.ahead < self._last], -1.0))  # send and spill late
+        self._minimise((program.flow.columns, self._last - program.flow.ahead))
+        for_ties = (program.release, program.flow, program.volume, program.spill)
+        self._minimise(*((part.columns, self._by_name(part)) for part in for_ties))
+
+    def _by_name(self, part: Part) -> Array:
+        """Irregular costs that settle the last ties, whatever the order of the basin's rows."""
+        return 1 + (self.program.season.lots[part.source] * (1 + math.sqrt(2) * part.ahead)) % 1
 
     def costs(self) -> Array:
         """[objective, column]"""
@@ -79,8 +88,9 @@ class Objectives:
         depth = np.zeros(len(network.names), int)  # how many reservoirs lie in a chain below each
         for _ in range(len(depth) if len(routed) else 0):
             depth = np.where(network.spill_to >= 0, depth[network.spill_to] + 1, 0)
+        lots = program.season.lots[spill.source]
         self.routed = routed = routed[
-            np.lexsort((-depth[spill.entry[routed]], spill.ahead[routed]))
+            np.lexsort((lots[routed], -depth[spill.entry[routed]], spill.ahead[routed]))
         ]
         self.overflow = program.draft.columns(len(routed), upper=0.0)
         program.draft.enter(program.balance[routed], self.overflow)

@@ -25,8 +25,8 @@ from basinplan.simulation.allowance import Allowed, allowed_shares
 from basinplan.simulation.conditions import Conditions, conditions, figures_ahead, usual_conditions
 from basinplan.simulation.policy import AT_CAPACITY, AT_RAMP, IN_GROUP, Action, RulesOutcome
 from basinplan.simulation.state import State
-from basinplan.solving.lexicographic.compiler import KERNEL
 from basinplan.solving.lexicographic.equal_shares import Tier
+from basinplan.solving.lexicographic.kernel.calling import KERNEL
 from basinplan.solving.lexicographic.levels import FEASIBLE, Levels
 from basinplan.solving.lexicographic.simplex import Simplex
 from basinplan.solving.program import Rows

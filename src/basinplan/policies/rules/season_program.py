@@ -1,5 +1,8 @@
 """A whole season's equations, from the models' own blocks. Each period's program is cut from it."""
 
+import math
+import random
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,6 +82,7 @@ class SeasonProgram:
     def _place_columns(self, components: dict[str, Any]) -> None:
         network, width = self.network, len(self.program)
         self.step, self.slot = np.full((2, width), -1)
+        self.lots = np.zeros(width)  # a number from 0 to 1, drawn for each column by its names
         self._columns: dict[str, list[Array]] = {}
         for name in _COLUMNS:
             columns, keys = self.compiled.columns(name), list(components[name])
@@ -86,6 +90,7 @@ class SeasonProgram:
             by_step = positions_by(self.step[columns] + 1, self._steps)[1:]
             self._columns[name] = [columns[positions] for positions in by_step]
             if name in KINDS:
+                self.lots[columns] = [_lot(name, key[:-1]) for key in keys]
                 place = self._places(name)
                 own = [(*key[:-1], (key[-1] - 2) % network.periods + 1) for key in keys]
                 self.slot[columns] = [self.slots.first[name] + place[key] for key in own]
@@ -175,6 +180,11 @@ class SeasonProgram:
         return {label: number for number, label in enumerate(dict.fromkeys(labels))}
 
 
+@lru_cache(maxsize=10_000)
+def _lot(kind: str, names: tuple[str, ...]) -> float:
+    return random.Random(ascii((kind, names))).random()
+
+
 def ramp_label(key: tuple[Any, ...]) -> str:
     return f"the ramp of {link_label(*key[:3])}"
 
@@ -192,7 +202,10 @@ def release_label(key: tuple[Any, ...]) -> str:
 
 
 def longest_travel_time(network: Network) -> int:
-    """The most periods that water takes along a chain of links, without going round a loop."""
+    """The most periods that water takes along a chain of links, without going round a loop.
+
+    The delays are summed before they are rounded up, so a chain of short ones looks little ahead.
+    """
     arrives = network.target >= 0
     if not network.delay[arrives].any():
         return 0
@@ -206,7 +219,7 @@ def longest_travel_time(network: Network) -> int:
     ]
     target = np.r_[network.target[arrives], network.spill_to[spills], returns.reservoir]
     time = np.zeros(len(source))
-    time[: arrives.sum()] = np.ceil(network.delay[arrives])
+    time[: arrives.sum()] = network.delay[arrives]
 
     # Floyd and Warshall's method gives the quickest way between any two, and so finds the loops.
     quickest = np.where(np.eye(count, dtype=bool), 0, np.inf)
@@ -217,4 +230,5 @@ def longest_travel_time(network: Network) -> int:
     farthest = np.zeros(count)
     for _ in range(count):
         np.maximum.at(farthest, target, farthest[source] + outside_loops)
-    return int(max(farthest.max(), time.max(), quickest[np.isfinite(quickest)].max()))
+    longest = max(farthest.max(), time.max(), quickest[np.isfinite(quickest)].max())
+    return max(math.ceil(round(longest, 9)), 1)

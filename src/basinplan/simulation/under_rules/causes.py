@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from basinplan.arrays import Array
+from basinplan.arrays import Array, summed_by
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Link, Named, link_label
 from basinplan.basin.scales import negligible_volume
@@ -85,7 +85,7 @@ class Causes:
         has_water = np.vstack([is_spare, np.ones(len(t), bool)]) & ~is_drawn
         is_left = has_water & is_near
         goes_elsewhere = (flow > noise) & ~is_near[target]
-        np.logical_or.at(has_water, source, goes_elsewhere)
+        has_water |= self._any_by_node(source, goes_elsewhere)
         has_water[:-1] |= years.spill[:, t, year] > noise
         leads_in = (links >= 0) & is_near[target] & ~is_near[source] & has_water[source]
 
@@ -106,19 +106,22 @@ class Causes:
             (leads_in & (stops != FREE) & ~is_drawn[target], of_link),
             (own_stop >= IN_GROUP, first["groups"] + own_stop - IN_GROUP),
         ]
-        cause, failure = first["dry"] + home, np.arange(len(t))
+        cause = first["dry"] + home
         for applies, causes in candidates:
-            if len(applies):
-                found = np.broadcast_to(causes, applies.shape)[applies.argmax(axis=0), failure]
-                cause = np.where(applies.any(axis=0), found, cause)
+            if len(failure := np.flatnonzero(applies.any(axis=0))):
+                earliest = applies[:, failure].argmax(axis=0)
+                cause[failure] = np.broadcast_to(causes, applies.shape)[earliest, failure]
         return cause
 
     def _is_drawn_down(self, years: Years, flow: Array, t: Array, year: Array) -> Array:
         """The nodes with stored timing that let go all that they opened with."""
-        network, users = self._network, self._user_entry[:, t]
-        outflow = np.zeros((len(network.names) + 1, len(t)))
-        np.add.at(outflow, self._source, flow)
-        np.add.at(outflow, self._user_source, np.where(users >= 0, years.delivered[users, year], 0))
+        network, nodes = self._network, len(self._network.names) + 1
+        if not network.stored.any():
+            return np.zeros((nodes, len(t)), bool)
+        users = self._user_entry[:, t]
+        delivered = np.where(users >= 0, years.delivered[users, year], 0)
+        outflow = summed_by(self._source % nodes, flow, nodes)
+        outflow += summed_by(self._user_source, delivered, nodes)
         opening = np.where(t > 0, years.volume[:, t - 1, year], years.opening[:, year])
         is_drawn = outflow[:-1] >= opening - network.dead[:, None] - self._noise
         return np.vstack([is_drawn & network.stored[:, None], np.zeros(len(t), bool)])
@@ -135,8 +138,15 @@ class Causes:
         is_open &= (source >= 0)[:, None]
         is_near = np.arange(len(network.names) + 1)[:, None] == home
         while (more := is_open & is_near[target] & ~is_near[source]).any():
-            np.logical_or.at(is_near, source, more)
+            is_near |= self._any_by_node(source, more)
         return is_near
+
+    def _any_by_node(self, node: Array, is_so: Array) -> Array:
+        """From [link, failure] to [node, failure], for links that belong to these nodes."""
+        found = np.zeros((len(self._network.names) + 1, is_so.shape[1]), bool)
+        for link in np.flatnonzero(is_so.any(axis=1)).tolist():
+            found[node[link]] |= is_so[link]
+        return found
 
 
 def _of_link(column: str, row: Link) -> str:

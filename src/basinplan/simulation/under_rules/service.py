@@ -59,16 +59,14 @@ class ServiceCounter:
         self._negligible, self.service = negligible_volume(basin), Service()
         users = self._users
         self._noise = negligible_shortage(basin)
-        self._belongs = users.owner == np.arange(len(users.names))[:, None]  # [user, entry]
-        # Only periods with a demand count, so a shortage runs on across those without one.
-        may_ask = (users.maximum > 0) | basin.network.is_named(Target.DEMAND)
-        self._asked = [np.flatnonzero(own & may_ask) for own in self._belongs]
+        self._belongs = (users.owner == np.arange(len(users.names))[:, None]).astype(float)
+        self._entry = users.by_owner(np.arange(len(users)), -1)  # [user, period]
         self._causes = Causes(basin)
-        self._counters = [FailureCounter() for _ in users.names]
+        self._counter = FailureCounter()
 
     def count(self, years: Years) -> None:
         weight, service = self._weights[years.replicate], self.service
-        by_user = self._belongs.astype(float)
+        by_user = self._belongs  # [user, entry]
         lack = years.demand - years.delivered
         is_short, has_failed = lack > self._noise, years.allowed - years.delivered > self._noise
         short_years, failed_years = by_user @ is_short > 0, by_user @ has_failed > 0
@@ -108,25 +106,23 @@ class ServiceCounter:
 
     def _count_spells(self, shares: Array, is_absent: Array) -> None:
         """From the share missed [entry, year], and which of those have no demand."""
-        weights, sums = self._weights, np.zeros((4, len(self._asked)))
-        for user, (counter, entries) in enumerate(zip(self._counters, self._asked, strict=True)):
-            # The years of each replicate are laid end to end, as [period, replicate].
-            shape = len(entries), shares.shape[1] // len(weights), len(weights)
-            depth, is_idle = (
-                each[entries].reshape(shape).transpose(1, 0, 2).reshape(-1, len(weights))
-                for each in (shares, is_absent)
-            )
-            # A period that has no demand, or that a year lacks, repeats the one before, so as not
-            # to break a spell. It is taken off the counts afterwards.
-            depth = counter.carried_through(depth, is_idle)
-            counted = counter.count(depth[None] > 0, weights)
-            sums[:3, user] = [counted[name][0] for name in ("periods", "failures", "spells")]
-            sums[:2, user] -= (
-                is_idle.sum(axis=0) @ weights,
-                (is_idle & (depth > 0)).sum(axis=0) @ weights,
-            )
-            sums[3, user] = counter.deepest(depth, weights)
-        self.service.sums.add(periods=sums[0], failures=sums[1], spells=sums[2], deepest=sums[3])
+        weights, (users, periods) = self._weights, self._entry.shape
+        # The years of each replicate are laid end to end, as [user, period, replicate].
+        shape = users, periods, shares.shape[1] // len(weights), len(weights)
+        depth, is_idle = (
+            each.reshape(shape).swapaxes(1, 2).reshape(users, periods * shape[2], len(weights))
+            for each in (shares[self._entry], is_absent[self._entry] | (self._entry < 0)[..., None])
+        )
+        # A period that has no demand, or that a year lacks, repeats the one before, so as not to
+        # break a spell. It is taken off the counts afterwards.
+        depth = self._counter.carried_through(depth, is_idle)
+        counted = self._counter.count(depth > 0, weights)
+        self.service.sums.add(
+            periods=(~is_idle).sum(axis=1) @ weights,
+            failures=(~is_idle & (depth > 0)).sum(axis=1) @ weights,
+            spells=counted["spells"],
+            deepest=self._counter.deepest(depth, weights),
+        )
 
 
 def user_figures(basin: Basin, service: Service) -> list[dict[str, Any]]:

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.solving.lexicographic.compiler import KERNEL
 from basinplan.solving.lexicographic.equal_shares import EqualShares, Tier
+from basinplan.solving.lexicographic.kernel.calling import KERNEL, Program
 from basinplan.solving.lexicographic.kernel.dual_simplex import SOLVED, STUCK, Basis, Matrix, Work
 from basinplan.solving.lexicographic.kernel.fair_shares import Sharing
 from basinplan.solving.lexicographic.kernel.runs import NOT_STARTED
@@ -33,8 +33,9 @@ class Simplex:
         self.levels, self.tiers = levels, [tier for tier in tiers if len(tier.columns) > 1]
         self._matrix = matrix = _matrix(levels)
         self._work, self._sharing = _work(matrix), _sharing(matrix, self.tiers)
-        self._bases = _bases(matrix, 1 if matrix.rows <= _MOST_ROWS else 0)
-        self._most_bases = max(most_bytes // max(sum(each.nbytes for each in self._bases), 1), 1)
+        self._bases = _bases(matrix, 0)
+        bytes_each = 8 * matrix.rows * (matrix.rows + matrix.levels + 1) + 3 * matrix.variables
+        self._most_bases = max(most_bytes // bytes_each, 1)
 
     @cached_property
     def highs(self) -> EqualShares:
@@ -47,9 +48,10 @@ class Simplex:
         x, status = np.empty(lower.shape[::-1]), np.full(count, STUCK, np.int8)
         if self._matrix.rows <= _MOST_ROWS:
             self._keep_bases(min(count, self._most_bases))
-            program = self._matrix, self._bases, self._work, self._sharing
-            by_variable = (each.T.ravel() for each in (lower, upper, size))
-            KERNEL.solve((*program, *by_variable, x.ravel(), status), count)
+            by_variable = (
+                np.ascontiguousarray(each.T, float).ravel() for each in (lower, upper, size)
+            )
+            KERNEL.solve(self._program, (*by_variable, x.ravel(), status), count)
         answers = Answers(x.T, status == SOLVED)
         if status.max() == STUCK:
             left = np.flatnonzero(status == STUCK)
@@ -62,6 +64,7 @@ class Simplex:
             for old, new in zip(self._bases, grown, strict=True):
                 new[: len(old)] = old
             self._bases = grown
+            self._program = Program(self._matrix, grown, self._work, self._sharing)
 
     def merit(self, answers: Answers, size: Array) -> Array:
         """[run, figure]: the first figure that differs is lower in the better answer."""
