@@ -9,6 +9,8 @@ import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, Any]
 
+_MANY_RUNS = 250  # with more, adding whole rows is quicker than adding single cells
+
 
 def freeze(owner: object) -> None:
     """Make an object's arrays read-only."""
@@ -25,6 +27,11 @@ def ranks_within(counts: Array) -> Array:
 def summed_by(group: Array, values: Array, count: int) -> Array:
     """The sum of the rows of `values` [row, run] in each of so many groups."""
     runs = values.shape[1]
+    if runs > _MANY_RUNS:
+        sums = np.zeros((count, runs))
+        for number, row in zip(group.tolist(), values, strict=True):
+            sums[number] += row
+        return sums
     cell = group if runs == 1 else (group[:, None] * runs + np.arange(runs)).ravel()
     return np.bincount(cell, values.ravel(), count * runs).astype(float).reshape(count, runs)
 

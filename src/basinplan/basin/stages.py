@@ -44,7 +44,8 @@ class DroughtStages:
         self.once_in = {row.stage: row.once_in for row in basin.stages if row.once_in}
         self.curves = tuple(dict.fromkeys(row.key for row in basin.stages))
         self.members = np.zeros((len(self.curves), len(network.names)))
-        self._belongs = np.zeros((len(self.names), len(self.curves)), bool)
+        self._stage_of = np.array([self.names.index(stage) for stage, _ in self.curves], int)
+        self._belongs = (self._stage_of == np.arange(len(self.names))[:, None]).astype(np.float32)
         # The formula or series that each curve watches, or −1.
         self.figure = np.array(
             [network.formulas.index.get(name, -1) for _, name in self.curves], int
@@ -54,12 +55,11 @@ class DroughtStages:
             name: max(r.at_least for r in basin.stages if r.stage == name) for name in self.names
         }
         self.at_least = np.array(list(longest.values()), int)[:, None]
-        for number, (stage, watched) in enumerate(self.curves):
+        for number, (_, watched) in enumerate(self.curves):
             for name in (
                 summed_reservoirs(watched, network.index) if self.figure[number] < 0 else ()
             ):
                 self.members[number, network.index[name]] = 1
-            self._belongs[self.names.index(stage), number] = True
         self.below, self.until = self._levels(basin.stages, self.members @ network.usual_capacity)
         freeze(self)
 
@@ -108,10 +108,12 @@ class DroughtStages:
             watched[self._watchers] = figures[self.figure[self._watchers]]
         if before is None:
             before = np.zeros((len(self), 1), int)
-        level = np.where(self._belongs.T @ (before > 0), until, level)
-        holds = self._belongs @ (watched < level - _ROUNDING * np.abs(level))
-        must_stay = (before > 0) & (before < self.at_least)
-        return np.where(holds | must_stay, np.minimum(before + 1, self.at_least), 0)
+        starts, ends = (each - _ROUNDING * np.abs(each) for each in (level, until))
+        was_in_force = before > 0
+        is_below = watched < np.where(was_in_force[self._stage_of], ends, starts)
+        holds = self._belongs @ is_below.astype(np.float32) > 0
+        must_stay = was_in_force & (before < self.at_least)
+        return np.minimum(before + 1, self.at_least) * (holds | must_stay)
 
 
 def as_volume(level: float | Percentage, capacity: float | Array) -> float | Array:

@@ -25,10 +25,10 @@ def left(run, reservoir):
     return list(run.volumes.query("reservoir == @reservoir").volume)
 
 
-@pytest.fixture(params=["bunching", "highs"], autouse=True)
+@pytest.fixture(params=["simplex", "highs"], autouse=True)
 def each_way(request, monkeypatch):
-    few = -1 if request.param == "bunching" else 10**9
-    monkeypatch.setattr("basinplan.solving.lexicographic.bunching._FEW_RUNS", few)
+    if request.param == "highs":
+        monkeypatch.setattr("basinplan.solving.lexicographic.simplex._MOST_ROWS", 0)
 
 
 @pytest.mark.parametrize(

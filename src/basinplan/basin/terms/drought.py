@@ -50,6 +50,8 @@ class UserRestrictions(Term):
                 assert reading.formulas is not None
                 share = np.where(share, np.fmax(reading.formulas[figure], 0), 1)
             if stage is not None:
+                if not reading.stages[stage].any():
+                    continue
                 share = np.where(reading.stages[stage], share, 1)
             lowest = np.minimum(lowest, share)
             if self._can_rise:

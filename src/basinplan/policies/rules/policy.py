@@ -31,7 +31,12 @@ from basinplan.solving.lexicographic.levels import FEASIBLE, Levels
 from basinplan.solving.lexicographic.simplex import Simplex
 from basinplan.solving.program import Rows
 
-_BYTES_OF_BASES = 200_000_000
+# Most basins have only a few different programs. Those share this much for the runs' bases, and
+# any others share as much again.
+_BYTES_OF_BASES, _FEW_PROGRAMS = 160_000_000, 4
+# What it costs to take a step at all, and each run's cost for a cell of its inverse. The unit is
+# each run's cost for a variable.
+_STEP_COST, _CELL_COST = 6000, 0.02
 
 
 class Rules:
@@ -73,7 +78,7 @@ class Rules:
     def runs_worth_a_step(self) -> float:
         """About how many more runs side by side would make a period take twice as long."""
         levels = self._period(0).solver.levels
-        return 6000 / (levels.variables + len(levels.rows) ** 2 / 50)
+        return _STEP_COST / (levels.variables + _CELL_COST * len(levels.rows) ** 2)
 
     def promise(self, state: State) -> Array:
         """The promise that stands. It has no say in what the rules deliver."""
@@ -160,10 +165,14 @@ class _Period:
         def shared(levels: Levels, tiers: list[Tier]) -> Simplex:
             key = levels.content() + bytes(str([tier.level for tier in tiers]), "ascii")
             if key not in solvers:
+                is_among_first = len(solvers) < _FEW_PROGRAMS
+                room = _BYTES_OF_BASES // (
+                    _FEW_PROGRAMS if is_among_first else program.network.periods
+                )
                 solvers[key] = Simplex(
                     levels,
                     tiers,
-                    _BYTES_OF_BASES // max(len(solvers) + 1, 4) // (1 + len(solvers) // 12),
+                    room,
                 )
             return solvers[key]
 
@@ -241,11 +250,10 @@ class _Period:
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:
             missed[label] += x[column] * season.scale
-        demand = np.broadcast_to(allowed.demand[: self._users], (self._users, inflow.shape[1]))
+        demand = allowed.demand[: self._users] + np.zeros(inflow.shape[1])
         # Rounding must not leave an order a hair outside its limits.
-        orders = np.where(
-            x[self._order_columns] > FEASIBLE, x[self._order_columns] * season.scale, 0
-        )
+        orders = x[self._order_columns]
+        orders = np.where(orders > FEASIBLE, orders * season.scale, 0)
         delivered = np.minimum(orders[: self._users], demand)
         flow = np.minimum(orders[self._users :], allowed.capacity[: self._links])
         requests, stops = self._requests.settle(x, upper), self._stops(x, upper)
@@ -258,7 +266,7 @@ class _Period:
         program, ways = self.program, self._spillways
         # Users share by their allowed demand, and reservoirs by their capacity.
         answers = solve_with_overflow(self.solver, ways, lower, upper, size=upper)
-        while True:
+        while answers.x.T[self._unmet_at_source].max(initial=0) > FEASIBLE:
             is_blocked = answers.x[:, self._unmet_at_source] > FEASIBLE
             is_drawn = is_blocked & (answers.x[:, self._drawn_columns] > FEASIBLE)
             if not len(runs := np.flatnonzero(is_drawn.any(axis=1) & answers.is_feasible)):

@@ -1,5 +1,6 @@
 """All that happens under the rules in years that follow one another."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -143,23 +144,81 @@ class _RulesRecorder:
         """Nothing is settled at a year's end."""
 
 
-class RuledYear:
-    """One kind of year, with its rules. Those must remember nothing but what is in the state."""
+class _SkippedDay:
+    """A recorder that takes back one period, for the runs whose years do not have it."""
 
-    def __init__(self, year: RealYear, places: Places, rules: Policy) -> None:
-        self._year, self.places, self._rules = year, places, rules
+    def __init__(self, period: int, runs: Array) -> None:
+        self._period, self._runs = period, runs
+
+    def open(self, state: State, counts: Array) -> None:
+        self._state, self._before = state, copy.copy(state)
+
+    def record(self, step: Step) -> None:
+        state, before = self._state, self._before
+        if step.period == self._period - 1:
+            self._before = copy.copy(state)
+        elif step.period == self._period:
+            for name in ("volume", "stages", "memory", "made_good"):
+                old, new = getattr(before, name), getattr(state, name)
+                if old is not None or new is not None:
+                    either = (0 if each is None else each for each in (old, new))
+                    setattr(state, name, np.where(self._runs, *either))
+
+    def close(self, state: State, top_up: Array | None) -> None:
+        """Nothing is settled at a year's end."""
+
+    def blank(self, years: Years, network: Network) -> None:
+        """In that period, those years' volumes stand still and all else is 0."""
+        t, runs = self._period, np.flatnonzero(self._runs)
+        kinds = network.releases, network.transfers, network.turbines
+        entries = (each.in_period(t) if len(each) else np.zeros(0, int) for each in kinds)
+        for name, at in _indices(Places(np.array([t]), *entries)).items():
+            getattr(years, name)[*at[:-1], at[-1][:, None], runs] = 0
+        years.volume[:, t, runs] = (years.volume[:, t - 1] if t else years.opening)[:, runs]
+
+
+def can_skip_a_day(basin: Basin) -> bool:
+    """Whether one period hands nothing to the next but volumes, stages and formulas' memory."""
+    return not (basin.network.has_memory or any(row.over == "total" for row in basin.limits))
+
+
+class RuledYear:
+    """One kind of year, with its rules. Those must remember nothing but what is in the state.
+
+    Args:
+        year: Its periods.
+        places: Where those stand in the layout.
+        rules: For that year.
+        leap_day: If common years are run as this leap year too, the index of the period that they
+            skip. That halves the steps that a daily record takes.
+    """
+
+    def __init__(
+        self, year: RealYear, places: Places, rules: Policy, leap_day: int | None = None
+    ) -> None:
+        self._year, self.places, self._rules, self._leap_day = year, places, rules, leap_day
         # A year may be run from a wrong guess at its opening, on which a formula is free to fail.
         self._physics = Physics(year.basin, buys=False, checks_figures=False)
         self._handover = Handover(year.basin.network)
 
     def live(
-        self, handed_over: Array, inflow: Array, year: Array, replicate: Array, variant: Array
+        self,
+        handed_over: Array,
+        inflow: Array,
+        year: Array,
+        replicate: Array,
+        variant: Array,
+        is_short: Array,
     ) -> tuple[Years, Array]:
-        """What happens on this inflow [run, reservoir, period], and what next year is handed."""
+        """What happens on this inflow [run, reservoir, period], and what next year is handed.
+
+        `is_short` marks the runs whose years lack a period of the layout.
+        """
         network, runs = self._physics.network, len(year)
         start, by_rules = self._handover.unpacked(handed_over), _RulesRecorder(network)
         start.variant = variant
-        trial = Trial(self._rules, self._physics, [by_rules], start, is_followed=True)
+        skipped = [] if self._leap_day is None else [_SkippedDay(self._leap_day, is_short)]
+        trial = Trial(self._rules, self._physics, [by_rules, *skipped], start, is_followed=True)
         (end,) = simulate([trial], np.ascontiguousarray(inflow.T), np.ones(runs))
         assert end.past_volume is not None and end.past_spill is not None
         years = Years(
@@ -185,6 +244,8 @@ class RuledYear:
             flow=end.flow,
             energy=by_rules.energy,
         )
+        for each in skipped:
+            each.blank(years, network)
         return years, self._handover.packed(end.next_season(network), runs)
 
 
@@ -192,6 +253,7 @@ def live_through(
     layout: YearLayout,
     kinds: Sequence[RuledYear],
     kind_of: Array,
+    is_short: Array,
     inflow: Array,
     at_once: int = 1,
     variants: int = 1,
@@ -202,13 +264,14 @@ def live_through(
         layout: The periods that the years can have.
         kinds: The kinds of year that there are.
         kind_of: The position among those of each [replicate, year].
+        is_short: Whether each of those lacks a period of the layout.
         inflow: [replicate, year, reservoir, period].
         at_once: How many years of each replicate to run side by side.
         variants: How many versions of the basin the rules hold. Each meets every replicate, and
             the replicates in the result are numbered through one version after another.
     """
     network = layout.basin.network
-    live = partial(_some_years, network, Handover(network), kinds, kind_of, inflow)
+    live = partial(_some_years, network, Handover(network), kinds, kind_of, is_short, inflow)
     return in_order(network, live, inflow.shape[1], runs=variants * len(inflow), at_once=at_once)
 
 
@@ -217,6 +280,7 @@ def _some_years(
     handover: Handover,
     kinds: Sequence[RuledYear],
     kind_of: Array,
+    is_short: Array,
     inflow: Array,
     start: State,
     year: Array,
@@ -228,9 +292,10 @@ def _some_years(
     parts, following = [], np.empty_like(handed_over)
     for number in np.unique(kind).tolist():
         runs, places = np.flatnonzero(kind == number), kinds[number].places
-        own = inflow[among_inflows[runs], year[runs]][:, :, places.periods]
+        cells = among_inflows[runs], year[runs]
+        own = inflow[cells][:, :, places.periods]
         lived, following[:, runs] = kinds[number].live(
-            handed_over[:, runs], own, year[runs], replicate[runs], variant[runs]
+            handed_over[:, runs], own, year[runs], replicate[runs], variant[runs], is_short[cells]
         )
         parts.append(_laid_out(lived, places, layout))
     if len(parts) > 1:

@@ -22,6 +22,7 @@ from basinplan.simulation.under_rules.rule_years import (
     RuledYear,
     Years,
     alike,
+    can_skip_a_day,
     joined,
     live_through,
 )
@@ -56,14 +57,23 @@ class RuledBatch:
         options = replace(options, is_followed=source.in_order)
         self._kinds: list[RuledYear] = []
         self._kind_of = np.zeros((len(batch.replicates), batch.length), int)
-        for shape, years in alike(self._shapes()):
+        shapes, leap_day = self._shapes(), None
+        is_absent = shapes[:, :-1] == 0
+        self._is_short = is_absent.any(axis=1).reshape(self._kind_of.shape)
+        absent = np.flatnonzero(is_absent.any(axis=0))
+        if len(absent) == 1 and can_skip_a_day(basin) and options.model_for_rules().is_stock:
+            shapes, leap_day = (
+                np.where(np.arange(shapes.shape[1]) == absent, 1, shapes),
+                int(absent[0]),
+            )
+        for shape, years in alike(shapes):
             year, places = self.layout.year(shape[:-1], is_before_leap_year=bool(shape[-1]))
             rules = Rules(basin, options, variants, year)
             if self._kinds:  # most periods are alike in every kind of year
                 rules.solvers = self._rules.solvers
             self._rules: Rules = rules
             self._kind_of.flat[years] = len(self._kinds)
-            self._kinds.append(RuledYear(year, places, rules))
+            self._kinds.append(RuledYear(year, places, rules, leap_day))
 
     @property
     def limit_labels(self) -> list[str]:
@@ -93,7 +103,7 @@ class RuledBatch:
         self._rules.expect(runs * self._batch.length * self.layout.common.periods)
         inflow = self._source.inflow(self._batch)
         for years in live_through(
-            self.layout, self._kinds, self._kind_of, inflow, at_once, versions
+            self.layout, self._kinds, self._kind_of, self._is_short, inflow, at_once, versions
         ):
             if not np.isfinite(years.figures).all():
                 raise self._not_finite(years)

@@ -21,7 +21,7 @@ class Program:
 
     def __init__(self, *parts: tuple[Any, ...]) -> None:
         self.parts, self.variables = parts, parts[0][1]
-        self.table = machine_code.table_of(parts)
+        self.table = machine_code.table_of(*(each for part in parts for each in part))
 
 
 class Kernel:
@@ -46,7 +46,7 @@ class Kernel:
                 runs.solve_runs(*viewed, done, done + 1)  # type: ignore[call-arg]
                 done, self._spent = done + 1, self._spent + time.perf_counter() - started
         if self._code and done < count:
-            self._code(program.table, machine_code.table_of(arrays), done, count)
+            self._code(program.table, machine_code.table_of(*arrays), done, count)
 
     def _is_ready(self, program: Program, arrays: tuple[Array, ...], count: int) -> bool:
         """Whether there is machine code, which is fetched now if that is worth while."""

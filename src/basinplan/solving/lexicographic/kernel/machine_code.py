@@ -33,12 +33,12 @@ _DIGEST_BYTES = 32
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
-def table_of(given: Any) -> Array:
+def table_of(*given: Any) -> Array:
     """Each array's address and length, or a 0 and each whole number, in the order given."""
-    if isinstance(given, tuple):
-        return np.concatenate([table_of(each) for each in given])
-    is_array = isinstance(given, np.ndarray)
-    return np.array((given.ctypes.data, len(given)) if is_array else (0, given), np.intp)
+    entries: list[int] = []
+    for each in given:
+        entries += (each.ctypes.data, len(each)) if isinstance(each, np.ndarray) else (0, each)
+    return np.array(entries, np.intp)
 
 
 class Code:
