@@ -84,7 +84,7 @@ def speed(
         list[str] | None,
         typer.Option(
             help="plan, variants, adaptive, continuous, report, scaling, small, simulation, "
-            "hydropower, rules, search, steps, pyomo or versions."
+            "hydropower, rules, formulas, replicates, search, steps, pyomo or versions."
         ),
     ] = None,
     record: Annotated[Path, typer.Option(help="The basin to backtest.")] = Path(
@@ -98,11 +98,15 @@ def speed(
     earlier: Annotated[
         str | None, typer.Option(help="A commit, whose report is timed against this one's.")
     ] = None,
+    pywr2: Annotated[
+        Path | None,
+        typer.Option(envvar="PYWR2_PYTHON", help="The Python of an environment that has Pywr 2."),
+    ] = None,
 ) -> None:
     """Time basinplan against the same programs in linopy, CVXPY and Pywr."""
     from analysis import speed as study
 
-    study.run(only, record, repeats, tiny, dams, earlier)
+    study.run(only, record, repeats, tiny, dams, earlier, pywr2)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """Measurements that `speed` runs in processes of their own: python -m analysis.probes NAME ..."""
 
 import json
+import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -132,7 +134,9 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
     """Run the rules here, or in Pywr with that solver. Imports and reading are not timed.
 
     Our time includes making the synthetic years and checking every period; Pywr's does not.
+    Compiling our solver, which is done once for a machine, is not timed either.
     """
+    from basinplan.solving.lexicographic.kernel import machine_code
     from basinplan.studies.reliability.inflow_years import InflowYears
     from basinplan.studies.reliability.running import run
 
@@ -141,18 +145,35 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
     if solver:
         from analysis.peers.with_pywr import PywrBasin
 
-        started = time.perf_counter()
+        started = time.process_time()
         delivered = PywrBasin(basin, source, solver).delivered().sum()
     else:
-        started = time.perf_counter()
+        if not machine_code.kept():
+            run(basinplan.example("millbrook"), synthetic=2000, workers=1)
+        started = time.process_time()
         users = run(basin, synthetic=years, workers=1).summary()["users"]
         delivered = sum(user["delivered"] for user in users)
-    rate = len(source) * basin.periods / (time.perf_counter() - started)
+    rate = len(source) * basin.periods / (time.process_time() - started)
     return {"rate": rate, "delivered": delivered}
+
+
+def pywr2(folder: str, synthetic: str, python: str) -> dict[str, Any]:
+    """The same in Pywr 2, run by that Python. Writing and reading its model are not timed."""
+    from analysis.peers import pywr2_model
+    from basinplan.studies.reliability.inflow_years import InflowYears
+
+    basin = basinplan.read_basin(folder)
+    source = InflowYears.of(basin, int(synthetic) or None)
+    script = Path(pywr2_model.__file__).with_name("with_pywr2.py")
+    with tempfile.TemporaryDirectory() as scratch:
+        pywr2_model.Pywr2Model(basin, source).write(Path(scratch))
+        said = subprocess.check_output([python, script, scratch], text=True)
+    found = json.loads(said.splitlines()[-1])
+    return {"rate": len(source) * basin.periods / found["seconds"], "delivered": found["delivered"]}
 
 
 if __name__ == "__main__":
     makers = make_basin, make_staged_basin, make_stepped_basin, make_replicates, at_fixed_head
-    known = (*makers, with_constants, pyomo_solve, solver_share, simulation, rules)
+    known = (*makers, with_constants, pyomo_solve, solver_share, simulation, rules, pywr2)
     probes: dict[str, Any] = {probe.__name__: probe for probe in known}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -20,6 +20,8 @@ model.licence = pyo.Constraint(rule=lambda m: sum(m.release["R1", "", t] for t i
 model.pumping = pyo.Constraint(rule=lambda m: sum(m.flow.values()) <= 100)
 """
 
+_MOST_FOR_PYWR_1 = 6  # reservoirs; on more it takes long, and is far behind Pywr 2
+
 Figures = Iterator[tuple[str, float, str]]  # what, the figure, and its target
 
 
@@ -31,6 +33,7 @@ class Bench:
     tiny: bool
     dams: Path
     earlier: str | None
+    pywr2: Path | None  # the Python of an environment that has it
 
     def _generate(self, name: str, probe: str = "make_basin", /, **arguments: int) -> Path:
         # In a process of its own: a child's peak memory counts from this one's.
@@ -249,11 +252,15 @@ class Bench:
             yield "  the same, without imports and reading", planning, ""
 
     def rules(self) -> Figures:
-        """Each on one core. Pywr has two ways to write its program, and the quicker counts."""
+        """Periods a CPU second, on one core. Pywr 1 has two solvers, and the quicker counts."""
+        if not self.pywr2:
+            print("    Pywr 2, the faster peer, is left out. Name its Python with --pywr2.")
         jobs = [  # reservoirs, years on record, whether they are daily, synthetic years, target
-            ("6 reservoirs, 100,000 synthetic years", (6, 40, False, 100_000), ">= 5"),
-            ("6 reservoirs, 100 daily years", (6, 100, True, 0), ">= 1"),
-            ("20 reservoirs, 10,000 synthetic years", (20, 40, False, 10_000), ">= 1"),
+            ("6 reservoirs, 100,000 synthetic years", (6, 40, False, 100_000), ">= 8"),
+            ("20 reservoirs, 20,000 synthetic years", (20, 40, False, 20_000), ">= 6"),
+            ("40 reservoirs, 10,000 synthetic years", (40, 40, False, 10_000), ">= 3"),
+            ("200 reservoirs, 1,000 synthetic years", (200, 40, False, 1000), ">= 1"),
+            ("6 reservoirs, 60 daily years", (6, 60, True, 0), ">= 1.5"),
         ]
         if self.tiny:
             jobs = [("2 reservoirs", (2, 5, False, 10), ">= 1")]
@@ -267,17 +274,24 @@ class Bench:
             contenders = {
                 "values": [*probe, priced, synthetic],
                 "priorities": [*probe, ranked, synthetic],
-                "Pywr by routes": [*probe, priced, synthetic, "glpk"],
-                "Pywr by edges": [*probe, priced, synthetic, "glpk-edge"],
             }
-            ours, shared, *peers = race(contenders, 1).values()
-            totals = (run.result["delivered"] for run in (ours, *peers))
-            require_agreement(dict(zip(("ours", "routes", "edges"), totals, strict=True)), 1e-9)
+            if reservoirs <= _MOST_FOR_PYWR_1:
+                for solver in ("glpk", "glpk-edge"):
+                    contenders[f"Pywr 1 {solver}"] = [*probe, priced, synthetic, solver]
+            if self.pywr2:
+                contenders["Pywr 2"] = ["analysis.probes", "pywr2", priced, synthetic, self.pywr2]
+            elif len(contenders) == 2:
+                continue
+            runs = race(contenders, 1)
+            ours, shared = runs["values"], runs.pop("priorities")
+            require_agreement({name: run.result["delivered"] for name, run in runs.items()}, 1e-9)
             rate = ours.result["rate"]
             yield f"rules on {what}: periods a second", rate, ""
-            yield "  / Pywr", rate / max(peer.result["rate"] for peer in peers), target
-            yield "  MB", ours.megabytes, "<= 500"
-            yield "  time with priorities / with values", rate / shared.result["rate"], "<= 3"
+            for peer, wanted in (("Pywr 1", ""), ("Pywr 2", target)):
+                if rates := [run.result["rate"] for name, run in runs.items() if peer in name]:
+                    yield f"  / {peer}", rate / max(rates), wanted
+            yield "  MB", max(ours.megabytes, shared.megabytes), "<= 1000"
+            yield "  time with priorities / with values", rate / shared.result["rate"], "<= 2"
 
     def formulas(self) -> Figures:
         """Whole commands, on one core each."""
@@ -350,7 +364,13 @@ def _outcome(figure: float, target: str) -> str:
 
 
 def run(
-    only: list[str] | None, record: Path, repeats: int, tiny: bool, dams: Path, earlier: str | None
+    only: list[str] | None,
+    record: Path,
+    repeats: int,
+    tiny: bool,
+    dams: Path,
+    earlier: str | None,
+    pywr2: Path | None,
 ) -> None:
     for part in only or ():
         if part not in PARTS:
@@ -362,7 +382,15 @@ def run(
     )
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), record.absolute(), repeats, tiny, dams.absolute(), earlier)
+        bench = Bench(
+            Path(scratch),
+            record.absolute(),
+            repeats,
+            tiny,
+            dams.absolute(),
+            earlier,
+            pywr2 and pywr2.absolute(),
+        )
         for part in only or PARTS:
             print(f"  {part}", flush=True)
             for what, figure, target in getattr(bench, part)():

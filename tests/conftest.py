@@ -35,6 +35,14 @@ def conda_ipopt(monkeypatch):
     return str(path)
 
 
+@pytest.fixture
+def pywr2():
+    """The Python of an environment that has Pywr 2."""
+    if not Path(python := os.environ.get("PYWR2_PYTHON", "")).is_file():
+        lacking("PYWR2_PYTHON does not name a Python that has Pywr 2")
+    return python
+
+
 @pytest.fixture(scope="session")
 def code_page(tmp_path_factory):
     """Options for `run`, under which a program has Windows's Western code page."""

@@ -22,6 +22,7 @@ class Watcher(Protocol):
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _is_in_stage: ContextVar[bool] = ContextVar("is_in_stage", default=False)
+_on_share: ContextVar[Callable[[float], None] | None] = ContextVar("on_share", default=None)
 _on_step: ContextVar[Callable[[], None] | None] = ContextVar("on_step", default=None)
 
 
@@ -43,9 +44,13 @@ def watched_by(watcher: Watcher) -> AbstractContextManager[None]:
 def stage(what: str, total: float = 1, done: float = 0) -> Iterator[Callable[[float], None]]:
     """A named piece of work. It yields a function to call with how much of `total` is done.
 
-    Stages inside it are not shown, as it already counts them.
+    Stages inside it are not shown, as it already counts them, unless they are a `part` of it.
     """
     watcher = _watcher.get()
+    if on_share := _on_share.get():
+        with _set(_on_share, None):
+            yield lambda done: on_share(done / total)
+        return
     if watcher is None or _is_in_stage.get():
         yield lambda done: None
         return
@@ -55,6 +60,14 @@ def stage(what: str, total: float = 1, done: float = 0) -> Iterator[Callable[[fl
             yield watcher.update
     finally:
         watcher.end()
+
+
+@contextmanager
+def part(show: Callable[[float], None], start: float, end: float) -> Iterator[None]:
+    """A stage inside this context takes an outer one's `show` from `start` to `end`."""
+    with _set(_on_share, lambda share: show(start + share * (end - start))):
+        yield
+    show(end)
 
 
 def tell(message: str) -> None:

@@ -34,7 +34,9 @@ def test_any_split_into_calls_counts_what_a_plain_loop_does(seed):
     depth, weights = random.random((30, 3)) * (random.random((30, 3)) < 0.6), random.random(3)
     counter, totals = FailureCounter(), Totals()
     for part in np.split(depth, np.sort(random.choice(np.arange(1, 30), 8, replace=False))):
-        totals.add(**counter.count(part[None] > 0, weights), deepest=counter.deepest(part, weights))
+        totals.add(
+            **counter.count(part[None] > 0, weights), deepest=counter.deepest(part[None], weights)
+        )
     spells = [[list(run) for fails, run in groupby(each, bool) if fails] for each in depth.T]
     assert totals["spells"] == approx(weights @ [len(each) for each in spells])
     assert totals["deepest"] == approx(weights @ [sum(map(max, each)) for each in spells])

@@ -73,7 +73,7 @@ def run(
 
         targets = run_targets(out, figure_format)
         check_targets(targets.values(), force, read.files)
-    with shown(_shorter(replicates)):
+    with shown(_shorter(synthetic, replicates)):
         found = running.run(read, **where, **options)
     console.warn(found.warnings)
     text = run_screen(found)
@@ -96,8 +96,11 @@ CurveOut = Annotated[
 ]
 
 
-def _shorter(replicates: object) -> str:
-    return f"{'give fewer replicates' if replicates else 'lower --synthetic'}, or use --scheduler"
+def _shorter(synthetic: object, replicates: object) -> str:
+    """A record is one long task, which no option shortens."""
+    if replicates:
+        return "give fewer replicates"
+    return "lower --synthetic" if synthetic else ""
 
 
 def _targets(folder: Path | None, name: str, kind: str, force: bool, basin: "Basin") -> list[Path]:
@@ -135,7 +138,7 @@ def _compare(
 
         targets = page.side_by_side_targets(out, figure_format)
         check_targets(targets, force, (file for basin in basins for file in basin.files))
-    with shown(_shorter(arguments["replicates"])):
+    with shown(_shorter(arguments["synthetic"], arguments["replicates"])):
         found = study(basins, **arguments, **options)
     console.warn(found.warnings)
     text = side_by_side_screen(found)
@@ -156,7 +159,7 @@ def _deliver(
         from basinplan.reporting.supply.search_figures import search_figure
         from basinplan.reporting.supply.search_files import search_files
 
-        with shown(_shorter(found.trials.source.digest)):
+        with shown("leave out --out, which draws the curves"):
             figure = search_figure(found)
         files = search_files(targets, found.curve, figure, found.summary(), console.say)
         write_files(files, force, found.basin.files)
@@ -200,7 +203,7 @@ def safe_yield(
         return
     read = load(basins[0], options)
     targets = _targets(out, "yield", figure_format, force, read)
-    with shown(_shorter(replicates)):
+    with shown(_shorter(synthetic, replicates)):
         found = yields.safe_yield(read, **asked, **options)
     _deliver(found, yield_screen(found), targets, force, as_json)
 
@@ -230,7 +233,7 @@ def size(
     read = load(basin, options)
     targets = _targets(out, "size", figure_format, force, read)
     options |= {"reliability": reliability, "measure": measure, "group": group}
-    with shown(_shorter(replicates)):
+    with shown(_shorter(synthetic, replicates)):
         found = sizes.size(
             read,
             reservoir,
@@ -285,7 +288,7 @@ def tune(
         )
     targets = _targets(figures, "curves", figure_format, force, read)
     options |= {"reliability": reliability, "measure": measure, "group": group}
-    with shown(_shorter(replicates)):
+    with shown(_shorter(synthetic, replicates) or "search on fewer years, with --synthetic"):
         tuned = tuning.tune(
             read,
             aim,

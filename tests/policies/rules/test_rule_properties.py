@@ -1,15 +1,18 @@
 """The rules on random basins: against Pywr, against their own slower ways, and against physics."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
-from support import basin, ruled_tables
+from support import basin, csv, ruled_tables
 
 import basinplan as bp
+from analysis import probes
 from analysis.generate_rules import generate_with_stages
 from analysis.peers.with_pywr import PywrBasin
+from basinplan.policies.rules.season_program import longest_travel_time
 from basinplan.studies.reliability.inflow_years import InflowYears
 
 
@@ -22,6 +25,14 @@ def test_pywr_finds_the_same_deliveries(seed):
     ours = bp.run(staged, synthetic=200, seed=seed, workers=1).summary()
     assert ours["stages"]["alert"]["years"] > 0
     assert [user["delivered"] for user in ours["users"]] == approx(theirs, rel=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("reservoirs", "daily", "years"), [(20, False, 200), (3, True, 0)])
+def test_pywr_2_finds_the_same_total(reservoirs, daily, years, pywr2):
+    made = generate_with_stages(Path("made"), reservoirs, years=10, daily=daily)
+    theirs = probes.pywr2(made, years, pywr2)["delivered"]
+    assert bp.run(made, synthetic=years or None).users.delivered.sum() == approx(theirs, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -57,10 +68,48 @@ def test_mass_is_conserved(seed):
 @pytest.mark.slow
 def test_highs_alone_and_one_year_at_a_time_gives_the_same(seed, monkeypatch):
     dry = basin(**ruled_tables(seed))
-    monkeypatch.setattr("basinplan.solving.lexicographic.bunching._MOST_ENTRIES", 10**9)
-    monkeypatch.setattr("basinplan.solving.lexicographic.bunching._FEW_RUNS", -1)
     quick = bp.run(dry).lived
-    monkeypatch.setattr("basinplan.solving.lexicographic.bunching._MOST_ENTRIES", 0)
+    monkeypatch.setattr("basinplan.solving.lexicographic.simplex._MOST_ROWS", 0)
+    monkeypatch.setattr("basinplan.policies.rules.policy._STEP_COST", 0)
     plain = bp.run(dry).lived
     for name in ("delivered", "flow", "volume", "spill", "stages", "missed"):
         assert getattr(quick, name) * 1.0 == approx(getattr(plain, name) * 1.0, abs=1e-6), name
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_of_rows_changes_nothing(seed):
+    """These basins have delays, so the rules choose when to send as well as to whom."""
+    tables, random = ruled_tables(seed), np.random.default_rng(seed)
+    shuffled = dict(tables)
+    for name in ("reservoirs", "demands", "links"):
+        heading, *rows = tables[name].strip().splitlines()
+        shuffled[name] = "\n".join([heading, *random.permutation(rows)]) + "\n"
+    first, second = (
+        bp.run(basin(**each)).deliveries.sort_values(["date", "reservoir", "user"]).delivered
+        for each in (tables, shuffled)
+    )
+    assert list(first) == approx(list(second), abs=1e-7)
+
+
+def test_short_delays_are_summed_before_they_are_rounded_up():
+    names = [f"L{n}" for n in range(12)]
+    chain = basin(
+        reservoirs=csv("reservoir,capacity,initial", [(name, 9, 9) for name in names]),
+        demands="reservoir,demand,priority\nL11,1,1\n",
+        links=csv("from,to,delay", [(*pair, 0.1) for pair in pairwise(names)]),
+        scenarios="scenario,reservoir,period,inflow\nonly,L0,1,1\nonly,L0,2,1\n",
+        shortfall=None,
+    )
+    assert longest_travel_time(chain.network) == 2
+
+
+@pytest.mark.slow
+def test_common_years_that_skip_a_leap_day_fare_as_they_do_by_themselves(monkeypatch):
+    made = generate_with_stages(Path("made"), 3, years=9, daily=True, priorities=True)
+    together = bp.run(made)
+    monkeypatch.setattr("basinplan.studies.reliability.rule_runs.can_skip_a_day", lambda _: False)
+    apart = bp.run(made)
+    assert together.summary()["stages"]["alert"]["years"] > 0
+    for name in ("delivered", "allowed", "flow", "volume", "spill", "stages", "stretch"):
+        ours, theirs = (getattr(each.lived, name) * 1.0 for each in (together, apart))
+        np.testing.assert_allclose(ours, theirs, atol=1e-8, err_msg=name)

@@ -1,5 +1,6 @@
 """The rules as a policy."""
 
+import copy
 from functools import partial
 
 import numpy as np
@@ -46,24 +47,30 @@ class Rules:
         basin: The basin, with its priorities or values and any drought stages.
         options: The rules keep the constraints that are added in their model file, and send
             water ahead if another season follows.
-        variants: Versions of the basin, of which the state says which each run is.
         year: The real year of that basin that they are for, if not a common one.
     """
 
     adapts = True
 
-    def __init__(
-        self,
-        basin: Basin,
-        options: PlanOptions,
-        variants: Variants | None = None,
-        year: RealYear | None = None,
-    ) -> None:
+    def __init__(self, basin: Basin, options: PlanOptions, year: RealYear | None = None) -> None:
         year = year or RealYear.common_year(basin.with_figures(None))
-        self.basin, self.variants = year.basin, variants and year.variants(variants)
+        self.basin = year.basin
+        self.variants: Variants | None = None
         self.season = SeasonProgram(year, options.model_for_rules(), options.is_followed)
         self._periods: dict[int, _Period] = {}
         self.solvers: dict[bytes, Simplex] = {}  # periods that are alike share their bases
+
+    def afresh(self, variants: Variants | None) -> "Rules":
+        """The same programs, with no bases left from earlier runs.
+
+        Args:
+            variants: Versions of the basin, of which the state will say which each run is.
+        """
+        for solver in self.solvers.values():
+            solver.forget_bases()
+        rules = copy.copy(self)
+        rules.variants = variants and self.season.year.variants(variants)
+        return rules
 
     @property
     def limit_labels(self) -> list[str]:
@@ -169,11 +176,7 @@ class _Period:
                 room = _BYTES_OF_BASES // (
                     _FEW_PROGRAMS if is_among_first else program.network.periods
                 )
-                solvers[key] = Simplex(
-                    levels,
-                    tiers,
-                    room,
-                )
+                solvers[key] = Simplex(levels, tiers, room)
             return solvers[key]
 
         self.solver = shared(Levels.of(matrix, objectives.costs(), is_equation), objectives.tiers)

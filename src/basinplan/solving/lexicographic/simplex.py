@@ -33,9 +33,13 @@ class Simplex:
         self.levels, self.tiers = levels, [tier for tier in tiers if len(tier.columns) > 1]
         self._matrix = matrix = _matrix(levels)
         self._work, self._sharing = _work(matrix), _sharing(matrix, self.tiers)
-        self._bases = _bases(matrix, 0)
+        self.forget_bases()
         bytes_each = 8 * matrix.rows * (matrix.rows + matrix.levels + 1) + 3 * matrix.variables
         self._most_bases = max(most_bytes // bytes_each, 1)
+
+    def forget_bases(self) -> None:
+        """So that not even the last digit of an answer depends on what was solved before."""
+        self._bases = _bases(self._matrix, 0)
 
     @cached_property
     def highs(self) -> EqualShares:

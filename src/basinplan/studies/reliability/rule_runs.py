@@ -10,7 +10,7 @@ from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import iso, leap_days
-from basinplan.basin.real_years import YearLayout
+from basinplan.basin.real_years import Places, RealYear, YearLayout
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.stages import Variants
 from basinplan.errors import InputError
@@ -33,12 +33,36 @@ from basinplan.studies.reliability.inflow_years import Batch, InflowYears
 from basinplan.studies.supply.standard import ServiceStandard
 
 
-class RuledBatch:
-    """A batch of years, with the basin's rules for each kind of year that it holds.
+class BasinRules:
+    """A basin's rules for each kind of year, which are built when they are first asked for.
 
     Args:
         basin: The basin, as it is in a common year.
         options: Those that name its model file.
+        source: The years that they are for.
+    """
+
+    def __init__(self, basin: Basin, options: PlanOptions, source: InflowYears) -> None:
+        self.layout = YearLayout(basin, source.has_real_days)
+        self.options = replace(options, is_followed=source.in_order)
+        self._built: dict[bytes, tuple[RealYear, Places, Rules]] = {}
+
+    def for_year(self, shape: Array) -> tuple[RealYear, Places, Rules]:
+        """`shape` is a row of `RuledBatch._shapes`."""
+        if (key := shape.tobytes()) not in self._built:
+            year, places = self.layout.year(shape[:-1], is_before_leap_year=bool(shape[-1]))
+            rules = Rules(self.layout.common, self.options, year)
+            for _, _, other in self._built.values():  # most periods are alike in every kind of year
+                rules.solvers = other.solvers
+            self._built[key] = year, places, rules
+        return self._built[key]
+
+
+class RuledBatch:
+    """A batch of years, with the basin's rules for each kind of year that it holds.
+
+    Args:
+        basin_rules: Where those come from.
         source: The years.
         batch: Which of them.
         variants: Versions of the basin, each of which meets every replicate.
@@ -46,15 +70,14 @@ class RuledBatch:
 
     def __init__(
         self,
-        basin: Basin,
-        options: PlanOptions,
+        basin_rules: BasinRules,
         source: InflowYears,
         batch: Batch,
         variants: Variants | None = None,
     ) -> None:
-        self.layout = YearLayout(basin, source.has_real_days)
+        self.layout = basin_rules.layout
+        basin, options = self.layout.common, basin_rules.options
         self._source, self._batch, self._variants = source, batch, variants
-        options = replace(options, is_followed=source.in_order)
         self._kinds: list[RuledYear] = []
         self._kind_of = np.zeros((len(batch.replicates), batch.length), int)
         shapes, leap_day = self._shapes(), None
@@ -67,13 +90,10 @@ class RuledBatch:
                 int(absent[0]),
             )
         for shape, years in alike(shapes):
-            year, places = self.layout.year(shape[:-1], is_before_leap_year=bool(shape[-1]))
-            rules = Rules(basin, options, variants, year)
-            if self._kinds:  # most periods are alike in every kind of year
-                rules.solvers = self._rules.solvers
-            self._rules: Rules = rules
+            year, places, rules = basin_rules.for_year(shape)
+            self._rules = rules.afresh(variants)
             self._kind_of.flat[years] = len(self._kinds)
-            self._kinds.append(RuledYear(year, places, rules, leap_day))
+            self._kinds.append(RuledYear(year, places, self._rules, leap_day))
 
     @property
     def limit_labels(self) -> list[str]:
@@ -107,6 +127,8 @@ class RuledBatch:
         ):
             if not np.isfinite(years.figures).all():
                 raise self._not_finite(years)
+            for _ in range(len(years.year) // runs):
+                progress.step_done()
             yield years
 
     def _not_finite(self, years: Years) -> InputError:
@@ -160,7 +182,7 @@ class RuleRuns:
 
     def __call__(self, number: int) -> Counted:
         batch, source = self.batches[number], self.source
-        ruled = RuledBatch(self.basin, self.options, source, batch)
+        ruled = RuledBatch(BasinRules(self.basin, self.options, source), source, batch)
         laid_out, weights = ruled.layout.basin, source.weights[batch.replicates]
         counter = ServiceCounter(ruled.layout, weights, batch.length)
         kept, worst = [], []
@@ -175,8 +197,6 @@ class RuleRuns:
             worst.append((-float(shortage[column]), float(storage[column]), replicate))
             if self.keeps_years:
                 kept.append(years._replace(replicate=np.array(batch.replicates)[years.replicate]))
-            for _ in range(len(years.year) // len(batch.replicates)):
-                progress.step_done()
         all_kept = joined(kept) if kept else None
         return Counted(counter.service, ruled.limit_labels, min(worst), all_kept)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from basinplan.parallel.executor import Executor
 from basinplan.planning.options import PlanOptions
 from basinplan.simulation.under_rules.rule_profits import rule_profits
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears
-from basinplan.studies.reliability.rule_runs import RuledBatch
+from basinplan.studies.reliability.rule_runs import BasinRules, RuledBatch
 from basinplan.studies.supply.standard import ServiceStandard
 
 _MOST_RUNS = 1000  # in one task
@@ -38,6 +38,24 @@ class Tallied(NamedTuple):
     profit: Array  # [candidate, replicate], where it is asked for
 
 
+class _LastRules:
+    """The rules of the basin that was last tried, as most rounds of a search try it again."""
+
+    def __init__(self) -> None:
+        self._rules: BasinRules | None = None
+        self._kind_of_years = False, False
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """They are too large to send to a worker, which builds its own."""
+        return _LastRules, ()
+
+    def of(self, basin: Basin, options: PlanOptions, source: InflowYears) -> BasinRules:
+        kind = source.has_real_days, source.in_order
+        if not (self._rules and self._rules.layout.common is basin and kind == self._kind_of_years):
+            self._rules, self._kind_of_years = BasinRules(basin, options, source), kind
+        return self._rules
+
+
 @dataclass(frozen=True)
 class Trials:
     options: PlanOptions
@@ -45,6 +63,7 @@ class Trials:
     standard: ServiceStandard
     executor: Executor
     with_profit: bool = False
+    last_rules: _LastRules = field(default_factory=_LastRules, repr=False, compare=False)
 
     def run(
         self, candidates: Sequence[Candidates], replicates: Sequence[int] | None = None
@@ -54,12 +73,14 @@ class Trials:
         at_once = max(_MOST_RUNS // len(batches[0].replicates), 1)
         parts = [part for each in candidates for part in _split(each, at_once)]
         jobs = [(part, batch) for part in parts for batch in batches]
-        task = _Jobs(self.options, self.source, self.standard, self.with_profit, jobs)
+        task = _Jobs(
+            self.options, self.source, self.standard, self.with_profit, jobs, self.last_rules
+        )
         identity = (
             *("trials", self.options, self.standard, self.with_profit, len(self.source), batches),
             (self.source.identity, [_identity(part) for part in parts]),
         )
-        done = self.executor.run(task, len(jobs), identity, "Trying candidates")
+        done = self.executor.run(task, len(jobs), identity, "Trying candidates", batches[0].length)
         by_part = [
             done[first : first + len(batches)] for first in range(0, len(done), len(batches))
         ]
@@ -95,6 +116,7 @@ class _Jobs:
     standard: ServiceStandard
     with_profit: bool
     jobs: list[tuple[Candidates, Batch]]
+    last_rules: _LastRules
 
     def only(self, number: int) -> "_Jobs":
         source = self.source.only(self.jobs[number][1])
@@ -103,7 +125,8 @@ class _Jobs:
     def __call__(self, number: int) -> Tallied:
         candidates, batch = self.jobs[number]
         basin, shape = candidates.basin, (candidates.size, len(batch.replicates))
-        ruled = RuledBatch(basin, self.options, self.source, batch, candidates.variants)
+        rules = self.last_rules.of(basin, self.options, self.source)
+        ruled = RuledBatch(rules, self.source, batch, candidates.variants)
         tally = np.zeros((shape[0] * shape[1], len(self.standard.most_shares(basin)), 2))
         profit = np.zeros(len(tally))
         for years in ruled.lived():
