@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any, Protocol
 
+STEPS_OF_STAGES = 100
+
 
 class Watcher(Protocol):
     def begin(self, what: str, done: float, total: float) -> None:
@@ -79,6 +81,26 @@ def tell(message: str) -> None:
 def counting_steps(on_step: Callable[[], None]) -> AbstractContextManager[None]:
     """Have `step_done` call this function, inside this context."""
     return _set(_on_step, on_step)
+
+
+@contextmanager
+def stages_as_steps() -> Iterator[None]:
+    """For a task that has stages of its own, to count as `STEPS_OF_STAGES` steps.
+
+    How many stages it has is not known ahead, so each takes a share of the steps that are left.
+    """
+    on_step, stages, latest, taken = _on_step.get(), 0.0, 0.0, 0
+
+    def on_share(share: float) -> None:
+        nonlocal stages, latest, taken
+        stages += share - latest if share >= latest else share  # or else a new one has begun
+        latest = share
+        while on_step and taken + 1 < STEPS_OF_STAGES * stages / (stages + 1):
+            taken += 1
+            on_step()
+
+    with _set(_on_share, on_share):
+        yield
 
 
 def step_done() -> None:

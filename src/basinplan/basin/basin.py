@@ -67,6 +67,8 @@ class Basin(Description, Displayed):
     forecast_table: InflowTable | None = field(default=None, kw_only=True)  # beside a history
     # Set where `inflow` is no longer the file's, but has been made for looking ahead.
     origin: InflowUsed | None = field(default=None, kw_only=True, compare=False)
+    # A study has resized it, so a figure that is far from the capacity is no typing slip.
+    is_resized: bool = field(default=False, kw_only=True, compare=False)
     variation: Variation | None = field(default=None, kw_only=True, compare=False)
     # Its tables before units and ranges were worked out, for a variant's rows to be laid over.
     # A changed copy does not keep them.
@@ -86,7 +88,7 @@ class Basin(Description, Displayed):
         check_cells(self, found)
         found.raise_errors()
         check_size(self)
-        check_rows(self, found)
+        check_rows(self, found, looks_for_slips=not self.is_resized)
         names = tuple(row.name for row in self.reservoirs)
         read = interpret_inflow(self.inflow, self.forecast_table, names, self.settings, found)
         found.raise_errors()

@@ -117,7 +117,7 @@ def with_capacity(basin: Basin, capacity: float, name: str) -> Basin:
         for row in basin.storage
     )
     reservoirs = tuple(new if row is old else row for row in basin.reservoirs)
-    return replace(basin, reservoirs=reservoirs, storage=tuple(storage))
+    return replace(basin, reservoirs=reservoirs, storage=tuple(storage), is_resized=True)
 
 
 def links_named(basin: Basin, name: str) -> list[bool]:

@@ -73,7 +73,8 @@ class DroughtStages:
             row, cell = rows[number], (position[key[:-1]], key[-1] - 1)
             below[cell] = as_volume(row.below, capacity[cell])
             until[cell] = below[cell] if row.until is None else as_volume(row.until, capacity[cell])
-        return below, until
+        # Where only one of them is a percentage, they can cross in a reservoir that is resized.
+        return below, np.maximum(until, below)
 
     def with_demand_factors(self, factors: Array) -> Variants:
         """A version for each column of the factors [release entry, version], on these curves."""

@@ -254,9 +254,16 @@ def tune(
     reliability: Reliability = "1",
     measure: Measure = "annual",
     group: Group = None,
+    reserve: Annotated[
+        str | None,
+        Option(
+            help="No curve goes under this storage: a volume, or a percentage such as 20%.",
+            show_default="half of today's",
+        ),
+    ] = None,
     synthetic: Annotated[
         int | None,
-        Option(metavar="YEARS", help="Synthetic years to search on.", show_default="2000"),
+        Option(metavar="YEARS", help="Synthetic years to search on.", show_default="6000"),
     ] = None,
     replicates: Annotated[
         Path | None,
@@ -292,6 +299,7 @@ def tune(
         tuned = tuning.tune(
             read,
             aim,
+            reserve=reserve,
             synthetic=synthetic,
             replicates=replicates,
             workers=workers,
@@ -305,5 +313,6 @@ def tune(
         )
     write_files(files, force, read.files)
     console.warn(tuned.warnings)
-    text = f"{tuning_screen(tuned)}\n\nWrote the basin with the new curves to {out}."
+    curves = "the new curves" if tuned.is_better else "its old curves"
+    text = f"{tuning_screen(tuned)}\n\nWrote the basin with {curves} to {out}."
     console.finish(text, tuned.summary() | {"written": str(out)}, as_json)

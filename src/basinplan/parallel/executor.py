@@ -21,7 +21,7 @@ Progress = Callable[[int, int], None]
 
 _WORTH_STARTING_WORKERS = 2.0  # seconds
 _RESTARTS = 3
-_LAYOUT = 4  # of kept results; raise it when their classes change, so that older ones are not read
+_LAYOUT = 5  # of kept results; raise it when their classes change, so that older ones are not read
 _RESUME = "Finished work is kept: run the same command again to resume."
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
 

@@ -1,6 +1,7 @@
 """Means, errors and tails of a stream of profits, in fixed memory."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,6 +71,32 @@ def block_interval(values: Array, seed: int) -> tuple[float, float]:
     error = values[years].mean(axis=1).std() * math.sqrt(blocks / max(blocks - 1, 1))
     half = max(student_95(blocks - 1) * float(error), plain.interval[1] - plain.mean)
     return plain.mean - half, plain.mean + half
+
+
+class Gain(NamedTuple):
+    """A mean difference and its 95% interval, whose ends are NaN if there is none."""
+
+    mean: float
+    low: float
+    high: float
+    negligible: float  # a difference no larger than this is none
+
+    @property
+    def is_nothing(self) -> bool:
+        return not any(abs(each) > self.negligible for each in (self.mean, self.low, self.high))
+
+    @property
+    def has_interval(self) -> bool:
+        return not math.isnan(self.low)
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is a gain by more than chance would give."""
+        return self.low > 0 and self.mean > self.negligible
+
+    @property
+    def is_clear_loss(self) -> bool:
+        return self.high < 0 and self.mean < -self.negligible
 
 
 class Moments:

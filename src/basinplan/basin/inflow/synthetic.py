@@ -1,8 +1,8 @@
 """Synthetic years: made-up inflow that keeps the statistics of a record.
 
-Each site's yearly total follows a lag-one autoregressive model with a three-parameter lognormal
-distribution, fitted by moments (Matalas, 1967). A year is then divided among its periods as a past
-year of about the same wetness was, which is the method of fragments.
+The normal score of each site's yearly total follows a lag-one autoregressive model (Matalas, 1967),
+and is mapped back through the record's own quantiles. A year is then divided among its periods as a
+past year of about the same wetness was, which is the method of fragments.
 """
 
 import hashlib
@@ -14,14 +14,14 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.distributions import Sequences
+from basinplan.basin.inflow.yearly_totals import YearlyTotals, normal_scores
 from basinplan.errors import bad_input
 
 FEWEST_YEARS = 5
 _STREAM = 4
-_SPREADS = np.geomspace(0.01, 2.5, 400)  # of the logarithm; each gives the distribution a skew
-_DRIEST = -3.7  # standard deviations, or a year in ten thousand, which must still have some inflow
 _LIKENESS = 0.95  # the correlation between a year's wetness and that of the year that divides it
 _MOST_PERSISTENT = 0.95
+_CHANCE_GAP = 0.05  # the persistence of totals and of their ranks may differ by this much by chance
 
 
 class YearGenerator:
@@ -44,25 +44,28 @@ class YearGenerator:
         rivers, self._own = _shared_rivers(record, among)
         self.digest = hashlib.sha256(rivers.tobytes()).hexdigest()
         totals = rivers.sum(axis=2)
-        self._mean, self._deviation = totals.mean(axis=0), totals.std(axis=0, ddof=1)
-        self._varies = self._deviation > 1e-12 * np.abs(totals).max(axis=0)
-        standard = np.where(self._varies, totals - self._mean, 0)
-        standard /= np.where(self._varies, self._deviation, 1)
-        self._least = np.where((totals >= 0).all(axis=0), 0, -np.inf)
-        self._spread = self._fitted_spread(standard)
+        self._totals, sites = YearlyTotals(totals), np.arange(totals.shape[1])
+        varies, deviation = self._totals.varies, totals.std(axis=0, ddof=1)
+        standard = np.where(varies, totals - totals.mean(axis=0), 0)
+        standard /= np.where(varies, deviation, 1)
 
         between_sites = standard.T @ standard / (len(record) - 1)
-        np.fill_diagonal(between_sites, 1)
-        spread = self._spread
-        together = _normal_correlation(between_sites, spread[:, None], spread[None])
-        persistence = _normal_correlation(lag_one(record, totals), spread, spread)
-        self._persistence = np.clip(np.nan_to_num(persistence), -_MOST_PERSISTENT, _MOST_PERSISTENT)
+        together = self._totals.score_correlation(between_sites, sites[:, None], sites[None])
+        np.fill_diagonal(together, 1)
+        of_totals, of_ranks = (
+            np.nan_to_num(lag_one(record, each)) for each in (totals, normal_scores(totals))
+        )
+        # A few floods can hide how dry years follow one another, which their ranks still show.
+        persistence = np.maximum(
+            self._totals.score_correlation(of_totals, sites, sites), of_ranks - _CHANCE_GAP
+        )
+        self._persistence = np.clip(persistence, -_MOST_PERSISTENT, _MOST_PERSISTENT)
         self._first_year = _square_root(together)
         self._later_year = _square_root(together * (1 - np.outer(*[self._persistence] * 2)))
 
         # Wetness is the sum of the sites' normal scores, weighed by how much each varies.
-        size = np.linalg.norm(self._deviation @ self._first_year)
-        self._wetness = self._deviation / (size or 1)
+        size = np.linalg.norm(deviation @ self._first_year)
+        self._wetness = deviation / (size or 1)
         order = np.argsort(totals.sum(axis=1), kind="stable")
         self._by_wetness = rivers[order]
         self._series = None if record.series is None else record.series[order]
@@ -70,28 +73,19 @@ class YearGenerator:
         self._wetness_edges = np.array([NormalDist().inv_cdf(step) for step in steps])
         self._takes_change = _shares_of_change(self._by_wetness, standard[order])
 
-    def _fitted_spread(self, standard: Array) -> Array:
-        """The least that gives the record's skew, and keeps a river that never ran dry flowing."""
-        growth = np.expm1(_SPREADS**2)
-        has_skew = ((growth + 3) * np.sqrt(growth))[:, None] >= (standard**3).mean(axis=0)
-        driest = self._mean + self._deviation * _lognormal(np.array(_DRIEST), _SPREADS[:, None])
-        fits = has_skew & (driest >= self._least)
-        return _SPREADS[np.where(fits.any(axis=0), fits.argmax(axis=0), -1)]
-
     def replicates(self, numbers: Iterable[int], years: int, seed: int) -> Array:
         """Inflow as [replicate, year, reservoir, period]. Each has its own random stream.
 
         Below the reservoirs come any series, from the past year that gave each its pattern.
         """
-        sites = len(self._mean)
+        sites = len(self._persistence)
         streams = (np.random.default_rng([seed, _STREAM, number]) for number in numbers)
         noise = np.array([each.standard_normal((years, sites + 1)) for each in streams])
         scores = np.einsum("ryj,ij->ryi", noise[:, :, :sites], self._later_year)
         scores[:, 0] = np.einsum("rj,ij->ri", noise[:, 0, :sites], self._first_year)
         for year in range(1, years):
             scores[:, year] += self._persistence * scores[:, year - 1]
-        totals = self._mean + self._deviation * _lognormal(scores, self._spread)
-        np.maximum(totals, self._least, out=totals)
+        totals = self._totals.at(scores)
 
         wetness = _LIKENESS * (scores * self._wetness).sum(axis=2)
         wetness += np.sqrt(1 - _LIKENESS**2) * noise[:, :, sites]
@@ -102,7 +96,7 @@ class YearGenerator:
         inflow += self._by_wetness[like]
         # A site that never had a negative inflow gets none, and the year keeps its total.
         never_negative = (self._by_wetness >= 0).all(axis=(0, 2))
-        is_below = never_negative & (inflow.min(axis=3) < 0)
+        is_below = never_negative & ((inflow.min(axis=3) < 0) | (totals == 0))
         cut = np.maximum(inflow[is_below], 0)
         inflow[is_below] = cut * (totals[is_below] / np.maximum(cut.sum(axis=1), 1e-300))[:, None]
         if self._own is not None:
@@ -161,17 +155,6 @@ def correlation(first: Array, second: Array) -> Array:
     return (first * second).sum(axis=0) / np.where(size > 0, size, np.nan)
 
 
-def _lognormal(score: Array, spread: Array) -> Array:
-    """From a standard normal score, with a mean of 0 and a standard deviation of 1."""
-    return np.expm1(spread * score - spread**2 / 2) / np.sqrt(np.expm1(spread**2))
-
-
-def _normal_correlation(wanted: Array, spread: Array, other: Array) -> Array:
-    """The correlation of normal scores that gives two lognormal totals the one that is wanted."""
-    moment = wanted * np.sqrt(np.expm1(spread**2) * np.expm1(other**2))
-    return np.clip(np.log1p(np.maximum(moment, -0.99)) / (spread * other), -1, 1)
-
-
 def _square_root(covariance: Array) -> Array:
     """B with B·Bᵀ as near to it as can be. Its diagonal is kept exactly, and so each spread."""
     values, vectors = np.linalg.eigh(covariance)
@@ -193,9 +176,3 @@ def _shares_of_change(years: Array, standard_totals: Array) -> Array:
     for stand_in in (slopes, 1.0):  # for a year with no flow, and a site that never varies
         shares = np.where(shares.sum(axis=2, keepdims=True) > 0, shares, stand_in)
     return shares / shares.sum(axis=2, keepdims=True)
-
-
-def driest_runs(totals: Array, lengths: Array) -> Array:
-    """The lowest mean over so many years running, as [length, replicate]."""
-    sums = np.cumsum(np.pad(totals, ((0, 0), (1, 0))), axis=1)
-    return np.array([(sums[:, k:] - sums[:, :-k]).min(axis=1) / k for k in lengths])

@@ -47,6 +47,7 @@ _CHECKS: dict[Callable[[Description, Diagnostics], None], tuple[str, ...]] = {
     demands.check_values_and_priorities: (),
     stages.check_stages: ("reservoirs", "formulas", "series"),
     stages.check_control_curves: (),
+    stages.check_stage_levels: (),
     stages.check_stage_names: ("stages",),
     stages.check_restricted_groups: ("demands", "links"),
     demands.check_requests: ("demands",),
@@ -60,6 +61,8 @@ _CHECKS: dict[Callable[[Description, Diagnostics], None], tuple[str, ...]] = {
         "formulas",
     ),
 }
+# Those that refuse what could be run, as it is too far from a capacity to have been meant.
+_SLIPS = (stages.check_stage_levels,)
 _DOUBTS = (
     *(prices.cheap_shortfall, plausibility.inflow_out_of_scale, reservoirs.unconnected),
     *(reservoirs.throttled, reservoirs.unreachable_volumes, names.look_alikes),
@@ -73,12 +76,17 @@ _DOUBTS = (
 )
 
 
-def check_rows(basin: Description, found: Diagnostics, unread: Set[str] = frozenset()) -> None:
+def check_rows(
+    basin: Description,
+    found: Diagnostics,
+    unread: Set[str] = frozenset(),
+    looks_for_slips: bool = True,
+) -> None:
     """`unread` names tables that lack rows through faults, for which no other is blamed."""
     if any(row.area is None and row.level is None for row in basin.areas):
         unread = {*unread, "areas"}
     for check, looks_in in _CHECKS.items():
-        if unread.isdisjoint(looks_in):
+        if unread.isdisjoint(looks_in) and (looks_for_slips or check not in _SLIPS):
             check(basin, found)
 
 

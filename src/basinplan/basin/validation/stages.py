@@ -97,14 +97,18 @@ def check_control_curves(basin: Description, found: Diagnostics) -> None:
         if not capacity.any():
             message = f"{row.reservoir} stores no water, so it cannot set off a stage"
             found.error(row.place, "reservoir", message, "Name a reservoir with a capacity.")
-            continue
-        for column in ("below", "until"):
-            if (level := getattr(row, column)) is not None:
-                _level(row, column, level, float(capacity.max()), found)
-        _check_until(row, capacity, found)
     for row in basin.stages:
         if basin.is_figure(row.reservoir):
             _check_until(row, np.ones(1), found)
+
+
+def check_stage_levels(basin: Description, found: Diagnostics) -> None:
+    for row, capacity in capacities(basin):
+        if capacity.any():
+            for column in ("below", "until"):
+                if (level := getattr(row, column)) is not None:
+                    _level(row, column, level, float(capacity.max()), found)
+            _check_until(row, capacity, found)
 
 
 def _check_until(row: Stage, capacity: Array, found: Diagnostics) -> None:

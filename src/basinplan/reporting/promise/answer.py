@@ -1,19 +1,17 @@
 """The answer in plain words: what to promise, how likely it is to be kept, and what it gains."""
 
-import math
 from collections.abc import Collection
-
-import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.forecast import FORECAST, SEASON_SO_FAR
 from basinplan.errors import amount, counted, listing
-from basinplan.policies.methods import DEFAULT, RULES, is_baseline, method_named
+from basinplan.policies.methods import BASELINE, DEFAULT, RULES, is_baseline, method_named
 from basinplan.reporting.text import Figures, decimals_for, method_label, number, percent
-from basinplan.simulation.outcome import gain_fields
+from basinplan.simulation.statistics import Gain
 from basinplan.studies.promise.backtesting import Backtest
 from basinplan.studies.promise.comparison import SAVED, Comparison
 from basinplan.studies.promise.judging import best_of
+from basinplan.studies.promise.verdict import Verdict
 
 Line = tuple[str, str]  # a headline and its explanation
 _SEQUENCE_NAMES = {FORECAST: "forecast trace", SEASON_SO_FAR: "scaled past year"}
@@ -77,37 +75,47 @@ def profit(basin: Basin, figures: Figures) -> Line:
     )
 
 
-def _is_nothing(figures: Figures) -> bool:
-    sizes = (abs(figures[key]) for key in ("difference", "difference_low", "difference_high"))
-    return not any(size > 1e-9 * abs(figures["mean_profit"]) for size in sizes)
+def _gain_in(figures: Figures, name: str = "difference") -> Gain:
+    mean, low, high = (figures[name + side] for side in ("", "_low", "_high"))
+    return Gain(mean, low, high, 1e-9 * abs(figures["mean_profit"]))
 
 
-def gain(basin: Basin, figures: Figures, basis: str, subject: str = "It") -> Line:
-    """Over the better of the rules and planning on mean inflow.
+def gain(basin: Basin, figures: Figures, basis: str) -> Line:
+    """Over the better of the rules and planning on mean inflow, from simulated figures.
 
     `basis` says what the interval rests on.
     """
-    rival = "planning on mean inflow"
     if figures.get("rules_beat_baseline"):
-        over_rules = (figures[f"over_rules{side}"] for side in ("", "_low", "_high"))
-        rival, figures = "running by the rules", {**figures, **gain_fields(*over_rules)}
+        return _gain_line(basin, _gain_in(figures, "over_rules"), RULES, basis)
     if figures["difference"] is None:
         return "Planning on mean inflow gives no plan.", "It cannot meet the basin's limits."
-    if _is_nothing(figures):
-        return f"{subject} earns the same as {rival}.", ""
-    mean, low, high = (figures[key] for key in ("difference", "difference_low", "difference_high"))
+    return _gain_line(basin, _gain_in(figures), BASELINE, basis)
+
+
+def tested_gain(basin: Basin, verdict: Verdict, basis: str) -> list[Line]:
+    """The same from a backtest. There is no line for a baseline that the rules did not beat."""
+    if verdict.yardstick is None:
+        return []
+    return [_gain_line(basin, verdict.gains[verdict.yardstick], verdict.yardstick, basis)]
+
+
+def _gain_line(basin: Basin, gained: Gain, over: str, basis: str) -> Line:
+    rival = "running by the rules" if over == RULES else "planning on mean inflow"
+    if gained.is_nothing:
+        return f"It earns the same as {rival}.", ""
+    mean, low, high, _ = gained
     places = decimals_for([low, high, mean], 2)
     size = f"{number(abs(mean), places)} {basin.settings.money_unit}".strip()
-    headline = f"{subject} earns {size} {'more' if mean > 0 else 'less'} a season than {rival}."
-    if math.isnan(low):
+    headline = f"It earns {size} {'more' if mean > 0 else 'less'} a season than {rival}."
+    if not gained.has_interval:
         return headline, "One sequence cannot show how sure that is."
-    verdict = ""
-    if high < 0:
-        verdict = ", so this method is the poorer choice here"
-    elif low <= 0:
-        verdict = ", so the difference may be chance"
+    meaning = ""
+    if gained.is_clear_loss:
+        meaning = ", so this method is the poorer choice here"
+    elif not gained.is_clear:
+        meaning = ", so the difference may be chance"
     interval = f"{number(low, places, True)} to {number(high, places, True)}"
-    return headline, f"The 95% interval of the gain, {basis}, is {interval}{verdict}."
+    return headline, f"The 95% interval of the gain, {basis}, is {interval}{meaning}."
 
 
 def has_rival(name: str, figures: Figures) -> bool:
@@ -123,7 +131,9 @@ def paper_only(basin: Basin, methods: dict[str, Figures]) -> list[str]:
     """A gain for the paper's method that an operator would not see."""
     simulated = methods.get(DEFAULT, {})
     paper = simulated.get("paper")
-    if not (paper and paper["difference"] and paper["difference"] > 0 and not _is_nothing(paper)):
+    if not (
+        paper and paper["difference"] and paper["difference"] > 0 and not _gain_in(paper).is_nothing
+    ):
         return []
     if simulated["carry_over"]["difference"] > 0.1 * paper["difference"]:
         return []
@@ -174,11 +184,8 @@ def comparison_answer(comparison: Comparison) -> list[str]:
     return sentences + paper_only(basin, methods)
 
 
-def evidence(tested: Backtest, among: Collection[str]) -> tuple[str, Line]:
-    """Which of these runs did best on years left out, and how firmly the record says so."""
-    best = tested.best(among)
-    others = [name for name in among if name != best]
-    level = [n for n in others if not tested.gain(tested.profits(best), tested.profits(n))[1] > 0]
+def evidence(tested: Backtest, verdict: Verdict) -> Line:
+    """Which run did best on years left out, and how firmly the record says so."""
     years = counted(len(tested.years), "year")
     how = (
         "run in order and each planned from other years"
@@ -186,22 +193,25 @@ def evidence(tested: Backtest, among: Collection[str]) -> tuple[str, Line]:
         else "each planned from the others"
     )
     caveat, doubt = "", ""
-    rules = tested.seasons.get(RULES, tested.rules)
-    if rules and RULES not in among:
-        theirs = np.array([season.profit for season in rules])
-        if tested.gain(tested.profits(best), theirs)[0] < 0:
-            caveat = " of the plans, but less than the rules"
-    headline = f"Over {years}, {how}, {method_label(best)} earned most{caveat}."
-    if level:
-        doubt = f"This record cannot tell it apart from {listing(map(method_label, level))}."
-    elif others:
-        doubt = "It beat every other plan by more than chance would."
-    return best, (headline, doubt)
+    if better := verdict.earned_less_than:
+        caveat = f" of the plans, but less than {_runs(better)}"
+    if verdict.level_with:
+        doubt = f"This record cannot tell it apart from {_runs(verdict.level_with)}."
+    elif verdict.beats_all:
+        plans = ["every other plan"] if verdict.gains.keys() - {RULES} else []
+        rules = [_runs([RULES])] if RULES in verdict.gains else []
+        doubt = f"It beat {listing([*plans, *rules])} by more than chance would."
+    return f"Over {years}, {how}, {method_label(verdict.run)} earned most{caveat}.", doubt
+
+
+def _runs(names: Collection[str]) -> str:
+    return listing("the rules" if name == RULES else method_label(name) for name in names)
 
 
 def backtest_answer(tested: Backtest, methods: dict[str, Figures]) -> list[str]:
-    basin = tested.basin
-    best, (headline, doubt) = evidence(tested, methods)
+    basin, best = tested.basin, tested.best(methods)
+    verdict = Verdict.of(tested, best, methods)
+    headline, doubt = evidence(tested, verdict)
     figures = methods[best]
     sentences = [
         headline,
@@ -209,11 +219,8 @@ def backtest_answer(tested: Backtest, methods: dict[str, Figures]) -> list[str]:
         f"with no cut or purchase in {percent(figures['promise_kept_chance'])} of years.",
         f"Its worst year, {figures['worst_year']}, earned {money(basin, figures['worst_profit'])}.",
     ]
-    if has_rival(best, figures):
-        basis = (
-            "allowing for runs of dry years"
-            if tested.is_continuous
-            else "taking years as independent"
-        )
-        sentences += joined(gain(basin, figures, basis))
+    basis = (
+        "allowing for runs of dry years" if tested.is_continuous else "taking years as independent"
+    )
+    sentences += joined(*tested_gain(basin, verdict, basis))
     return [*sentences, doubt] if doubt else sentences

@@ -26,6 +26,7 @@ from basinplan.reporting.text import Table, method_label, percent
 from basinplan.studies.promise.backtesting import Backtest
 from basinplan.studies.promise.continuous import WITH_CURVES, WITH_OWN_CURVES
 from basinplan.studies.promise.plan_study import Alternatives, Study
+from basinplan.studies.promise.verdict import Verdict
 
 FIGURES = (
     "network",
@@ -88,8 +89,9 @@ def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) ->
     ending = ", with carry-over curves." if basin.carryover else "."
     choice = f"Plan by the {method_label(method)} method{ending}"
     if tested:
-        best, evidence = answer.evidence(tested, found.rivals)
-        reason = " ".join(evidence)
+        best = tested.best(found.rivals)
+        verdicts = {run: Verdict.of(tested, run, found.rivals) for run in (best, found.run)}
+        reason = " ".join(answer.evidence(tested, verdicts[best]))
         if found.is_asked and best != found.run:
             reason = f"This is the method asked for. {reason}"
         if tested.as_it_stands == WITH_OWN_CURVES:
@@ -129,10 +131,11 @@ def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) ->
     ]
     if found.plan.energy:
         lines.append(plan_energy(found.plan))
-    figures = own if tested else simulated["carry_over"]
-    if answer.has_rival(found.run, figures):
-        basis = f"over {len(tested.years)} years left out" if tested else answer.sample_basis(basin)
-        lines.append(answer.gain(basin, figures, basis))
+    if tested:
+        basis = f"over {len(tested.years)} years left out"
+        lines += answer.tested_gain(basin, verdicts[found.run], basis)
+    elif answer.has_rival(found.run, simulated["carry_over"]):
+        lines.append(answer.gain(basin, simulated["carry_over"], answer.sample_basis(basin)))
     return lines
 
 
@@ -140,12 +143,13 @@ def _own_curves_verdict(tested: Backtest, judged: dict[str, Any], run: str) -> s
     """The plan keeps the basin's own curves, so say if the record favours others."""
     verdict = " That is with the basin's own curves, which the plan uses."
     best = tested.best(name for name in judged if name.endswith(WITH_CURVES))
-    gain = judged[best]["mean_profit"] - judged[run]["mean_profit"]
-    if gain > 1e-6 * abs(judged[run]["mean_profit"]):
+    gain = Verdict.of(tested, best, [run]).gains[run]
+    if gain.mean > 1e-6 * abs(judged[run]["mean_profit"]):
+        doubt = "" if gain.is_clear else ", which may be chance"
         verdict += (
             f" With curves derived from the record, {method_label(best)} earned "
-            f"{answer.money(tested.basin, gain)} more a year. To adopt those, run basinplan "
-            "carryover --force."
+            f"{answer.money(tested.basin, gain.mean)} more a year{doubt}. To adopt those, run "
+            "basinplan carryover --force."
         )
     return verdict
 

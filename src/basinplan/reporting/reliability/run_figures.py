@@ -42,7 +42,7 @@ def run_figures(run: Run) -> dict[str, Figure]:
         if run.basin.figure_names:
             figures["formula_values"] = _formula_figure(run)
         if run.source.replaces_record and run.source.sequences:
-            figures["synthetic"] = synthetic_figure(run.basin, run.source)
+            figures["synthetic"] = synthetic_figure(run)
     return figures
 
 

@@ -4,25 +4,23 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import leap_days
-from basinplan.basin.inflow.synthetic import driest_runs
 from basinplan.reporting.style import BLUE, RED, name_ticks, panels, shared_legend
 from basinplan.reporting.text import with_unit
-from basinplan.studies.reliability.inflow_years import InflowYears
-
-_LONGEST_DROUGHT = 10
+from basinplan.studies.reliability.running import Run
 
 
-def synthetic_figure(basin: Basin, source: InflowYears) -> Figure:
-    """The basin's total inflow. The first batch of replicates stands for all."""
+def synthetic_figure(run: Run) -> Figure:
+    """The basin's total inflow. The first batch of replicates stands for all, except in the
+    driest runs."""
+    basin, source = run.basin, run.source
     inflow = source.inflow(source.batches()[0])[:, :, : len(basin.reservoirs)]
     made = inflow.sum(axis=2)  # [replicate, year, period]
     if source.has_real_days and basin.calendar:
         made = np.delete(made, leap_days(basin.calendar.real_periods), axis=2)
     assert source.sequences
     record, unit = source.sequences.inflow.sum(axis=1)[None], basin.settings.volume_unit
-    figure, axes = panels(3 if source.in_order else 2, 2.9)
+    figure, axes = panels(3 if run.driest_runs else 2, 2.9)
     looks = ((source.year_word.split()[0], made, BLUE, "-"), ("record", record, RED, "o"))
     for label, inflow, colour, mark in looks:
         seasons, time = inflow.reshape(-1, inflow.shape[2]), np.arange(inflow.shape[2])
@@ -36,15 +34,15 @@ def synthetic_figure(basin: Basin, source: InflowYears) -> Figure:
     name_ticks(axes[0], basin.period_names, 30)
     axes[1].set(title=with_unit("Yearly total", unit), xlabel="share of years that exceed it")
     axes[1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    if source.in_order:
-        lengths = np.arange(1, min(_LONGEST_DROUGHT, made.shape[1]) + 1)
-        on_record = lengths[: record.shape[1] if basin.real_years else 1]
-        driest = driest_runs(made.sum(axis=2), lengths)
-        axes[2].fill_between(
-            lengths, driest.min(axis=1), driest.max(axis=1), color=BLUE, alpha=0.18, linewidth=0
+    if run.driest_runs:
+        lengths, on_record, lowest, median, highest, _ = np.array(run.driest_runs).T
+        axes[2].vlines(lengths, lowest, highest, color=BLUE, alpha=0.3, linewidth=8)
+        axes[2].plot(lengths, median, "_", color=BLUE, markersize=10)
+        axes[2].plot(lengths, on_record, "o", color=RED)
+        axes[2].set_xticks(
+            lengths,
+            [f"{each.years}\nmilder" if each.is_milder else each.years for each in run.driest_runs],
         )
-        axes[2].plot(lengths, np.median(driest, axis=1), color=BLUE)
-        axes[2].plot(on_record, driest_runs(record.sum(axis=2), on_record), "o", color=RED)
         axes[2].set(title=with_unit("Driest run, a year", unit), xlabel="years in the run")
     shared_legend(figure, axes[0])
     return figure

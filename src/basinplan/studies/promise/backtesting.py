@@ -150,8 +150,15 @@ class Backtest(Displayed):
         if rules is None or rules is seasons:
             return {}
         profit, theirs = (np.array([season.profit for season in run]) for run in (seasons, rules))
-        is_harder = beats(self._mean(theirs), self._mean(self.profits(BASELINE)))
-        return rules_fields(*self.gain(profit, theirs), is_harder)
+        return rules_fields(*self.gain(profit, theirs), self.rules_beat_baseline)
+
+    @property
+    def rules_beat_baseline(self) -> bool:
+        """Whether the rules were run, and earned more than planning on mean inflow."""
+        if not (rules := self.seasons.get(RULES, self.rules)):
+            return False
+        theirs = self._mean([season.profit for season in rules])
+        return beats(theirs, self._mean(self.profits(BASELINE)))
 
     def _mean(self, values: Any) -> float:
         return float(self.years.probability @ np.array(values))

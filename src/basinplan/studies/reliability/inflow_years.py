@@ -210,7 +210,7 @@ def _synthetic(basin: Basin, years: int, seed: int, among: Sequence[Basin]) -> I
 
 @checks_types
 def synthetic_years(basin: Basin | PathLike, years: int, seed: int = 0) -> DataFrame:
-    """Made-up years that keep the record's means, spreads and correlations.
+    """Made-up years that keep the record's distribution of yearly inflow, and its correlations.
 
     They hold worse droughts than the record does, but they cannot know more than it does.
 

@@ -99,6 +99,15 @@ class RuledBatch:
     def limit_labels(self) -> list[str]:
         return self._rules.limit_labels
 
+    def replicates_of(self, years: Years) -> Array:
+        """The number, in the whole source, of the replicate that each of these years is in."""
+        return np.array(self._batch.replicates)[years.replicate % len(self._batch.replicates)]
+
+    def tally(self, standard: ServiceStandard, years: Years) -> Array:
+        """That of some of its years."""
+        forgiven = standard.forgiven(years, self.replicates_of(years), self.limit_labels)
+        return standard.tally(self.layout.basin, forgiven)
+
     def _shapes(self) -> Array:
         """A row for each year: each period's days over the usual number, and then whether the next
         year has a 29 February. Only a limit that runs on into that year needs to know."""
@@ -133,8 +142,8 @@ class RuledBatch:
 
     def _not_finite(self, years: Years) -> InputError:
         column, t = np.argwhere(~np.isfinite(years.figures).all(axis=0).T)[0].tolist()
-        source, basin, replicates = self._source, self.layout.basin, self._batch.replicates
-        number, year = replicates[years.replicate[column] % len(replicates)], years.year[column]
+        source, basin = self._source, self.layout.basin
+        number, year = int(self.replicates_of(years)[column]), years.year[column]
         when = f"in period {t + 1} of {source.year_word} {source.label_of(number, year)}"
         if (
             source.given
@@ -183,20 +192,25 @@ class RuleRuns:
     def __call__(self, number: int) -> Counted:
         batch, source = self.batches[number], self.source
         ruled = RuledBatch(BasinRules(self.basin, self.options, source), source, batch)
-        laid_out, weights = ruled.layout.basin, source.weights[batch.replicates]
+        weights = source.weights[batch.replicates]
         counter = ServiceCounter(ruled.layout, weights, batch.length)
-        kept, worst = [], []
+        kept, worst, is_broken = [], [], []
         for years in ruled.checked():
             counter.count(years)
             if self.standard:
-                tally = self.standard.tally(laid_out, years)
+                tally = ruled.tally(self.standard, years)
+                is_broken.append(tally[..., 0] > 0)
                 counter.service.sums.add(tally=np.tensordot(weights[years.replicate], tally, 1))
             shortage, storage = shortage_and_storage(self.basin, years)
             column = np.lexsort((storage, -shortage))[0]
             replicate = batch.replicates[years.replicate[column]]
             worst.append((-float(shortage[column]), float(storage[column]), replicate))
             if self.keeps_years:
-                kept.append(years._replace(replicate=np.array(batch.replicates)[years.replicate]))
+                kept.append(years._replace(replicate=ruled.replicates_of(years)))
+        if is_broken:  # a drought is a run of years that break a test
+            by_year = np.concatenate(is_broken).reshape(batch.length, len(weights), -1)
+            starts = np.diff(by_year.astype(int), axis=0, prepend=0) > 0
+            counter.service.sums.add(droughts=starts.sum(axis=(0, 1)))
         all_kept = joined(kept) if kept else None
         return Counted(counter.service, ruled.limit_labels, min(worst), all_kept)
 

@@ -28,6 +28,12 @@ from basinplan.simulation.under_rules.rule_years import Years, joined
 from basinplan.simulation.under_rules.service import Service
 from basinplan.studies.promise.continuous import gap_notes
 from basinplan.studies.reliability import run_tables
+from basinplan.studies.reliability.driest_runs import (
+    DriestRun,
+    driest_run_fields,
+    driest_runs,
+    mildness_warnings,
+)
 from basinplan.studies.reliability.inflow_years import RECORD, SUPPLIED, InflowYears
 from basinplan.studies.reliability.rule_runs import (
     RuleRuns,
@@ -72,6 +78,7 @@ class Run(Displayed):
     warnings: tuple[str, ...]
     options: PlanOptions
     _kept: Years | None
+    driest_runs: tuple[DriestRun, ...] = ()  # of synthetic or supplied years, beside the record's
 
     def __repr__(self) -> str:
         return f"<Run of {self.basin.name!r}: {len(self.source):,} years>"
@@ -93,6 +100,7 @@ class Run(Displayed):
             "missed_limits": service.missed_figures(self.limit_labels, self.service),
             "requests": service.request_figures(basin, self.service),
             "held_back_by": service.cause_figures(basin, self.service),
+            **driest_run_fields(self.driest_runs),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "seed": self.options.seed,
@@ -259,7 +267,8 @@ def run_through(
     total = Service()
     for each in counted:
         total.include(each.service)
-    warnings = rule_warnings(basin)
+    driest = driest_runs(basin, source)
+    warnings = [*mildness_warnings(basin, source, driest), *rule_warnings(basin)]
     if source.in_order and source.kind == RECORD and source.sequences:
         warnings += gap_notes(source.sequences)
     notes = [*_source_notes(basin, source), *rule_notes(basin), *renewed_limit_notes(basin)]
@@ -274,6 +283,7 @@ def run_through(
         warnings=(*basin.input_warnings, *source.warnings, *warnings),
         options=options,
         _kept=joined(kept) if kept else None,
+        driest_runs=tuple(driest),
     )
 
 

@@ -1,25 +1,59 @@
 """Control curves as a few numbers, any of which give curves that an authority could adopt."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Percentage, Stage
+from basinplan.basin.stages import as_volume
+from basinplan.errors import amount, bad_input
+from basinplan.simulation.under_rules.rule_years import alike
 
 _EDGE = 0.02  # a share nearer to 0 or 1 than this is fitted as if it were not
 _DIGITS = 5
+_ROUNDING = 1e-4  # of the capacity, which is kept in hand so that rounded curves keep their room
+_RESERVE_FORMS = "Give a volume in the basin's unit, or a percentage of capacity such as 20%."
+
+
+def read_reserve(given: float | str | None) -> float | Percentage | None:
+    if given is None:
+        return None
+    text = str(given).strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        number = np.nan
+    if not 0 <= number < np.inf:
+        raise bad_input(f"--reserve cannot be {given!r}", _RESERVE_FORMS)
+    return Percentage(number / 100) if text.endswith("%") else number
+
+
+class _Stack(NamedTuple):
+    """The curves on one sum of reservoirs. Where one has no row, it comes last and is NaN."""
+
+    name: str
+    order: Array  # [rank, period]: the curves from the lowest up
+    lift: Array  # [rank, period]: the least height of each above the lowest
+    reserve: Array  # [period]: the lowest curve's least level
+    room: Array  # [period]: its highest, which leaves room for the others
 
 
 class CurveShapes:
-    """Each curve is a mean and one yearly wave, squeezed between dead storage and a ceiling.
+    """Each curve is a mean and one yearly wave, between dead storage and capacity.
 
-    The ceiling is the capacity, or the next higher curve on the same reservoirs, so the curves keep
-    their order. `until` keeps its distance above `below`, as far as the capacity lets it.
+    Curves on the same reservoirs are then pushed apart, until each has at least half of its present
+    distance from the next. `until` keeps its distance above `below`, as far as capacity lets it.
+
+    Args:
+        basin: With today's curves.
+        reserve: The storage under which no curve may lie. By default it is half way from dead
+            storage to today's lowest curve.
     """
 
-    def __init__(self, basin: Basin) -> None:
+    def __init__(self, basin: Basin, reserve: float | Percentage | None = None) -> None:
         self.basin, self.stages, network = basin, basin.drought_stages, basin.network
         stages, angle = self.stages, 2 * np.pi * (np.arange(basin.periods) + 0.5) / basin.periods
         self._waves = np.array(
@@ -28,24 +62,51 @@ class CurveShapes:
         self.capacity, self.dead = stages.members @ network.capacity, stages.members @ network.dead
         # A curve that watches a formula or a series has no capacity to lie within, and stays.
         self._tuned = np.flatnonzero(stages.figure < 0).tolist()
-        heights = np.nanmean(stages.below, axis=1)
-        self._highest_first = sorted(self._tuned, key=lambda curve: -heights[curve])
+        self._today = np.clip(stages.below, self.dead[:, None], self.capacity)
+        self._stacks = [
+            self._stack(np.array(self._tuned)[alike_curves], reserve)
+            for _, alike_curves in alike(stages.members[self._tuned])
+        ]
 
-    def _ceiling(self, curve: int, below: Array) -> Array:
-        """[period, version], from the curves [curve, period, version] that come before it."""
-        members, ceiling = self.stages.members, self.capacity[curve, :, None]
-        for higher in self._highest_first[: self._highest_first.index(curve)]:
-            if np.array_equal(members[higher], members[curve]):
-                ceiling = np.fmin(ceiling, below[higher])
-        return ceiling
+    def _stack(self, curves: Array, reserve: float | Percentage | None) -> _Stack:
+        capacity, dead = self.capacity[curves[0]], self.dead[curves[0]]
+        name = self.stages.curves[curves[0]][1]
+        order = curves[np.argsort(self._today[curves], axis=0, kind="stable")]
+        today = np.take_along_axis(self._today, order, axis=0)
+        lift = (today - today[0]) / 2 + _ROUNDING * capacity * np.arange(len(curves))[:, None]
+        room = capacity - np.fmax.reduce(lift, axis=0)
+        if reserve is None:
+            return _Stack(name, order, lift, (dead + today[0]) / 2, room)
+        if not isinstance(reserve, Percentage) and 0 < reserve <= min(1, capacity.max() / 100):
+            message = f"--reserve {reserve:g} would be next to nothing beside {name}"
+            raise bad_input(message, f"If it is a share, write {Percentage(reserve)}.")
+        least = np.where(np.isnan(today[0]), np.nan, np.maximum(as_volume(reserve, capacity), dead))
+        if (least > room).any():
+            message = f"--reserve {reserve} leaves no room in {name} for its stages above it"
+            most = amount(np.nanmin(room), self.basin.settings.volume_unit)
+            raise bad_input(message, f"Give no more than {most}.")
+        return _Stack(name, order, lift, least, room)
+
+    @property
+    def reserves(self) -> dict[str, float]:
+        """For each sum of reservoirs, the lowest that a curve may lie at any time of year."""
+        return {stack.name: float(np.nanmin(stack.reserve)) for stack in self._stacks}
+
+    @property
+    def keeps_reserve_today(self) -> bool:
+        return not any(
+            (
+                np.take_along_axis(self._today, stack.order, axis=0) < stack.reserve * (1 - 1e-9)
+            ).any()
+            for stack in self._stacks
+        )
 
     def fitted(self) -> Array:
         """The numbers that come nearest to today's curves."""
-        below, numbers = self.stages.below[:, :, None], []
+        numbers = []
         for curve in self._tuned:
-            dead = self.dead[curve]
-            room = np.maximum(self._ceiling(curve, below)[:, 0] - dead, 1e-300)
-            share = np.clip((below[curve, :, 0] - dead) / room, _EDGE, 1 - _EDGE)
+            room = np.maximum(self.capacity[curve] - self.dead[curve], 1e-300)
+            share = np.clip((self._today[curve] - self.dead[curve]) / room, _EDGE, 1 - _EDGE)
             has_row = ~np.isnan(share)
             logit = np.log(share / (1 - share))
             numbers.append(np.linalg.lstsq(self._waves.T[has_row], logit[has_row], rcond=0.1)[0])
@@ -55,10 +116,14 @@ class CurveShapes:
         """`below` and `until` as [curve, period, version], from numbers [version, number]."""
         stages, weights = self.stages, numbers.T.reshape(len(self._tuned), len(self._waves), -1)
         below = np.repeat(stages.below[:, :, None], len(numbers), axis=2)
-        for curve in self._highest_first:
-            share = (1 + np.tanh(self._waves.T @ weights[self._tuned.index(curve)] / 2)) / 2
-            level = self.dead[curve] + share * (self._ceiling(curve, below) - self.dead[curve])
-            below[curve] = np.where(np.isnan(below[curve]), np.nan, level)
+        for curve, own in zip(self._tuned, weights, strict=True):
+            share, dead = (1 + np.tanh(self._waves.T @ own / 2)) / 2, self.dead[curve]
+            below[curve] = dead + share * (self.capacity[curve, :, None] - dead)
+        for stack in self._stacks:
+            cells, lift = (stack.order, np.arange(self.basin.periods)), stack.lift[:, :, None]
+            least = stack.reserve + _ROUNDING * self.capacity[stack.order[0, 0]]
+            base = np.clip(below[cells] - lift, least[:, None], stack.room[:, None])
+            below[cells] = np.fmax.accumulate(base, axis=0) + lift
         gap = (stages.until - stages.below)[:, :, None]
         highest = np.where(stages.figure[:, None] < 0, self.capacity, np.inf)
         return below, np.minimum(below + gap, highest[:, :, None])

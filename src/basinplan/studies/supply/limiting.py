@@ -33,27 +33,36 @@ class Limiting(NamedTuple):
     cause: str
     drought: Drought
     holds_again: bool
+    droughts: int  # runs of years in which that limit is met, the critical one among them
 
 
 def limiting(threshold: Threshold, holding: Run | None, failing: Basin, trials: Trials) -> Limiting:
     """From a run that holds, and the basin just beyond the threshold."""
     options, source, test = trials.options, trials.source, threshold.broken_test
     years, labels = one_replicate(failing, options, source, threshold.critical_replicate)
+    years = trials.standard.forgiven(years, years.replicate, labels)
     layout = YearLayout(failing, source.has_real_days)
     worsening = trials.standard.tally(layout.basin, years)[:, test, 0]
     is_broken = is_new = breaches(layout.basin, years)[test]
     if holding:
         before = holding.replicate(threshold.critical_replicate)
+        before = trials.standard.forgiven(before, before.replicate, holding.limit_labels)
         worsening -= trials.standard.tally(holding.layout.basin, before)[:, test, 0]
-        is_new = is_broken & ~breaches(holding.layout.basin, before)[test]
-    year = int(worsening.argmax())
+        was_broken = breaches(holding.layout.basin, before)[test]
+        is_new = is_broken & ~was_broken
+    year, droughts = int(worsening.argmax()), 1
+    if holding:
+        is_counted = was_broken[:, max(year - 1, 0) : year + 2].any()
+        droughts = int(holding.service.sums["droughts"][test]) + (not is_counted)
     t = int((is_new if is_new[:, year].any() else is_broken)[:, year].argmax())
     if test:
         stage, once_in = list(failing.drought_stages.once_in.items())[test - 1]
         cause = f"the level of service of {stage} (1 in {once_in:g})"
     else:
         cause = _failure(layout.basin, labels, years, year, t)
-    return Limiting(cause, _drought(layout, source, years, year, t), threshold.holds_again)
+    return Limiting(
+        cause, _drought(layout, source, years, year, t), threshold.holds_again, droughts
+    )
 
 
 def _failure(basin: Basin, labels: list[str], years: Years, year: int, t: int) -> str:

@@ -1,14 +1,15 @@
 """What the searches for a yield and for a size have in common."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.errors import SolverError, amount
+from basinplan.basin.rows import user_label
+from basinplan.errors import SolverError, amount, counted
 from basinplan.studies.reliability.running import Run, run_through
 from basinplan.studies.supply.limiting import Limiting
 from basinplan.studies.supply.threshold import PRECISION
@@ -25,6 +26,19 @@ class SearchResult:
     trials: Trials
     run: Run
     limit: Limiting | None
+    # The 95% interval, from resampling the replicates. An end is None if none was found.
+    interval: tuple[float | None, float | None] | None = field(default=None, kw_only=True)
+    fails_sooner: bool = field(default=False, kw_only=True)  # as in a Threshold
+
+    @property
+    def excused(self) -> list[dict[str, Any]]:
+        """The shortfalls that do not count, of the users and limits that are short in its run."""
+        if not self.trials.standard.excused:
+            return []
+        ran = self.run.summary()
+        short = {each["limit"] for each in ran["missed_limits"]}
+        short |= {user_label(u["reservoir"], u["user"]) for u in ran["users"] if u["years_failed"]}
+        return [each for each in self.trials.standard.excused.figures() if each["limit"] in short]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -35,7 +49,21 @@ class SearchResult:
     @property
     def notes(self) -> tuple[str, ...]:
         doubts = self.trials.standard.doubts(self.basin, self.trials.source)
-        return (*doubts, *self._storage_notes(), *self.run.notes)
+        return (*doubts, *self._excuse_notes(), *self._storage_notes(), *self.run.notes)
+
+    def _excuse_notes(self) -> list[str]:
+        unit = self.basin.settings.volume_unit
+        each = [
+            f"{row['limit']}, by {amount(row['volume'], unit)} in all, in "
+            f"{counted(row['periods'], 'period')} of {counted(row['years'], 'year')}"
+            for row in self.excused
+        ]
+        if not each:
+            return []
+        return [
+            "Some shortfalls come even when that demand is taken away. Each is excused, up to that "
+            f"amount in that period: {'; '.join(each)}."
+        ]
 
     def _storage_notes(self) -> list[str]:
         """A large reservoir can hide a deficit for the whole length of a record."""
@@ -50,11 +78,17 @@ class SearchResult:
             f"is {used / delivered:.0%} of all that is delivered. Inflow may not sustain that."
         ]
 
+    def _interval_fields(self, name: str) -> dict[str, float | None]:
+        low, high = self.interval or (None, None)
+        return {f"{name}_low": low, f"{name}_high": high}
+
     def summary(self) -> dict[str, Any]:
         standard, ran = self.trials.standard, self.run.summary()
         return {
             "limited_by": self.limit and self.limit.cause,
             "critical_drought": self.limit and self.limit.drought,
+            "droughts": self.limit and self.limit.droughts,
+            "excused": self.excused,
             "reliability": standard.reliability,
             "measure": standard.measure,
             **ran,

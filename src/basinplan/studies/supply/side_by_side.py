@@ -17,6 +17,7 @@ from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor
 from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import versions
+from basinplan.progress import STEPS_OF_STAGES, stages_as_steps
 from basinplan.studies.reliability.inflow_years import DRAWN, SYNTHETIC, InflowYears
 
 if TYPE_CHECKING:
@@ -225,7 +226,9 @@ def side_by_side(
     else:
         cases = [(b.digest, b.model_data, o, s.identity) for b, o, s in task.cases]
         title = f"Comparing {len(basins)} basins"
-        answers = executor.run(task, len(basins), ("side by side", ask, cases), title)
+        answers = executor.run(
+            task, len(basins), ("side by side", ask, cases), title, STEPS_OF_STAGES
+        )
     return SideBySide(dict(zip(labels, answers, strict=True)))
 
 
@@ -241,7 +244,8 @@ class _EachBasin:
 
     def __call__(self, number: int) -> Answered:
         basin, options, source = self.cases[number]
-        return self.ask(basin, options, source, Executor(workers=1))
+        with stages_as_steps():
+            return self.ask(basin, options, source, Executor(workers=1))
 
 
 def _labels(basins: Sequence[Basin]) -> list[str]:

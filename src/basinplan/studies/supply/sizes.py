@@ -1,6 +1,6 @@
 """Size: the least capacity of one reservoir at which a basin holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +27,7 @@ from basinplan.studies.supply.search_result import (
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.threshold import Axis, first_threshold
 from basinplan.studies.supply.trials import Candidates, Trials
-from basinplan.studies.supply.yields import demand_candidates, scaled_demand
+from basinplan.studies.supply.yields import demand_candidates, scaled_demand, with_excuses
 
 _LARGEST, _SMALLEST = 1e3, 1e-5  # times the room from which the search starts
 _CURVE_ROOMS = np.array([0.2, 0.35, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5])  # times the room found
@@ -40,6 +40,9 @@ class Size(SearchResult, Displayed):
 
     Attributes:
         capacity: The least capacity at which the basin holds.
+        interval: Its 95% interval, from resampling synthetic or supplied years. It is None on the
+            record, and an end is None if the years cannot show it.
+        excused: The shortfalls that do not count, as neither storage nor less demand mends them.
         run: The Run of the basin with the reservoir at that capacity.
         curve: A DataFrame of storage, yield and reliability.
         warnings: What you should look into before relying on it.
@@ -59,7 +62,8 @@ class Size(SearchResult, Displayed):
         return reservoir_named(self.basin, self.reservoir).capacity
 
     def summary(self) -> dict[str, Any]:
-        figures = {"capacity": self.capacity, "capacity_today": self.capacity_today}
+        figures: dict[str, Any] = {"capacity": self.capacity, "capacity_today": self.capacity_today}
+        figures |= self._interval_fields("capacity")
         return figures | {"reservoir": self.reservoir} | super().summary()
 
     @cached_property
@@ -116,7 +120,7 @@ class _Rooms:
     def _is_allowed(self, room: float) -> bool:
         try:
             with_capacity(self.basin, self.dead + room, self.name)
-        except InputError:  # a minimum, or a stage's level, would not fit
+        except InputError:  # a minimum would not fit
             return False
         return True
 
@@ -173,9 +177,17 @@ def size(
     basin, options = prepare(basin, {"seed": seed, "model": model, "data": data})
     executor = Executor(workers, scheduler, progress)
     standard = ServiceStandard.of(reliability, measure)
-    trials = Trials(options, InflowYears.of(basin, synthetic, seed, replicates), standard, executor)
-    rooms = _Rooms(basin, reservoir)
+    source, rooms = InflowYears.of(basin, synthetic, seed, replicates), _Rooms(basin, reservoir)
     scaled_demand(basin, group)  # an unknown group is refused before the search
+    with executor.keeping_workers() as kept:
+        found = _find_size(rooms, Trials(options, source, standard, kept), group)
+    return replace(found, trials=found.trials.for_later())
+
+
+def _find_size(rooms: _Rooms, trials: Trials, group: str | None) -> Size:
+    basin, reservoir = rooms.basin, rooms.name
+    if with_excuses(basin, trials, None).standard.excused:  # but not what more storage would mend
+        trials = with_excuses(rooms.at(rooms.axis.least), trials, None)
     threshold = first_threshold(rooms.axis, trials, f"Searching for the size of {reservoir}")
     if threshold.holds is None:
         limit = limiting(threshold, None, rooms.at(rooms.axis.least), trials)
@@ -191,4 +203,11 @@ def size(
         if threshold.fails is None
         else limiting(threshold, run, rooms.at(threshold.fails), trials)
     )
-    return Size(basin, trials, run, beyond, reservoir, rooms.capacity(stress), group)
+    capacity = rooms.capacity(stress)
+    found = Size(
+        basin, trials, run, beyond, reservoir, capacity, group, fails_sooner=threshold.fails_sooner
+    )
+    if threshold.spread is None:
+        return found
+    high, low = (None if end is None else rooms.capacity(end) for end in threshold.spread[:2])
+    return replace(found, interval=(low, high and max(high, capacity)))

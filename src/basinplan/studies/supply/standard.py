@@ -12,6 +12,7 @@ from basinplan.errors import bad_input, counted, suggest
 from basinplan.simulation.under_rules.rule_years import Years
 from basinplan.simulation.under_rules.service import negligible_shortage
 from basinplan.studies.reliability.inflow_years import RECORD, SYNTHETIC, InflowYears
+from basinplan.studies.supply.excused import Excused
 
 MEASURES = {"annual": "years", "time": "periods", "volume": "volume"}
 _MORE_YEARS = {RECORD: "--synthetic YEARS tries worse droughts.", SYNTHETIC: "Raise --synthetic."}
@@ -28,6 +29,7 @@ class ServiceStandard:
 
     reliability: float = 1.0
     measure: str = "annual"
+    excused: Excused | None = None  # which holds for one set of years only
 
     @staticmethod
     def of(reliability: float | str, measure: str) -> "ServiceStandard":
@@ -57,6 +59,10 @@ class ServiceStandard:
         if self.measure == "annual" and years >= _RARE and abs(years - round(years)) < 1e-6:
             return f"no failure in {share} of years (1 in {years:,.0f} may fail)"
         return f"no failure in {share} of {MEASURES[self.measure]}"
+
+    def forgiven(self, years: Years, replicates: Array, limit_labels: list[str]) -> Years:
+        """The years, which are of these `replicates`, without the shortfalls that are excused."""
+        return self.excused.forgiven(years, replicates, limit_labels) if self.excused else years
 
     def tally(self, basin: Basin, years: Years) -> Array:
         """[year, test, 2], for the basin of the years' layout."""

@@ -1,152 +1,78 @@
 """Tuning: better control curves for an authority's own stages and restrictions."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from basinplan import progress
 from basinplan.argument_types import checks_types
-from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.date_notes import renewed_limit_notes
-from basinplan.basin.factors import with_demand
-from basinplan.basin.stages import Variants
 from basinplan.display import Displayed
-from basinplan.errors import bad_input, suggest
+from basinplan.errors import amount, bad_input, listing, suggest
 from basinplan.files.read import PathLike, Paths
 from basinplan.files.replicates import Replicates
 from basinplan.frames import DataFrame, data_frame
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import Models, prepare
 from basinplan.policies.rules.notes import rule_warnings
+from basinplan.progress import STEPS_OF_STAGES, stages_as_steps
+from basinplan.simulation.statistics import Gain
+from basinplan.studies.reliability.driest_runs import (
+    DriestRun,
+    driest_run_fields,
+    driest_runs,
+    mildness_warnings,
+)
 from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.running import SYNTHETIC_NOTE
-from basinplan.studies.supply.curve_shapes import CurveShapes
+from basinplan.studies.supply.aims import AIMS, Aim, Score
+from basinplan.studies.supply.curve_search import searched
+from basinplan.studies.supply.curve_shapes import CurveShapes, read_reserve
+from basinplan.studies.supply.resampling import TAIL
 from basinplan.studies.supply.standard import ServiceStandard
-from basinplan.studies.supply.trials import Candidates, Trials
-from basinplan.studies.supply.yields import (
-    can_share_programs,
-    scaled_demand,
-    scaled_entries,
-    yield_threshold,
-)
+from basinplan.studies.supply.trials import Trials
 
-SEARCH_YEARS = 2000
-_ROUNDS, _CANDIDATES = 24, 14
-_FIRST_SPREAD = 0.4  # of a curve's numbers
-_FACTOR_SCALE = 0.1  # of the logarithm of the factor on demand, for each unit of its number
-_PENALTY = 0.2  # the share of the aim that is lost by breaking a test e times too often
-_NO_GAIN, _MOST_GAIN = 1e-3, np.log(100)
-
-
-class Score(NamedTuple):
-    """How one set of curves fares on some years."""
-
-    figure: float  # the yield or the mean profit
-    holds: bool
-
-
-class ForYield:
-    """The search moves the factor on demand too, as its last number."""
-
-    name, label, is_money = "yield", "yield", False
-
-    def __init__(self, basin: Basin, trials: Trials, group: str | None) -> None:
-        self.basin, self.trials, self.group = basin, trials, group
-        self.more_numbers = np.array(
-            [(yield_threshold(basin, trials, group).holds or 0) / _FACTOR_SCALE]
-        )
-
-    def tried(self, shapes: CurveShapes, numbers: Array) -> tuple[Array, Array]:
-        """Each candidate's gain, as a share of the aim, and its tally."""
-        today, curves = _FACTOR_SCALE * self.more_numbers[0], numbers[:, :-1]
-        stress = np.minimum(_FACTOR_SCALE * numbers[:, -1], today + _MOST_GAIN)
-        if can_share_programs(self.basin, self.trials):
-            is_scaled = scaled_entries(self.basin, self.group)[:, None]
-            factors = np.where(is_scaled, np.exp(stress), 1.0)
-            candidates = [Candidates(self.basin, Variants(factors, *shapes.levels(curves)))]
-        else:
-            candidates = [
-                Candidates(with_demand(shapes.basin_with(own), factor, self.group))
-                for own, factor in zip(curves, np.exp(stress).tolist(), strict=True)
-            ]
-        total = self.trials.run(candidates).tally.sum(axis=1)
-        # Once every year fails, more demand costs nothing more, and the search would run away.
-        always_fails = total[:, 0, 0] >= total[:, 0, 1]
-        return np.where(always_fails, today - np.abs(stress - today), stress), total
-
-    def score(self, basin: Basin, trials: Trials) -> Score:
-        holds = yield_threshold(basin, trials, self.group).holds
-        if holds is None:
-            return Score(0.0, False)
-        return Score(float(np.exp(holds)) * scaled_demand(basin, self.group), True)
-
-
-class ForProfit:
-    """The mean profit at today's demand."""
-
-    name, label, is_money = "profit", "mean profit", True
-    more_numbers = np.zeros(0)
-
-    def __init__(self, basin: Basin, trials: Trials, group: str | None) -> None:
-        basin.require_prices()
-        if group:
-            raise bad_input("--group says whose demand a yield scales", "Drop it, or --for profit.")
-        self.basin, self.trials = basin, replace(trials, with_profit=True)
-        users = basin.network.releases
-        self._size = abs(users.curves.value(users.maximum).sum()) * len(trials.source) or 1.0
-
-    def tried(self, shapes: CurveShapes, numbers: Array) -> tuple[Array, Array]:
-        same_demand = np.ones((len(self.basin.network.releases), len(numbers)))
-        tally, profit = self.trials.run(
-            [Candidates(self.basin, Variants(same_demand, *shapes.levels(numbers)))]
-        )
-        return profit.sum(axis=1) / self._size, tally.sum(axis=1)
-
-    def score(self, basin: Basin, trials: Trials) -> Score:
-        tally, profit = replace(trials, with_profit=True).run([Candidates(basin)])
-        is_broken = trials.standard.is_broken(basin, tally[0].sum(axis=0))
-        return Score(float(profit.sum()) / len(trials.source), not is_broken.any())
-
-
-Aim = ForYield | ForProfit
-AIMS: dict[str, Callable[[Basin, Trials, str | None], Aim]] = {
-    "yield": ForYield,
-    "profit": ForProfit,
-}
+SEARCH_YEARS = 6000
+_NO_GAIN = 1e-3  # of the old figure; a yield is found no closer than this
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Tuning(Displayed):
-    """New control curves, beside the old. Each pair of scores has the old curves' first.
+    """New control curves, if any were found that clearly beat the old.
 
     Attributes:
-        basin: The Basin with the new curves.
+        basin: The Basin with the new curves, or with the old ones if those are to be kept.
         before: The score of the old curves, on years that the search did not see.
-        after: The score of the new curves, on the same years.
-        is_better: Whether the new curves beat the old.
-        curves: A DataFrame of both.
+        after: The score of `basin`, on the same years.
+        gain: What the best curves that were found gain there: `mean`, and the `low` and `high` of
+            its 95% interval.
+        is_better: Whether they beat the old curves by more than chance would.
+        curves: A DataFrame of the old curves and of those in `basin`.
         warnings: What you should look into before relying on it.
         notes: What was assumed, and what bounded the work.
         summary: Call it for the dict that `--json` prints.
     """
 
     old_basin: Basin
-    basin: Basin
+    found: Basin  # with the best curves of the search
     aim: Aim
     standard: ServiceStandard
     years: int  # searched on
     judged_on: InflowYears
-    unseen: tuple[Score, Score]
+    unseen: tuple[Score, Score]  # of the old curves and of those found, as is the next
     on_record: tuple[Score, Score]
+    reserves: dict[str, float]
+    driest_runs: list[DriestRun]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
         return f"<Tuning for {self.aim.name}: {self.before:.6g} to {self.after:.6g}>"
+
+    @property
+    def basin(self) -> Basin:
+        return self.found if self.is_better else self.old_basin
 
     @property
     def before(self) -> float:
@@ -155,14 +81,27 @@ class Tuning(Displayed):
 
     @property
     def after(self) -> float:
-        """The same for the new curves."""
-        return self.unseen[1].figure
+        """The same for `basin`."""
+        return self._adopted(self.unseen).figure
+
+    def _adopted(self, scores: tuple[Score, Score]) -> Score:
+        return scores[1] if self.is_better else scores[0]
+
+    @property
+    def gain(self) -> Gain:
+        """Both sets of curves meet the same resamples, so the luck that they share cancels out."""
+        old, new = self.unseen
+        mean, half = new.figure - old.figure, np.nan
+        if old.resampled is not None and new.resampled is not None:
+            # The wider side stands for both, as no resample has a worse drought than the set.
+            ends = np.quantile(new.resampled - old.resampled, [TAIL, 1 - TAIL])
+            half = float(np.abs(ends - mean).max())
+        return Gain(mean, mean - half, mean + half, _NO_GAIN * abs(old.figure))
 
     @property
     def is_better(self) -> bool:
         old, new = self.unseen
-        gains = new.figure - old.figure > _NO_GAIN * abs(old.figure)
-        return new.holds and (gains or not old.holds)
+        return new.holds and (self.gain.is_clear or not old.holds)
 
     @property
     def curves(self) -> DataFrame:
@@ -178,18 +117,21 @@ class Tuning(Displayed):
 
     def summary(self) -> dict[str, Any]:
         def pair(scores: tuple[Score, Score]) -> dict[str, Any]:
-            old, new = scores
+            (old, found), new = scores, self._adopted(scores)
             holding = {"held_before": old.holds, "holds_after": new.holds}
-            return {"before": old.figure, "after": new.figure} | holding
+            return {"before": old.figure, "after": new.figure, "found": found.figure} | holding
 
         return pair(self.unseen) | {
             "for": self.aim.name,
             "is_better": self.is_better,
+            **dict(zip(("gain", "gain_low", "gain_high"), self.gain, strict=False)),
             "record": pair(self.on_record),
+            "reserve": self.reserves,
             "reliability": self.standard.reliability,
             "measure": self.standard.measure,
             "years": self.years,
             "years_judged": len(self.judged_on),
+            **driest_run_fields(self.driest_runs),
             "notes": list(self.notes),
             **self.old_basin.inflow_used.fields(),
             "warnings": list(self.warnings),
@@ -204,6 +146,7 @@ def tune(
     reliability: float | str = 1.0,
     measure: str = "annual",
     group: str | None = None,
+    reserve: float | str | None = None,
     synthetic: int | None = None,
     replicates: Replicates | None = None,
     seed: int = 0,
@@ -213,7 +156,8 @@ def tune(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Tuning:
-    """Move the stages' levels, smoothly through the year. The result's `basin` has the new curves.
+    """Move the stages' levels, smoothly through the year. The old ones are kept unless the new are
+    clearly better.
 
     Args:
         basin: A Basin with drought stages and a history, or the path to one. It is not changed.
@@ -222,7 +166,9 @@ def tune(
             be a return period, such as "1:500".
         measure: "annual"; "time" to count periods; or "volume" for delivered over allowed.
         group: For a yield, scale only this user's or group's demand.
-        synthetic: How many synthetic years to search on; 2,000 unless given. The curves are then
+        reserve: The storage under which no curve may lie: a volume, or a percentage such as "20%".
+            By default it is half way from dead storage to today's lowest curve.
+        synthetic: How many synthetic years to search on; 6,000 unless given. The curves are then
             judged on as many others, and on the record.
         replicates: Other people's years, in place of synthetic ones: a CSV file, a Parquet file or
             a DataFrame. Every other replicate is searched on, and the rest judge the curves.
@@ -243,55 +189,85 @@ def tune(
         )
     executor = Executor(workers, scheduler, progress)
     standard = ServiceStandard.of(reliability, measure)
+    goal, shapes = AIMS[aim](basin, group), CurveShapes(basin, read_reserve(reserve))
     if replicates is None:
         years = SEARCH_YEARS if synthetic is None else synthetic
         searched_on, judged_on = (InflowYears.of(basin, years, each) for each in (seed, seed + 1))
     else:
         searched_on, judged_on = InflowYears.of(basin, synthetic, seed, replicates).halves()
-    trials = Trials(options, searched_on, standard, executor)
-    goal = AIMS[aim](basin, trials, group)
-    tuned = _searched(goal, CurveShapes(basin), seed)
-    unseen, on_record = (
-        (goal.score(basin, judging), goal.score(tuned, judging))
-        for source in (judged_on, InflowYears.of(basin))
-        for judging in [replace(trials, source=source)]
+    with executor.keeping_workers() as kept:
+        trials = Trials(options, searched_on, standard, kept)
+        found = searched(goal, shapes, trials, seed)
+        judging = _Judging(
+            goal, (basin, found), trials.for_later(), (judged_on, InflowYears.of(basin))
+        )
+        old, new, *on_record = kept.run(
+            judging, 4, judging.identity, "Judging the curves", STEPS_OF_STAGES
+        )
+    driest = driest_runs(basin, judged_on)
+    warnings = [*basin.input_warnings, *judged_on.warnings, *rule_warnings(basin)]
+    tuning = Tuning(
+        old_basin=basin,
+        found=found,
+        aim=goal,
+        standard=standard,
+        years=len(searched_on),
+        judged_on=judged_on,
+        unseen=(old, new),
+        on_record=(on_record[0], on_record[1]),
+        reserves=shapes.reserves,
+        driest_runs=driest,
+        notes=tuple(_notes(shapes, standard, judged_on, reserve is None)),
+        warnings=(*warnings, *mildness_warnings(basin, judged_on, driest)),
     )
-    notes = standard.doubts(basin, judged_on)
+    if tuning.is_better or shapes.keeps_reserve_today:
+        return tuning
+    warning = "The old curves, which are kept, lie under the reserve that you asked for."
+    return replace(tuning, warnings=(*tuning.warnings, warning))
+
+
+@dataclass(frozen=True)
+class _Judging:
+    """A task for each set of years and each set of curves."""
+
+    aim: Aim
+    basins: tuple[Basin, Basin]
+    trials: Trials
+    sources: tuple[InflowYears, InflowYears]
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        basins = [(basin.digest, basin.model_data) for basin in self.basins]
+        asked = self.aim, self.trials.options, self.trials.standard
+        return "judging", asked, basins, [source.identity for source in self.sources]
+
+    def __call__(self, number: int) -> Score:
+        source, basin = self.sources[number // 2], self.basins[number % 2]
+        with stages_as_steps():
+            return self.aim.score(basin, replace(self.trials, source=source, executor=Executor(1)))
+
+
+def _notes(
+    shapes: CurveShapes, standard: ServiceStandard, judged_on: InflowYears, is_usual_reserve: bool
+) -> list[str]:
+    basin, stages = shapes.basin, shapes.stages
+    unit = basin.settings.volume_unit
+    reserves = listing(f"{amount(each, unit)} in {name}" for name, each in shapes.reserves.items())
+    why = ", half way from dead storage to today's lowest curve. --reserve sets another"
+    notes = [
+        "In the search, each stage kept at least half of its distance from the next. None went "
+        f"under a reserve of {reserves}{why if is_usual_reserve else ''}."
+    ]
+    if standard.reliability == 1:
+        notes.append(
+            "With no failure allowed, one drought can set the curves. Try --reliability 0.98."
+        )
+    if free := [name for name in stages.names if name not in stages.once_in]:
+        notes.append(
+            f"No level of service limits how often {listing(free)} may be declared, so a gain may "
+            "come only from restricting more often. Give each stage a once_in."
+        )
+    notes += standard.doubts(basin, judged_on)
     if judged_on.generator:
         notes.append(SYNTHETIC_NOTE)
-    if standard.reliability == 1:
-        notes.insert(
-            0, "With no failure allowed, one drought sets the curves. Try --reliability 0.98."
-        )
-    doubts = (*basin.input_warnings, *judged_on.warnings, *rule_warnings(basin))
-    said = (*notes, *renewed_limit_notes(basin), *basin.inflow_used.notes), doubts
-    scores = unseen, on_record
-    return Tuning(basin, tuned, goal, standard, len(searched_on), judged_on, *scores, *said)
-
-
-def _searched(goal: Aim, shapes: CurveShapes, seed: int) -> Basin:
-    """By CMA-ES, an evolution strategy, from today's curves. A broken test counts as a loss."""
-    with warnings.catch_warnings(action="ignore"):
-        import cma
-
-    random, start = np.random.default_rng(seed), shapes.fitted()
-    settings: dict[str, Any] = {
-        "popsize": _CANDIDATES,
-        "verbose": -9,
-        "verb_log": 0,
-        "seed": np.nan,
-    }
-    settings |= {"randn": lambda *shape: random.standard_normal(shape), "signals_filename": ""}
-    search = cma.CMAEvolutionStrategy(np.r_[start, goal.more_numbers], _FIRST_SPREAD, settings)
-    most_shares = goal.trials.standard.most_shares(goal.basin)
-    with progress.stage("Tuning the curves", _ROUNDS) as show:
-        for done in range(_ROUNDS):
-            numbers = search.ask()
-            gain, total = goal.tried(shapes, np.array(numbers))
-            # One year's worth is added to each side, as a test may allow nothing at all.
-            one_year = total[..., 1] / len(goal.trials.source) + 1e-300
-            excess = np.log((total[..., 0] + one_year) / (most_shares * total[..., 1] + one_year))
-            search.tell(numbers, (_PENALTY * np.maximum(excess, 0).sum(axis=1) - gain).tolist())
-            show(done + 1)
-    # The centre of the search owes less to the luck of these years than its best candidate does.
-    return shapes.basin_with(np.array(search.mean)[: len(start)])
+    return [*notes, *renewed_limit_notes(basin), *basin.inflow_used.notes]

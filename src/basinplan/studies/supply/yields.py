@@ -47,6 +47,9 @@ class Yield(SearchResult, Displayed):
         factor: The largest multiple of the demand at which the basin holds.
         volume: That demand, as a year's volume.
         per_day: The same for a day, or None if the periods have no length.
+        interval: The 95% interval of that volume, from resampling synthetic or supplied years. It
+            is None on the record, and an end is None if the years cannot show it.
+        excused: The shortfalls that do not count, as they come with none of that demand too.
         run: The Run of the basin at its yield.
         curve: A DataFrame of yield against reliability.
         warnings: What you should look into before relying on it.
@@ -77,7 +80,12 @@ class Yield(SearchResult, Displayed):
         return self.volume / float(calendar.days().sum()) if calendar else None
 
     def summary(self) -> dict[str, Any]:
-        figures = {"factor": self.factor, "yield": self.volume, "demand": self.demand}
+        figures: dict[str, Any] = {
+            "factor": self.factor,
+            "yield": self.volume,
+            "demand": self.demand,
+        }
+        figures |= self._interval_fields("yield")
         return figures | {"yield_per_day": self.per_day, "group": self.group} | super().summary()
 
     @cached_property
@@ -116,7 +124,14 @@ def demand_candidates(
     return [Candidates(basin, basin.drought_stages.with_demand_factors(by_entry))]
 
 
-def yield_threshold(basin: Basin, trials: Trials, group: str | None) -> Threshold:
+def with_excuses(basin: Basin, trials: Trials, group: str | None) -> Trials:
+    """If the basin fails too often with none of the group's demand, its shortfalls are excused."""
+    if scaled_entries(basin, group).all() and not trials.can_miss_a_limit(basin):
+        return trials
+    return trials.excusing(*demand_candidates(basin, trials, group, np.zeros(1)))
+
+
+def demand_axis(basin: Basin, trials: Trials, group: str | None) -> Axis:
     """The stress is the logarithm of the factor."""
     if not scaled_demand(basin, group):
         raise bad_input("there is no demand to scale", "Give the users' demands in demands.csv.")
@@ -124,10 +139,14 @@ def yield_threshold(basin: Basin, trials: Trials, group: str | None) -> Threshol
     def candidates(stresses: Array) -> list[Candidates]:
         return demand_candidates(basin, trials, group, np.exp(stresses))
 
-    axis = Axis(
-        basin, candidates, -np.log(_WIDEST), np.log(_WIDEST), can_share_programs(basin, trials)
-    )
-    return first_threshold(axis, trials, "Searching for the yield")
+    widest = float(np.log(_WIDEST))
+    return Axis(basin, candidates, -widest, widest, can_share_programs(basin, trials))
+
+
+def yield_threshold(basin: Basin, trials: Trials, group: str | None) -> tuple[Threshold, Trials]:
+    """With it come the trials by which it was found, which excuse what they must."""
+    axis, trials = demand_axis(basin, trials, group), with_excuses(basin, trials, group)
+    return first_threshold(axis, trials, "Searching for the yield"), trials
 
 
 class YieldChoices(RunChoices, total=False):
@@ -183,7 +202,9 @@ def safe_yield(
         return side_by_side(basin, choices, years, _WhatYield(standard, group), executor)
     basin, options = prepare(basin, choices)
     source = InflowYears.of(basin, *years)
-    return find_yield(basin, Trials(options, source, standard, executor), group)
+    with executor.keeping_workers() as kept:
+        found = find_yield(basin, Trials(options, source, standard, kept), group)
+    return replace(found, trials=found.trials.for_later())
 
 
 @dataclass(frozen=True)
@@ -201,9 +222,7 @@ class _WhatYield:
             found = find_yield(basin, Trials(options, source, self.standard, executor), self.group)
         except NoPlanError as reason:
             return Answered(today, reason)
-        # Its curve is found only when it is asked for, by which time these workers have gone.
-        trials = replace(found.trials, executor=replace(executor, kept=None))
-        return Answered(today, replace(found, trials=trials))
+        return Answered(today, replace(found, trials=found.trials.for_later()))
 
 
 def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
@@ -212,7 +231,7 @@ def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
     def at(stress: float) -> Basin:
         return with_demand(basin, float(np.exp(stress)), group)
 
-    threshold = yield_threshold(basin, trials, group)
+    threshold, trials = yield_threshold(basin, trials, group)
     if threshold.fails is None:
         raise UnboundedError(
             f"The basin holds at {_WIDEST:,.0f} times the demand, so no yield was found. Check "
@@ -227,4 +246,12 @@ def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
         )
     stress, run = confirmed(at, threshold.holds, trials)
     limit = limiting(threshold, run, at(threshold.fails), trials)
-    return Yield(basin, trials, run, limit, float(np.exp(stress)), group)
+    found = Yield(
+        basin, trials, run, limit, float(np.exp(stress)), group, fails_sooner=threshold.fails_sooner
+    )
+    if threshold.spread is None:
+        return found
+    low, high = (
+        None if end is None else float(np.exp(end)) * found.demand for end in threshold.spread[:2]
+    )
+    return replace(found, interval=(low and min(low, found.volume), high))
