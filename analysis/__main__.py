@@ -1,4 +1,4 @@
-"""python -m analysis paper | colorado | records | synthetic | assurance | calibration | speed"""
+"""The studies behind the manual's figures: python -m analysis --help"""
 
 import sys
 from pathlib import Path
@@ -52,6 +52,14 @@ def synthetic(
     from analysis import synthetic as study
 
     study.run(basins, years)
+
+
+@app.command()
+def known_rivers(trials: Annotated[int, typer.Option(min=1)] = 200) -> None:
+    """Measure how often stated reliabilities and intervals come true, on rivers of a known law."""
+    from analysis import known_rivers as study
+
+    study.run(trials)
 
 
 @app.command()

@@ -28,7 +28,7 @@ _PERIODS_A_ROUND = 100_000  # simulated for each round's candidates, unless one 
 _MOST_CANDIDATES, _MOST_APART = 7, 2  # in a round, with and without shared programs
 _FEW_RUNS = 180  # side by side, which take little longer than one does
 _SCANS = 10
-_ROUNDS_FOR_SPREAD = 6
+_ROUNDS_FOR_SPREAD = 8
 _WIDEST_GAP = 1.5  # times an interval, between the stresses from which one of its ends is read
 _SHARE_OF_REST = 0.3  # of the progress that is left to show, for a round on all the replicates
 
@@ -243,12 +243,12 @@ class _Search:
 
 def _nearer(ends: list[float], threshold: float, tried: Array) -> list[float]:
     """The stresses to try next, for those ends of an interval that cannot yet be read well."""
-    finite = [threshold, *(end for end in ends if np.isfinite(end))]
-    widest, wanted = max(_WIDEST_GAP * np.ptp(finite), 2 * _SAMPLED_PRECISION), []
+    half = max((abs(end - threshold) for end in ends if np.isfinite(end)), default=0)
+    widest, wanted = 2 * max(_WIDEST_GAP * half, _SAMPLED_PRECISION), []
     for end in ends:
         if np.isinf(end):
             reach = abs(tried[0 if end < 0 else -1] - threshold)
-            wanted.append(threshold + np.sign(end) * 3 * max(reach, _PILOT_STEP))
+            wanted.append(threshold + np.sign(end) * 2 * max(reach, _PILOT_STEP))
             continue
         after = np.clip(np.searchsorted(tried, end), 1, len(tried) - 1)
         low, high = tried[after - 1], tried[after]

@@ -26,15 +26,13 @@ from basinplan.studies.reliability.driest_runs import (
 )
 from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.running import SYNTHETIC_NOTE
-from basinplan.studies.supply.aims import AIMS, Aim, Score
+from basinplan.studies.supply.aims import AIMS, Aim, Score, gain_between
 from basinplan.studies.supply.curve_search import searched
 from basinplan.studies.supply.curve_shapes import CurveShapes, read_reserve
-from basinplan.studies.supply.resampling import TAIL
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.trials import Trials
 
 SEARCH_YEARS = 6000
-_NO_GAIN = 1e-3  # of the old figure; a yield is found no closer than this
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,14 +87,8 @@ class Tuning(Displayed):
 
     @property
     def gain(self) -> Gain:
-        """Both sets of curves meet the same resamples, so the luck that they share cancels out."""
-        old, new = self.unseen
-        mean, half = new.figure - old.figure, np.nan
-        if old.resampled is not None and new.resampled is not None:
-            # The wider side stands for both, as no resample has a worse drought than the set.
-            ends = np.quantile(new.resampled - old.resampled, [TAIL, 1 - TAIL])
-            half = float(np.abs(ends - mean).max())
-        return Gain(mean, mean - half, mean + half, _NO_GAIN * abs(old.figure))
+        """Of the curves that were found over the old, on years that the search did not see."""
+        return gain_between(*self.unseen)
 
     @property
     def is_better(self) -> bool:
