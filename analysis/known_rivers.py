@@ -16,7 +16,8 @@ from basinplan.parallel.executor import Executor
 from basinplan.planning.options import PlanOptions
 from basinplan.reporting.text import layout
 from basinplan.studies.reliability.inflow_years import InflowYears
-from basinplan.studies.supply.aims import ForYield, gain_between
+from basinplan.studies.supply.aims import ForYield
+from basinplan.studies.supply.resampling import gain_between
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.trials import Trials
 

@@ -135,6 +135,12 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def all_of(items: Iterable[object]) -> str:
+    """A short list inside a sentence, such as "2, 3 and 5"."""
+    *others, last = (str(item) for item in items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def amount(number: float, unit: str = "") -> str:
     """A number for a sentence: four significant digits, and no exponent when large."""
     text = f"{number:,.0f}" if abs(number) >= 1000 else f"{number + 0.0:.4g}"

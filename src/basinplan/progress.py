@@ -93,13 +93,15 @@ def stages_as_steps() -> Iterator[None]:
 
     def on_share(share: float) -> None:
         nonlocal stages, latest, taken
-        stages += share - latest if share >= latest else share  # or else a new one has begun
+        is_new = share < latest - 1e-9  # by more than rounding
+        stages += share if is_new else share - latest
         latest = share
         while on_step and taken + 1 < STEPS_OF_STAGES * stages / (stages + 1):
             taken += 1
             on_step()
 
-    with _set(_on_share, on_share):
+    # Years that it runs outside any stage are not steps of the task.
+    with _set(_on_share, on_share), _set(_on_step, None):
         yield
 
 

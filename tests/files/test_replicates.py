@@ -249,16 +249,19 @@ def test_tuning_is_judged_on_replicates_that_it_did_not_see():
         stages="stage,reservoir,below\ndry,Lake,10%\n",
         restrictions="stage,group,share\ndry,town,0.5\n",
     )
-    table = in_form(False, True, long_table({"searched": [5, 5], "judged": [2, 2]}))
+    years = {
+        f"{kind} {n}": [x, x] for n in range(5) for kind, x in (("searched", 5), ("judged", 2))
+    }
+    table = in_form(False, True, long_table(years))
     tuned = bp.tune(read, replicates=table, workers=1)
-    unseen = table.query("replicate == 'judged'")
+    unseen = table[table.replicate.str.startswith("judged")]
     scores = [
         bp.safe_yield(each, replicates=unseen, workers=1).volume for each in (read, tuned.basin)
     ]
     assert [tuned.before, tuned.after] == approx(scores)
     assert tuned.is_better
     with pytest.raises(bp.InputError, match="two or more"):
-        bp.tune(read, replicates=unseen)
+        bp.tune(read, replicates=table.query("replicate == 'judged 0'"))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Yield, size and tuning."""
+"""Yield and size."""
 
 from pathlib import Path
 
@@ -13,17 +13,13 @@ from support import (
     edited_model,
     expected,
     ruled,
-    ruled_tables,
     run,
     run_json,
-    run_profits,
-    write,
 )
 
 import basinplan as bp
 from basinplan.basin.factors import with_capacity, with_demand
 from basinplan.notebook import as_text
-from basinplan.studies.supply.curve_shapes import CurveShapes
 
 STANDARDS = {
     "firm": {},
@@ -173,57 +169,6 @@ def test_the_size_command_draws_its_curves():
     curve = pd.read_csv("out/size.csv")
     clear = curve[(0.6 * curve.capacity - curve["yield"]).abs() > 0.05]
     assert ((clear.reliability == 1) == (0.6 * clear.capacity > clear["yield"])).all()
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_any_tuned_curves_are_smooth_in_order_and_within_the_storage(seed):
-    staged = bp.read_basin(CASES / "stages")
-    stages = (
-        CurveShapes(staged)
-        .basin_with(np.random.default_rng(seed).normal(0, 3**seed / 9, 6))
-        .drought_stages
-    )
-    alert, emergency = stages.below
-    assert (emergency >= 32.35 - 1e-9).all() and (emergency <= alert).all()
-    assert (stages.below <= stages.until).all() and (stages.until <= 647).all()
-    assert stages.once_in == {"alert": 5, "emergency": 20}
-    assert np.count_nonzero(np.diff(np.sign(np.diff(alert)[np.diff(alert) != 0]))) <= 2
-
-
-@pytest.mark.slow
-def test_tuning_gains_yield_on_years_that_it_did_not_see():
-    tuned = bp.tune(CASES / "stages", reliability=0.98, workers=1)
-    assert tuned.is_better
-    assert tuned.after > 1.03 * tuned.before
-    assert tuned.basin.restrictions == tuned.old_basin.restrictions
-
-
-@pytest.mark.slow
-def test_tuning_writes_a_new_basin_and_says_when_it_is_no_better():
-    inflow = np.random.default_rng(0).gamma(4, 2, 10).round(2)
-    old = write(
-        toml='periods = 2\nperiod_length = "6 months"\nstart = "January"\n',
-        stages="stage,reservoir,below\nidle,A,40%\n",
-        history=csv(
-            "date,A",
-            ((f"{2000 + n // 2}-{1 + 6 * (n % 2):02}-01", x) for n, x in enumerate(inflow)),
-        ),
-    )
-    before = {path: path.read_bytes() for path in old.iterdir()}
-    terms = ("--for", "profit", "--reliability", 0.01, "--synthetic", 50)
-    assert "no better" in run("tune", old, "--out", "new", "--figures", "drawn", *terms).stdout
-    assert {path: path.read_bytes() for path in old.iterdir()} == before
-    assert bp.read_basin("new").drought_stages.names == ("idle",)
-    assert Path("drawn/curves.png").exists()
-    assert "part of the input" in run("tune", old, "--out", old, "--force", code=2).stderr
-
-
-def test_the_profit_that_is_tuned_is_the_ledgers():
-    priced = basin(**ruled_tables(3) | {"shortfall": "up_to,cost\n1,4\n,6\n"})
-    tested = bp.backtest(priced, ["rules"], continuous=True, workers=1).profits("rules")
-    # The backtest spreads a credit for the last storage evenly over its years.
-    assert np.diff(run_profits(priced)) == approx(np.diff(tested), abs=1e-6)
-    assert np.ptp(tested) > 1
 
 
 def test_a_sweep_varies_one_capacity_or_the_demand_with_or_without_prices():

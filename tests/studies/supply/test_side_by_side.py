@@ -7,6 +7,7 @@ from pytest import approx
 from support import QUARTERS, csv, history, run, run_json, write
 
 import basinplan as bp
+from basinplan.progress import watched_by
 
 YEAR = {
     "toml": 'periods = 12\nperiod_length = "month"\nstart = "January"\nvolume_unit = "hm3"\n',
@@ -133,3 +134,23 @@ def test_the_commands_write_a_page_or_a_folder(base):
     assert "holds a basin" in run("run", "base", "higher", "--out", "base", code=2).stderr
     assert "+20.0 (+9.1%)" in run("run", "base", "higher", "--out", "runs").stdout
     assert pd.read_csv("runs/basins.csv").delivered.tolist() == approx([220, 240])
+
+
+def test_progress_moves_from_the_start_and_is_not_done_before_the_end(rivers):
+    shown = []
+
+    class Watcher:
+        def begin(self, what, done, total):
+            self.total = total
+
+        def update(self, done):
+            shown.append(done / self.total)
+
+        def end(self):
+            pass
+
+    with watched_by(Watcher()):
+        bp.safe_yield([rivers, rivers], synthetic=80, reliability=0.9, workers=1)
+    assert shown == sorted(shown)
+    assert 0 < shown[0] < 0.05
+    assert (shown.count(0.5), shown.count(1)) == (1, 1)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.forecast import FORECAST, SEASON_SO_FAR
-from basinplan.errors import amount, counted, listing
+from basinplan.errors import all_of, amount, counted
 from basinplan.policies.methods import BASELINE, DEFAULT, RULES, is_baseline, method_named
 from basinplan.reporting.text import Figures, decimals_for, method_label, number, percent
 from basinplan.simulation.statistics import Gain
@@ -200,12 +200,12 @@ def evidence(tested: Backtest, verdict: Verdict) -> Line:
     elif verdict.beats_all:
         plans = ["every other plan"] if verdict.gains.keys() - {RULES} else []
         rules = [_runs([RULES])] if RULES in verdict.gains else []
-        doubt = f"It beat {listing([*plans, *rules])} by more than chance would."
+        doubt = f"It beat {all_of([*plans, *rules])} by more than chance would."
     return f"Over {years}, {how}, {method_label(verdict.run)} earned most{caveat}.", doubt
 
 
 def _runs(names: Collection[str]) -> str:
-    return listing("the rules" if name == RULES else method_label(name) for name in names)
+    return all_of("the rules" if name == RULES else method_label(name) for name in names)
 
 
 def backtest_answer(tested: Backtest, methods: dict[str, Figures]) -> list[str]:

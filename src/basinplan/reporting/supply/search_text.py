@@ -14,8 +14,7 @@ from basinplan.reporting.text import (
     percent,
     with_unit,
 )
-from basinplan.studies.supply.aims import Score
-from basinplan.studies.supply.resampling import FEWEST_REPLICATES
+from basinplan.studies.supply.resampling import FEWEST_REPLICATES, Score
 from basinplan.studies.supply.search_result import SearchResult
 from basinplan.studies.supply.sizes import Size
 from basinplan.studies.supply.tuning import Tuning

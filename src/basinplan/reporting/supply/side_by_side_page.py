@@ -63,6 +63,7 @@ def _page(found: SideBySide) -> str:
         answer=text.side_by_side_answer(found),
         title=text.table_title(found),
         content=text.side_by_side_table(found),
+        intervals=text.interval_tables(found),
         figures=inlined({"basins": side_by_side_figure(found)}),
         is_of_yields=found.is_of_yields,
         changes={label: changes_table(basin) for label, basin in basins.items()},

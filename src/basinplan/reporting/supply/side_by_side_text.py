@@ -43,7 +43,10 @@ def side_by_side_answer(found: SideBySide) -> list[Line]:
     else:
         gain = f", which is {water(basin, best['gain'])} more than" if best["gain"] else ""
         headline = f"{best['basin']} {verb} the most: {most}{gain and f'{gain} ' + first['basin']}."
-    return [(headline, basis(found)), _service(rows)]
+    is_gain = best["gain"] is not None and best["gain"] > _SAME * first[name]
+    may_be_chance = is_gain and best.get("gain_low") is not None and best["gain_low"] <= 0
+    doubt = "That gain may be chance. " if may_be_chance else ""
+    return [(headline, doubt + basis(found)), _service(rows)]
 
 
 def _service(rows: list[dict[str, Any]]) -> Line:
@@ -98,6 +101,34 @@ def side_by_side_table(found: SideBySide) -> Table:
     return ["basin", limited, name, "gain", "demand", "failure", *stages], body
 
 
+def interval_tables(found: SideBySide) -> dict[str, Table]:
+    """By its title. There is none unless some yield has an interval."""
+    rows = found.rows()
+    if not any(row.get("yield_low") or row.get("yield_high") for row in rows):
+        return {}
+    places = decimals_for(row["yield"] for row in rows)
+
+    def interval(row: dict[str, Any], name: str) -> str:
+        ends = row[f"{name}_low"], row[f"{name}_high"]
+        low, high = (None if end is None else number(end, places, name == "gain") for end in ends)
+        if low and high:
+            return f"{low} to {high}"
+        return f"at least {low}" if low else f"at most {high}" if high else "-"
+
+    body = [
+        [
+            row["basin"],
+            interval(row, "yield"),
+            "" if row is rows[0] else interval(row, "gain"),
+            number(row["droughts"], 0),
+        ]
+        for row in rows
+    ]
+    title = "95% intervals, for the luck of these years alone"
+    unit = found.first.today.basin.settings.volume_unit
+    return {with_unit(title, unit): (["basin", "yield", "gain", "droughts behind it"], body)}
+
+
 def table_title(found: SideBySide) -> str:
     what = "Yield" if found.is_of_yields else "Water delivered"
     unit = found.first.today.basin.settings.volume_unit
@@ -108,4 +139,5 @@ def table_title(found: SideBySide) -> str:
 def side_by_side_screen(found: SideBySide) -> str:
     answer = "\n".join(paragraph(joined(line)) for line in side_by_side_answer(found))
     table = layout(table_title(found), *side_by_side_table(found), left=2)
-    return "\n\n".join([answer, table, *(paragraph([note]) for note in found.notes)])
+    intervals = [layout(title, *each) for title, each in interval_tables(found).items()]
+    return "\n\n".join([answer, table, *intervals, *(paragraph([note]) for note in found.notes)])

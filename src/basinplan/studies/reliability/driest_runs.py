@@ -8,7 +8,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.inflow.synthetic import follows_on
-from basinplan.errors import amount, listing
+from basinplan.errors import all_of, amount
 from basinplan.studies.reliability.inflow_years import InflowYears
 
 LENGTHS = (1, 2, 3, 5)  # years
@@ -80,7 +80,7 @@ def mildness_warnings(basin: Basin, source: InflowYears, runs: list[DriestRun]) 
     if not milder:
         return []
     worst, unit = min(milder, key=lambda each: each.share_as_dry), basin.settings.volume_unit
-    lengths = listing(str(each.years) for each in milder)
+    lengths = all_of(each.years for each in milder)
     driest = "year" if worst.years == 1 else f"{worst.years} years running"
     matched = f"only {worst.share_as_dry:.1%} of their stretches of the record's length are as dry"
     if not worst.share_as_dry:

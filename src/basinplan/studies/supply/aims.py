@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.factors import with_demand
 from basinplan.basin.stages import Variants
 from basinplan.errors import bad_input
-from basinplan.simulation.statistics import Gain
 from basinplan.studies.supply.curve_shapes import CurveShapes
-from basinplan.studies.supply.resampling import TAIL, Resamples, can_resample
+from basinplan.studies.supply.resampling import Resamples, Score, can_resample
 from basinplan.studies.supply.threshold import rough_threshold
 from basinplan.studies.supply.trials import Candidates, Trials
 from basinplan.studies.supply.yields import (
@@ -28,30 +26,11 @@ from basinplan.studies.supply.yields import (
 # It gives the merit of each candidate's numbers on some replicates. Only their order matters.
 Ranking = Callable[[Array, Sequence[int]], Array]
 
-_NO_GAIN = 1e-3  # of the old figure; a yield is found no closer than this
 _PROBE = 0.05  # of stress, on either side, to learn how fast each test's tally grows
 _LEAST_GROWTH = 3.0  # of the logarithm of a tally with the stress, where none has been seen
 _LONGEST_MOVE, _MOST_GAIN = 0.25, np.log(100)  # of stress: in a round, and in all
 _PENALTY = 0.2  # the share of the profit that is lost by breaking a test e times too often
 _MARGIN = 0.15  # by which profit's curves must pass each test, to pass it on other years too
-
-
-class Score(NamedTuple):
-    """How one set of curves fares on some years."""
-
-    figure: float  # the yield or the mean profit
-    holds: bool
-    resampled: Array | None = None  # the figure in each resample of those years
-
-
-def gain_between(old: Score, new: Score) -> Gain:
-    """Both have met the same resamples, so the luck that they share cancels out."""
-    mean, half = new.figure - old.figure, np.nan
-    if old.resampled is not None and new.resampled is not None:
-        # The wider side stands for both, as no resample has a worse drought than the set.
-        ends = np.quantile(new.resampled - old.resampled, [TAIL, 1 - TAIL])
-        half = float(np.abs(ends - mean).max())
-    return Gain(mean, mean - half, mean + half, _NO_GAIN * abs(old.figure))
 
 
 class ForYield:

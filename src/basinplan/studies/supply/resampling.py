@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.simulation.statistics import student_95
+from basinplan.simulation.statistics import Gain, student_95
 from basinplan.studies.reliability.inflow_years import InflowYears
 
 FEWEST_REPLICATES = 5
@@ -13,6 +13,7 @@ TAIL = 0.025  # on each side of a 95% interval
 _RESAMPLES, _MOST_GROUPS = 2000, 400
 _STREAM = 5
 _ROUNDING = 1e-9
+_NO_GAIN = 1e-3  # of the old figure; a yield is found no closer than this
 
 
 def can_resample(source: InflowYears) -> bool:
@@ -35,6 +36,24 @@ class Resamples:
         pooled = np.zeros((self._weights.shape[1], *values.shape[1:]))
         np.add.at(pooled, self._group, values)
         return np.tensordot(self._weights, pooled, 1)
+
+
+class Score(NamedTuple):
+    """How a basin fares on some years."""
+
+    figure: float  # the yield or the mean profit
+    holds: bool
+    resampled: Array | None = None  # the figure in each resample of those years
+
+
+def gain_between(old: Score, new: Score) -> Gain:
+    """Both have met the same resamples, so the luck that they share cancels out."""
+    mean, half = new.figure - old.figure, np.nan
+    if old.resampled is not None and new.resampled is not None:
+        # The wider side stands for both, as no resample has a worse drought than the set.
+        ends = np.quantile(new.resampled - old.resampled, [TAIL, 1 - TAIL])
+        half = float(np.abs(ends - mean).max())
+    return Gain(mean, mean - half, mean + half, _NO_GAIN * abs(old.figure))
 
 
 class Spread(NamedTuple):

@@ -19,6 +19,7 @@ from basinplan.planning.options import PlanOptions, prepare
 from basinplan.planning.plan import versions
 from basinplan.progress import STEPS_OF_STAGES, stages_as_steps
 from basinplan.studies.reliability.inflow_years import DRAWN, SYNTHETIC, InflowYears
+from basinplan.studies.supply.resampling import Score, gain_between
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,6 +88,9 @@ class SideBySide(Displayed):
         for row in rows:
             row["gain"] = None if None in (first, row[amount]) else row[amount] - first
             row["gain_share"] = row["gain"] / first if first and row["gain"] is not None else None
+        if self.is_of_yields:
+            for row, each in zip(rows, self.answers.values(), strict=True):
+                row |= _gain_interval(self.first, each)
         order = ("basin", amount, "gain", "gain_share", "demand", "failing_years_share")
         return [{key: row[key] for key in order} | row for row in rows]
 
@@ -180,9 +184,30 @@ def _figures(label: str, answer: Answered) -> dict[str, Any]:
             "limited_by": causes.most_common(1)[0][0] if causes else None,
         }
     if isinstance(found, NoPlanError):
-        return figures | {"yield": None, "demand": None, "limited_by": None}
-    cause = found.limit and found.limit.cause
-    return figures | {"yield": found.volume, "demand": found.demand, "limited_by": cause}
+        names = "yield", "demand", "yield_low", "yield_high", "droughts", "limited_by"
+        return figures | dict.fromkeys(names)
+    low, high = found.interval or (None, None)
+    return figures | {
+        "yield": found.volume,
+        "demand": found.demand,
+        "yield_low": low,
+        "yield_high": high,
+        "droughts": found.limit and found.limit.droughts,
+        "limited_by": found.limit and found.limit.cause,
+    }
+
+
+def _gain_interval(first: Answered, other: Answered) -> dict[str, float | None]:
+    """There is one if both yields have a whole interval, from as many replicates."""
+    scores = [
+        Score(each.volume, True, each.resampled)
+        for each in (first.found, other.found)
+        if each and not isinstance(each, NoPlanError) and each.resampled is not None
+    ]
+    if len(scores) < 2 or len(first.today.source.lengths) != len(other.today.source.lengths):
+        return {"gain_low": None, "gain_high": None}
+    gain = gain_between(*scores)
+    return {"gain_low": gain.low, "gain_high": gain.high}
 
 
 def _years_of(run: "Run") -> object:

@@ -26,9 +26,10 @@ from basinplan.studies.reliability.driest_runs import (
 )
 from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.running import SYNTHETIC_NOTE
-from basinplan.studies.supply.aims import AIMS, Aim, Score, gain_between
+from basinplan.studies.supply.aims import AIMS, Aim
 from basinplan.studies.supply.curve_search import searched
 from basinplan.studies.supply.curve_shapes import CurveShapes, read_reserve
+from basinplan.studies.supply.resampling import Score, gain_between
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.trials import Trials
 

@@ -59,6 +59,7 @@ class Yield(SearchResult, Displayed):
 
     factor: float
     group: str | None
+    resampled: Array | None = None  # the volume in each resample, if its interval has two ends
 
     def __repr__(self) -> str:
         return f"<Yield of {self.basin.name!r}: {self.factor:.5g} times its demand>"
@@ -254,4 +255,5 @@ def find_yield(basin: Basin, trials: Trials, group: str | None = None) -> Yield:
     low, high = (
         None if end is None else float(np.exp(end)) * found.demand for end in threshold.spread[:2]
     )
-    return replace(found, interval=(low and min(low, found.volume), high))
+    resampled = np.exp(threshold.spread.resampled) * found.demand if low and high else None
+    return replace(found, interval=(low and min(low, found.volume), high), resampled=resampled)
