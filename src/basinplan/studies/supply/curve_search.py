@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from basinplan import progress
+from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.studies.supply.aims import Aim
 from basinplan.studies.supply.curve_shapes import CurveShapes
@@ -37,9 +38,15 @@ def searched(aim: Aim, shapes: CurveShapes, trials: Trials, seed: int) -> Basin:
         for done, replicates in enumerate(islice(_turns(shapes.basin, trials), _ROUNDS)):
             numbers = search.ask()
             with progress.part(show, done, done + 1):
-                search.tell(numbers, (-merits(np.array(numbers)[:, :-1], replicates)).tolist())
+                search.tell(numbers, _places(merits(np.array(numbers)[:, :-1], replicates)))
     # The centre of the search owes less to the luck of these years than its best candidate does.
     return shapes.basin_with(np.array(search.mean)[:-1])
+
+
+def _places(merits: Array) -> list[float]:
+    """From 0 for the best. Ties are common, and are broken the same way on every machine."""
+    order = np.argsort(-merits.round(9), kind="stable")
+    return [float(place) for place in np.argsort(order)]
 
 
 def _turns(basin: Basin, trials: Trials) -> Iterator[list[int]]:
