@@ -42,6 +42,7 @@ def _supply(folder: Path) -> Pictures:
         "yield": folder / "results/yield/yield.png",
         "size": search_figure(sized),
         "options": folder / "results/options/basins.png",
+        "curves": folder / "results/tuned/curves.png",
     }
 
 

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from basinplan.studies.promise.comparison import Comparison, compare, simulate
     from basinplan.studies.promise.season_plan import plan
     from basinplan.studies.reliability.inflow_years import synthetic_years
+    from basinplan.studies.reliability.replay import Replay
+    from basinplan.studies.reliability.replaying import replay
     from basinplan.studies.reliability.running import Run, run
     from basinplan.studies.supply.side_by_side import SideBySide
     from basinplan.studies.supply.sizes import Size, size
@@ -48,6 +50,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Plan",
+    "Replay",
     "Run",
     "SeasonOutlook",
     "SideBySide",
@@ -67,6 +70,7 @@ __all__ = [
     "plan",
     "read_basin",
     "replan",
+    "replay",
     "run",
     "safe_yield",
     "simulate",
@@ -102,6 +106,8 @@ _HOMES = {
     "studies.month.outlook": "outlook",
     "studies.month.season_outlook": "SeasonOutlook",
     "reporting.month.outlook_page": "write_outlook",
+    "studies.reliability.replay": "Replay",
+    "studies.reliability.replaying": "replay",
     "studies.reliability.running": "Run run",
     "studies.reliability.inflow_years": "synthetic_years",
     "studies.supply.yields": "Yield safe_yield",

@@ -8,12 +8,14 @@ from basinplan.basin.basin import Basin
 from basinplan.planning.plan import Plan
 from basinplan.reporting.month.outlook_text import outlook_screen
 from basinplan.reporting.promise import screens
+from basinplan.reporting.reliability.replay_text import replay_screen
 from basinplan.reporting.reliability.run_text import run_screen
 from basinplan.reporting.supply import search_text
 from basinplan.reporting.supply.side_by_side_text import side_by_side_screen
 from basinplan.studies.month.season_outlook import SeasonOutlook
 from basinplan.studies.promise.backtesting import Backtest
 from basinplan.studies.promise.comparison import Comparison, against_baseline
+from basinplan.studies.reliability.replay import Replay
 from basinplan.studies.reliability.running import Run
 from basinplan.studies.supply.side_by_side import SideBySide
 from basinplan.studies.supply.sizes import Size
@@ -25,6 +27,7 @@ _SCREENS: dict[type, Callable[[Any], str]] = {
     Comparison: screens.comparison_screen,
     Backtest: screens.backtest_screen,
     Run: run_screen,
+    Replay: replay_screen,
     SeasonOutlook: outlook_screen,
     Yield: search_text.yield_screen,
     Size: search_text.size_screen,

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from matplotlib.figure import Figure
 
 from basinplan import progress
 from basinplan.basin.basin import Basin
-from basinplan.errors import bad_input
+from basinplan.errors import InputError, bad_input
 from basinplan.files.read import PathLike
 from basinplan.limits import CANDIDATES, REPORT_YEARS
 from basinplan.output import check_targets, write_files
@@ -17,11 +17,14 @@ from basinplan.planning.options import Options, PlanOptions, lists_options, prep
 from basinplan.policies.methods import method_named
 from basinplan.reporting.page import inlined
 from basinplan.reporting.promise.plan_report import FIGURES, PlanReport
+from basinplan.reporting.reliability.replay_figure import replay_figure
+from basinplan.reporting.reliability.replay_text import replay_section
 from basinplan.reporting.reliability.run_figures import RUN_FIGURES
 from basinplan.reporting.reliability.run_report import RuleReport
 from basinplan.reporting.style import check_format, picture_files
 from basinplan.simulation.monte_carlo import SAMPLES
 from basinplan.studies.promise.plan_study import Scope, study
+from basinplan.studies.reliability.replaying import replay_rules
 from basinplan.studies.supply.rule_study import RuleStudy
 
 
@@ -51,7 +54,21 @@ def figures(
     scope = Scope(method, samples, backtest, years, candidates)
     with Executor().keeping_workers() as executor:
         report = _report(basin, scope, chosen, options, executor, lambda step: None)
-        return report.figures() | report.last_figures()
+        return report.figures() | _replayed(basin, chosen)[0] | report.last_figures()
+
+
+def _replayed(
+    basin: Basin, options: PlanOptions
+) -> tuple[dict[str, Figure], dict[str, Any] | None]:
+    """The figure and the words that set the rules beside the operations log, if there is one."""
+    if not basin.operations:
+        return {}, None
+    try:
+        found = replay_rules(basin, options)
+    except InputError as refusal:
+        why = f"The log could not be replayed: {refusal.problems[0].message}."
+        return {}, {"answer": [(why, "")], "tables": {}, "notes": []}
+    return {"replay": replay_figure(found)}, replay_section(found)
 
 
 def _report(
@@ -136,10 +153,11 @@ def write_report(
     scope = Scope(method, samples, backtest, years, candidates)
     with Executor(workers, scheduler).keeping_workers() as executor:
         report = _report(basin, scope, chosen, options, executor, say)
+        replayed, replay = _replayed(basin, chosen)
         say("Drawing")
         with progress.stage("Drawing"):
-            drawn = report.figures()
+            drawn = report.figures() | replayed
             svg = inlined(drawn)
         last = report.last_figures()
-        drawn, text = drawn | last, report.page(svg | inlined(last))
+        drawn, text = drawn | last, report.page(svg | inlined(last), replay)
     write_files({page: text.encode()} | picture_files(pictures, drawn, warn), force, basin.files)

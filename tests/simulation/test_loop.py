@@ -47,11 +47,11 @@ def test_a_policy_is_handed_one_period_at_a_time():
             return Action(np.full((1, 2), 3.0) if inflow is None else inflow, np.zeros((0, 2)))
 
     lake, inflows = basin(), np.array([[[1.0, 2]], [[5, 6]]])
-    trial = Trial(PassOn(), Physics(lake), [], sees_first_inflow=False)
-    (end,) = simulate([trial], inflows, np.ones(2))
-    assert seen[0] == (0, [[10, 10]], None)
-    assert (*seen[1][:2], seen[1][2].tolist()) == (1, [[8, 9]], [[5, 6]])
-    assert end.delivered.tolist() == [[3, 3], [5, 6]]
+    (end,) = simulate([Trial(PassOn(), Physics(lake), [])], inflows, np.ones(2))
+    assert [(t, inflow.tolist()) for t, _, inflow in seen] == [(0, [[1, 2]]), (1, [[5, 6]])]
+    assert end.delivered.tolist() == [[1, 2], [5, 6]]
+    simulate([Trial(PassOn(), Physics(lake), [], sees_inflow=False)], inflows, np.ones(2))
+    assert seen[2:] == [(0, [[10, 10]], None), (1, [[8, 9]], None)]
 
 
 def test_missing_water_is_bought_or_else_recorded_as_a_shortage():

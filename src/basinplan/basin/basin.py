@@ -14,6 +14,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.calendar import DEKAD, Calendar
+from basinplan.basin.dams import LakeLevels
 from basinplan.basin.formulas.cells import PlannedFigures
 from basinplan.basin.formulas.series import SeriesByPeriod
 from basinplan.basin.formulas.timing import Timing
@@ -21,6 +22,7 @@ from basinplan.basin.inflow.distributions import Distributions, Sequences
 from basinplan.basin.inflow.forecast import RECORD, Forecast, InflowUsed
 from basinplan.basin.inflow.history import RecordEnd
 from basinplan.basin.inflow.interpreting import Inflow, inflow_factors, interpret_inflow
+from basinplan.basin.inflow.operations import OperationsLog
 from basinplan.basin.inflow.replicates import Replicate
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.network import Network
@@ -65,6 +67,8 @@ class Basin(Description, Displayed):
     notes: tuple[Problem, ...] = field(default=(), compare=False)
     model_data: ModelData = field(default=ModelData(), compare=False)
     forecast_table: InflowTable | None = field(default=None, kw_only=True)  # beside a history
+    operations: tuple[OperationsLog, ...] = field(default=(), kw_only=True)
+    levels_in_feet: bool = field(default=False, kw_only=True, compare=False)  # as they were typed
     # Set where `inflow` is no longer the file's, but has been made for looking ahead.
     origin: InflowUsed | None = field(default=None, kw_only=True, compare=False)
     # A study has resized it, so a figure that is far from the capacity is no typing slip.
@@ -215,6 +219,10 @@ class Basin(Description, Displayed):
         return np.array([row.final or 0.0 for row in self.reservoirs])
 
     @cached_property
+    def levels(self) -> LakeLevels:
+        return LakeLevels(self.areas, self.levels_in_feet)
+
+    @cached_property
     def drought_stages(self) -> DroughtStages:
         return DroughtStages(self, self.network)
 
@@ -234,7 +242,7 @@ class Basin(Description, Displayed):
         """
         if self.origin:
             return self.origin.year
-        if t and self.calendar and self.record_end:
+        if (t or self.operations) and self.calendar and self.record_end:
             return self.calendar.season_holding(self.record_end.day, t)
         return None
 
@@ -307,6 +315,7 @@ class Basin(Description, Displayed):
         needs_format_4 = (
             (calendar and calendar.unit == DEKAD)
             or self.series
+            or self.operations
             or any(row.is_cut for row in self.limits)
             or any(not row.source for row in self.links)
             or any(not row.stage or row.share > 1 for row in self.restrictions)
@@ -349,6 +358,7 @@ class Basin(Description, Displayed):
         if self.settings.forecast_from:
             parts.append(self.settings.forecast_from)
         parts += [part for each in self.series for part in each.content()]
+        parts += [part for log in self.operations for part in log.content()]
         for part in parts:
             digest.update(part if isinstance(part, bytes) else ascii(part).encode())
         return digest.hexdigest()

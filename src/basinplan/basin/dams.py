@@ -11,6 +11,7 @@ from basinplan.basin.rows import Area, Description
 from basinplan.basin.units import parse_unit
 
 MWH_PER_HM3_METRE = 2.725  # 1000 kg/m3 × 9.81 m/s2 × 1e6 m3, over 3.6e9 J in a MWh
+FOOT = 0.3048  # metres
 _ROUNDING = 1e-9
 
 
@@ -65,6 +66,21 @@ def level_tables(rows: Sequence[Area]) -> dict[str, Polyline]:
         if row.level is not None:
             points.setdefault(row.reservoir, []).append((row.volume, row.level))
     return {name: Polyline.through(each) for name, each in points.items()}
+
+
+class LakeLevels:
+    """The levels to show beside volumes, for the lakes that areas.csv gives them for."""
+
+    def __init__(self, rows: Sequence[Area], in_feet: bool) -> None:
+        self.tables = level_tables(rows)
+        self.unit, self._metres = ("ft", FOOT) if in_feet else ("m", 1.0)
+
+    def at(self, lake: str, volume: Any) -> Array:
+        """In `unit`. It is NaN for a volume that the lake's table does not reach."""
+        if (table := self.tables.get(lake)) is None:
+            return np.full(np.shape(volume), np.nan)
+        is_inside = np.abs(np.clip(volume, table.x[0], table.x[-1]) - volume) <= 1e-6 * table.x[-1]
+        return np.where(is_inside, table.at(volume) / self._metres, np.nan)
 
 
 class Turbines:

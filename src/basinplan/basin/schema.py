@@ -16,9 +16,11 @@ Kind = Literal[
     "number", "limit", "fraction", "share", "reading", "level",
 ]  # fmt: skip
 # What a unit in the heading may be. A "flow" is a volume in a period, so it may be a rate.
+# A "storage" is a volume in store, so it may be a level.
 Measure = Literal[
-    "", "volume", "flow", "price", "area", "depth", "time", "height", "power", "energy price"
-]
+    "", "volume", "storage", "flow", "price", "area", "depth", "time", "height", "power",
+    "energy price",
+]  # fmt: skip
 
 PROFIT_SHAPES = ("linear", "quadratic", "log", "exp")
 COST_SHAPES = ("linear", "quadratic", "cubic", "exp")
@@ -93,7 +95,7 @@ RESERVOIRS = Table(
             "The most that it holds. 0 makes a junction, where links meet.",
             required=True,
             param="capacity",
-            measure="volume",
+            measure="storage",
         ),
         Field(
             "initial",
@@ -101,14 +103,14 @@ RESERVOIRS = Table(
             "The volume in store as the season starts.",
             required=True,
             param="initial",
-            measure="volume",
+            measure="storage",
         ),
         Field(
             "final",
             "number",
             "The volume that a plan must leave at the end of the season.",
             param="final",
-            measure="volume",
+            measure="storage",
             if_blank="initial",
         ),
         Field(
@@ -117,7 +119,7 @@ RESERVOIRS = Table(
             "Storage that can never be released.",
             0.0,
             param="dead",
-            measure="volume",
+            measure="storage",
         ),
         Field(
             "evaporation",
@@ -160,7 +162,7 @@ RESERVOIRS = Table(
             "A rule curve: the volume to stay above, at a cost if it is missed.",
             param="target",
             takes_formula=True,
-            measure="volume",
+            measure="storage",
             since=2,
             if_blank="none",
         ),
@@ -226,7 +228,7 @@ STORAGE = Table(
             "The most that it may hold, as for a flood-control curve.",
             param="storage_capacity",
             takes_formula=True,
-            measure="volume",
+            measure="storage",
             if_blank="as usual",
         ),
         Field(
@@ -235,7 +237,7 @@ STORAGE = Table(
             "The least that it must hold at the end of the period.",
             param="storage_minimum",
             takes_formula=True,
-            measure="volume",
+            measure="storage",
             if_blank="dead storage",
         ),
         Field(
@@ -253,7 +255,7 @@ STORAGE = Table(
             "The rule curve in these periods.",
             param="storage_target",
             takes_formula=True,
-            measure="volume",
+            measure="storage",
             since=2,
             if_blank="as usual",
         ),
@@ -573,7 +575,7 @@ CARRYOVER = Table(
             "The volume at which this tier ends.",
             math.inf,
             param="carryover_up_to",
-            measure="volume",
+            measure="storage",
         ),
         Field(
             "value",
@@ -635,7 +637,7 @@ OUTLETS = Table(
             "The volume with which the link's source starts a period.",
             required=True,
             param="outlet_volume",
-            measure="volume",
+            measure="storage",
         ),
         Field(
             "capacity",
@@ -716,14 +718,14 @@ STAGES = Table(
             "or a percentage of capacity such as 40%.",
             required=True,
             param="stage_below",
-            measure="volume",
+            measure="storage",
         ),
         Field(
             "until",
             "level",
             "The stage lasts while there is less than this.",
             param="stage_until",
-            measure="volume",
+            measure="storage",
             if_blank="below",
         ),
         Field(
@@ -810,6 +812,34 @@ SERIES = Table(
     "Dated figures that formulas and cells may name.",
     since=4,
 )
+OPERATIONS = Table(
+    "operations",
+    (
+        Field("date", "date", "The day or month of the readings.", required=True),
+        Field("reservoir", "name", "Whose log it is.", required=True),
+        Field(
+            "volume",
+            "reading",
+            "In store at the end of that day or month.",
+            math.nan,
+            param="operations_volume",
+            if_blank="no reading",
+            measure="storage",
+        ),
+        Field(
+            "outflow",
+            "reading",
+            "All that left in it, but for evaporation.",
+            math.nan,
+            param="operations_outflow",
+            if_blank="no reading",
+            measure="flow",
+        ),
+    ),
+    "OPERATIONS",
+    "What the reservoirs really held and let go.",
+    since=4,
+)
 INFLOWS = Table(
     "inflows",
     (
@@ -891,7 +921,8 @@ NETWORK_TABLES = (
     *(CARRYOVER, AREAS, LIMITS, STAGES, RESTRICTIONS, OUTLETS, FORMULAS),
 )
 INFLOW_TABLES = (INFLOWS, HISTORY, SCENARIOS)
-TABLES = {table.name: table for table in (*NETWORK_TABLES, SERIES, *INFLOW_TABLES)}
+TABLES = {table.name: table for table in (*NETWORK_TABLES, SERIES, *INFLOW_TABLES, OPERATIONS)}
+DATED_TABLES = (HISTORY, OPERATIONS)  # a rate in these lasts for its row's real days
 
 SETTINGS = (
     "format",

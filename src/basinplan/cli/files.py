@@ -156,6 +156,23 @@ def import_record(
     next_season: Annotated[
         bool, Option("--next-season", help="Take the forecast from the next season's start.")
     ] = False,
+    operations: Annotated[
+        bool,
+        Option("--operations", help="The file is a log of storage or level, and outflow."),
+    ] = False,
+    log_column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=HEADING",
+            help="A log's storage, level, outflow, evaporation or inflow. ROLE=none drops one.",
+        ),
+    ] = None,
+    storage_unit: Annotated[
+        str | None, Option(help="The unit of a log's storage or level, such as AF or ft.")
+    ] = None,
+    storage_at: Annotated[
+        str | None, Option(help="start or end: when in its day or month a log's storage is read.")
+    ] = None,
     replace: Annotated[
         bool, Option("--replace", help="Drop the reservoir's whole record, not only these dates.")
     ] = False,
@@ -167,10 +184,13 @@ def import_record(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Add an agency's inflow record, or an ensemble forecast, to a basin."""
+    """Add an inflow record, an operations log or an ensemble forecast to a basin."""
     from basinplan.records import importing
     from basinplan.reporting.import_screen import import_screen
 
+    roles: dict[str, list[str]] = {}
+    for role, heading in (_pair(text, "--log-column", "ROLE=HEADING") for text in log_column or ()):
+        roles.setdefault(role, []).append(heading)
     read = importing.import_record(
         file,
         reservoir,
@@ -184,9 +204,13 @@ def import_record(
         encoding=encoding,
         year_is=year_is,
         missing=missing or (),
-        where=dict(_condition(text) for text in where or ()),
+        where=dict(_pair(text, "--where", "COLUMN=VALUE") for text in where or ()),
         ensemble=ensemble,
         next_season=next_season,
+        operations=operations,
+        log_columns=roles,
+        storage_unit=storage_unit,
+        storage_at=storage_at,
         replace=replace,
         force=force,
         dry_run=dry_run,
@@ -195,8 +219,8 @@ def import_record(
     console.finish(import_screen(read), read, as_json)
 
 
-def _condition(text: str) -> tuple[str, str]:
+def _pair(text: str, flag: str, form: str) -> tuple[str, str]:
     column, mark, value = text.partition("=")
     if not (mark and column.strip()):
-        raise bad_input(f"cannot read --where {text}", "Write --where COLUMN=VALUE.")
+        raise bad_input(f"cannot read {flag} {text}", f"Write {flag} {form}.")
     return column.strip(), value.strip()

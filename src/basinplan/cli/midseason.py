@@ -23,9 +23,20 @@ from basinplan.output import check_targets
 from basinplan.reporting import console
 
 FromPeriod = Annotated[
-    str, Option(metavar="PERIOD", help="The first period still to come: a number, or a month.")
+    str | None,
+    Option(
+        metavar="PERIOD",
+        help="The first period still to come: a number, or a month.",
+        show_default="where the log ends",
+    ),
 ]
-Volumes = Annotated[Path, Option(help="CSV of reservoir,volume at the start of that period.")]
+Volumes = Annotated[
+    Path | None,
+    Option(
+        help="CSV of reservoir,volume or reservoir,level (m) at the start of that period.",
+        show_default="the log's",
+    ),
+]
 Promised = Annotated[
     Path | None, Option(metavar="PLAN", help="Keep this plan's promise, and say what to do now.")
 ]
@@ -62,8 +73,8 @@ def _inputs(*given: Path | str | None) -> list[Path]:
 @with_plan_options()
 def replan(
     basin: BasinPath,
-    from_period: FromPeriod,
-    volumes: Volumes,
+    from_period: FromPeriod = None,
+    volumes: Volumes = None,
     promised: Promised = None,
     inflow: Inflow = None,
     so_far: SoFar = None,
@@ -77,7 +88,7 @@ def replan(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Operate a promise in the coming period, or plan the rest of the season afresh."""
+    """Plan the rest of the season afresh, or give a promise's orders with no outlook."""
     from basinplan.studies.month import replanning
 
     check_out(out, force, *_inputs(volumes, promised, inflow, so_far, observed))
@@ -100,8 +111,8 @@ def replan(
 @with_plan_options("no_forecast", "seed", "sequences", "lookahead", "operated_seasons", *MODELLING)
 def outlook(
     basin: BasinPath,
-    from_period: FromPeriod,
-    volumes: Volumes,
+    from_period: FromPeriod = None,
+    volumes: Volumes = None,
     promised: Promised = None,
     periods: Annotated[
         int | None,
@@ -118,13 +129,16 @@ def outlook(
         Path | None,
         Option(metavar="PLAN", help="With --promised: save this period's orders, for the next."),
     ] = None,
+    issued: Annotated[
+        str | None, Option(metavar="DATE", help="The date that it bears.", show_default="today")
+    ] = None,
     figure_format: Annotated[str, Option(help="png or svg.")] = "png",
     force: Force = False,
     as_json: AsJson = False,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Give the storage, drought stages and allocations to expect, and a promise's orders."""
+    """After `import --operations`: the storage, cuts and allocations to expect, and any orders."""
     from basinplan.reporting.month.outlook_text import outlook_screen
     from basinplan.saved_plans.writing import write_plan
     from basinplan.studies.month.outlook import outlook as find_outlook
@@ -148,6 +162,7 @@ def outlook(
             in_force=in_force or None,
             inflow=inflow,
             so_far=so_far,
+            issued=issued,
             **options,
         )
     console.warn(found.warnings)

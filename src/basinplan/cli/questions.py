@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 START = "How do I start?"
 RELIABILITY = "How reliable is my system?"
+MATCH = "Does the model match what happened?"
 SUPPLY = "How much can it supply?"
 PROMISE = "What should we promise?"
 MONTH = "What do we do this month?"
@@ -37,7 +38,12 @@ def answerable(basin: "Basin", path: Path) -> list[Answerable]:
         found.append(Answerable(PROMISE, commands(testing, *curves, "plan {} --method adaptive")))
     elif basin.is_priced or has_demand:
         found.append(Answerable(PROMISE, commands("plan {}")))
-    found.append(Answerable(MONTH, commands("outlook {} --from-period PERIOD --volumes FILE")))
+    if basin.operations and basin.real_years:
+        found.insert(1, Answerable(MATCH, commands("run {} --from DATE --to DATE")))
+    monthly = ["outlook {} --from-period PERIOD --volumes FILE"]
+    if basin.has_record:
+        monthly = ["import LOG --into {} --operations", "outlook {}"]
+    found.append(Answerable(MONTH, commands(*monthly)))
     return [*found, Answerable(SHARING, commands("report {} --out report.html"))]
 
 

@@ -46,6 +46,13 @@ def run(
     basins: BasinPaths,
     synthetic: Synthetic = None,
     replicates: Replicates = None,
+    start: Annotated[
+        str | None,
+        Option("--from", metavar="DATE", help="Run from this day only, beside the operations log."),
+    ] = None,
+    end: Annotated[
+        str | None, Option("--to", metavar="DATE", help="Likewise, to this day.")
+    ] = None,
     out: Annotated[
         Path | None,
         Option(help=f"Save the tables by date, and the figures, in this folder. {_AS_PAGE}"),
@@ -62,6 +69,14 @@ def run(
     from basinplan.reporting.reliability.run_text import run_screen
     from basinplan.studies.reliability import running
 
+    if start is not None or end is not None:
+        if len(basins) > 1 or any(x is not None for x in (synthetic, replicates, scheduler)):
+            raise bad_input(
+                "--from and --to run one basin through its own record, in one process",
+                "Drop any other basin, --synthetic, --replicates or --scheduler.",
+            )
+        _replay(basins[0], start, end, options, _Saving(out, figure_format, force), as_json)
+        return
     where: dict[str, Any] = {"synthetic": synthetic, "replicates": replicates}
     where |= {"workers": workers, "scheduler": scheduler}
     if len(basins) > 1:
@@ -117,6 +132,35 @@ class _Saving(NamedTuple):
     out: Path | None
     figure_format: str
     force: bool
+
+
+def _replay(
+    path: Path,
+    start: str | None,
+    end: str | None,
+    options: dict[str, Any],
+    saving: _Saving,
+    as_json: bool,
+) -> None:
+    from basinplan.reporting.reliability.replay_text import replay_screen
+    from basinplan.studies.reliability.replaying import replay
+
+    if "seed" in options:
+        raise bad_input("--seed has no part in a run through real dates", "Drop it.")
+    read, (out, figure_format, force) = load(path, options), saving
+    if out:
+        from basinplan.reporting.reliability.run_files import run_targets, write_run
+
+        targets = run_targets(out, figure_format)
+        check_targets(targets.values(), force, read.files)
+    with shown("give fewer years"):
+        found = replay(read, start, end, **options)
+    console.warn(found.warnings)
+    text = replay_screen(found) + "\n\n"
+    if out:
+        write_run(found, targets, force, console.say)
+    text += f"Saved the tables and the figure in {out}." if out else "--out DIR draws it."
+    console.finish(text, found.summary(), as_json)
 
 
 def _compare(

@@ -6,13 +6,17 @@ import numpy as np
 
 from basinplan import limits
 from basinplan.basin.basin import Basin
+from basinplan.basin.dams import FOOT
 from basinplan.basin.inflow.interpreting import interpret_inflow
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.rows import ROW_TYPES, Description, Named, Settings
 from basinplan.basin.schema import (
+    AREAS,
     FORMULAS,
     HISTORY,
     INFLOW_TABLES,
+    LINKS,
+    OPERATIONS,
     RESERVOIRS,
     SCENARIOS,
     SERIES,
@@ -23,6 +27,7 @@ from basinplan.basin.validation.common import unknown_reservoir
 from basinplan.basin.validation.settings import check_size
 from basinplan.errors import Diagnostics, Place
 from basinplan.files.basin_settings import read_settings, read_spelling
+from basinplan.files.operations import read_operations
 from basinplan.files.series import name_and_unit, read_series, warn_of_bare_formulas
 from basinplan.files.source import Source, collecting
 from basinplan.files.storage_rows import storage_rows
@@ -51,10 +56,12 @@ def _assembled(source: Source, found: Diagnostics, variant: Inheritance | None) 
     _check_presence(source, own, found, is_variant=bool(variant))
     typed = variant.tables(own, settings) if variant else own
     tables: Tables = {}
-    for name, columns in typed.items():
+    # Other tables may give levels, which these two turn into volumes.
+    for name in sorted(typed, key=lambda name: TABLES[name] not in (AREAS, LINKS)):
         with collecting(found):
-            reader.resolve(resolved := columns.copy(), TABLES[name])
+            reader.resolve(resolved := typed[name].copy(), TABLES[name])
             tables[name] = resolved
+            reader.learn_levels(resolved, TABLES[name])
     _check_surface_units(tables, found)
     rows = _rows(tables, source, settings, found)
     if variant:
@@ -67,8 +74,11 @@ def _assembled(source: Source, found: Diagnostics, variant: Inheritance | None) 
         for table in INFLOW_TABLES
         if table.name in tables and names
     }
+    logs = (
+        read_operations(tables[OPERATIONS.name], names, found) if OPERATIONS.name in tables else ()
+    )
     if variant:
-        given = variant.inflow(given, names)
+        given, logs = variant.inflow(given, names), variant.operations(logs, names)
     forecast = given.pop(SCENARIOS.name, None) if reader.has_record else None
     inflow = next(iter(given.values()), None)
     if settings and inflow and not found.errors:
@@ -77,6 +87,9 @@ def _assembled(source: Source, found: Diagnostics, variant: Inheritance | None) 
             **rows,
             inflow=inflow,
             forecast_table=forecast,
+            operations=logs,
+            levels_in_feet=_has_levels_in_feet(tables)
+            or bool(variant and variant.base.levels_in_feet),
             files=tuple(path.absolute() for path in source.files),
             notes=tuple(dict.fromkeys(found.warnings)),
             model_data=source.model_data,
@@ -92,6 +105,11 @@ def _assembled(source: Source, found: Diagnostics, variant: Inheritance | None) 
             is_beside = forecast and _is_whole(forecast, tables) and inflow.kind == HISTORY.name
             interpret_inflow(inflow, forecast if is_beside else None, names, settings, found)
     return None
+
+
+def _has_levels_in_feet(tables: Tables) -> bool:
+    units = tables[AREAS.name].cells_in_units() if AREAS.name in tables else ()
+    return any(name == "level" and unit.factor == FOOT for name, unit, _ in units)
 
 
 def _reader(

@@ -66,8 +66,9 @@ def replace_table(home: Path, table: Table, rows: list[list[Any]], force: bool) 
     write_files({table_file(home, table): with_table(home, table, rows)}, force=True)
 
 
-def with_table(home: Path, table: Table, rows: list[list[Any]]) -> bytes:
-    """The content of the table's file, with these as all its rows."""
+def with_table(home: Path, table: Table, rows: list[list[Any]], book: bytes | None = None) -> bytes:
+    """The content of the table's file, with these as all its rows. `book` is that of a workbook
+    which has other changes that are not yet saved."""
     kind, cells = home.suffix.casefold(), [table.columns[: len(rows[0])], *rows]
     if kind == ".toml":
         source = Source(str(home), read_toml(home, Diagnostics()) if home.exists() else {})
@@ -80,7 +81,7 @@ def with_table(home: Path, table: Table, rows: list[list[Any]]) -> bytes:
         return "\n".join([text.rstrip(), "", *dat_table(table, padded), ""]).encode()
     changes = {(n, at): cell for n, row in enumerate(cells, 1) for at, cell in enumerate(row)}
     title = _sheet_title(home, table) or SHEET_NAMES.get(table.name, table.name)
-    return with_cells(read_bytes(home), title, changes, clears=True)
+    return with_cells(book or read_bytes(home), title, changes, clears=True)
 
 
 def with_changes(

@@ -16,6 +16,7 @@ from basinplan.files.python.small_tables import values_by_period, values_by_rese
 from basinplan.files.python.tables import sheet_of
 from basinplan.files.read import PathLike
 from basinplan.files.tables.columns import Spelling, TableReader, read_table_file
+from basinplan.files.tables.levels import LevelReader
 from basinplan.files.tables.sheets import Sheet
 from basinplan.frames import DataFrame, Series, is_pandas
 
@@ -23,7 +24,7 @@ VOLUMES = Table(
     "volumes",
     (
         RESERVOIR,
-        Field("volume", "number", "In store.", required=True, param="volume", measure="volume"),
+        Field("volume", "number", "In store.", required=True, param="volume", measure="storage"),
     ),
 )
 INFLOW = Table(
@@ -121,7 +122,10 @@ def _observed(
     else:
         sheet = _sheet(given, table, found)
         file = sheet.file
-        columns = TableReader(basin.settings, Spelling(), found).read(sheet, table)
+        reader = TableReader(basin.settings, Spelling(), found)
+        reader.levels = LevelReader(found, basin.levels.tables)
+        columns = reader.read(sheet, table)
+        found.raise_errors()
         if columns and table.columns[1] in columns.by_period:
             columns.put(table.columns[1], columns.by_period[table.columns[1]][:, t])
         entries = [(place, row[:1], row[1]) for place, row in columns.rows()] if columns else []

@@ -15,10 +15,19 @@ from basinplan.basin.calendar import iso
 from basinplan.basin.formulas.functions import PythonFormula
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.rows import Named, Percentage, span_label
-from basinplan.basin.schema import NETWORK_TABLES, SERIES, SETTINGS, TABLES, Field, Table
+from basinplan.basin.schema import (
+    NETWORK_TABLES,
+    OPERATIONS,
+    SERIES,
+    SETTINGS,
+    TABLES,
+    Field,
+    Table,
+)
 from basinplan.errors import bad_input
 from basinplan.files.dat_reader import NAME_PARAM
 from basinplan.files.folder import SETTINGS_FILE, SETTINGS_SHEET, SHEET_NAMES
+from basinplan.files.operations import operations_rows
 from basinplan.files.read import PathLike, as_basin
 from basinplan.files.tables.period_cells import EVERY_PERIOD
 from basinplan.files.tables.sheets import csv_bytes, number_text, workbook_bytes
@@ -108,6 +117,8 @@ def table_rows(basin: Basin) -> dict[Table, Rows]:
         tables[SERIES] = _series_rows(basin)
     for inflow in filter(None, (basin.inflow, basin.forecast_table)):
         tables[TABLES[inflow.kind]] = _inflow_rows(inflow, basin.network.names)
+    if basin.operations:
+        tables[OPERATIONS] = operations_rows(basin.operations)
     return tables
 
 

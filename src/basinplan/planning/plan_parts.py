@@ -36,6 +36,17 @@ class UserOrder(TypedDict):
 FlowOrder = TypedDict("FlowOrder", {"from": str, "to": str, "name": str, "flow": float})
 
 
+class SpillOrder(TypedDict):
+    """What must be let go beyond the orders. Unless the inflow is known, `release` is a mean."""
+
+    reservoir: str
+    release: float
+    least: float
+    most: float
+    chance: float
+    down_to: float  # the capacity or flood curve
+
+
 class Orders(TypedDict):
     """What to do in the coming period."""
 
@@ -43,6 +54,7 @@ class Orders(TypedDict):
     inflow_known: bool
     flows: list[FlowOrder]
     users: list[UserOrder]
+    spills: list[SpillOrder]
     bought: dict[str, float]
     keep_chance: float
     later_keep_chance: float

@@ -9,9 +9,11 @@ import numpy as np
 
 from basinplan.basin.calendar import DEKAD, MONTH, day_number, iso, month_numbers
 from basinplan.basin.inflow.dated_rows import dekad_spans
-from basinplan.basin.schema import HISTORY, SCENARIOS, Table
+from basinplan.basin.inflow.operations import OperationsLog
+from basinplan.basin.schema import HISTORY, OPERATIONS, SCENARIOS, Table
 from basinplan.basin.validation.settings import is_date
 from basinplan.errors import Diagnostics, bad_input, counted, listing
+from basinplan.files.operations import operations_rows, read_operations
 from basinplan.files.table_edit import table_file, with_setting, with_table
 from basinplan.files.tables.sheets import UNCALCULATED, read_workbook
 from basinplan.files.tables.text import read_bytes
@@ -21,6 +23,7 @@ from basinplan.records.target import Destination
 from basinplan.records.volumes import DEKADAL, Volumes, step_of, summed_to
 
 Rows = list[list[Any]]
+NewTables = dict[Table, tuple[bytes, bool]]  # each one's file, and whether that loses anything
 
 
 class Merged(NamedTuple):
@@ -111,21 +114,35 @@ def new_forecast(
     return with_table(target.home, SCENARIOS, rows), is_lossy
 
 
-def save(
-    target: Destination, table: Table, content: bytes, is_lossy: bool, date: str, source: Path
-) -> Path | None:
-    """Write the table's file and any forecast's date. Returns any copy of the old file."""
-    path, home, copy = table_file(target.home, table), target.home, None
-    contents: dict[Path, bytes | None] = {path: content}
+def new_operations(
+    target: Destination, log: OperationsLog, book: bytes | None, found: Diagnostics
+) -> tuple[bytes, bool]:
+    """The same for the logs, which are written afresh, into any workbook's content."""
+    columns = target.read(OPERATIONS, found)
+    own = read_operations(columns, None, found) if columns else ()
+    logs = {each.reservoir: each for each in own} | {log.reservoir: log}
+    rows = operations_rows(logs[name] for name in sorted(logs))
+    is_lossy = bool(set(map(tuple, operations_rows(own))) - set(map(tuple, rows)))
+    is_lossy |= bool(columns and (columns.layout.titles or columns.units))
+    return with_table(target.home, OPERATIONS, rows, book), is_lossy
+
+
+def save(target: Destination, tables: NewTables, date: str, source: Path) -> list[Path]:
+    """Write each table's file and any forecast's date. Returns the copies of old files that lose
+    something. In a workbook, a later table's content must hold the earlier one's."""
+    home, copies = target.home, dict[Path, Path]()
+    contents: dict[Path, bytes | None] = {}
+    for table, (content, is_lossy) in tables.items():
+        contents[path := table_file(home, table)] = content
+        if is_lossy:
+            copies[path] = next(p for n in count(1) if not (p := Path(f"{path}.{n}.bak")).exists())
     if date:
         contents[home] = with_setting(
             home, contents.get(home) or read_bytes(home), "forecast_from", date
         )
-    if is_lossy:
-        copy = next(p for n in count(1) if not (p := Path(f"{path}.{n}.bak")).exists())
-        contents[copy] = read_bytes(path)
+    contents |= {copy: read_bytes(path) for path, copy in copies.items()}
     write_files(contents, force=True, inputs=[source])
-    return copy
+    return list(copies.values())
 
 
 def note_formulas(target: Destination, content: bytes, found: Diagnostics) -> None:

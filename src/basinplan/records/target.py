@@ -3,23 +3,44 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import Calendar
-from basinplan.basin.rows import Settings
-from basinplan.basin.schema import HISTORY, INFLOWS, RESERVOIRS, Table
+from basinplan.basin.dams import Polyline, level_tables
+from basinplan.basin.inflow.operations import OperationsLog
+from basinplan.basin.rows import Area, Settings
+from basinplan.basin.schema import (
+    AREAS,
+    DEMANDS,
+    HISTORY,
+    INFLOWS,
+    LINKS,
+    OPERATIONS,
+    RESERVOIRS,
+    STORAGE,
+    Table,
+)
 from basinplan.errors import Diagnostics, bad_input, suggest
 from basinplan.files.basin_settings import read_spelling, read_toml
 from basinplan.files.folder import SETTINGS_FILE, files_in, open_workbook
+from basinplan.files.operations import read_operations
 from basinplan.files.read import read_base
 from basinplan.files.source import Source, collecting
 from basinplan.files.tables.columns import TableReader, read_table_file
+from basinplan.files.tables.levels import LevelReader
 from basinplan.files.tables.sheets import Sheet
 from basinplan.files.tables.text import read_bytes
 from basinplan.files.tables.typed_columns import TypedColumns
+
+
+class Ways(NamedTuple):
+    """Where water can go."""
+
+    routes: set[tuple[str, str]]  # from and to, by a link or a spillway; a blank is outside
+    users: set[str]  # the reservoirs that have any
 
 
 @dataclass(frozen=True)
@@ -57,7 +78,50 @@ class Destination:
             return None
         reader = TableReader(self.settings, read_spelling(self.source, found), found)
         reader.reservoirs, reader.has_record = self.capacities, self.has_record
+        if table is not AREAS:
+            reader.levels = LevelReader(found, self.level_tables)
         return reader.read(sheet, table)
+
+    def _cells(self, table: Table, *names: str) -> list[tuple[Any, ...]]:
+        """These columns of its rows, after those of any base. Faults are left to others."""
+        at = [table.columns.index(name) for name in names]
+        rows = [row.cells() for row in getattr(self.base, table.name, ())]
+        with collecting(found := Diagnostics()):
+            if sheet := self.sheet(table, found):
+                reader = TableReader(self.settings, read_spelling(self.source, found), found)
+                if columns := reader.as_typed(sheet, table, is_partial=bool(self.base)):
+                    rows += [row for _, row in columns.rows()]
+        return [tuple(row[n] for n in at) for row in rows]
+
+    @cached_property
+    def level_tables(self) -> dict[str, Polyline]:
+        tables = dict(self.base.levels.tables) if self.base else {}
+        with collecting(found := Diagnostics()):
+            if columns := self.read(AREAS, found):
+                tables |= level_tables([Area(*cells) for _, cells in columns.rows()])
+        return tables
+
+    @cached_property
+    def ways(self) -> Ways:
+        spillways = [each for each in self._cells(RESERVOIRS, "reservoir", "spill_to") if each[1]]
+        routes = {(a, b) for a, b in (*self._cells(LINKS, "from", "to"), *spillways)}
+        return Ways(routes, {name for (name,) in self._cells(DEMANDS, "reservoir")})
+
+    @cached_property
+    def evaporating(self) -> set[str]:
+        """The reservoirs from which the basin takes evaporation."""
+        names = "reservoir", "evaporation", "evaporation_depth"
+        rows = [*self._cells(RESERVOIRS, *names), *self._cells(STORAGE, *names)]
+        return {name for name, *losses in rows if any(losses)}
+
+    @cached_property
+    def logs(self) -> dict[str, OperationsLog]:
+        """By reservoir. Faults are raised, as the table is to be written afresh."""
+        logs, found = list(self.base.operations) if self.base else [], Diagnostics()
+        if columns := self.read(OPERATIONS, found):
+            logs += read_operations(columns, None, found)
+        found.raise_errors()
+        return {log.reservoir: log for log in logs}
 
     def record_of(self, reservoir: str) -> dict[int, float]:
         """Its inflow by day from 1970-01-01. Faults in the history are left to others to report."""
@@ -135,6 +199,7 @@ def _capacities(target: Destination, found: Diagnostics) -> tuple[dict[str, floa
         return {row[0]: row[1] for _, row in rows}, columns.layout.file if columns else ""
     capacities = {row.name: row.capacity for row in target.base.reservoirs}
     reader = TableReader(target.settings, read_spelling(target.source, found), found)
+    reader.levels = LevelReader(found, target.level_tables)
     sheet = target.sheet(RESERVOIRS, found)
     if sheet and (columns := reader.as_typed(sheet, RESERVOIRS, is_partial=True)):
         reader.resolve(columns, RESERVOIRS)

@@ -55,7 +55,7 @@ def volumes_of(
         message = f"{iso(twice[0])} has two readings, though other days have one"
         raise bad_input(message, "Keep one a day.", path)
     else:
-        first, after = _intervals(days, step, path)
+        first, after = intervals(days, step, path)
     if len(days) == 1:
         found.note(path, f"its one row was taken to be {step}, as the record's are")
     days_in_month = month_spans(first).days
@@ -97,7 +97,7 @@ def step_of(days: Array) -> str:
     return names.get(row_step(days), f"{usual_step(days)}-day")
 
 
-def _intervals(days: Array, step: str, path: Path) -> tuple[Array, Array]:
+def intervals(days: Array, step: str, path: Path) -> tuple[Array, Array]:
     """The first day that each value covers, and the day after its last."""
     first, after = month_spans(days)
     if length := {"daily": 1, "weekly": 7}.get(step):
@@ -116,7 +116,12 @@ def _intervals(days: Array, step: str, path: Path) -> tuple[Array, Array]:
 
 
 def conversion(
-    series: Series, given: str | None, target: Destination, path: Path, found: Diagnostics
+    series: Series,
+    given: str | None,
+    target: Destination,
+    path: Path,
+    found: Diagnostics,
+    flag: str = "--unit",
 ) -> tuple[float, str, str]:
     """The factor to the basin's unit, any time that the values are for, and their unit's name."""
     wanted = parse_unit(target.unit)
@@ -126,16 +131,16 @@ def conversion(
     stated = [unit for unit in series.units if unit != UNCLEAR]
     source = parse_unit(given) if given else stated[0] if len(stated) == 1 else None
     if given and stated and source not in stated:
-        found.note(path, f"the file says {stated[0].name}, but --unit {given} was used")
+        found.note(path, f"the file says {stated[0].name}, but {flag} {given} was used")
     if source and wanted:
         return source.cubic_metres / wanted.cubic_metres, source.per, source.name
     if given and keyword(given) in ("none", keyword(target.unit)):
         return 1.0, "", given
     if source and (target.unit or source.is_rate):
         message = f"cannot convert {source.name} to the basin's unit ({target.unit or 'not set'})"
-        remedy = 'Set its volume_unit, such as "TAF" or "hm3"; or --unit none keeps the numbers.'
+        remedy = f'Set its volume_unit, such as "TAF" or "hm3"; or {flag} none keeps the numbers.'
         raise bad_input(message, remedy, path)
-    remedy = f"Give --unit with one of: {USUAL}, none."
+    remedy = f"Give {flag} with one of: {USUAL}, none."
     if given and target.unit:
         raise bad_input(f"unknown unit {given!r}", remedy, path)
     if wanted or len(stated) > 1:

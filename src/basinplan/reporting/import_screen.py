@@ -9,11 +9,29 @@ _WIDTH, _HEIGHT = 72, 4
 
 
 def import_screen(read: dict[str, Any]) -> str:
-    parts = [_account(part, read) for part in read.get("imports", [read])]
+    parts = [_log_account(read["log"], read)] if "log" in read else []
+    parts += [_account(part, read) for part in read.get("imports", [read]) if "column" in part]
     text = "\n\n".join(parts)
-    if read["backup"]:
-        text += f"\nEarlier rows were replaced or rewritten; the old file is {read['backup']}"
+    for backup in read["backups"]:
+        text += f"\nEarlier rows were replaced or rewritten; the old file is {backup}"
     return text
+
+
+def _log_account(log: dict[str, Any], read: dict[str, Any]) -> str:
+    lines = [
+        f"{role.capitalize()}: {column}, in {log['units'][role]}"
+        for role, column in log["columns"].items()
+    ]
+    lines.append(f"Span: {log['first']} to {log['last']}, {log['step']}")
+    for role, gaps in log["gaps"].items():
+        if gaps:
+            spans = (" to ".join(dict.fromkeys(gap.values())) for gap in gaps)
+            lines.append(f"Gaps in the {role}, left unfilled: {listing(spans)}")
+    if log["last_volume_on"]:
+        volume = amount(log["last_volume"], read["basin_unit"])
+        lines.append(f"Last storage: {volume}, at the end of {log['last_volume_on']}")
+    verb = "Wrote" if read["written"] else "Dry run: would write"
+    return "\n".join([*lines, f"{verb} the log of {read['reservoir']} to {log['file']}"])
 
 
 def _account(read: dict[str, Any], whole: dict[str, Any]) -> str:

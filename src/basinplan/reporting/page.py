@@ -48,6 +48,15 @@ def page_notes(basin: Basin, others: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
+def for_a_board(messages: Iterable[str]) -> list[str]:
+    """Without the options of the command line. A sentence that rests on one is left out."""
+    option, kept = r"(?<![\w-])--[a-z]", []
+    for message in messages:
+        sentences = re.split(r"(?<=\.) ", re.sub(rf" \({option}[a-z-]*\)", "", message))
+        kept.append(" ".join(each for each in sentences if not re.search(option, each)))
+    return list(dict.fromkeys(filter(None, kept)))
+
+
 def _inline(name: str, figure: Figure) -> Markup:
     """matplotlib has escaped the text. Ids get a prefix, as all the figures share one page."""
     svg = render(figure, "svg")[0].decode()

@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     recorders: Sequence[Recorder]
     start: State | None = None  # the basin's own opening, unless given
     is_followed: bool = False  # the next season starts where this ends, so nothing is settled
-    sees_first_inflow: bool = True  # false for orders that are given before their period starts
+    sees_inflow: bool = True  # false if each order is given before its period starts
 
 
 def simulate(trials: Sequence[Trial], inflows: Iterable[Array], counts: Array) -> list[State]:
@@ -43,12 +43,11 @@ def simulate(trials: Sequence[Trial], inflows: Iterable[Array], counts: Array) -
     states = [_opened(trial, counts) for trial in trials]
     last: dict[int, Step] = {}
     count = len(trials[0].physics.network.names)
-    for elapsed, met in enumerate(inflows):
+    for met in inflows:
         inflow, series = met[:count], met[count:] if len(met) > count else None
         for number, (trial, state) in enumerate(zip(trials, states, strict=True)):
-            is_seen = elapsed > 0 or trial.sees_first_inflow
-            state.series = series if is_seen else None
-            action = trial.policy.decide(state, inflow if is_seen else None)
+            state.series = series if trial.sees_inflow else None
+            action = trial.policy.decide(state, inflow if trial.sees_inflow else None)
             state.series = series
             last[number] = step = trial.physics.advance(state, action, inflow)
             state.series = None

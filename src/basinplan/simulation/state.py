@@ -1,6 +1,8 @@
 """Where a season stands at the start of a period."""
 
+import pickle
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -109,6 +111,21 @@ class State:
             past_volume=history(self.past_volume),
             past_spill=history(self.past_spill),
         )
+
+    def first_run(self) -> "State":
+        """A copy of its first run alone."""
+        parts = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        first: dict[str, Any] = {name: each[..., :1].copy() for name, each in parts.items()}
+        if self.flow_before is not None:
+            flows = self.flow_before.items()
+            first["flow_before"] = {key: each if each is None else each[:1] for key, each in flows}
+        first["promise"] = self.promise
+        return replace(self, **first)
+
+    def has_same_past_as(self, other: "State") -> bool:
+        """Whether the two differ in nothing but their promise."""
+        first, second = (vars(each) | {"promise": None} for each in (self, other))
+        return pickle.dumps(first) == pickle.dumps(second)
 
     def promised(self) -> Array:
         """[release entry, run]: the promise, as far as it was owed."""

@@ -155,3 +155,10 @@ class Distribution(Moments):
     def worst_mean(self) -> float:
         values, shares = self.points()
         return float(values @ np.diff(np.minimum(np.r_[0, np.cumsum(shares)], TAIL)) / TAIL)
+
+
+def weighted_percentile(values: Array, probability: Array, level: float) -> Array:
+    """Over the last axis: the least value that so much of the probability is at or under."""
+    order = np.argsort(values, axis=-1, kind="stable")
+    rank = (np.cumsum(probability[order], axis=-1) < level - 1e-9).sum(axis=-1, keepdims=True)
+    return np.take_along_axis(values, np.take_along_axis(order, rank, -1), -1)[..., 0]

@@ -1,6 +1,6 @@
 """What a promise comes to when it is operated, which is what an adapting method is judged by."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -22,7 +22,7 @@ from basinplan.policies.lookahead.blocks import BLOCKS
 from basinplan.policies.lookahead.effort import lookahead
 from basinplan.policies.method import AdaptingMethod, Method
 from basinplan.policies.methods import method_named
-from basinplan.simulation.loop import Trial, simulate
+from basinplan.simulation.loop import Recorder, Trial, simulate
 from basinplan.simulation.monte_carlo import SAMPLES, first_seasons
 from basinplan.simulation.outcome import Outcome
 from basinplan.simulation.physics import Physics, Step
@@ -83,11 +83,12 @@ def operate_on(
     options: PlanOptions,
     inflow: Array,
     counts: Array,
-    sees_first_inflow: bool = True,
+    sees_inflow: bool = True,
     policy: Policy | None = None,
+    also: Sequence[Recorder] = (),
 ) -> OperatedSeasons:
     """`inflow` is [season, reservoir, period] from `start` on. `policy` is the method's operator,
-    unless another is given."""
+    unless another is given. `also` has any further recorders."""
     assert isinstance(method, AdaptingMethod)
     outcome = Outcome(basin, adapts=True)
     check = CheckedRun(basin, method.buys)
@@ -95,9 +96,9 @@ def operate_on(
         trial = Trial(
             policy or method.operator(basin, options),
             Physics(basin, buys=method.buys),
-            [check, outcome, _ShowProgress(basin.periods, show)],
+            [check, outcome, _ShowProgress(basin.periods, show), *also],
             start,
-            sees_first_inflow=sees_first_inflow,
+            sees_inflow=sees_inflow,
         )
         (end,) = simulate([trial], inflow.T, counts)
     users, links = remaining_entries(basin, start.period)

@@ -64,7 +64,7 @@ def test_later_inflow_moves_no_earlier_decision(seed):
     )
 
 
-def test_cuts_come_late_and_are_shared_fairly():
+def test_a_cut_that_is_sure_to_come_is_spread_and_shared_fairly():
     lake = basin(
         reservoirs=LAKE,
         demands=f"{USERS}\nA,x,,10,1,2,\nA,y,,30,1,2,",
@@ -72,7 +72,7 @@ def test_cuts_come_late_and_are_shared_fairly():
         scenarios=sequences(usual=[80, 0]),
     )
     done = operated(lake, np.array([10.0, 10, 30, 30]), np.array([[[60.0, 0]]]))
-    assert done.delivered[:, 0] == approx([10, 5, 30, 15])
+    assert done.delivered[:, 0] == approx([7.5, 7.5, 22.5, 22.5])
 
 
 def test_a_promise_is_kept_where_buying_costs_no_more_and_is_not_made_falsely():

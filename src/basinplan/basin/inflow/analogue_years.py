@@ -51,7 +51,8 @@ def moved_to(
     spread = known - known.mean()
     for cells in parts:
         wanted = record[:, cells].sum(axis=1)
-        slope = spread @ _logs(wanted, wanted) / (spread @ spread)
+        # A falling line is the chance of a short record, and would make a dry start good news.
+        slope = max(spread @ _logs(wanted, wanted) / (spread @ spread), 0)
         moved[:, cells] *= np.exp(slope * (now - known[chosen]))[:, None]
     return moved
 

@@ -82,7 +82,8 @@ def read_history(
         found.error(table.place(), "", message, remedy)
         return None
     so_far = _season_so_far(labels, summed.inflow)
-    if len(gaps) > bool(so_far):
+    gaps = gaps[:-1] if so_far else gaps  # the season under way lacks nothing
+    if gaps:
         message = (
             f"{len(gaps)} of {len(labels)} years have gaps and were dropped: {listing(gaps, 30)}"
         )

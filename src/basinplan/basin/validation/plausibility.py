@@ -84,10 +84,10 @@ def out_of_scale(basin: ResolvedBasin) -> Doubts:
     for table in NETWORK_TABLES:
         rows = getattr(basin.rows, table.name)
         for field, name in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
-            if field.measure not in ("volume", "flow") or field.kind == "level":
+            if field.measure not in ("volume", "storage", "flow") or field.kind == "level":
                 continue
-            is_own = field.measure == "volume" and table.name in ("storage", "carryover")
-            if field.measure == "volume" and not is_own:
+            is_own = field.measure == "storage" and table.name in ("storage", "carryover")
+            if field.measure != "flow" and not is_own:
                 continue
             largest: dict[str, Any] = {}
             for row in rows:

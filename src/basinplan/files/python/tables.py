@@ -8,7 +8,16 @@ import numpy as np
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.formulas.functions import PythonFormula
-from basinplan.basin.schema import BASED_ON, FORMULAS, NETWORK_TABLES, SERIES, TABLES, Field, Table
+from basinplan.basin.schema import (
+    BASED_ON,
+    FORMULAS,
+    NETWORK_TABLES,
+    OPERATIONS,
+    SERIES,
+    TABLES,
+    Field,
+    Table,
+)
 from basinplan.errors import Diagnostics, Place, bad_input, suggest
 from basinplan.files.assembly import assemble
 from basinplan.files.basin_settings import KEYS, add_setting
@@ -20,7 +29,7 @@ from basinplan.files.write import table_rows, with_header
 from basinplan.frames import DataFrame, is_pandas
 
 _SETTINGS = tuple(key for key in KEYS if key != BASED_ON)
-_MAY_BE_EMPTY = {table.name for table in (*NETWORK_TABLES[1:], SERIES)}
+_MAY_BE_EMPTY = {table.name for table in (*NETWORK_TABLES[1:], SERIES, OPERATIONS)}
 _FORMS = "Give a DataFrame, a list of dicts, or a dict of columns."
 
 

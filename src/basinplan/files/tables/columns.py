@@ -11,13 +11,23 @@ from typing import Any
 import numpy as np
 
 from basinplan.basin.calendar import MONTH, Calendar
+from basinplan.basin.dams import level_tables
 from basinplan.basin.inflow.forecast import forecast_reach
 from basinplan.basin.month_names import month_number
-from basinplan.basin.rows import Percentage, Settings
-from basinplan.basin.schema import FORMULAS, HISTORY, REMOVE, SCENARIOS, Field, Table
+from basinplan.basin.rows import Area, Percentage, Settings
+from basinplan.basin.schema import (
+    AREAS,
+    DATED_TABLES,
+    FORMULAS,
+    LINKS,
+    REMOVE,
+    SCENARIOS,
+    Field,
+    Table,
+)
 from basinplan.basin.units import parse_unit, units_in
 from basinplan.errors import Diagnostics, Place, suggest
-from basinplan.files.tables.conversion import conversion, dated
+from basinplan.files.tables.conversion import conversion, dated, is_height
 from basinplan.files.tables.dates import read_dates
 from basinplan.files.tables.formula_cells import formula_of, number_or_name, with_formulas_whole
 from basinplan.files.tables.layout import (
@@ -28,6 +38,7 @@ from basinplan.files.tables.layout import (
     heading,
     keyword,
 )
+from basinplan.files.tables.levels import LevelReader
 from basinplan.files.tables.numerals import Numerals, Unreadable
 from basinplan.files.tables.period_cells import read_spans
 from basinplan.files.tables.sheets import UNCALCULATED, Cells, Sheet, read_csv
@@ -79,6 +90,7 @@ class TableReader:
         self.reservoirs: Collection[str] = ()
         self.figures: dict[str, None] = {}  # the names of the formulas and series, as the keys
         self.has_record = False  # if so, the scenarios are a forecast, which may outrun the season
+        self.levels = LevelReader(found)
         self._commas = any(map(has_decimal_commas, sheets))
 
     def read(self, sheet: Sheet, table: Table) -> TypedColumns | None:
@@ -89,7 +101,18 @@ class TableReader:
 
     def resolve(self, columns: TypedColumns, table: Table) -> None:
         """Spell out the ranges of periods, and convert the units."""
-        resolve(columns, table, self.settings, self._reach(table), self.figures)
+        resolve(
+            columns, table, self.settings, self._reach(table), self.figures, volumes_at=self.levels
+        )
+
+    def learn_levels(self, columns: TypedColumns, table: Table) -> None:
+        """Take from this table, once it is resolved, whatever turns levels into volumes."""
+        if table is AREAS:
+            points = (Area(*cells) for _, cells in columns.rows())
+            self.levels = replace(self.levels, tables=level_tables(list(points)))
+        elif table is LINKS:
+            ends = (columns.array(name, object) for name in ("name", "from"))
+            self.levels = replace(self.levels, sources=dict(zip(*ends, strict=True)))
 
     def _reach(self, table: Table) -> int:
         is_forecast = table is SCENARIOS and self.has_record
@@ -113,7 +136,7 @@ class TableReader:
         bare = [
             each.name
             for each in numeric
-            if each.measure in ("volume", "flow") and each.name not in columns.units
+            if each.measure in ("volume", "storage", "flow") and each.name not in columns.units
         ]
         if bare and self.settings:
             check_titles(layout, bare[0], self.settings, self.found)
@@ -148,7 +171,9 @@ class TableReader:
                         figures=self.figures,
                         guarded=bool(sheet.delimiter),
                     )
-                self._convert(columns, each, cells[each.name], parse)
+                # A blank must not be taken for a level of 0.
+                blank = None if unit and unit.is_level else each.default
+                self._convert(columns, replace(each, default=blank), cells[each.name], parse)
         if {"inflow", "period"} <= cells.keys():
             self._note_months_of_inflow(columns, cells["period"])
         for name, column in cells.items() if is_partial else ():
@@ -167,6 +192,11 @@ class TableReader:
         cells: dict[str, Cells] = {}
         for header, column in zip(layout.headers, layout.columns, strict=True):
             name, unit = heading(header)
+            if name == "level" and name not in table.columns and "volume" in table.columns:
+                name = "volume"
+                if not is_height(unit):
+                    remedy = "Head it level (m) or level (ft)."
+                    self.found.error(place, "level", "a level needs its unit", remedy)
             if name not in table.columns:
                 remedy = _ONLY_IN_A_VARIANT if name == REMOVE.name else suggest(name, table.columns)
                 self.found.error(place, header.strip()[:60], "unknown column", remedy)
@@ -178,7 +208,7 @@ class TableReader:
                     stated = conversion(
                         unit, table.fields[table.columns.index(name)], self.settings
                     )
-                    if stated.per and table is not HISTORY:
+                    if stated.per and table not in DATED_TABLES:
                         dated(self.settings, stated.per)
                     columns.units[name] = stated._replace(as_typed=unit)
                 except Unreadable as fault:

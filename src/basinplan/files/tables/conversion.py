@@ -32,6 +32,7 @@ class Conversion(NamedTuple):
     is_share: bool = False  # the column holds fractions, or with a factor below 1 percentages
     is_yearly: bool = False  # the heading gives it for a year
     as_typed: str = ""
+    is_level: bool = False  # it gives metres, which are still to be turned into a volume
 
 
 def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
@@ -53,6 +54,8 @@ def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
         return Conversion(_periods(text, settings))
     if column.measure == "height":
         return Conversion(_look_up(re.sub(_DATUM, "", text), _METRES, "height"))
+    if column.measure == "storage" and text != plain_unit(settings.volume_unit) and is_height(unit):
+        return Conversion(_look_up(re.sub(_DATUM, "", text), _METRES, "height"), is_level=True)
     if column.measure == "power":
         return Conversion(_look_up(text, _MEGAWATTS, "power"))
     if column.measure == "energy price":
@@ -68,9 +71,15 @@ def conversion(unit: str, column: Field, settings: Settings) -> Conversion:
         raise Unreadable(f"{unit!r} is a depth", "Use evaporation_depth, with areas.csv.")
     else:
         factor = _volume(text, settings)
-    if rate.per and column.measure == "volume":
+    if rate.per and column.measure in ("volume", "storage"):
         raise Unreadable(f"{unit!r} is a rate, but this is a volume", "Give a volume.")
     return rate._replace(factor=factor * rate.factor)
+
+
+def is_height(unit: str) -> bool:
+    """Whether it is metres or feet, perhaps above a datum."""
+    text = re.sub(_DATUM, "", plain_unit(unit))
+    return _METRES.get(text, _METRES.get(text.removesuffix("s"))) in (_METRES["m"], _METRES["ft"])
 
 
 def _as_rate(text: str) -> tuple[str, Conversion]:

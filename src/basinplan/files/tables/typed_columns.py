@@ -1,6 +1,6 @@
 """A table's typed columns, with ranges of periods spelled out and units converted."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from basinplan.arrays import Array, ranks_within
 from basinplan.basin.calendar import Calendar
 from basinplan.basin.inflow.dated_rows import row_lengths
 from basinplan.basin.rows import Named, Percentage, Settings
-from basinplan.basin.schema import HISTORY, INFLOW_TABLES, LIMITS, STAGES, Table
+from basinplan.basin.schema import DATED_TABLES, INFLOW_TABLES, LIMITS, STAGES, Table
 from basinplan.basin.units import YEAR
 from basinplan.errors import Place
 from basinplan.files.tables.conversion import Conversion, period_lengths
@@ -87,13 +87,16 @@ def resolve(
     settings: Settings | None,
     reach: int = 0,
     figures: Collection[str] = (),
+    *,
+    volumes_at: Callable[[TypedColumns, str, Conversion, Array, Array], Array],
 ) -> None:
     """`reach` is the last period that a row may name, if that is past the season. `figures` are the
-    names of the formulas and series, to which a heading's unit never applies."""
+    names of the formulas and series, to which a heading's unit never applies. `volumes_at` is a
+    LevelReader."""
     periods = settings.periods if settings else 1
     rates = {unit.per for _, unit, _ in columns.cells_in_units() if unit.per}
     lengths = {}
-    if settings and table is not HISTORY:
+    if settings and table not in DATED_TABLES:
         lengths = {per: period_lengths(settings, per, reach) for per in rates}
     is_uneven = any(np.ptp(each) for each in lengths.values())
     if table is LIMITS:
@@ -103,7 +106,9 @@ def resolve(
     for name, unit, is_in_unit in columns.cells_in_units():
         cells = columns.array(name, object)
         given = is_in_unit & np.not_equal(cells, None)  # type: ignore[call-overload]
-        if table.fields[table.columns.index(name)].kind == "level":  # a percentage has no unit
+        if (
+            column := table.fields[table.columns.index(name)]
+        ).kind == "level":  # a percentage has no unit
             given &= np.array([not isinstance(cell, Percentage) for cell in cells], bool)
         if figures:
             given &= np.array([not isinstance(cell, Named) for cell in cells], bool)
@@ -114,7 +119,10 @@ def resolve(
         if table is LIMITS:  # nor has a multiple of another group
             given &= columns.array("per", object) == ""
         amounts = np.where(given, cells, 0).astype(float) * unit.factor
-        if unit.per and table is HISTORY:
+        if unit.is_level:
+            amounts = volumes_at(columns, name, unit, amounts, given)
+            cells[is_in_unit & np.equal(cells, None)] = column.default  # type: ignore[call-overload]
+        elif unit.per and table in DATED_TABLES:
             amounts *= _history_lengths(
                 columns, unit.per, Calendar.of(settings) if settings else None
             )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from basinplan.basin.basin import Basin
 from basinplan.basin.formulas.series import Series
+from basinplan.basin.inflow.operations import OperationsLog
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.rows import Settings
 from basinplan.basin.schema import BASED_ON, HISTORY, INFLOW_TABLES, NETWORK_TABLES, SCENARIOS
@@ -110,6 +111,17 @@ class Inheritance:
             self._changes.append(Change(action, "series", each.name))
             every[each.name] = each
         return tuple(every.values())
+
+    def operations(
+        self, own: tuple[OperationsLog, ...], names: tuple[str, ...]
+    ) -> tuple[OperationsLog, ...]:
+        """Each of the variant's own logs takes the place of any for that reservoir."""
+        every = {log.reservoir: log for log in self.base.operations if log.reservoir in names}
+        for log in own:
+            action = "replaced" if log.reservoir in every else "added"
+            self._changes.append(Change(action, "operations", log.reservoir))
+            every[log.reservoir] = log
+        return tuple(every[name] for name in sorted(every))
 
     def inflow(self, own: dict[str, InflowTable], names: tuple[str, ...]) -> dict[str, InflowTable]:
         """By kind. The base's tables lose the rows of any reservoir that has been removed."""

@@ -1,10 +1,12 @@
 """Keeping a promise by the rules, and lowering one that they cannot keep as often as it states.
 
-A promise is worked out with each sequence known in advance. The rules have no such foresight, and
-may draw on the wrong reservoir, or serve a later priority with water that an earlier one will need.
+A promise is worked out with each sequence known in advance. The rules have no such foresight. They
+may draw on the wrong reservoir, or hold water back for a drought that does not come.
 """
 
+import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from basinplan.basin.changes import by_priority, with_limits_in_shares
 from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.terms.term import Readings
+from basinplan.formulation.figures import planning_sequences
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.assured.hold_back import RELIABILITY, Claims, Surplus, hold_back_curves
+from basinplan.policies.rules.held_back import HoldBack
 from basinplan.policies.rules.policy import Rules
 from basinplan.simulation.allowance import Allowed
 from basinplan.simulation.loop import Trial, simulate
@@ -31,11 +36,58 @@ _HALVINGS = 9
 class KeptPromise(Rules):
     """The rules by priority, with the promise that stands as the demand.
 
-    The promise takes the place of the users' restrictions, or they would be rationed twice.
+    The promise takes the place of the users' restrictions, or they would be rationed twice. Each
+    priority gets only what leaves enough for the earlier ones, and for the reserve.
     """
 
     def __init__(self, basin: Basin, options: PlanOptions) -> None:
-        super().__init__(with_limits_in_shares(by_priority(basin)), options)
+        ranked = with_limits_in_shares(by_priority(basin))
+        super().__init__(ranked, options)
+        known = planning_sequences(ranked, options.sequences, options.seed)
+        self._known = known.subset(known.probability > 0)
+        self._claims = Claims(ranked, options.reliability or RELIABILITY)
+        self.pools = self._claims.pools if len(self._claims.pools.lakes) else None
+        self._fixed: HoldBack | None = None  # in the runs from which the curves are found
+        self._opening: State | None = None
+        self._gains: dict[tuple[object, ...], Array] = {}
+
+    def promise(self, state: State) -> Array:
+        """The promise that stands."""
+        opening = state.first_run()
+        if not (self._opening and opening.has_same_past_as(self._opening)):
+            self._gains = {}
+        self._opening, self._curves = opening, list[HoldBack]()
+        return state.promise
+
+    def _hold_back(self, state: State, is_seen: bool) -> HoldBack | None:
+        if self._fixed or not self.pools:
+            return self._fixed
+        assert self._opening
+        first = self._opening.period
+        if not self._curves:
+            known = self._known.from_period(first)
+            unseen = (known.inflow - self.basin.distributions.least[:, first:]) * (not is_seen)
+            gains = partial(self._gains_serving, known, is_seen)
+            self._curves = hold_back_curves(self._claims, known, unseen, gains)
+        return self._curves[state.period - first]
+
+    def _gains_serving(self, known: Sequences, is_seen: bool, last: float) -> Array:
+        """Each pool's surplus, if the priorities after the `last` get only their minimums."""
+        assert self._opening and self.pools
+        promise, least = self._opening.promise, self._claims.network.releases.minimum
+        promise = np.where(self._claims.priority > last, np.minimum(promise, least), promise)
+        if (key := (last, is_seen, promise.tobytes())) not in self._gains:
+            rules, surplus = copy.copy(self), Surplus(self._claims)
+            nothing = np.zeros((len(self.pools.priorities), len(self.pools.lakes)))
+            rules._fixed = HoldBack(nothing, nothing, nothing, nothing, last)
+            start, physics = (
+                replace(self._opening, promise=promise),
+                Physics(self.basin, buys=False),
+            )
+            trial = Trial(rules, physics, [surplus], start, sees_inflow=is_seen)
+            simulate([trial], known.with_series.T, np.ones(len(known)))
+            self._gains[key] = np.array(surplus.gains)
+        return self._gains[key]
 
     def _allowed(
         self, state: State, now: Readings, users: Array, links: Array, is_seen: bool

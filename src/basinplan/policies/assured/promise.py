@@ -1,5 +1,6 @@
 """From each sequence's shares to a promise."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,13 @@ from basinplan.formulation.figures import figured, planning_sequences
 from basinplan.formulation.kinds import ASSURED
 from basinplan.planning.options import PlanOptions
 from basinplan.planning.plan_parts import AssuredShare
+from basinplan.policies.assured.hold_back import RELIABILITY, reached_as_often_as
 from basinplan.policies.assured.keeping import KeptPromise, PromiseTrial
 from basinplan.policies.assured.shares import sequence_shares, shares_by_own_figures
 from basinplan.policies.planned import Promise
 from basinplan.simulation.policy import Action
 from basinplan.simulation.remaining import remaining
 from basinplan.simulation.state import State
-
-RELIABILITY = 0.9
 
 
 class Assurance(NamedTuple):
@@ -65,7 +65,7 @@ class SharesLeft:
         share = np.zeros(len(users))
         for turn, reached in enumerate(self._shares.T):
             own = turn_of == turn
-            share[own] = assured_share(reached, known.probability, wanted[own])
+            share[own] = 0 - reached_as_often_as(-reached, known.probability, wanted[own])
         with_foresight = self._evened(np.maximum(share * users.maximum, users.minimum))
         trial = PromiseTrial(self._rules, self._state, known, wanted)
         release = self._evened(trial.lowered(with_foresight))
@@ -103,17 +103,6 @@ class SharesLeft:
         return Assurance(release, figures, warnings)
 
 
-def assured_share(reached: Array, probability: Array, reliability: Array) -> Array:
-    """The largest share that is reached as often as each reliability asks, or else the lowest.
-
-    The probabilities are multiplied by n/(n + 1), which leaves room for a year worse than all n.
-    """
-    order = np.argsort(-reached, kind="stable")
-    sureness = np.cumsum(probability[order]) * len(order) / (len(order) + 1)
-    rank = np.searchsorted(sureness, reliability - 1e-12)
-    return reached[order][np.minimum(rank, len(order) - 1)]
-
-
 class AssuredPromises:
     """Makes each season's promise from the volumes that it opens with, and then keeps it."""
 
@@ -128,7 +117,7 @@ class AssuredPromises:
         release, _, warnings = assure(self._rules, state, self._options)
         profit = float(self._curves.value(release).sum())
         self.last_promise = Promise(release, profit, warnings=tuple(warnings))
-        return release
+        return self._rules.promise(replace(state, promise=release))
 
     def decide(self, state: State, inflow: Array | None) -> Action:
         return self._rules.decide(state, inflow)

@@ -9,10 +9,11 @@ from basinplan.basin.network import Network
 from basinplan.basin.scales import price_range
 from basinplan.planning.ties import bands, ranks, share_evenly
 from basinplan.policies.lookahead.real_period import RealValues
+from basinplan.policies.lookahead.spreading import Spreading
 from basinplan.policies.lookahead.timeline import Timeline
 from basinplan.policies.lookahead.view import View
 from basinplan.solving.products import linearised
-from basinplan.solving.program import Kinks, Program, Rows, Solution
+from basinplan.solving.program import Kinks, NoOptimum, Program, Rows, Solution
 from basinplan.solving.solver import Solver
 from basinplan.solving.solver_settings import SolverSettings
 from basinplan.solving.successive import Effort, HeadSearch
@@ -52,6 +53,7 @@ class PeriodSolver:
             self.program, cost=cost - reward * self._stored + self._tidy[0], kinks=self._tidy[1]
         )
         self._linear = self.program
+        self._spreading = Spreading(timeline, view) if len(self.now.get("cut", ())) else None
         self._fair_solver: Solver | None = None
         if tidy.products:
             self._search = HeadSearch(tidy, self.settings, self._slack)
@@ -96,6 +98,24 @@ class PeriodSolver:
     ) -> Array:
         """The view's optimum. `opening` moves the whole program's rows to this season's start."""
         rows = self.view.rows_after(past, inflow, opening, real)
+        x = self._optimum(past, rows)
+        if not (self._spreading and (cuts := self._spreading.even_cuts(past, x))):
+            return x
+        if (cuts.required > x[self.now["cut"]] + _TOLERANCE).any():
+            x = self._cutting_at_least(cuts.required, past, rows, x)
+        if (cuts.if_free > x[self.now["cut"]] + _TOLERANCE).any():
+            spread = self._cutting_at_least(np.maximum(*cuts), past, rows, x)
+            if self._spreading.costs_no_more(spread, x):
+                return spread
+        return x
+
+    def _cutting_at_least(self, least: Array, past: Array, rows: Rows, otherwise: Array) -> Array:
+        try:
+            return self._optimum(past, self.view.with_least_cuts(rows, least))
+        except NoOptimum:  # as when a group's minimum needs this period's water
+            return otherwise
+
+    def _optimum(self, past: Array, rows: Rows) -> Array:
         if self.program.products:
             rows = self._hold_heads(rows)
         elif len(self._solver.session.program.rows) > 3 * len(rows) + 30 * len(self.program):

@@ -120,16 +120,17 @@ class LookAhead:
         return Action(*timeline.orders(state, values), terms, past_own=timeline.own_orders(values))
 
     def _figures(self, state: State, inflow: Array | None) -> Array:
-        """Each run's. Before the inflow is known all runs are alike, so each sequence's."""
+        """[figure, run]. Before the inflow is known, each run has a column for each sequence."""
         if inflow is None:
-            count = len(self.basin.reservoirs)
-            inflow, series = np.split(self.sequences.with_series[:, :, state.period].T, [count])
-            memory = None if state.memory is None else state.memory[:, :1]
+            count, each = len(self.basin.reservoirs), len(self.sequences)
+            met = np.tile(self.sequences.with_series[:, :, state.period].T, state.volume.shape[1])
+            inflow, series = np.split(met, [count])
+            memory = state.memory
+            if memory is not None:
+                memory = (memory + np.zeros(state.volume.shape[1])).repeat(each, axis=1)
+            volume = state.volume.repeat(each, axis=1)
             state = replace(
-                state,
-                volume=state.volume[:, :1],
-                memory=memory,
-                series=series if len(series) else None,
+                state, volume=volume, memory=memory, series=series if len(series) else None
             )
         figures = conditions(self.basin, state, inflow, heeds_stages=False).figures
         assert figures is not None

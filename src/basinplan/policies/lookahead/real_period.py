@@ -76,7 +76,7 @@ class Movable:
 class RealPeriod:
     """What the formulas make of a state's period, in each of its runs.
 
-    Unless the period `is_known`, its `figures` are those of each sequence. Their mean then counts,
+    Unless the period `is_known`, each run has `figures` for each sequence. Their mean then counts,
     but a promise is lowered only as far as all of them agree.
     """
 
@@ -87,8 +87,12 @@ class RealPeriod:
         users, everyone = network.releases, np.arange(len(network.releases))
         least, most = RealLimits(network, figures).users(everyone)
         if not is_known:
-            least, most = least.min(axis=1, keepdims=True), most.max(axis=1, keepdims=True)
-            figures = figures @ timeline.sequences.probability[:, None]
+            shape = -1, runs, len(timeline.sequences)
+            least, most = (
+                (each + np.zeros(figures.shape[1])).reshape(shape) for each in (least, most)
+            )
+            least, most = least.min(axis=2), most.max(axis=2)
+            figures = figures.reshape(shape) @ timeline.sequences.probability
         real, promise = RealLimits(network, figures), state.promise[:, None]
         # Later promises are held to the program's own numbers, or it might have no answer.
         owed = due(network, RealLimits(network, None), everyone, promise) + np.zeros(runs)

@@ -63,6 +63,22 @@ class View:
         self.movable = Movable(timeline, self.t) if network.named else None
         if self.movable:
             self._make_movable(self.movable)
+        cuts = timeline.first.get("cut", np.zeros(0, int))
+        self._least_cuts = self._as_rows(self.column[cuts[timeline.period[cuts] == self.t]])
+
+    def _as_rows(self, columns: Array) -> Array:
+        """New rows that hold these columns alone, and as yet set no limit."""
+        count, first = len(columns), len(self.program.rows)
+        free = np.full(count, np.inf)
+        rows = Rows(np.arange(count), columns, np.ones(count), -free, free)
+        self.program = replace(self.program, rows=self.program.rows + rows)
+        return first + np.arange(count)
+
+    def with_least_cuts(self, rows: Rows, least: Array) -> Rows:
+        """These rows, with a least cut for each of the period's users that may be cut."""
+        lower = rows.lower.copy()
+        lower[self._least_cuts] = least
+        return replace(rows, lower=lower)
 
     def _make_movable(self, movable: Movable) -> None:
         """A solver moves only rows, so each of these columns' bounds becomes one.
@@ -142,9 +158,8 @@ class View:
         if inflow is not None:
             rows, inflow = self.row[self._balances], inflow + real.water if real else inflow
             shift[rows] += (inflow - timeline.sequences.inflow[0, :, self.t]) / self._unit[rows]
-        if real:
-            return self._real_rows(real).shifted(np.r_[shift, np.zeros(len(self._bound_rows))])
-        return self.program.rows.shifted(shift)
+        unshifted = self._real_rows(real) if real else self.program.rows
+        return unshifted.shifted(np.r_[shift, np.zeros(len(unshifted) - len(shift))])
 
     def values(self, columns: Array, past: Array, x: Array) -> Array:
         """The values of some of the whole program's columns, given this one's `x`."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
+from basinplan.policies.rules.held_back import HeldBackColumns, Pools
 from basinplan.policies.rules.period import SOFT_CONSTRAINTS, Part, PeriodProgram
 from basinplan.policies.rules.requests import PeriodRequests
 from basinplan.policies.rules.turbines import PaidFlows
@@ -25,18 +26,19 @@ def serves_by_priority(basin: Basin) -> bool:
 class Objectives:
     """Objectives to minimise, each as its columns and their costs. It completes the program."""
 
-    def __init__(self, program: PeriodProgram) -> None:
+    def __init__(self, program: PeriodProgram, pools: Pools | None = None) -> None:
         self.program, self.network = program, program.network
         self._levels: list[list[tuple[Array, Array | float]]] = []
         self.tiers: list[Tier] = []
         self._last = len(program.steps) - 1
         self.paid = PaidFlows(program)
         self.requests = PeriodRequests(program)
+        self.held_back: HeldBackColumns | None = None
         self._spillways()
         self._miss_little()
         basin, users = program.season.basin, program.release
         if serves_by_priority(basin):
-            self._serve_by_priority()
+            self._serve_by_priority(pools)
             self._draw_least_from_outside()
             self._minimise(*self._held(np.ones(len(self.network.names))))
             self._minimise(*self._costs(program.flow), *self.paid.terms)
@@ -104,13 +106,18 @@ class Objectives:
             weight = 1 - _SOONER * ahead / max(self._last, 1)
             self._minimise((np.array([miss.column for miss in misses], int), weight))
 
-    def _serve_by_priority(self) -> None:
+    def _serve_by_priority(self, pools: Pools | None) -> None:
         users, requests = self.program.release, self.requests
         priority = np.r_[self.program.season.slots.priority[users.entry], requests.priority]
         columns, when = np.r_[users.columns, requests.columns], np.r_[users.ahead, requests.ahead]
+        self.held_back = held = HeldBackColumns(self.program, pools, priority) if pools else None
         for each in np.unique(priority):
+            if held:
+                self._minimise((held.before(each), -1.0))
             for ahead in range(self._last + 1):
                 self._share(columns[(priority == each) & (when == ahead)])
+        if held:
+            self._minimise((held.reserves, -1.0))
 
     def _draw_least_from_outside(self) -> None:
         flows = self.program.flow

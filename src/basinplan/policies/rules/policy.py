@@ -15,6 +15,7 @@ from basinplan.errors import SolverError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.planned import Promise
 from basinplan.policies.rules.bounds import Bounds, Demand
+from basinplan.policies.rules.held_back import HoldBack, Pools
 from basinplan.policies.rules.missed_minimums import MissedMinimums
 from basinplan.policies.rules.notes import rule_warnings
 from basinplan.policies.rules.objectives import Objectives
@@ -51,6 +52,7 @@ class Rules:
     """
 
     adapts = True
+    pools: Pools | None = None  # from which storage is held back for later in the season
 
     def __init__(self, basin: Basin, options: PlanOptions, year: RealYear | None = None) -> None:
         year = year or RealYear.common_year(basin.with_figures(None))
@@ -106,12 +108,17 @@ class Rules:
         ahead = figures_ahead(self.basin, state, inflow, now, period.program.steps)
         readings = now.readings(state.volume)._replace(ahead=ahead)
         allowed = self._allowed(state, readings, users, period.program.flow.entry, is_seen)
-        action = period.decide(state, inflow, now, readings, allowed, partial(self._demand, state))
+        demand_of, held_back = partial(self._demand, state), self._hold_back(state, is_seen)
+        action = period.decide(state, inflow, now, readings, allowed, demand_of, held_back)
         assert action.by_rules
         if is_seen and not self.basin.network.names_orders:
             return action
         by_rules = action.by_rules._replace(saw_inflow=is_seen, owed=self._owed(state, readings))
         return action._replace(by_rules=by_rules)
+
+    def _hold_back(self, state: State, is_seen: bool) -> HoldBack | None:
+        """An authority's own rules keep nothing for later, but by their stages and targets."""
+        return None
 
     def _owed(self, state: State, now: Readings) -> Array | None:
         """The rules promise a share of demand, so the volume follows a formula's."""
@@ -138,7 +145,7 @@ class Rules:
 
     def _period(self, t: int) -> "_Period":
         if t not in self._periods:
-            self._periods[t] = _Period(PeriodProgram(self.season, t), self.solvers)
+            self._periods[t] = _Period(PeriodProgram(self.season, t), self.solvers, self.pools)
         return self._periods[t]
 
 
@@ -162,8 +169,11 @@ def opening_allowance(basin: Basin, state: State) -> Array:
 
 
 class _Period:
-    def __init__(self, program: PeriodProgram, solvers: dict[bytes, Simplex]) -> None:
-        self.program, objectives = program, Objectives(program)
+    def __init__(
+        self, program: PeriodProgram, solvers: dict[bytes, Simplex], pools: Pools | None
+    ) -> None:
+        self.program, objectives = program, Objectives(program, pools)
+        self._held_back = objectives.held_back
         matrix = program.draft.matrix()
         # A ramp of 0 has equal sides too, but they are lifted in some runs.
         is_equation = matrix.lower == matrix.upper
@@ -246,10 +256,11 @@ class _Period:
         readings: Readings,
         allowed: Allowed,
         demand_of: Demand,
+        curves: HoldBack | None,
     ) -> Action:
         season = self.program.season
         lower, upper = self._bounds.for_runs(state, inflow, readings, allowed, demand_of)
-        x = self._solved(lower.T, upper.T).T
+        x = self._holding_back(curves, lower, upper) if curves else self._solved(lower.T, upper.T).T
         missed = np.zeros((len(season.labels), inflow.shape[1]))
         for label, column in self._misses:
             missed[label] += x[column] * season.scale
@@ -263,6 +274,16 @@ class _Period:
         lack = self._minimums.lack(x, state.made_good)
         by_rules = RulesOutcome(now, True, demand, missed, season.labels, lack, requests, stops)
         return Action(delivered, flow, by_rules=by_rules)
+
+    def _holding_back(self, curves: HoldBack, lower: Array, upper: Array) -> Array:
+        """The answers [variable, run] that leave enough for the rest of the season."""
+        assert self._held_back
+        upper[self._requests.columns[self._requests.priority > curves.last_served]] = 0
+        self._held_back.hold(curves, upper)
+        x = self._solved(lower.T, upper.T).T
+        if len(runs := self._held_back.spread_cuts(curves, x, upper)):
+            x[:, runs] = self._solved(lower.T[runs], upper.T[runs]).T
+        return x
 
     def _solved(self, lower: Array, upper: Array) -> Array:
         """Each run's answer. Water cannot pass through a reservoir whose own losses are unmet."""

@@ -10,15 +10,15 @@ from basinplan.errors import bad_input
 from basinplan.files.folder import SETTINGS_FILE
 from basinplan.files.read import PathLike
 from basinplan.files.tables.sheets import csv_bytes
-from basinplan.output import write_files
+from basinplan.output import without_nan, write_files
 from basinplan.reporting.month import outlook_text
 from basinplan.reporting.month.outlook_figures import OUTLOOK_FIGURES, outlook_figures
-from basinplan.reporting.page import filled_page, inlined, page_notes
+from basinplan.reporting.page import filled_page, for_a_board, inlined, page_notes
 from basinplan.reporting.promise.plan_tables import order_sentences, order_tables
 from basinplan.reporting.style import check_format, picture_files
 from basinplan.studies.month.season_outlook import SeasonOutlook
 
-_TABLES = ("storage", "stages", "allocation")
+_TABLES = ("storage", "stages", "allocation", "releases", "deliveries", "energy")
 
 
 def outlook_targets(out: Path, figure_format: str) -> list[Path]:
@@ -61,7 +61,7 @@ def write_outlook(
         pictures = dict(zip(OUTLOOK_FIGURES, targets[len(_TABLES) :], strict=True))
         contents, tables = picture_files(pictures, drawn, warn), outlook.tables()
         for path, name in zip(targets, _TABLES, strict=False):
-            rows = [list(row.values()) for row in tables[name]]
+            rows = [without_nan(list(row.values())) for row in tables[name]]
             contents[path] = csv_bytes([list(tables[name][0]), *rows]) if rows else None
     write_files(contents, force, outlook.basin.files)
 
@@ -73,16 +73,17 @@ def _page(found: SeasonOutlook, drawn: Mapping[str, Figure]) -> str:
         figures=inlined(drawn),
         basin=found.basin,
         summary=summary,
-        start=outlook_text.when(found, 0),
+        start=found.when(0),
         basis=outlook_text.basis(found),
         answer=outlook_text.outlook_answer(found, summary),
         storage=outlook_text.storage_tables(found, summary),
-        storage_key=outlook_text.storage_key(found, summary),
+        storage_key=for_a_board(outlook_text.storage_key(found, summary)),
+        bands=outlook_text.band_tables(found, summary),
         stages=outlook_text.stage_tables(found, summary),
         allocation=found.shares and outlook_text.allocation_table(found),
-        allocation_key=outlook_text.allocation_key(found),
-        orders=found.orders and order_sentences(found.orders),
+        allocation_key=[outlook_text.ALLOCATION_KEY],
+        orders=found.orders and for_a_board(order_sentences(found.orders)),
         order_tables=order_tables(found.orders) if found.orders else {},
-        warnings=found.basin.inflow_used.warnings,
-        notes=page_notes(found.basin, [*found.notes, *found.warnings]),
+        warnings=for_a_board([*found.alarms, *found.basin.inflow_used.warnings]),
+        notes=for_a_board(page_notes(found.basin, [*found.notes, *found.warnings])),
     )

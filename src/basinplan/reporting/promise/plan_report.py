@@ -78,8 +78,8 @@ class PlanReport:
         with house_style():
             return {"caution": study_figures.frontier_figure(frontier, self.study.comparison)}
 
-    def page(self, svg: Mapping[str, Markup]) -> str:
-        return _page(self.study, self.study.alternatives, svg)
+    def page(self, svg: Mapping[str, Markup], replay: Mapping[str, Any] | None) -> str:
+        return _page(self.study, self.study.alternatives, svg, replay)
 
 
 def _opening(found: Study, simulated: dict[str, Any], judged: dict[str, Any]) -> list[answer.Line]:
@@ -162,7 +162,9 @@ def _brief_table(found: Study, summary: dict[str, Any]) -> Table:
     return make(summary | {"methods": methods, "ceiling": None, "perfect_foresight": {}})
 
 
-def _page(found: Study, others: Alternatives, svg: Mapping[str, Markup]) -> str:
+def _page(
+    found: Study, others: Alternatives, svg: Mapping[str, Markup], replay: Mapping[str, Any] | None
+) -> str:
     plan, basin = found.plan, found.plan.basin
     compared = found.comparison.summary()
     tested = found.backtest.summary() if found.backtest else None
@@ -185,6 +187,7 @@ def _page(found: Study, others: Alternatives, svg: Mapping[str, Markup]) -> str:
     return filled_page(
         "report.html",
         figures=svg,
+        replay=replay,
         basin=basin,
         settings=basin.settings,
         plan=plan,

@@ -12,6 +12,7 @@ from basinplan.basin.rows import link_label, user_label
 from basinplan.errors import amount, listing
 from basinplan.planning.edits.description import Edit
 from basinplan.planning.plan import Plan
+from basinplan.planning.plan_parts import SpillOrder
 from basinplan.reporting.energy_text import energy_table
 from basinplan.reporting.promise.answer import seasons_of
 from basinplan.reporting.text import (
@@ -103,6 +104,12 @@ def plan_tables(
             tables[title] = table(
                 "reservoir", [network.names[n] for n in shown], plan.paths[name][shown], show
             )
+        lakes = [n for n in shown if network.names[n] in basin.levels.tables]
+        if name == "volume" and lakes:
+            names = [network.names[n] for n in lakes]
+            levels = np.array(list(map(basin.levels.at, names, grid[lakes])))
+            title = f"Level at that volume ({basin.levels.unit})"
+            tables[title] = table("reservoir", names, levels, number)
     return tables
 
 
@@ -127,8 +134,8 @@ def user_table(users: Sequence[Figures]) -> Table:
     ], rows
 
 
-def objective_lines(plan: Plan) -> list[str]:
-    """The first is read by programs."""
+def objective_lines(plan: Plan, with_parts: bool = True) -> list[str]:
+    """The first is read by programs. `with_parts` adds the arithmetic."""
     basin = plan.basin
     parts = " ".join(
         f"{'+' if name in GAINS else '-'} {name.replace('_', ' ')} {part:z,.8g}"
@@ -142,7 +149,7 @@ def objective_lines(plan: Plan) -> list[str]:
         lines.append("  an upper bound, as the program runs each sequence with foresight")
     elif plan.has_foresight:
         lines.append("  not a forecast, as the program runs each sequence with foresight")
-    if parts:
+    if parts and with_parts:
         profit = f"-({parts})" if plan.is_minimised else parts
         lines.append(f"  = {profit} {basin.settings.money_unit}".rstrip())
     status = plan.status.replace("_", " ")
@@ -247,6 +254,7 @@ def order_sentences(plan: Plan) -> list[str]:
         if who
     ]
     sentences = [f"In {when}, {', and '.join(actions) or 'deliver what was promised'}."]
+    sentences += [_spill_sentence(each, unit) for each in now.get("spills", ())[:_MOST_ROWS]]
     if now["bought"]:
         where = listing(
             f"{amount(volume, unit)} at {name}" for name, volume in now["bought"].items()
@@ -254,8 +262,8 @@ def order_sentences(plan: Plan) -> list[str]:
         sentences.append(f"{'Buy' if now['inflow_known'] else 'Expect to buy'} {where}.")
     if not now["inflow_known"]:
         sentences.append(
-            "This period's inflow was not given, so these orders allow for any; --inflow "
-            "sharpens them."
+            "This period's inflow was not given, so these orders allow for any, and so will later "
+            "ones. Giving --inflow sharpens them."
         )
     assert plan.operated
     how = "with no cut and no water bought" if "bought" in plan.paths else "with no cut"
@@ -267,6 +275,19 @@ def order_sentences(plan: Plan) -> list[str]:
     if now["keep_chance"] == 0 and now["later_keep_chance"] > 0:
         sentences.append(f"After {when}, it is kept in {percent(now['later_keep_chance'])}.")
     return sentences
+
+
+def _spill_sentence(spill: SpillOrder, unit: str) -> str:
+    release, least, most, down_to = (
+        amount(each, unit)
+        for each in (spill["release"], spill["least"], spill["most"], spill["down_to"])
+    )
+    if least == most:
+        return f"Also let {release} go from {spill['reservoir']}, to hold it to {down_to}."
+    needed = f"Expect that to be {release}, and between {least} and {most}"
+    if spill["chance"] < 1:
+        needed = f"The chance of that is {percent(spill['chance'])}, and it may be up to {most}"
+    return f"Also let go whatever would take {spill['reservoir']} above {down_to}. {needed}."
 
 
 def order_tables(plan: Plan) -> dict[str, Table]:
@@ -285,8 +306,16 @@ def order_tables(plan: Plan) -> dict[str, Table]:
     flows = [
         [link_label(f["from"], f["to"], f["name"]), number(f["flow"], places)] for f in now["flows"]
     ]
+    spills = [
+        [each["reservoir"], *map(amount, (each["release"], each["least"], each["most"]))]
+        for each in now.get("spills", ())
+    ]
+    heads = (
+        ["reservoir", "release"] if now["inflow_known"] else ["reservoir", "mean", "least", "most"]
+    )
     tables = {
         f"Deliver in {when}": (["user", "promised", "deliver", "cut", "late"], deliveries),
         f"Send in {when}": (["link", "flow"], flows),
+        f"Also let go in {when}": (heads, [row[: len(heads)] for row in spills]),
     }
     return {with_unit(title, unit): table for title, table in tables.items() if table[1]}

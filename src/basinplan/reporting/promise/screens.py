@@ -33,12 +33,13 @@ def plan_screen(plan: Plan, compared: Comparison | None, details: bool = False) 
             if details
             else [_MORE.format("the rest of the season")]
         )
-        if notes := plan.whole_basin.inflow_used.notes:
+        from_the_log = (note for note in plan.notes if note.startswith("The volumes "))
+        if notes := (*from_the_log, *plan.whole_basin.inflow_used.notes):
             sections.append(paragraph(notes))
         return "\n\n".join(sections + rest)
     if plan.assured or not plan.basin.is_priced:
         return _promise_screen(plan, details)
-    closing = plan_tables.objective_lines(plan)
+    closing = plan_tables.objective_lines(plan, with_parts=details)
     if not compared:  # the notes below say why
         promised = answer.water(plan.basin, plan.schedule.release.sum())
         opening = f"Promise {promised}. This plan was not simulated."
@@ -48,7 +49,7 @@ def plan_screen(plan: Plan, compared: Comparison | None, details: bool = False) 
     if plan.energy:
         opening += "\n\n" + paragraph(answer.joined(plan_energy(plan)))
     if not details:
-        closing.append(_MORE.format("flows, volumes and water values"))
+        closing.append(_MORE.format("flows, volumes, water values and the parts of the objective"))
     return "\n\n".join([opening, *plan_tables.plan_sections(plan, details), "\n".join(closing)])
 
 
@@ -71,7 +72,7 @@ def _promise_screen(plan: Plan, details: bool) -> str:
         sections.append(layout(title, *promise_text.assured_table(plan)))
     if details or not plan.assured:
         sections += plan_tables.plan_sections(plan, details)
-    closing = plan_tables.objective_lines(plan)
+    closing = plan_tables.objective_lines(plan, with_parts=details)
     if not details:
         closing.append(_MORE.format("each period's releases, flows and volumes"))
     return "\n\n".join([*sections, "\n".join(closing)])

@@ -218,8 +218,27 @@ def backtest_table(summary: Summary, details: bool = False) -> Table:
     return header, rows
 
 
-def allocation_table(rows: list[Summary], most_users: int = 8) -> Table:
-    """A row for each opening storage. Beyond the largest users, the rest are shown together."""
+def delivery_table(rows: list[Summary], most_users: int = 8) -> Table:
+    """What the rules deliver to the largest users, with a row for each opening storage."""
+    by_share, groups, names = _by_opening(rows, most_users)
+    places = decimals_for(row["opening_storage"] for row in rows)
+    body = [
+        [
+            f"{share:.0%}",
+            number(each[0]["opening_storage"], places),
+            ", ".join(each[0]["stages"]) or "none",
+            *(percent(each[n]["share"]) for (n,) in groups[:most_users]),
+            number(each[0]["final_storage"], places),
+        ]
+        for share, each in by_share.items()
+    ]
+    return ["opening", "storage", "in force", *names[:most_users], "mean final storage"], body
+
+
+def _by_opening(
+    rows: list[Summary], most_users: int
+) -> tuple[dict[float, list[Summary]], list[list[int]], list[str]]:
+    """The rows of each opening storage, the users in each column, and the columns' names."""
     by_share: dict[float, list[Summary]] = {}
     for row in rows:
         by_share.setdefault(row["opening_share"], []).append(row)
@@ -234,6 +253,12 @@ def allocation_table(rows: list[Summary], most_users: int = 8) -> Table:
     if others := [n for n in range(len(users)) if n not in largest]:
         groups.append(others)
         names.append("all others")
+    return by_share, groups, names
+
+
+def allocation_table(rows: list[Summary], most_users: int = 8) -> Table:
+    """A row for each opening storage. Beyond the largest users, the rest are shown together."""
+    by_share, groups, names = _by_opening(rows, most_users)
     places = decimals_for(row["opening_storage"] for row in rows)
     body = [
         [

@@ -30,7 +30,7 @@ from basinplan.reporting.text import with_unit
 from basinplan.studies.reliability.run_tables import year_labels
 from basinplan.studies.reliability.running import Run
 
-RUN_FIGURES = ("storage", "drought", "synthetic", "formula_values")
+RUN_FIGURES = ("storage", "drought", "synthetic", "formula_values", "replay")
 STAGE_COLOURS = (ORANGE, RED, PURPLE, GREEN, GREY)
 _USER_COLOURS = (BLUE, GREEN, PURPLE, SKY, "#000000", ORANGE)
 _MOST_PANELS, _MOST_YEARS, _MOST_FORMULAS = 4, 150, 10

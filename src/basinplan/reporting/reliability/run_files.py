@@ -7,8 +7,10 @@ from pathlib import Path
 from basinplan.errors import bad_input
 from basinplan.files.tables.sheets import csv_bytes
 from basinplan.output import without_nan, write_files
+from basinplan.reporting.reliability.replay_figure import replay_figure
 from basinplan.reporting.reliability.run_figures import RUN_FIGURES, run_figures
 from basinplan.reporting.style import check_format, picture_files
+from basinplan.studies.reliability.replay import Replay
 from basinplan.studies.reliability.running import Run
 
 _TABLES = ("volumes", "deliveries", "flows", "stages", "formulas")
@@ -35,10 +37,14 @@ def run_targets(folder: Path, figure_format: str) -> dict[str, Path]:
     }
 
 
-def write_run(run: Run, targets: dict[str, Path], force: bool, warn: Callable[[str], None]) -> None:
-    contents = picture_files({name: targets[name] for name in RUN_FIGURES}, run_figures(run), warn)
-    contents[targets["formulas"]] = None  # one from another basin's run must not stay
+def write_run(
+    run: Run | Replay, targets: dict[str, Path], force: bool, warn: Callable[[str], None]
+) -> None:
+    drawn = run_figures(run) if isinstance(run, Run) else {"replay": replay_figure(run)}
+    contents = picture_files({name: targets[name] for name in RUN_FIGURES}, drawn, warn)
+    contents |= dict.fromkeys(targets[name] for name in _TABLES)  # another run's must not stay
     for name, columns in run.tables().items():
-        contents[targets[name]] = csv_bytes([list(columns), *zip(*columns.values(), strict=True)])
+        rows = zip(*map(without_nan, columns.values()), strict=True)
+        contents[targets[name]] = csv_bytes([list(columns), *rows])
     contents[targets["summary"]] = json.dumps(without_nan(run.summary()), indent=2).encode()
     write_files(contents, force, run.basin.files)

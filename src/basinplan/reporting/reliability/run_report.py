@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Named, Percentage, link_label, user_label
 from basinplan.errors import amount
-from basinplan.policies.assured.promise import RELIABILITY
+from basinplan.policies.assured.hold_back import RELIABILITY
 from basinplan.policies.rules.objectives import serves_by_priority
 from basinplan.reporting.formula_text import uses_table
 from basinplan.reporting.page import filled_page, page_notes
+from basinplan.reporting.promise.answer import seasons_of
 from basinplan.reporting.promise.screens import allocation_notes
-from basinplan.reporting.promise.study_tables import allocation_table
+from basinplan.reporting.promise.study_tables import allocation_table, delivery_table
 from basinplan.reporting.reliability import run_text
 from basinplan.reporting.reliability.run_figures import run_figures
 from basinplan.reporting.supply.search_figures import yield_figure
@@ -36,30 +37,48 @@ class RuleReport:
     def last_figures(self) -> dict[str, Figure]:
         return {}
 
-    def page(self, svg: Mapping[str, Markup]) -> str:
-        run, found, ahead = self.study.run, self.study.found_yield, self.study.ahead
-        basin, summary, rows = run.basin, run.summary(), self.study.allocation
+    def _allocation(self) -> dict[str, Any]:
+        rows, ahead, options = self.study.allocation, self.study.ahead, self.study.run.options
+        if not rows:
+            return {"allocation": None}
+        usual = options.reliability or RELIABILITY
+        if ahead.stages:
+            table = delivery_table(rows)
+            lead = "What the rules deliver in a season, from each opening storage."
+            notes = [
+                f"Each user gets at least that share of its demand in {percent(usual)} of "
+                f"{seasons_of(ahead, rows[0]['seasons'])}. Opening is the share of the storage "
+                "above dead, and the stages are those in force as the season opens."
+            ]
+        else:
+            stated = sorted({row.reliability or usual for row in ahead.demands})
+            table, notes = allocation_table(rows), allocation_notes(rows, ahead)
+            lead = (
+                "What can be promised from each opening storage, and delivered in "
+                f"{' or '.join(map(percent, stated))} of years. This table alone is of a promise "
+                "that is kept: the rules on the rest of this page ration nobody in advance."
+            )
+        notes += ahead.inflow_used.notes
+        return {"allocation": table, "allocation_lead": lead, "allocation_notes": notes}
+
+    def page(self, svg: Mapping[str, Markup], replay: Mapping[str, Any] | None) -> str:
+        run, found = self.study.run, self.study.found_yield
+        basin, summary = run.basin, run.summary()
         answer = run_text.run_answer(run, summary)
         if found or self.study.no_yield:
             answer.insert(
                 0, yield_answer(found) if found else ("There is no yield.", self.study.no_yield)
             )
-        stated = {
-            row.reliability or run.options.reliability or RELIABILITY for row in basin.demands
-        }
         notes = [*run.warnings, *(found.notes if found else run.notes), *self.study.notes]
         return filled_page(
             "run_report.html",
             figures=svg,
+            replay=replay,
             basin=basin,
             summary=summary,
             years=run_text.years_run(run),
             answer=answer,
-            allocation=rows and allocation_table(rows),
-            allocation_notes=[*allocation_notes(rows, ahead), *ahead.inflow_used.notes]
-            if rows
-            else [],
-            reliabilities=" or ".join(map(percent, sorted(stated))),
+            **self._allocation(),
             key=run_text.KEY,
             tables=run_text.run_tables(basin, summary),
             by_priority=serves_by_priority(basin),

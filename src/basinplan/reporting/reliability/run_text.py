@@ -180,7 +180,12 @@ def reservoir_table(basin: Basin, reservoirs: dict[str, Figures]) -> Table:
         for name, each in reservoirs.items()
         if capacity[name]
     ]
-    return ["reservoir", "capacity", "lowest", "at the end"], rows
+    header, levels = ["reservoir", "capacity", "lowest", "at the end"], basin.levels
+    if levels.tables:
+        header.append(f"lowest level ({levels.unit})")
+        for row in rows:
+            row.append(number(float(levels.at(row[0], reservoirs[row[0]]["lowest"]))))
+    return header, rows
 
 
 def missed_table(missed: Sequence[Figures]) -> Table:

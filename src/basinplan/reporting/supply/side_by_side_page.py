@@ -1,13 +1,12 @@
 """Saving several basins side by side: one page for a board, or a folder of files."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 
 from basinplan.argument_types import checks_types
 from basinplan.files.read import PathLike
 from basinplan.output import write_files
-from basinplan.reporting.page import filled_page, inlined, page_notes
+from basinplan.reporting.page import filled_page, for_a_board, inlined, page_notes
 from basinplan.reporting.style import check_format
 from basinplan.reporting.supply import side_by_side_text as text
 from basinplan.reporting.supply.search_files import search_files, search_targets
@@ -67,13 +66,7 @@ def _page(found: SideBySide) -> str:
         figures=inlined({"basins": side_by_side_figure(found)}),
         is_of_yields=found.is_of_yields,
         changes={label: changes_table(basin) for label, basin in basins.items()},
-        warnings=[_for_a_board(each) for each in found.warnings if each not in about_files],
-        notes=list(dict.fromkeys([*map(_for_a_board, found.notes), *notes])),
+        warnings=for_a_board(each for each in found.warnings if each not in about_files),
+        notes=for_a_board([*found.notes, *notes]),
         versions=found.summary()["versions"],
     )
-
-
-def _for_a_board(message: str) -> str:
-    """Without any sentence that names an option of the command line."""
-    sentences = re.split(r"(?<=\.) ", message)
-    return " ".join(each for each in sentences if not re.search(r"(?<!\w)--[a-z]", each))

@@ -28,6 +28,7 @@ from basinplan.saved_plans.reading import SavedPlan
 from basinplan.saved_plans.remembered import Provenance, read_as_made, reopen
 from basinplan.simulation.conditions import stages_in_doubt, usual_conditions
 from basinplan.simulation.state import State
+from basinplan.studies.month.logged_start import logged_start
 from basinplan.studies.month.recalling import recalled, series_this_season
 
 StageNames = Iterable[str] | str | None
@@ -45,6 +46,7 @@ class MidseasonInputs:
     inflow: Array | None  # [reservoir] in the coming period, if it is known
     input_doubts: list[str]  # warnings about that and the volumes
     stage_doubts: list[str]  # warnings for whatever heeds the stages
+    notes: list[str]  # on what was taken from the log
 
     @property
     def basin(self) -> Basin:
@@ -73,8 +75,8 @@ class MidseasonInputs:
 
 def read_midseason_inputs(
     basin: Basin | PathLike,
-    from_period: int | str,
-    volumes: Observed,
+    from_period: int | str | None,
+    volumes: Observed | None,
     inflow: Observed | None,
     followed: Plan | PathLike | None,
     observed: SoFar | None,
@@ -88,19 +90,26 @@ def read_midseason_inputs(
         as_read, chosen = prepare(basin, options)
     else:
         opened, as_read, chosen, memory = reopen(followed, basin, options)
-    t = read_period(from_period, as_read.settings) - 1
+    t = None if from_period is None else read_period(from_period, as_read.settings) - 1
+    notes, doubts = list[str](), list[str]()
+    if t is None or volumes is None:
+        t, opening, note, doubts = logged_start(as_read, t, needs_volumes=volumes is None)
+        notes.append(note)
     _check_reach(as_read, t, periods)
-    state = State.observed(as_read.network, t, read_volumes(volumes, as_read))
+    if volumes is not None:
+        opening = read_volumes(volumes, as_read)
+    state = State.observed(as_read.network, t, opening)
     so_far = None if observed is None else read_season_so_far(observed, as_read, t)
     ahead = ahead_from(as_read, t, chosen.no_forecast, so_far, t + periods)
     if opened:
         saved = read_as_made(opened, ahead.basin, chosen)
     state.memory, guesses = recalled(as_read, state, so_far, saved)
-    state.stages, doubts = _stages(as_read, state, in_force, saved)
+    state.stages, stage_doubts = _stages(as_read, state, in_force, saved)
     seen = None if inflow is None else read_inflow(inflow, ahead.basin, t)
     unlike = implausible_readings(as_read.resolved, state.volume[:, 0], seen)
+    doubts += [*unlike, *guesses]
     return MidseasonInputs(
-        as_read, ahead, state, chosen, options, saved, memory, seen, [*unlike, *guesses], doubts
+        as_read, ahead, state, chosen, options, saved, memory, seen, doubts, stage_doubts, notes
     )
 
 

@@ -1,6 +1,7 @@
 """The outlook: storage, drought stages and allocations on every trace of the inflow to come."""
 
 from dataclasses import replace
+from datetime import date
 from typing import Unpack
 
 import numpy as np
@@ -8,19 +9,17 @@ import numpy as np
 from basinplan import progress
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
-from basinplan.basin.date_notes import renewed_limit_notes, shared_limit_notes
+from basinplan.basin.date_notes import renewed_limit_notes
 from basinplan.basin.inflow.analogue_years import run_on
 from basinplan.basin.inflow.distributions import Sequences
 from basinplan.basin.inflow.forecast import FORECAST
 from basinplan.basin.scales import negligible_volume
+from basinplan.basin.validation.settings import is_date
 from basinplan.errors import amount, bad_input, counted
 from basinplan.files.read import PathLike
 from basinplan.files.volumes import Observed, SoFar
-from basinplan.formulation.kinds import ASSURED
 from basinplan.planning.options import Options, PlanOptions, lists_options
 from basinplan.planning.plan import OperatedSeasons, Plan
-from basinplan.policies.assured.keeping import KeptPromise
-from basinplan.policies.assured.promise import SharesLeft
 from basinplan.policies.choice import check_options
 from basinplan.policies.method import Method
 from basinplan.policies.methods import RULES, method_named
@@ -34,18 +33,21 @@ from basinplan.simulation.trace import Trace, TraceRecorder
 from basinplan.simulation.year_chain import in_order
 from basinplan.studies.checked_run import check_by_rules
 from basinplan.studies.month import replanning
+from basinplan.studies.month.dry_taps import dry_tap_warnings
 from basinplan.studies.month.inputs import MidseasonInputs, StageNames, read_midseason_inputs
-from basinplan.studies.month.season_outlook import CONDITIONS, AllocationRow, SeasonOutlook
+from basinplan.studies.month.season_outlook import CONDITIONS, SeasonOutlook
+from basinplan.studies.operated_periods import OperatedPeriods, PeriodRecorder
 from basinplan.studies.operation import common_seasons, operate_on
 
 _FEW_TRACES = 10  # with fewer, the 10th and 90th percentiles are just the extremes
+_Season = tuple[Trace, OperatedPeriods]
 
 
 @lists_options
 def outlook(
     basin: Basin | PathLike,
-    from_period: int | str,
-    volumes: Observed,
+    from_period: int | str | None = None,
+    volumes: Observed | None = None,
     *,
     promised: Plan | PathLike | None = None,
     periods: int | None = None,
@@ -53,6 +55,7 @@ def outlook(
     in_force: StageNames = None,
     inflow: Observed | None = None,
     so_far: Plan | PathLike | None = None,
+    issued: str | None = None,
     **options: Unpack[Options],
 ) -> SeasonOutlook:
     """Run the rules, or operate a promise, from today's volumes on every trace of inflow.
@@ -60,7 +63,9 @@ def outlook(
     Args:
         basin: A Basin, or the path to one.
         from_period: The first period still to come, counted from 1, or the name of its month.
-        volumes: Each reservoir's volume at the start of that period, as a small table.
+            By default, the one that starts where the operations log ends.
+        volumes: Each reservoir's volume or level at the start of that period, as a small table.
+            By default, the log's.
         promised: The plan whose promise stands. `orders` of the result is then as from `replan`.
         periods: How many periods to look ahead, up to two years. By default, to the season's end.
         observed: The season's inflow so far, as a small table or a list for each reservoir. By
@@ -68,10 +73,13 @@ def outlook(
         in_force: The drought stages that have been declared. By default, the saved plan's.
         inflow: Each reservoir's inflow in the coming period, if it is known.
         so_far: Without `promised`, a plan that holds what has been released until now.
+        issued: The date that the outlook bears, such as "2015-04-01". By default, today's.
         **options: Those of `plan` that bear on operation, such as no_forecast, model and seed.
     """
     if periods is not None and periods < 1:
         raise bad_input(f"--periods cannot be {periods}", "Use 1 or more, up to two years.")
+    if issued is not None and not is_date(issued):
+        raise bad_input(f"--issued cannot be {issued!r}", "Give a date, such as 2015-04-01.")
     followed = replanning.followed_plan(promised, so_far)
     today = read_midseason_inputs(
         basin, from_period, volumes, inflow, followed, observed, in_force, options, periods or 0
@@ -88,15 +96,18 @@ def outlook(
     ahead, counts = today.to_come(traces.with_series), as_counts(traces.probability)
     this_season, later = np.split(ahead, [left], axis=2)
 
-    orders, notes = None, list(basin.inflow_used.notes)
+    orders, notes = None, [*today.notes, *basin.inflow_used.notes]
+    seen = PeriodRecorder(basin.network)
     if promised is None:
         start, warnings = replanning.fresh_start(today, method)
         rules = Rules(basin, operating.options)
-        run = operate_on(method, basin, start, operating.options, this_season, counts, policy=rules)
+        run = operate_on(
+            method, basin, start, operating.options, this_season, counts, policy=rules, also=[seen]
+        )
         warnings += [*basin.input_warnings, *replanning.model_changes(today), *today.input_doubts]
     else:
         is_known = inflow is not None
-        orders = replanning.keep_promise(operating, method, this_season, counts, is_known)
+        orders = replanning.keep_promise(operating, method, this_season, counts, is_known, [seen])
         assert orders.start and orders.operation
         start, run, warnings = orders.start, orders.operation, list(orders.warnings)
         notes += [*orders.notes, *_promise_notes(basin, method, run, traces, is_followed)]
@@ -104,28 +115,27 @@ def outlook(
         notes += [*rule_notes(basin), *renewed_limit_notes(basin)]
         warnings += rule_warnings(basin)
 
-    lived = [run.trace]
+    lived, by_period = [run.trace], [seen.periods]
     if is_followed:
         end = replace(run.end, stages=_stage_ages(basin, start, lived)[-1])
-        lived += _later_seasons(basin, operating.options, end, later)
-    shares, share_notes = _allocation(today, start)
-    if shares and inflow is not None:
-        share_notes.append("The allocation does not count on --inflow, but on each trace's own.")
-    return SeasonOutlook(
+        for trace, each in _later_seasons(basin, operating.options, end, later):
+            lived.append(trace)
+            by_period.append(each)
+    in_force_then = _stage_ages(basin, start, lived) > 0
+    found = SeasonOutlook(
         basin=basin,
+        issued=issued or date.today().isoformat(),
         first_period=today.t + 1,
         opening=start.volume[:, 0],
         probability=traces.probability,
-        inflow=ahead.T[:periods, : len(basin.reservoirs)],
-        volume=np.concatenate([each.volume for each in lived])[:periods],
-        in_force=_stage_ages(basin, start, lived)[:periods] > 0,
-        shares=shares,
+        lived=OperatedPeriods.joined(by_period)._replace(in_force=in_force_then).first(periods),
+        season=seen.periods,
         orders=orders,
-        notes=tuple(
-            dict.fromkeys([*notes, *_trace_notes(today, traces, is_followed), *share_notes])
-        ),
+        notes=tuple(dict.fromkeys([*notes, *_trace_notes(today, traces, is_followed)])),
         warnings=tuple(dict.fromkeys([*warnings, *today.stage_doubts])),
     )
+    alarms = dry_tap_warnings(found)
+    return replace(found, alarms=alarms, warnings=(*alarms, *found.warnings))
 
 
 def _traces(today: MidseasonInputs, method: Method, periods: int) -> Sequences:
@@ -141,17 +151,17 @@ def _traces(today: MidseasonInputs, method: Method, periods: int) -> Sequences:
     return traces.subset(traces.probability > 0).thinned(options.operated_seasons or len(traces))
 
 
-def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array) -> list[Trace]:
+def _later_seasons(basin: Basin, options: PlanOptions, end: State, inflow: Array) -> list[_Season]:
     """Each one under the rules, put through the independent check."""
     rules, physics = Rules(basin, options), Physics(basin, buys=False)
     seasons = np.split(inflow, inflow.shape[2] // basin.periods, axis=2)
 
-    def live(start: State, year: Array, _: Array) -> tuple[Trace, State]:
-        recorder = TraceRecorder()
-        trial = Trial(rules, physics, [recorder], start, is_followed=True)
+    def live(start: State, year: Array, _: Array) -> tuple[_Season, State]:
+        recorder, seen = TraceRecorder(), PeriodRecorder(basin.network)
+        trial = Trial(rules, physics, [recorder, seen], start, is_followed=True)
         (end,) = simulate([trial], seasons[year[0]].T, np.ones(len(inflow)))
         check_by_rules(basin, start, end.delivered, end.flow, recorder.trace)
-        return recorder.trace, end.next_season(basin.network)
+        return (recorder.trace, seen.periods), end.next_season(basin.network)
 
     with progress.stage("Running the rules after this season"):
         return list(in_order(basin.network, live, len(seasons), end.next_season(basin.network)))
@@ -172,36 +182,6 @@ def _stage_ages(basin: Basin, start: State, lived: list[Trace]) -> Array:
             )
             volume, t = closing, t + 1
     return np.array(ages[1:])
-
-
-def _allocation(today: MidseasonInputs, start: State) -> tuple[list[AllocationRow], list[str]]:
-    """A row for each user and reliability, and notes on them."""
-    basin, users = today.basin, today.basin.network.releases
-    if not users.maximum[users.period >= today.t].any():
-        return [], []
-    is_edited = not today.options.model_for_rules().is_stock
-    if is_edited and (today.t or today.options.model_of(ASSURED).is_stock):
-        return [], [
-            "There is no allocation, as it could not follow your model's limits. It follows those "
-            "in models/assured.py, and only from the season's start."
-        ]
-    left = SharesLeft(KeptPromise(basin, today.options), start, today.options)
-    rows: list[AllocationRow] = []
-    for reliability, condition in CONDITIONS.items():
-        assured = left.assured(np.full(len(left.users), reliability))
-        for number, user in enumerate(assured.users):
-            own = left.users.owner == number
-            demand, volume = left.users.maximum[own].sum(), assured.release[own].sum()
-            rows.append(
-                {**user, "condition": condition, "demand": float(demand), "volume": float(volume)}
-            )
-    count, notes = len(left.known), shared_limit_notes(basin)
-    if (surest := count / (count + 1)) < max(CONDITIONS):
-        notes.append(
-            f"With {counted(count, 'trace')}, no allocation can be surer than {surest:.1%}. Where "
-            "more is stated, it is the lowest share in any trace."
-        )
-    return rows, notes
 
 
 def _promise_notes(
@@ -236,6 +216,8 @@ def _trace_notes(today: MidseasonInputs, traces: Sequences, is_followed: bool) -
             f"As it rests on only {counted(count, 'trace')}, the band is likely to be too narrow, "
             "and the chances are rough."
         )
+    if _FEW_TRACES <= count < 1 / (1 - max(CONDITIONS)) - 1:
+        notes.append(f"With {count} traces, the very dry allocation is just that of the driest.")
     if is_followed and not today.basin.season_year(today.t):
         notes.append("Periods of next season are marked y2, and those of the one after y3.")
     if is_followed and known and today.basin.inflow_used.source != FORECAST:

@@ -1,6 +1,7 @@
 """Planning again during the season: afresh, or to operate a promise that stands."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -20,6 +21,7 @@ from basinplan.planning.plan import OPERATED, OperatedSeasons, Plan
 from basinplan.planning.plan_parts import (
     FlowOrder,
     Orders,
+    SpillOrder,
     UserOrder,
 )
 from basinplan.planning.planner import sees_whole_season
@@ -29,6 +31,7 @@ from basinplan.policies.methods import OPERATING, UNPRICED, method_named
 from basinplan.saved_plans.own_terms import with_own_values
 from basinplan.saved_plans.reading import SavedPlan
 from basinplan.saved_plans.remembered import with_saved_options
+from basinplan.simulation.loop import Recorder
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
@@ -45,8 +48,8 @@ from basinplan.studies.operation import (
 @lists_options
 def replan(
     basin: Basin | PathLike,
-    from_period: int | str,
-    volumes: Observed,
+    from_period: int | str | None = None,
+    volumes: Observed | None = None,
     method: str | None = None,
     *,
     promised: Plan | PathLike | None = None,
@@ -61,7 +64,9 @@ def replan(
     Args:
         basin: A Basin, or the path to one.
         from_period: The first period still to come, counted from 1, or the name of its month.
-        volumes: Each reservoir's volume at the start of that period, as a small table.
+            By default, the one that starts where the operations log ends.
+        volumes: Each reservoir's volume or level at the start of that period, as a small table.
+            By default, the log's.
         method: The method for a new promise.
         promised: The plan whose promise stands. `this_period` of the result then gives the orders.
         inflow: With `promised`, each reservoir's inflow in that period, if it is known.
@@ -159,7 +164,7 @@ def model_changes(today: MidseasonInputs) -> list[str]:
 def _with_warnings(plan: Plan, today: MidseasonInputs, method: Method, warnings: list[str]) -> Plan:
     doubts = () if method.buys else today.stage_doubts
     said = (*today.input_doubts, *warnings, *model_changes(today), *doubts, *plan.warnings)
-    return replace(plan, warnings=said).with_input_notes()
+    return replace(plan, warnings=said, notes=(*today.notes, *plan.notes)).with_input_notes()
 
 
 def _new_promise(today: MidseasonInputs, method: Method) -> Plan:
@@ -175,6 +180,7 @@ def keep_promise(
     inflow: Array,
     counts: Array,
     is_known: bool,
+    also: Sequence[Recorder] = (),
 ) -> Plan:
     """The orders for the coming period, and the rest of the season as it is operated.
 
@@ -183,7 +189,9 @@ def keep_promise(
         method: The one that operates the promise.
         inflow: The seasons to operate, as [season, reservoir, period] from today on.
         counts: How many seasons each stands for.
-        is_known: Whether the orders may count on the coming period's inflow.
+        is_known: Whether the orders may count on the coming period's inflow. If not, nor will
+            the later orders count on theirs.
+        also: Further recorders of that operation.
     """
     started, basin, saved, options = time.monotonic(), today.basin, today.saved, today.options
     assert saved
@@ -209,7 +217,7 @@ def keep_promise(
             "Give --inflow once it is known."
         )
     start = today.after(saved)
-    seasons = operate_on(method, basin, start, options, inflow, counts, is_known)
+    seasons = operate_on(method, basin, start, options, inflow, counts, is_known, also=also)
     promise = start.promise[remaining_entries(basin, start.period)[0]]
     plan = Plan(
         method=method.name,
@@ -273,6 +281,7 @@ def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> Orders:
         "inflow_known": is_known,
         "flows": flows,
         "users": users,
+        "spills": _spills(plan, seasons),
         "bought": {name: volume for name, volume in bought if volume > noise},
         "keep_chance": seasons.outcome.reliability.promise_kept_chance,
         "later_keep_chance": seasons.outcome.reliability.later_kept_chance,
@@ -280,3 +289,20 @@ def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> Orders:
     if seasons.own_orders:
         orders["own_variables"] = seasons.own_orders
     return orders
+
+
+def _spills(plan: Plan, seasons: OperatedSeasons) -> list[SpillOrder]:
+    network, share = plan.basin.network, seasons.counts / seasons.counts.sum()
+    spill, volume = seasons.trace.spill[0], seasons.trace.volume[0]
+    spills = (spill > negligible_volume(plan.basin)) & ~network.is_junction[:, None]
+    return [
+        {
+            "reservoir": network.names[n],
+            "release": float(spill[n] @ share if np.ptp(spill[n]) else spill[n, 0]),
+            "least": float(spill[n].min()),
+            "most": float(spill[n].max()),
+            "chance": 1.0 if spills[n].all() else float(share[spills[n]].sum()),
+            "down_to": float(np.average(volume[n, spills[n]], weights=share[spills[n]])),
+        }
+        for n in np.flatnonzero(spills.any(axis=1))
+    ]

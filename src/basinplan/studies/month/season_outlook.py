@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,16 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import iso
+from basinplan.basin.changes import by_priority
 from basinplan.display import Displayed
 from basinplan.frames import DataFrame, data_frame, dated_frame
 from basinplan.planning.plan import Plan, versions
 from basinplan.planning.plan_parts import (
     AssuredShare,
 )
+from basinplan.simulation.statistics import weighted_percentile
+from basinplan.simulation.under_rules.service import negligible_shortage
+from basinplan.studies.operated_periods import OperatedPeriods
 
 PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 # How an agency speaks of the season that each reliability allows for.
@@ -32,12 +37,17 @@ class SeasonOutlook(Displayed):
     """What may come.
 
     Attributes:
+        issued: The date that it bears.
         periods: The periods that it covers.
         period_names: Their names, with the real year where that is known.
         dates: The first day of each, as text, or None if the year is not known.
-        storage: A DataFrame of the low, median and high volume in each period.
+        storage: A DataFrame of the low, median and high volume in each period, with any levels.
+        releases: The same for all that leaves each reservoir.
+        deliveries: The same for what each user gets.
+        energy: The same for the energy of all the turbines, in MWh.
         stages: A DataFrame of the chance of each drought stage in each period.
-        allocation: A DataFrame of each user's share if it is very dry, dry, median or wet.
+        allocation: A DataFrame of the share of its demand that each user gets in the rest of the
+            season, if that is very dry, dry, median or wet.
         orders: The Plan for the coming period, if a promise was operated.
         warnings: What you should look into before relying on it.
         notes: What was assumed, and what bounded the work.
@@ -45,20 +55,83 @@ class SeasonOutlook(Displayed):
     """
 
     basin: Basin  # the whole season, with the inflow that was looked ahead on
+    issued: str
     first_period: int
     opening: Array  # [reservoir]
     probability: Array  # [trace]
-    inflow: Array  # [period, reservoir, trace], as is the next
-    volume: Array  # at each period's end
-    in_force: Array  # [period, stage, trace]
-    shares: list[AllocationRow]  # the rows of `allocation`
+    lived: OperatedPeriods  # in the periods that it covers
+    season: OperatedPeriods  # the same runs, to the end of this season
     orders: Plan | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    alarms: tuple[str, ...] = ()  # those of the warnings that its readers must not miss
 
     def __repr__(self) -> str:
         names = self.period_names
         return f"<SeasonOutlook of {self.basin.name!r}: {names[0]} to {names[-1]}>"
+
+    @property
+    def inflow(self) -> Array:
+        """[period, reservoir, trace]"""
+        return self.lived.inflow
+
+    @property
+    def volume(self) -> Array:
+        """[period, reservoir, trace], at each period's end."""
+        return self.lived.volume
+
+    @property
+    def in_force(self) -> Array:
+        """[period, stage, trace]"""
+        return self.lived.in_force
+
+    def when(self, position: int) -> str:
+        """A period in a sentence. One that is named by its first day must not read as that day."""
+        name, period = self.period_names[position], f"period {self.periods[position]}"
+        if not self.basin.calendar:
+            return period
+        return f"{period} (from {name})" if name[0].isdigit() else name
+
+    @cached_property
+    def _is_cut(self) -> Array:
+        """[user, trace]: whether it gets less than its promise, or with none its demand."""
+        owed = self.season.owed if self.orders else self.season.demand
+        noise = self.basin.network.releases.by_owner(negligible_shortage(self.basin)[:, 0], 0.0)
+        return np.any(owed - self.season.delivered > noise.max(axis=1)[:, None], axis=0)
+
+    @cached_property
+    def shares(self) -> list[AllocationRow]:
+        """The rows of `allocation`."""
+        demand, delivered = self.season.demand.sum(axis=0), self.season.delivered.sum(axis=0)
+        if not demand.any():
+            return []
+        met, users = delivered / np.where(demand > 0, demand, np.nan), self.basin.network.releases
+        ranks = by_priority(self.basin).network.releases
+        priority = np.nanmin(ranks.by_owner(np.array([r.priority for r in ranks.rows]), np.nan), 1)
+        asked = np.where(np.ptp(demand, axis=1) > 0, demand @ self.probability, demand[:, 0])
+        return [
+            {
+                "reservoir": reservoir,
+                "user": user,
+                "priority": int(priority[n]),
+                "reliability": chance,
+                "share": float(weighted_percentile(met[n], self.probability, 1 - chance)),
+                "condition": condition,
+                "demand": float(asked[n]),
+                "volume": float(weighted_percentile(delivered[n], self.probability, 1 - chance)),
+            }
+            for chance, condition in CONDITIONS.items()
+            for n, (reservoir, user) in enumerate(users.names)
+        ]
+
+    def _levels(self) -> dict[str, Any]:
+        """For a summary, if any lake has them."""
+        network, levels, found = self.basin.network, self.basin.levels, {}
+        for n, name in enumerate(network.names):
+            if name in levels.tables and not network.is_junction[n]:
+                volumes = {"today": self.opening[n]} | self.band(self.volume[:, n])
+                found[name] = {key: levels.at(name, each).tolist() for key, each in volumes.items()}
+        return {"levels": found, "level_unit": levels.unit} if found else {}
 
     @property
     def periods(self) -> list[int]:
@@ -82,13 +155,9 @@ class SeasonOutlook(Displayed):
 
     def band(self, values: Array) -> dict[str, Array]:
         """Percentiles over the last axis, weighted by probability. Each is some trace's value."""
-        order = np.argsort(values, axis=-1, kind="stable")
-        reached = np.cumsum(self.probability[order], axis=-1)
-        rising = np.take_along_axis(values, order, -1)
-        ranks = {name: (reached < level - 1e-9).sum(axis=-1) for name, level in PERCENTILES.items()}
         return {
-            name: np.take_along_axis(rising, np.expand_dims(rank, -1), -1)[..., 0]
-            for name, rank in ranks.items()
+            name: weighted_percentile(values, self.probability, level)
+            for name, level in PERCENTILES.items()
         }
 
     def chance(self, happens: Array) -> Array:
@@ -102,8 +171,19 @@ class SeasonOutlook(Displayed):
         def listed(values: Array) -> dict[str, Any]:
             return {name: each.tolist() for name, each in self.band(values).items()}
 
-        lakes = np.flatnonzero(~network.is_junction)
+        lakes, lived = np.flatnonzero(~network.is_junction), self.lived
+        users = [
+            {
+                "reservoir": reservoir,
+                "user": user,
+                "cut_chance": float(self.chance(self._is_cut[n])),
+            }
+            | {"demand": self.band(lived.demand[:, n])["p50"].tolist()}
+            | listed(lived.delivered[:, n])
+            for n, (reservoir, user) in enumerate(network.releases.names)
+        ]
         return {
+            "issued": self.issued,
             "periods": self.periods,
             "period_names": self.period_names,
             **({"dates": self.dates} if self.dates else {}),
@@ -112,6 +192,11 @@ class SeasonOutlook(Displayed):
             "volume_unit": basin.settings.volume_unit,
             "reservoirs": {network.names[n]: listed(self.volume[:, n]) for n in lakes},
             "total_storage": listed(self.volume.sum(axis=1)),
+            **self._levels(),
+            "releases": {network.names[n]: listed(lived.release[:, n]) for n in lakes},
+            "deliveries": users,
+            **({"energy": listed(lived.energy[:, 0])} if len(network.turbines) else {}),
+            "cut_chance": float(self.chance(np.any(self._is_cut, axis=0))),
             "stages": {
                 name: {
                     "chance": self.chance(self.in_force[:, n]).tolist(),
@@ -129,26 +214,58 @@ class SeasonOutlook(Displayed):
         }
 
     def tables(self) -> dict[str, Sequence[Mapping[str, Any]]]:
-        """The rows of `storage`, `stages` and `allocation`."""
-        summary = self.summary()
+        """The rows of each of its DataFrames."""
+        summary, unit = self.summary(), self.basin.levels.unit
         periods = list(enumerate(zip(self.periods, self.period_names, strict=True)))
         dated = [{"date": date} for date in self.dates or ()] or [{}] * len(periods)
-        return {
-            "storage": [
-                {"reservoir": name, "period": period, "period_name": label}
-                | {level: volumes[t] for level, volumes in band.items()}
+
+        def rows(names: dict[str, str], columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+            return [
+                {**names, "period": period, "period_name": label}
+                | {name: each[t] for name, each in columns.items()}
                 | dated[t]
-                for name, band in summary["reservoirs"].items()
                 for t, (period, label) in periods
+            ]
+
+        def levels(name: str) -> dict[str, Any]:
+            band = summary["levels"].get(name, dict.fromkeys(PERCENTILES, [np.nan] * len(periods)))
+            return {f"level_{key} ({unit})": band[key] for key in PERCENTILES}
+
+        parts = {
+            "storage": [
+                rows({"reservoir": name}, band | (levels(name) if "levels" in summary else {}))
+                for name, band in summary["reservoirs"].items()
             ],
             "stages": [
-                {"stage": name, "period": period, "period_name": label, "chance": each["chance"][t]}
-                | dated[t]
+                rows({"stage": name}, {"chance": each["chance"]})
                 for name, each in summary["stages"].items()
-                for t, (period, label) in periods
             ],
-            "allocation": self.shares,
+            "releases": [
+                rows({"reservoir": name}, each) for name, each in summary["releases"].items()
+            ],
+            "deliveries": [
+                rows(
+                    {key: each[key] for key in ("reservoir", "user")},
+                    {key: each[key] for key in ("demand", *PERCENTILES)},
+                )
+                for each in summary["deliveries"]
+            ],
+            "energy": [rows({}, summary["energy"])] if "energy" in summary else [],
         }
+        flat = {name: [row for part in own for row in part] for name, own in parts.items()}
+        return {**flat, "allocation": self.shares}
+
+    @property
+    def releases(self) -> DataFrame:
+        return dated_frame(self.tables()["releases"])
+
+    @property
+    def deliveries(self) -> DataFrame:
+        return dated_frame(self.tables()["deliveries"])
+
+    @property
+    def energy(self) -> DataFrame:
+        return dated_frame(self.tables()["energy"])
 
     @property
     def storage(self) -> DataFrame:
@@ -162,5 +279,5 @@ class SeasonOutlook(Displayed):
 
     @property
     def allocation(self) -> DataFrame:
-        """Each user's assured share of the rest of the season, at four reliabilities."""
+        """The share of the rest of the season's demand that is reached with four chances."""
         return data_frame(self.tables()["allocation"])

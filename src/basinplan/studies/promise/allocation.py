@@ -6,9 +6,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from basinplan.arrays import Array
 from basinplan.basin.basin import Basin
 from basinplan.basin.changes import with_volumes
 from basinplan.basin.date_notes import shared_limit_notes
+from basinplan.basin.network import Network
 from basinplan.errors import bad_input
 from basinplan.files.read import PathLike
 from basinplan.frames import DataFrame, data_frame
@@ -25,6 +27,11 @@ SHARES = (0.05, 0.2, 0.4, 0.6, 0.8, 1.0)
 AllocationRows = tuple[list[dict[str, Any]], tuple[str, ...]]  # and the warnings of their plans
 
 
+def opening_volumes(network: Network, share: float) -> Array:
+    """With that share of each reservoir's room above dead storage."""
+    return network.dead + share * np.maximum(network.capacity[:, -1] - network.dead, 0)
+
+
 @dataclass(frozen=True)
 class _Opening:
     basin: Basin
@@ -34,11 +41,9 @@ class _Opening:
     samples: int
 
     def __call__(self, number: int) -> AllocationRows:
-        network, share = self.basin.network, self.shares[number]
-        full = np.maximum(network.capacity[:, -1], network.dead)
-        basin = with_volumes(
-            self.method.reads(self.basin), network.dead + share * (full - network.dead)
-        )
+        share = self.shares[number]
+        volumes = opening_volumes(self.basin.network, share)
+        basin = with_volumes(self.method.reads(self.basin), volumes)
         plan, forced = self.method.plan_or_buy(basin, self.options)
         plans, judged = judge_plans(basin, {plan.method: plan}, self.samples, self.options.seed)
         outcome = judged.outcomes[plan.method]

@@ -67,6 +67,9 @@ def tables(layout: YearLayout, source: InflowYears, years: Years) -> dict[str, C
         return figure.reshape(-1, len(labels))
 
     water = {name: by_cell(getattr(years, name)) for name in ("inflow", "volume", "spill")}
+    if (levels := basin.levels).tables:
+        by_lake = [levels.at(name, years.volume[n]) for n, name in enumerate(network.names)]
+        water[f"level ({levels.unit})"] = by_cell(np.array(by_lake))
     served = {name: getattr(years, name) for name in ("demand", "allowed", "delivered")}
     in_force = by_cell(years.stages).astype(int)
     flows = {"flow": years.flow}

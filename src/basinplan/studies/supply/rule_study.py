@@ -9,9 +9,11 @@ from basinplan.basin.inflow.looking_ahead import looking_ahead
 from basinplan.errors import NoPlanError
 from basinplan.parallel.executor import Executor
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.assured.hold_back import RELIABILITY
 from basinplan.policies.methods import UNPRICED, method_named
 from basinplan.simulation.monte_carlo import SAMPLES
 from basinplan.studies.promise.allocation import start_allocation
+from basinplan.studies.reliability.opening_storages import delivered_from_each_opening
 from basinplan.studies.reliability.running import Run, run_rules
 from basinplan.studies.supply.standard import ServiceStandard
 from basinplan.studies.supply.trials import Trials
@@ -43,10 +45,21 @@ class RuleStudy:
             except NoPlanError as reason:
                 no_yield = str(reason)
             say("Allocating from each opening storage")
-            assured = method_named(UNPRICED)
-            finish = start_allocation(ahead, assured, options, SAMPLES, executor)
-            rows, warnings = finish()
-            notes = [*ahead.inflow_used.warnings, *warnings, *assured.advice(basin)]
-            if options.model and not assured.is_modelled_in(options):
-                notes.append("The allocation table's promises come from the shipped assured model.")
+            rows, notes = _allocation(ahead, options, executor)
         return RuleStudy(run, found, no_yield, rows, ahead, notes)
+
+
+def _allocation(
+    ahead: Basin, options: PlanOptions, executor: Executor
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """With notes. Stages are how a basin's rules allocate, and without any a promise must."""
+    notes = list(ahead.inflow_used.warnings)
+    if ahead.stages:
+        reliability = options.reliability or RELIABILITY
+        return delivered_from_each_opening(ahead, options, reliability), notes
+    assured = method_named(UNPRICED)
+    rows, warnings = start_allocation(ahead, assured, options, SAMPLES, executor)()
+    notes += [*warnings, *assured.advice(ahead)]
+    if options.model and not assured.is_modelled_in(options):
+        notes.append("The allocation table's promises come from the shipped assured model.")
+    return rows, notes

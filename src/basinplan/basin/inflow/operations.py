@@ -1,0 +1,54 @@
+"""The log of what a reservoir really held and let go."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from basinplan.arrays import Array, freeze
+from basinplan.basin.calendar import Calendar, Spans
+from basinplan.basin.inflow.dated_rows import row_spans
+
+
+@dataclass(frozen=True, eq=False)
+class OperationsLog:
+    """One reservoir's rows of operations.csv, in the order of their dates. NaN is no reading."""
+
+    reservoir: str
+    days: Array  # from 1970-01-01
+    volume: Array  # at the end of the row's day or month
+    outflow: Array
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OperationsLog) and self.content() == other.content()
+
+    def __hash__(self) -> int:
+        return hash(self.content())
+
+    def content(self) -> tuple[str | bytes, ...]:
+        readings = (
+            np.where(np.isnan(each), np.inf, each + 0.0) for each in (self.volume, self.outflow)
+        )
+        return self.reservoir, self.days.tobytes(), *(each.tobytes() for each in readings)
+
+    def spans(self, calendar: Calendar | None) -> Spans:
+        """The days that its rows cover. A single row is a reading at the end of its day."""
+        return row_spans(self.days, calendar)
+
+    def volumes_before(self, days: Array, calendar: Calendar | None) -> Array:
+        """The volume as each of these days starts."""
+        after = self.spans(calendar).after
+        row = np.minimum(np.searchsorted(after, days), len(after) - 1)
+        return np.where(after[row] == days, self.volume[row], np.nan)
+
+    def outflows_in(self, wanted: Spans, calendar: Calendar | None) -> Array:
+        """The sum over each span, where its rows cover that exactly."""
+        own, is_read = self.spans(calendar), ~np.isnan(self.outflow)
+        start = np.searchsorted(own.first, wanted.first)
+        stop = np.searchsorted(own.after, wanted.after, side="right")
+        days, sums = (
+            np.r_[0, np.cumsum(np.where(is_read, each, 0))] for each in (own.days, self.outflow)
+        )
+        return np.where(days[stop] - days[start] == wanted.days, sums[stop] - sums[start], np.nan)
