@@ -22,6 +22,7 @@ nav:
   - Your first basin: guide.md
   - Questions:
       - reliability.md
+      - replay.md
       - recipes.md
       - supply.md
       - promise.md

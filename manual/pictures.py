@@ -36,6 +36,10 @@ def _reliability(folder: Path) -> Pictures:
     }
 
 
+def _replay(folder: Path) -> Pictures:
+    return {"replay": folder / "results/replay/replay.png"}
+
+
 def _supply(folder: Path) -> Pictures:
     sized = basinplan.size(folder / "millbrook", "Highmoor")
     return {
@@ -118,6 +122,7 @@ def _paper(folder: Path) -> Pictures:
 BY_PAGE: dict[str, Callable[[Path], Pictures]] = {
     "guide.md": _guide,
     "reliability.md": _reliability,
+    "replay.md": _replay,
     "supply.md": _supply,
     "python.md": _python,
     "promise.md": _promise,

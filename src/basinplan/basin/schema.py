@@ -614,7 +614,7 @@ AREAS = Table(
         Field(
             "level",
             "number",
-            "The water level at that volume, for turbines.",
+            "The water level at that volume, for turbines and for typing levels.",
             param="area_level",
             measure="height",
             since=3,

@@ -55,3 +55,12 @@ def feeders_of(reservoir: str, target: Destination) -> Feeders:
         or any(a in reached and b not in inside for a, b in ways.routes)
     )
     return Feeders(sorted(reached - inside), is_all_of_it)
+
+
+def upstream_first(names: list[str], target: Destination) -> list[str]:
+    """Each after those that feed it, as far as loops allow."""
+    waiting, ordered = {name: set(feeders_of(name, target).names) for name in names}, []
+    while waiting:
+        ordered.append(min(waiting, key=lambda name: len(waiting[name] & waiting.keys())))
+        del waiting[ordered[-1]]
+    return ordered

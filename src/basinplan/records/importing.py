@@ -1,53 +1,33 @@
-"""Adding an agency's record to a basin's history, or a forecast to its scenarios."""
+"""Adding an agency's record, operations log or forecast to a basin."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from basinplan.argument_types import checks_types
 from basinplan.arrays import paused_collection
-from basinplan.basin.calendar import iso
-from basinplan.basin.schema import HISTORY, OPERATIONS, SCENARIOS
-from basinplan.errors import Diagnostics, bad_input, counted, listing
+from basinplan.basin.schema import HISTORY, SCENARIOS
+from basinplan.errors import Diagnostics, bad_input, listing
 from basinplan.files.read import PathLike
 from basinplan.files.table_edit import table_file
-from basinplan.files.tables.columns import Spelling, check_name
+from basinplan.files.tables.columns import Spelling
 from basinplan.files.tables.dates import ORDERS
-from basinplan.files.tables.layout import clean_name
-from basinplan.files.tables.numerals import Unreadable
 from basinplan.records.blocks import find_record
 from basinplan.records.cells import open_grid
-from basinplan.records.ensemble import ensemble_rows
-from basinplan.records.log_columns import LogColumns, columns_by_role, note_other_outflows
-from basinplan.records.log_import import DERIVED, LogImport, log_account
-from basinplan.records.log_readings import LogReader, with_opening_storage
+from basinplan.records.log_columns import (
+    LogColumns,
+    lakes_in,
+)
+from basinplan.records.log_import import LogChoices
 from basinplan.records.merging import (
     NewTables,
-    Rows,
-    history_rows,
     new_forecast,
     new_history,
-    new_operations,
     note_formulas,
     save,
 )
-from basinplan.records.quantity import require_flow
-from basinplan.records.record import Column, Record
-from basinplan.records.series import (
-    Series,
-    choose_column,
-    names_site,
-    narrowed,
-    read_series,
-    read_times,
-    site_column,
-)
+from basinplan.records.reading import RecordReader, checked_name
 from basinplan.records.target import Destination, open_target
-from basinplan.records.traces import find_traces, has_traces_of
-from basinplan.records.volumes import Volumes, account, by_month, step_of, volumes_of
 
 
 @checks_types
@@ -125,22 +105,23 @@ def import_record(
     if reservoir is None and site is not None:
         raise bad_input("--site takes one site for one reservoir", "Name that with --reservoir.")
     path, found, table = Path(file), Diagnostics(), SCENARIOS if ensemble else HISTORY
-    reservoir = None if reservoir is None else _checked_name(reservoir)
+    reservoir = None if reservoir is None else checked_name(reservoir)
     target = open_target(Path(into), reservoir, table, found)
     spelling = Spelling(encoding or "", decimal or "", date_order or "")
     listed = [missing] if isinstance(missing, str | int | float) else missing
     codes = [str(code).strip() for code in listed]
     conditions = {name: str(value) for name, value in (where or {}).items()}
-    reader = _RecordReader(path, target, column, site, conditions, unit, spelling, codes, found)
+    reader = RecordReader(path, target, column, site, conditions, unit, spelling, codes, found)
     with paused_collection():
         record = find_record(open_grid(path, sheet, spelling.encoding, found), year_is)
         if skipped := listing(record.skipped):
             found.note(path, f"rows with numbers outside the record were skipped: {skipped}")
         if operations:
-            log = LogImport(target, reservoir or _only_lake(target), replace, path, found)
-            tables, read = reader.log(
-                record, log, log_columns or {}, storage_unit, storage_at, force
-            )
+            names = [reservoir] if reservoir else lakes_in(record, target.capacities)
+            how = LogChoices(log_columns or {}, storage_unit, storage_at, replace, force)
+            tables, accounts = reader.logs(record, names, how)
+            read = accounts[0] if len(names) == 1 else {"imports": accounts}
+            read |= {"history": str(table_file(target.home, HISTORY))}
             return _saved(target, tables, read, path, dry_run, found)
         parts = [
             reader.forecast(record, name, next_season)
@@ -181,140 +162,3 @@ def _saved(
         "backups": backups,
         "warnings": list(dict.fromkeys(map(str, found.warnings))),
     }
-
-
-def _only_lake(target: Destination) -> str:
-    if len(lakes := [name for name, capacity in target.capacities.items() if capacity]) != 1:
-        raise bad_input("a log is that of one reservoir", "Say whose it is with --reservoir.")
-    return lakes[0]
-
-
-def _checked_name(name: str) -> str:
-    try:
-        if clean_name(name):
-            return check_name(clean_name(name))
-    except Unreadable as fault:
-        raise bad_input(*fault.args) from None
-    raise bad_input("the reservoir's name is blank", "Give it with --reservoir.")
-
-
-class _Part(NamedTuple):
-    """One reservoir's rows, and the account of what was read for it."""
-
-    rows: Rows
-    figures: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class _RecordReader:
-    """Reads one file as the user has said that it is written."""
-
-    path: Path
-    target: Destination
-    column: str | None
-    site: str | None
-    where: dict[str, str]
-    unit: str | None
-    spelling: Spelling
-    missing: list[str]
-    found: Diagnostics
-
-    def reservoirs_in(self, record: Record, is_forecast: bool) -> list[str]:
-        names = [
-            name
-            for name in self.target.capacities
-            if names_site(record, name) or (is_forecast and has_traces_of(record, name))
-        ]
-        if not names:
-            remedy = "Say whose it is with --reservoir."
-            raise bad_input("this file names none of the basin's reservoirs", remedy, self.path)
-        if self.column is not None and len(names) > 1 and not site_column(record):
-            raise bad_input("--column takes one column for one reservoir", "Add --reservoir.")
-        return names
-
-    def history(self, record: Record, reservoir: str, replace: bool) -> _Part:
-        site, column, sites = self.site, self.column, site_column(record)
-        if site is None and sites and column in set(map(clean_name, sites.cells)):
-            site, column = column, None
-        record, site = narrowed(record, reservoir, site, self.where)
-        chosen = choose_column(record, reservoir, column)
-        require_flow(record, chosen, column is not None, self.found)
-        times = read_times(record, self.spelling, self.found)
-        series = read_series(record, chosen, times, self.spelling, self.missing, self.found)
-        old = {} if replace else self.target.record_of(reservoir)
-        usual = step_of(np.array(sorted(old)))
-        read = volumes_of(series, self.unit, self.target, self.path, self.found, usual)
-        rows, new = history_rows(read, reservoir, old, self.target, self.path, self.found)
-        label = f"{series.label} at {site}" if site else series.label
-        figures = self._figures(record, reservoir, label, read)
-        return _Part(rows, figures | {"rows": new, "rows_kept": len(rows) - new})
-
-    def log(
-        self,
-        record: Record,
-        into: LogImport,
-        named: LogColumns,
-        storage_unit: str | None,
-        storage_at: str | None,
-        force: bool,
-    ) -> tuple[NewTables, dict[str, Any]]:
-        target, found, name = self.target, self.found, into.reservoir
-        record, _ = narrowed(record, name, self.site, self.where)
-        columns, times = columns_by_role(record, named), read_times(record, self.spelling, found)
-        note_other_outflows(record, columns, named, found)
-
-        def series(column: Column) -> Series:
-            return read_series(record, column, times, self.spelling, self.missing, found)
-
-        usual = step_of(into.old.days) if into.old else ""
-        reader = LogReader(series, target, name, usual, self.path, found)
-        read = reader.readings(columns, self.unit, storage_unit)
-        read = with_opening_storage(read) if storage_at == "start" else read
-        log, tables = into.merged(read), NewTables()
-        figures: dict[str, Any] = {
-            "reservoir": name,
-            "basin_unit": target.unit,
-            "log": log_account(read, columns, target),
-        }
-        if (inflow := into.inflow(read, log)) and (merged := into.history(inflow, read.spans)):
-            tables[HISTORY] = new_history(target, merged.rows, force, found)
-            label = columns["inflow"][0].name if "inflow" in columns else DERIVED
-            figures |= self._figures(record, name, label, inflow)
-            figures |= {"rows": merged.new, "rows_kept": len(merged.rows) - merged.new}
-            figures |= {"history": str(table_file(target.home, HISTORY))}
-        book = tables[HISTORY][0] if tables else None
-        return tables | {OPERATIONS: new_operations(target, log, book, found)}, figures
-
-    def forecast(self, record: Record, reservoir: str, next_season: bool) -> _Part:
-        target, found = self.target, self.found
-        traces, site = find_traces(
-            record, reservoir, self.site, self.column, self.where, target.capacities, found
-        )
-        require_flow(traces[0].record, traces[0].column, True, found)
-        read, times = {}, {}
-        for name, part, column in traces:
-            if id(part) not in times:  # traces in columns share their dates
-                times[id(part)] = read_times(part, self.spelling, found)
-            series = read_series(part, column, times[id(part)], self.spelling, self.missing, found)
-            read[_checked_name(name)] = volumes_of(series, self.unit, target, self.path, found)
-        rows, mean = ensemble_rows(read, reservoir, target, next_season, self.path, found)
-        label = f"{counted(len(read), 'trace')}, {listing(read, 4)}{site and f', at {site}'}"
-        more = {
-            "rows": len(rows),
-            "traces": len(read),
-            "periods": [rows[0][2], rows[-1][2]],
-            "forecast_from": iso(min(each.first[0] for each in read.values())),
-        }
-        return _Part(rows, self._figures(record, reservoir, label, mean) | more)
-
-    def _figures(self, record: Record, reservoir: str, label: str, read: Volumes) -> dict[str, Any]:
-        return {
-            "reservoir": reservoir,
-            "column": label,
-            "date_columns": record.date_columns,
-            "unit": read.unit,
-            "basin_unit": self.target.unit,
-            **account(read),
-            "capacity": self.target.capacities.get(reservoir),
-            "by_month": by_month(read),
-        }

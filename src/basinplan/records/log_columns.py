@@ -1,12 +1,13 @@
 """Which columns of an operations log hold the storage, the outflow and the rest."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from basinplan.errors import Diagnostics, bad_input, listing, suggest
 from basinplan.files.tables.layout import plain_brackets
 from basinplan.records.record import Column, Record
-from basinplan.records.series import named_column
+from basinplan.records.series import named_column, names_site
 
 LogColumns = Mapping[str, str | Sequence[str] | None]
 
@@ -26,6 +27,31 @@ _OTHER = re.compile(
 _FLOWS = ("outflow", "evaporation", "inflow")
 # These have a gate each, and are seldom all that leaves a lake.
 _PART_OF_OUTFLOW = re.compile(r"(?i)spill|power|turbine|bypass|diver|pump|abstract|withdraw")
+
+
+def _lake_of(column: Column, names: Iterable[str]) -> str:
+    """The longest of these names that its heading holds as whole words, if any."""
+    patterns = {name: re.escape(name.replace("_", " ").casefold()) for name in names}
+    held = (name for name, each in patterns.items() if re.search(rf"\b{each}\b", _words(column)))
+    return max(held, key=len, default="")
+
+
+def lakes_in(record: Record, capacities: Mapping[str, float]) -> list[str]:
+    """Those that the log names in its rows or its headings, or else the basin's only one."""
+    lakes = [name for name, capacity in capacities.items() if capacity]
+    headed = {_lake_of(column, lakes) for column in record.columns if column.holds_values}
+    if named := [name for name in lakes if name in headed or names_site(record, name)]:
+        return named
+    if len(lakes) != 1:
+        message = "this log names none of the basin's reservoirs"
+        raise bad_input(message, "Say whose it is with --reservoir.", record.grid.file)
+    return lakes
+
+
+def without_other_lakes(record: Record, name: str, capacities: Mapping[str, float]) -> Record:
+    """In a log with columns for several, such as `North storage` and `South storage`."""
+    lakes = [name, *(other for other, capacity in capacities.items() if capacity)]
+    return replace(record, columns=[c for c in record.columns if _lake_of(c, lakes) in ("", name)])
 
 
 def columns_by_role(record: Record, named: LogColumns) -> dict[str, list[Column]]:

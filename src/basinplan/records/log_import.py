@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from basinplan.basin.schema import OPERATIONS
 from basinplan.errors import Diagnostics, InputError, amount, bad_input, counted, listing
 from basinplan.files.table_edit import table_file
 from basinplan.records.derived_inflow import Inflows, derived_inflow, feeders_of
+from basinplan.records.log_columns import LogColumns
 from basinplan.records.log_readings import Readings
 from basinplan.records.merging import Merged, history_rows
 from basinplan.records.record import Column
@@ -23,11 +24,22 @@ DERIVED = "derived from the storage and what left"
 _AGREEMENT = 0.05  # of the published inflow, within which the derived one needs no word
 
 
+class LogChoices(NamedTuple):
+    """What the user has said of a log, as `import_record` takes it."""
+
+    columns: LogColumns
+    storage_unit: str | None
+    storage_at: str | None
+    replaces: bool
+    force: bool
+
+
 @dataclass(frozen=True)
 class LogImport:
     """One reservoir's log. With `replaces`, its earlier log and history are dropped."""
 
     target: Destination
+    logs: dict[str, OperationsLog]  # those that there are so far
     reservoir: str
     replaces: bool
     path: Path
@@ -35,7 +47,7 @@ class LogImport:
 
     @property
     def old(self) -> OperationsLog | None:
-        return None if self.replaces else self.target.logs.get(self.reservoir)
+        return None if self.replaces else self.logs.get(self.reservoir)
 
     def merged(self, read: Readings) -> OperationsLog:
         """The basin's log, with the rows of these dates replaced."""
@@ -116,7 +128,7 @@ class LogImport:
 
     def _less_feeders(self, inflow: Inflows) -> Inflows | None:
         feeders, volume = feeders_of(self.reservoir, self.target), inflow.volume
-        if lacking := [name for name in feeders.names if name not in self.target.logs]:
+        if lacking := [name for name in feeders.names if name not in self.logs]:
             self._warn(
                 f"{listing(lacking)} feeds {self.reservoir} and has no log, so the history was "
                 "left as it is",
@@ -124,7 +136,7 @@ class LogImport:
             )
             return None
         for name in feeders.names:
-            volume = volume - self.target.logs[name].outflows_in(inflow.spans, None)
+            volume = volume - self.logs[name].outflows_in(inflow.spans, None)
         if not feeders.is_all_of_it:
             taken = f"the whole outflow of {listing(feeders.names)}" if feeders.names else "nothing"
             self._warn(

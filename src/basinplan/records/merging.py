@@ -115,12 +115,12 @@ def new_forecast(
 
 
 def new_operations(
-    target: Destination, log: OperationsLog, book: bytes | None, found: Diagnostics
+    target: Destination, new: list[OperationsLog], book: bytes | None, found: Diagnostics
 ) -> tuple[bytes, bool]:
     """The same for the logs, which are written afresh, into any workbook's content."""
     columns = target.read(OPERATIONS, found)
     own = read_operations(columns, None, found) if columns else ()
-    logs = {each.reservoir: each for each in own} | {log.reservoir: log}
+    logs = {each.reservoir: each for each in (*own, *new)}
     rows = operations_rows(logs[name] for name in sorted(logs))
     is_lossy = bool(set(map(tuple, operations_rows(own))) - set(map(tuple, rows)))
     is_lossy |= bool(columns and (columns.layout.titles or columns.units))

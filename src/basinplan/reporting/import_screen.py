@@ -9,15 +9,17 @@ _WIDTH, _HEIGHT = 72, 4
 
 
 def import_screen(read: dict[str, Any]) -> str:
-    parts = [_log_account(read["log"], read)] if "log" in read else []
-    parts += [_account(part, read) for part in read.get("imports", [read]) if "column" in part]
+    parts = []
+    for part in read.get("imports", [read]):
+        parts += [_log_account(part["log"], part, read["written"])] if "log" in part else []
+        parts += [_account(part, read)] if "column" in part else []
     text = "\n\n".join(parts)
     for backup in read["backups"]:
         text += f"\nEarlier rows were replaced or rewritten; the old file is {backup}"
     return text
 
 
-def _log_account(log: dict[str, Any], read: dict[str, Any]) -> str:
+def _log_account(log: dict[str, Any], read: dict[str, Any], is_written: bool) -> str:
     lines = [
         f"{role.capitalize()}: {column}, in {log['units'][role]}"
         for role, column in log["columns"].items()
@@ -30,7 +32,7 @@ def _log_account(log: dict[str, Any], read: dict[str, Any]) -> str:
     if log["last_volume_on"]:
         volume = amount(log["last_volume"], read["basin_unit"])
         lines.append(f"Last storage: {volume}, at the end of {log['last_volume_on']}")
-    verb = "Wrote" if read["written"] else "Dry run: would write"
+    verb = "Wrote" if is_written else "Dry run: would write"
     return "\n".join([*lines, f"{verb} the log of {read['reservoir']} to {log['file']}"])
 
 

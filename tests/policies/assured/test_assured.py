@@ -131,8 +131,8 @@ def test_a_season_with_no_prices_shows_no_money():
     plan = bp.plan(unpriced)
     bp.write_plan(plan, "saved")
     orders = bp.replan(unpriced, 2, {"A": 3}, promised="saved", inflow={"A": 0})
-    assert orders.this_period["users"][0] == approx(
-        {"reservoir": "A", "user": "town", "promised": 4, "deliver": 3, "cut": 1, "late": 0}
+    assert orders.this_period["users"][0] == approx(  # the reserve of 1 outranks it
+        {"reservoir": "A", "user": "town", "promised": 4, "deliver": 2, "cut": 2, "late": 0}
     )
     afresh = bp.replan(unpriced, 2, {"A": 3})
     assert afresh.objective == approx(2)

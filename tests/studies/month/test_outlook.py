@@ -72,7 +72,7 @@ def test_the_allocation_by_hand():
     assert list(volumes.columns) == [0.1, 0.5, 0.9, 0.99]
     assert volumes.loc["town"].tolist() == approx([5, 5, 5, 4], abs=1e-5)
     assert volumes.loc["farms"].tolist() == approx([16, 8, 0, 0], abs=1e-5)
-    assert "no allocation can be surer than 95.0%" in " ".join(found.notes)
+    assert "the very dry allocation is just that of the driest" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -120,7 +120,7 @@ def test_the_rules_keep_a_users_limit():
     folder = quarterly(scenarios=forecast(1, x={"A": [4] * 4, "B": [4] * 4}))
     found = bp.outlook(folder, 3, VOLUMES, model=edited_model(limit, "deterministic"))
     assert found.summary()["reservoirs"]["A"]["p50"] == approx([13.75, 17.5])
-    assert found.allocation.empty and "no allocation" in " ".join(found.notes)
+    assert found.allocation.volume.tolist() == approx([0.5] * 4)
     found = bp.outlook(folder, 1, VOLUMES, model=edited_model(limit, "assured"))
     assert found.allocation.volume.tolist() == approx([1] * 4, abs=1e-5)
 

@@ -157,11 +157,14 @@ def hold_back_curves(
     least, doubtful, draft = np.zeros((3, periods, len(priorities), len(lakes)))
     by_share = np.zeros((*least.shape, len(SHARES)))
     for_earlier, before = np.zeros((periods, len(lakes))), gains(-np.inf)
+    with_no_user, dead = before, (lakes @ network.dead)
     for rank, turn in enumerate(priorities):
         reliability, with_own = claims.reliability[rank], gains(turn)
         floor = pooled(claims.floor(turn)[None])[:, :, 0]
+        # What the earlier priorities take matters here only where it leaves less for a floor.
+        gain = np.where((floor > dead * (1 + 1e-9)).any(axis=0)[:, None], before, with_no_user)
         # A floor is on the true volume, to which the unseen inflow adds.
-        for t, needs in seasons._replace(unseen=0 * seasons.unseen).needs(before, floor):
+        for t, needs in seasons._replace(unseen=0 * seasons.unseen).needs(gain, floor):
             own = reached_as_often_as(needs - seasons.unseen[t], known.probability, reliability)
             least[t, rank] = np.maximum(np.maximum(own, 0) * claims.is_wanted[rank], for_earlier[t])
 

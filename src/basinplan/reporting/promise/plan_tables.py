@@ -306,16 +306,11 @@ def order_tables(plan: Plan) -> dict[str, Table]:
     flows = [
         [link_label(f["from"], f["to"], f["name"]), number(f["flow"], places)] for f in now["flows"]
     ]
-    spills = [
-        [each["reservoir"], *map(amount, (each["release"], each["least"], each["most"]))]
-        for each in now.get("spills", ())
-    ]
-    heads = (
-        ["reservoir", "release"] if now["inflow_known"] else ["reservoir", "mean", "least", "most"]
-    )
+    # Unless the inflow is known, a spill is no figure to order, and the words say how to find it.
+    spills = [[each["reservoir"], amount(each["release"])] for each in now.get("spills", ())]
     tables = {
         f"Deliver in {when}": (["user", "promised", "deliver", "cut", "late"], deliveries),
         f"Send in {when}": (["link", "flow"], flows),
-        f"Also let go in {when}": (heads, [row[: len(heads)] for row in spills]),
+        f"Also let go in {when}": (["reservoir", "release"], spills * now["inflow_known"]),
     }
     return {with_unit(title, unit): table for title, table in tables.items() if table[1]}

@@ -47,7 +47,7 @@ def _parting(basin: Basin, parting: Figures) -> str:
         return f"{water(basin, abs(gap))} {'above' if gap > 0 else 'below'}"
 
     before, after, more = (parting[key] for key in ("gap_before", "gap_after", "more_outflow"))
-    is_level = abs(before) <= 0.01 * abs(after)
+    is_level = abs(before) <= 0.05 * abs(after)
     move = f"falls to {side(after)}" if after < 0 else f"rises to {side(after)}"
     text = (
         f"They differ most from {parting['from']} to {parting['to']}, when the run "

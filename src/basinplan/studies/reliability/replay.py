@@ -15,6 +15,7 @@ from basinplan.planning.plan import Columns, tidy, versions
 from basinplan.studies.operated_periods import OperatedPeriods
 
 _CLOSE = 0.01  # of the most that a lake held; a smaller gap is no parting
+_MOST_OF_IT = 0.9
 
 
 def nash_sutcliffe(run: Array, logged: Array, noise: float) -> float | None:
@@ -76,29 +77,32 @@ class Replay(Displayed):
         return found
 
     def parting(self, n: int) -> dict[str, Any] | None:
-        """The stretch of up to a season in which this lake's run and log draw furthest apart."""
+        """The shortest stretch that holds most of the largest change in a season, of the gap
+        between this lake's run and its log."""
         known = np.flatnonzero(~np.isnan(self.logged["volume"][:, n]))
         run, logged = self.as_run["volume"][known, n], self.logged["volume"][known, n]
         gap, ends = np.r_[0, run - logged], np.r_[0, known + 1]
         if np.abs(gap).max() <= _CLOSE * max(logged.max(initial=0), negligible_volume(self.basin)):
             return None
-        best = 0.0, 0, 0
-        for last in range(1, len(gap)):
-            start = int(np.searchsorted(ends, min(ends[last] - self.basin.periods, ends[last - 1])))
-            change = np.abs(gap[last] - gap[start:last]).round(9)
-            first = last - 1 - int(change[::-1].argmax())  # the shortest of equal stretches
-            best = max(best, (float(change.max()), first, last), key=lambda each: each[0])
-        _, first, last = best
+        # The change in the gap between each reading and each of those up to a season later.
+        reach = min(self.basin.periods, len(gap) - 1)
+        changes = [np.abs(gap[span:] - gap[:-span]) for span in range(1, reach + 1)]
+        for span, change in enumerate(changes[1:], 2):
+            change[ends[span:] - ends[:-span] > self.basin.periods] = 0
+        enough = _MOST_OF_IT * max(each.max() for each in changes)
+        span = next(span for span, each in enumerate(changes, 1) if each.max() >= enough)
+        first = int(changes[span - 1].argmax())
+        last = first + span
         periods = slice(ends[first], ends[last])
         more_out = float((self.as_run["outflow"] - self.logged["outflow"])[periods, n].sum())
-        capacity = self.lived.spill[periods, n, 0] > negligible_volume(self.basin)
+        is_spilling = self.lived.spill[periods, n, 0] > negligible_volume(self.basin)
         return {
             "from": iso(self.spans.first[periods][0]),
             "to": iso(self.spans.after[periods][-1] - 1),
             "gap_before": float(gap[first]),
             "gap_after": float(gap[last]),
             "more_outflow": None if np.isnan(more_out) else more_out,
-            "periods_spilling": int(capacity.sum()),
+            "periods_spilling": int(is_spilling.sum()),
         }
 
     def summary(self) -> dict[str, Any]:
