@@ -130,7 +130,7 @@ def test_a_stated_chance_is_that_of_following_the_orders(demands, sees_inflow):
     read = lake(list(product(amounts, repeat=4)), demands=demands)
 
     def kept_from(t, volume, plan, known=None):
-        """The chance that the orders state, and the share of ways in which they keep the promise."""
+        """The chance that the orders state, and the share of ways that keep the promise."""
         inflow = None if known is None else {"A": known}
         orders = bp.replan(read, t, {"A": volume}, promised=plan, inflow=inflow)
         now = orders.this_period

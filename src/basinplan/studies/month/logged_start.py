@@ -62,4 +62,9 @@ def logged_start(basin: Basin, t: int | None, needs_volumes: bool) -> LoggedStar
             f"This starts from {iso(day)}, though {source} runs on to {iso(max(ends) - 1)}. It "
             "must start with a period, and from a volume for every reservoir."
         )
+    elif basin.record_end and basin.record_end.day > day:
+        doubts.append(
+            f"This starts from {iso(day)}, where the log ends, though the history runs on to "
+            f"{iso(basin.record_end.day - 1)}. Bring the log up to date."
+        )
     return LoggedStart(int(periods[latest]), volumes[latest], note, doubts)
