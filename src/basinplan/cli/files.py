@@ -150,6 +150,13 @@ def import_record(
     where: Annotated[
         list[str] | None, Option(metavar="COLUMN=VALUE", help="Take only such rows.")
     ] = None,
+    cumulative: Annotated[
+        bool | None,
+        Option("--cumulative/--not-cumulative", help="Whether the values are running totals."),
+    ] = None,
+    area: Annotated[
+        str | None, Option(help='The catchment\'s, such as "120 km2", for runoff in mm.')
+    ] = None,
     ensemble: Annotated[
         bool, Option("--ensemble", help="The file is a forecast of many traces, for scenarios.csv.")
     ] = False,
@@ -205,6 +212,8 @@ def import_record(
         year_is=year_is,
         missing=missing or (),
         where=dict(_pair(text, "--where", "COLUMN=VALUE") for text in where or ()),
+        cumulative=cumulative,
+        area=area,
         ensemble=ensemble,
         next_season=next_season,
         operations=operations,

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
 
 from basinplan.errors import bad_input
@@ -10,20 +12,29 @@ from basinplan.files.tables.numerals import is_number
 from basinplan.records.cells import SPACES, Grid
 from basinplan.records.month_tables import month_table
 from basinplan.records.record import Column, Record
-from basinplan.records.stamps import Stamping, cell, find_stamping, is_stamp
+from basinplan.records.stamps import Stamping, cell, find_stamping, heads_a_date, is_stamp
+from basinplan.records.turned_tables import by_date, transposed
 
 _FIELD_WIDTH = re.compile(r"\d+[sdn]|[-=_]{2,}|")  # the second header row of an RDB file, or a rule
 _METADATA_ROWS = 20  # dated rows above the record that may be a gauge's own history
 
 
 def find_record(grid: Grid, year_is: str | None) -> Record:
-    if record := month_table(grid, year_is):
-        return record
-    stamping = find_stamping(grid)
-    if stamping and (record := _dated_block(grid, stamping)):
+    if long := by_date(grid, year_is):
+        record = _as_it_stands(long, year_is)
+        if record:
+            return replace(record, is_by_year=True, date_columns="its rows and its headings")
+    if record := _as_it_stands(grid, year_is) or _as_it_stands(transposed(grid), year_is):
         return record
     remedy = "Give a column of dates, columns year and month, or a row per year under month names."
     raise bad_input("no dated values were found", remedy, grid.file)
+
+
+def _as_it_stands(grid: Grid, year_is: str | None) -> Record | None:
+    if record := month_table(grid, year_is):
+        return record
+    stamping = find_stamping(grid)
+    return _dated_block(grid, stamping) if stamping else None
 
 
 def _dated_block(grid: Grid, stamping: Stamping) -> Record | None:
@@ -129,6 +140,7 @@ def _header_rows(grid: Grid, body: list[int], stamping: Stamping, top: int) -> d
         if (
             not fits
             or is_label
+            or _is_metadata(row, headers.values(), stamping)
             or count * 2 < min(filled, 6)
             or (grid.is_comment[n] and (headers or len(row) < width))
         ):
@@ -139,12 +151,27 @@ def _header_rows(grid: Grid, body: list[int], stamping: Stamping, top: int) -> d
     return dict(reversed(headers.items()))
 
 
+def _is_metadata(row: list[str], below: Iterable[list[str]], stamping: Stamping) -> bool:
+    """Whether it is a line of keys and values, above headings that already name the date."""
+    header = next((each for each in below if heads_a_date(cell(each, stamping.columns[0]))), None)
+    if header is None or not row[0]:
+        return False
+    cells = _trimmed(row)
+    has_other_width = all(cells) and len(cells) != len(_trimmed(header))
+    return has_other_width or any(re.search(r"[^\W\d] ?[:=]", text) for text in cells)
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    """Without the empty cells at its end."""
+    return row[: max((at + 1 for at, text in enumerate(row) if text), default=0)]
+
+
 def _check_widths(grid: Grid, body: list[int], headers: dict[int, list[str]]) -> None:
     """An unquoted 1,180 or a decimal comma would shift a row's cells."""
     sizes = Counter(len(grid.rows[n]) for n in body)
     usual = min(sizes) if not headers else max(map(len, headers.values()))
     for n in body if grid.delimiter == "," and max(sizes) > usual else ():
-        row = grid.rows[n]
+        row = _trimmed(grid.rows[n])
         if len(row) > usual and any(
             re.fullmatch(r"-?\d+,\d+(\.\d+)?", f"{a},{b}") for a, b in pairwise(row[1:])
         ):

@@ -16,9 +16,12 @@ from basinplan.files.tables.numerals import is_number
 from basinplan.files.tables.sheets import DELIMITERS, Sheet, read_workbook
 from basinplan.files.tables.text import as_text, read_bytes
 from basinplan.records.json_lists import json_sheets
+from basinplan.records.shef import shef_sheet
 
 SPACES = " "
 _SAMPLED = 300
+_PADDED_DATE = re.compile(r"(?<![\d.])\d{1,4}([-/])[ \d]?\d\1(\d{4}|[ \d]?\d)(?![\d.])")
+_PACKED_HEADING = re.compile(r"(?i)(?<!\S)(moyr|yrmo|mmyy|(yy)?yymm(dd)?)(?!\S)")
 _WORD = re.compile(r'"[^"]*"|\S+(?: +[(\[][^()\[\]]*[)\]])?')  # a unit stays with its heading
 
 
@@ -40,6 +43,8 @@ def open_grid(path: Path, sheet: str | None, encoding: str, found: Diagnostics) 
     data, is_member = unpacked(read_bytes(path), path, sheet)
     sheet = None if is_member else sheet
     if workbook_kind(data):
+        if encoding:
+            raise bad_input("a workbook has no encoding to name", "Drop --encoding.", path)
         return _from_sheets(read_workbook(path, data), sheet, path)
     text = as_text(data, path, found, encoding)
     if re.match(r"\s*[\[{]", text) and (sheets := json_sheets(text, path)):
@@ -49,9 +54,11 @@ def open_grid(path: Path, sheet: str | None, encoding: str, found: Diagnostics) 
         raise bad_input("this is XML or a web page, which cannot be read", remedy, path)
     if sheet:
         raise bad_input("this is not a workbook, so it has no sheets", "Drop --sheet.", path)
+    if messages := shef_sheet(text, path):
+        return _from_sheets({"SHEF": messages}, None, path)
     lines = text.split("\n")
     numbers = [n for n, line in enumerate(lines, 1) if line.strip()]
-    lines = [lines[n - 1] for n in numbers]
+    lines = _zero_padded([lines[n - 1] for n in numbers])
     if lines and (declared := re.fullmatch(r'(?i)"?sep=(.)"?[ \t,;]*', lines[0])):
         delimiter, lines, numbers = declared[1], lines[1:], numbers[1:]
     else:
@@ -68,6 +75,22 @@ def open_grid(path: Path, sheet: str | None, encoding: str, found: Diagnostics) 
         _by_position(lines) if delimiter == SPACES else [_split(line, delimiter) for line in lines]
     )
     return _grid(str(path), rows, numbers, comments, delimiter)
+
+
+def _zero_padded(lines: list[str]) -> list[str]:
+    """Fortran pads the parts of a date with spaces, which would split it: ` 1/ 5/2003`, or ` 1 0`
+    for January 2000 under a heading such as `moyr`."""
+    padded = [_PADDED_DATE.sub(lambda date: date[0].replace(" ", "0"), line) for line in lines]
+    for top, line in enumerate(padded[:_SAMPLED]):
+        if packed := _PACKED_HEADING.search(line):
+            start, end = packed.span()
+            for n in range(top + 1, len(padded)):
+                before, date, after = padded[n][:start], padded[n][start:end], padded[n][end:]
+                is_alone = not (before[-1:].strip() or after[:1].strip())
+                if is_alone and re.fullmatch(r"([ \d]\d)+", date):
+                    padded[n] = before + date.replace(" ", "0") + after
+            break
+    return padded
 
 
 def _grid(

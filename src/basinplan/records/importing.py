@@ -19,6 +19,7 @@ from basinplan.records.log_columns import (
     lakes_in,
 )
 from basinplan.records.log_import import LogChoices
+from basinplan.records.meanings import square_kilometres
 from basinplan.records.merging import (
     NewTables,
     new_forecast,
@@ -46,6 +47,8 @@ def import_record(
     year_is: str | None = None,
     missing: Iterable[str | float] | str | float = (),
     where: Mapping[str, object] | None = None,
+    cumulative: bool | None = None,
+    area: str | None = None,
     ensemble: bool = False,
     next_season: bool = False,
     operations: bool = False,
@@ -73,6 +76,8 @@ def import_record(
         year_is: "start" or "end": what a row's year is, if it spans two.
         missing: Codes for no reading; "none" guesses no codes.
         where: Take only the rows with these values in these columns.
+        cumulative: Whether the values are running totals. It must be said if they look so.
+        area: The catchment's, such as "120 km2", for runoff that is given as a depth.
         ensemble: Whether the file is a forecast, with many traces.
         next_season: Whether to take a forecast only from the start of the next season.
         operations: Whether the file is a log of storage or level, and outflow. It goes to the
@@ -99,9 +104,9 @@ def import_record(
     if not operations and (log_columns or storage_unit or storage_at):
         message = "--log-column, --storage-unit and --storage-at are for an operations log"
         raise bad_input(message, "Add --operations, or drop them.")
-    if operations and (ensemble or column is not None):
-        remedy = "Drop them. A log's columns are named with --log-column."
-        raise bad_input("--ensemble and --column are not for an operations log", remedy)
+    if operations and (ensemble or any(each is not None for each in (column, cumulative, area))):
+        message = "--ensemble, --column, --cumulative and --area are not for an operations log"
+        raise bad_input(message, "Drop them. A log's columns are named with --log-column.")
     if reservoir is None and site is not None:
         raise bad_input("--site takes one site for one reservoir", "Name that with --reservoir.")
     path, found, table = Path(file), Diagnostics(), SCENARIOS if ensemble else HISTORY
@@ -111,9 +116,14 @@ def import_record(
     listed = [missing] if isinstance(missing, str | int | float) else missing
     codes = [str(code).strip() for code in listed]
     conditions = {name: str(value) for name, value in (where or {}).items()}
-    reader = RecordReader(path, target, column, site, conditions, unit, spelling, codes, found)
+    size = None if area is None else square_kilometres(area)
+    reader = RecordReader(
+        path, target, column, site, conditions, unit, spelling, codes, found, cumulative, size
+    )
     with paused_collection():
         record = find_record(open_grid(path, sheet, spelling.encoding, found), year_is)
+        if year_is and not record.is_by_year:
+            found.note(path, "--year-is was not needed, as each row has its own date")
         if skipped := listing(record.skipped):
             found.note(path, f"rows with numbers outside the record were skipped: {skipped}")
         if operations:

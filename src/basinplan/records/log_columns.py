@@ -7,7 +7,8 @@ from dataclasses import replace
 from basinplan.errors import Diagnostics, bad_input, listing, suggest
 from basinplan.files.tables.layout import plain_brackets
 from basinplan.records.record import Column, Record
-from basinplan.records.series import named_column, names_site
+from basinplan.records.series import named_column
+from basinplan.records.sites import names_site
 
 LogColumns = Mapping[str, str | Sequence[str] | None]
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from basinplan.basin.month_names import MONTHS, month_number
 from basinplan.errors import bad_input
-from basinplan.files.tables.dates import full_years
+from basinplan.files.tables.dates import full_years, has_thai
 from basinplan.files.tables.layout import clean_name, heading, keyword
 from basinplan.files.tables.numerals import is_number
 from basinplan.records.cells import Grid
@@ -29,7 +29,7 @@ def month_table(grid: Grid, year_is: str | None) -> Record | None:
         if len(row) > 6 and not row[-3][:1].isdigit() and _month_columns(row)
     ]
     titles = [grid.text(n) for n in range(tops[0] + 1)] if tops else []
-    record = Record(grid, [], [], [Column(0, ["values"], [])], titles)
+    record = Record(grid, [], [], [Column(0, ["values"], [])], titles, is_by_year=True)
     labels: dict[int, Column] = {}
     titles_from = 0
     for top, end in pairwise([*tops, len(grid.rows)]):
@@ -118,7 +118,7 @@ def _read_table(
         for at, month in months.items():
             shift = (month < first) - (wraps and year_is == "end" and not year[1])
             written = f"{(int(year[0]) + shift) % 10 ** len(year[0]):0{len(year[0])}}"
-            if not _exists(int(day), month, written):
+            if not _exists(int(day), month, written, has_thai(titles)):
                 if is_number(cell(row, at)) and re.search("[1-8]", cell(row, at)):
                     message = (
                         f"{MONTHS[month - 1]} {written} has no day {day}, but a value stands there"
@@ -178,9 +178,9 @@ def _titled_year(grid: Grid, top: int, titles: str, first: int) -> Year:
     raise bad_input(message, "Put a line such as Year 2003 above it.", grid.file, grid.numbers[top])
 
 
-def _exists(day: int, month: int, year: str) -> bool:
+def _exists(day: int, month: int, year: str, is_thai: bool) -> bool:
     return day <= _DAYS_IN[month - 1] and (
-        (day, month) != (29, 2) or isleap(full_years([year], [])[year])
+        (day, month) != (29, 2) or isleap(full_years([year], [], is_thai)[year])
     )
 
 

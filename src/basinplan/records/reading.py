@@ -18,6 +18,7 @@ from basinplan.records.ensemble import ensemble_rows
 from basinplan.records.log_columns import columns_by_role, note_other_outflows, without_other_lakes
 from basinplan.records.log_import import DERIVED, LogChoices, LogImport, log_account
 from basinplan.records.log_readings import LogReader, with_opening_storage
+from basinplan.records.meanings import depth_in, doubt_running_totals, over_area, step_by_step
 from basinplan.records.merging import (
     NewTables,
     Rows,
@@ -30,15 +31,13 @@ from basinplan.records.record import Column, Record
 from basinplan.records.series import (
     Series,
     choose_column,
-    names_site,
-    narrowed,
     read_series,
     read_times,
-    site_column,
 )
+from basinplan.records.sites import names_site, narrowed, site_column
 from basinplan.records.target import Destination
 from basinplan.records.traces import find_traces, has_traces_of
-from basinplan.records.volumes import Volumes, account, by_month, step_of, volumes_of
+from basinplan.records.volumes import Volumes, account, by_month, conversion, step_of, volumes_of
 
 
 def checked_name(name: str) -> str:
@@ -70,6 +69,26 @@ class RecordReader:
     spelling: Spelling
     missing: list[str]
     found: Diagnostics
+    is_cumulative: bool | None = None  # None if the user has not said
+    area: float | None = None  # km2, for runoff as a depth
+
+    def _volumes(self, every: list[Series], is_forecast: bool, usual: str = "") -> list[Volumes]:
+        """A record's one series, or a forecast's traces, as each step's volume."""
+        path, found, unit = self.path, self.found, self.unit
+        if self.area:
+            every, unit = [over_area(each, unit, self.area, path) for each in every], None
+        elif unit != "none" and (depth := depth_in(unit or every[0].label)):
+            remedy = 'If it is runoff, give the catchment\'s area, as with --area "120 km2".'
+            raise bad_input(f"{depth[0]} is a depth, and not a flow", remedy, path)
+        if self.is_cumulative is None:
+            doubt_running_totals(every, is_forecast, path)
+        elif self.is_cumulative:
+            if conversion(every[0], unit, self.target, path, found)[1]:
+                raise bad_input(
+                    "a running total cannot be a rate", "Give --unit as a volume.", path
+                )
+            every = [step_by_step(each, path, found) for each in every]
+        return [volumes_of(each, unit, self.target, path, found, usual) for each in every]
 
     def reservoirs_in(self, record: Record, is_forecast: bool) -> list[str]:
         names = [
@@ -95,7 +114,7 @@ class RecordReader:
         series = read_series(record, chosen, times, self.spelling, self.missing, self.found)
         old = {} if replace else self.target.record_of(reservoir)
         usual = step_of(np.array(sorted(old)))
-        read = volumes_of(series, self.unit, self.target, self.path, self.found, usual)
+        (read,) = self._volumes([series], False, usual)
         rows, new = history_rows(read, reservoir, old, self.target, self.path, self.found)
         label = f"{series.label} at {site}" if site else series.label
         figures = self._figures(record, reservoir, label, read)
@@ -149,12 +168,14 @@ class RecordReader:
             record, reservoir, self.site, self.column, self.where, target.capacities, found
         )
         require_flow(traces[0].record, traces[0].column, True, found)
-        read, times = {}, {}
+        series, times = {}, {}
         for name, part, column in traces:
             if id(part) not in times:  # traces in columns share their dates
                 times[id(part)] = read_times(part, self.spelling, found)
-            series = read_series(part, column, times[id(part)], self.spelling, self.missing, found)
-            read[checked_name(name)] = volumes_of(series, self.unit, target, self.path, found)
+            series[checked_name(name)] = read_series(
+                part, column, times[id(part)], self.spelling, self.missing, found
+            )
+        read = dict(zip(series, self._volumes(list(series.values()), True), strict=True))
         rows, mean = ensemble_rows(read, reservoir, target, next_season, self.path, found)
         label = f"{counted(len(read), 'trace')}, {listing(read, 4)}{site and f', at {site}'}"
         more = {

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
+from basinplan.files.tables.dates import has_thai
 from basinplan.files.tables.layout import keyword
 from basinplan.files.tables.numerals import MISSING, is_number
 from basinplan.records.cells import Grid
@@ -18,6 +19,7 @@ class Column:
     number: int  # from 1
     headings: list[str]
     cells: list[str]
+    is_key: bool = False  # rows have been chosen by it
 
     @property
     def name(self) -> str:
@@ -29,6 +31,13 @@ class Column:
         return 2 * sum(map(is_number, given)) >= len(given) > 0
 
     @property
+    def holds_codes(self) -> bool:
+        """Whether it could number sites or traces: it has whole numbers alone, and they repeat."""
+        distinct = set(self.cells)
+        is_whole = all(cell.removesuffix(".0").isdecimal() for cell in distinct)
+        return is_whole and len(distinct) < max(len(self.cells), 2)
+
+    @property
     def is_site(self) -> bool:
         if not self.headings:  # a gauge's number is long, and seldom changes
             distinct = set(self.cells)
@@ -36,12 +45,15 @@ class Column:
                 map(_IDENTIFIER.fullmatch, distinct)
             )
         if self.is_numeric:
-            return bool(_SITE_NUMBER_HEAD.fullmatch(keyword(self.name)))
+            is_whole = all(cell.removesuffix(".0").isdecimal() for cell in set(self.cells) - {""})
+            return is_whole and bool(_SITE_NUMBER_HEAD.fullmatch(keyword(self.name)))
         return bool(_SITE_HEAD.search(self.name)) and not _NOT_VALUES.search(self.name)
 
     @property
     def holds_values(self) -> bool:
-        return self.is_numeric and not self.is_site and not _NOT_VALUES.search(self.name)
+        return self.is_numeric and not (
+            self.is_key or self.is_site or _NOT_VALUES.search(self.name)
+        )
 
 
 @dataclass
@@ -52,7 +64,13 @@ class Record:
     columns: list[Column]
     preamble: list[str]
     date_columns: str = "the months of the header"
+    is_by_year: bool = False  # whether a row or a column holds a whole year
     skipped: list[int] = field(default_factory=list)  # rows with numbers that are not part of it
+
+    @property
+    def is_thai(self) -> bool:
+        headings = (name for column in self.columns for name in column.headings)
+        return has_thai(" ".join([*self.preamble, *headings]))
 
     def entries(self, kept: list[int]) -> "Record":
         """Only the entries at these positions."""

@@ -1,7 +1,7 @@
 """Step 4: choosing one series from a record, and reading its times, values and unit."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -19,6 +19,7 @@ from basinplan.records.quantity import stated_units
 from basinplan.records.record import Column, Record
 
 DAY = 86_400
+_INFLOW = re.compile(r"(?i)\b(inflows?|zufluss|entradas?|aflu[eê]ncia|apports?)\b")
 _NO_READING = re.compile(r"[^\d]{1,12}")  # Ice, Eqp, ***, and the like
 _DECLARED = re.compile(
     r"(?i)(?:missing|no[ _-]?data|inval|fill[ _]?value|fehlwert|lücke|sin dato|lacune)"
@@ -35,48 +36,7 @@ class Series:
     units: list[Unit]  # those that the file names for it
 
 
-def narrowed(
-    record: Record, reservoir: str, site: str | None, where: Mapping[str, str]
-) -> tuple[Record, str]:
-    """The entries of one site that meet the conditions, and that site if there were several."""
-    file = record.grid.file
-    for name, wanted in where.items():
-        column = named_column(record.columns, name, file, "--where")
-        message = f"no row has {column.name} = {wanted}; it holds"
-        record = _keeping(record, column, wanted, message, "Correct --where.")
-    if sites := site_column(record):
-        site, message = site or reservoir, f"column {sites.name} names several sites:"
-        return _keeping(record, sites, site, message, "Choose one with --site."), site
-    if site and not any(clean_name(each.cells[0]) == site for each in record.columns):
-        remedy = "Use --column for a column of values."
-        raise bad_input(f"no column names a site {site!r}", remedy, file)
-    return record, ""
-
-
-def site_column(record: Record) -> Column | None:
-    return next((c for c in record.columns if c.is_site and len(set(c.cells)) > 1), None)
-
-
-def names_site(record: Record, name: str) -> bool:
-    """Whether some of its rows, or one of its columns, go by this name."""
-    if any(c.is_site and keyword(name) in map(keyword, set(c.cells)) for c in record.columns):
-        return True
-    return bool(
-        _matching([c for c in record.columns if c.holds_values and str(c.number) != name], name)
-    )
-
-
-def _keeping(record: Record, column: Column, wanted: str, message: str, remedy: str) -> Record:
-    word = keyword(wanted).removesuffix(".0")
-    same = {text for text in set(column.cells) if keyword(text).removesuffix(".0") == word}
-    kept = [n for n, text in enumerate(column.cells) if text in same]
-    if not kept:
-        message += f" {listing(dict.fromkeys(column.cells), 40)}"
-        raise bad_input(message, remedy, record.grid.file)
-    return record.entries(kept)
-
-
-def _matching(columns: Sequence[Column], word: str) -> Column | None:
+def matching_column(columns: Sequence[Column], word: str) -> Column | None:
     def loosely(text: str) -> str:
         return keyword(re.sub(r"[*^]|[(\[].*", "", plain_brackets(text))).strip("_").lstrip("0")
 
@@ -88,7 +48,7 @@ def _matching(columns: Sequence[Column], word: str) -> Column | None:
 
 
 def named_column(columns: Sequence[Column], word: str, file: str, flag: str) -> Column:
-    if column := _matching(columns, word):
+    if column := matching_column(columns, word):
         return column
     choices = listing((repr(c.name) for c in columns if flag != "--column" or c.holds_values), 40)
     raise bad_input(f"{word!r} names no single column: {choices}", f"Choose one with {flag}.", file)
@@ -102,8 +62,12 @@ def choose_column(record: Record, reservoir: str, wanted: str | None) -> Column:
         raise bad_input("no column holds numbers", "Check the file and its delimiter.", file)
     # A column with the reservoir's name is its own even if it is empty, and another is not.
     own = [c for c in record.columns if c.holds_values or not any(c.cells)]
-    named = _matching([c for c in own if c.headings and str(c.number) != reservoir], reservoir)
-    if column := named or (candidates[0] if len(candidates) == 1 else None):
+    named = matching_column(
+        [c for c in own if c.headings and str(c.number) != reservoir], reservoir
+    )
+    inflows = [c for c in candidates if _INFLOW.search(" ".join(c.headings).replace("_", " "))]
+    called_inflow = inflows[0] if len(inflows) == 1 else matching_column(inflows, "inflow")
+    if column := named or (candidates[0] if len(candidates) == 1 else called_inflow):
         return column
     choices, remedy = listing((repr(c.name) for c in candidates), 40), "Choose one with --column."
     raise bad_input(f"several columns could be the inflow: {choices}", remedy, file)
@@ -112,7 +76,7 @@ def choose_column(record: Record, reservoir: str, wanted: str | None) -> Column:
 def read_times(record: Record, spelling: Spelling, found: Diagnostics) -> Array:
     file, parts = record.grid.file, [split_time(stamp) for stamp in record.stamps]
     setting = "--date-order dmy or --date-order mdy"
-    dates = read_dates((date for date, _ in parts), spelling.date_order, setting)
+    dates = read_dates((date for date, _ in parts), spelling.date_order, setting, record.is_thai)
     for note in dates.notes:
         found.note(file, note)
     for number, (date, _) in zip(record.numbers, parts, strict=True):

@@ -45,6 +45,10 @@ def is_stamp(text: str) -> bool:
     return bool(text) and _is_day(split_time(text)[0])
 
 
+def heads_a_date(text: str) -> bool:
+    return bool(_DATE_HEAD.fullmatch(heading(text)[0])) or keyword(text) in YEAR_HEADS
+
+
 def cell(row: list[str], at: int) -> str:
     return row[at] if at < len(row) else ""
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from basinplan.errors import Diagnostics, bad_input, listing
 from basinplan.files.tables.layout import clean_name, keyword, plain_brackets
 from basinplan.records.record import Column, Record
-from basinplan.records.series import choose_column, narrowed, site_column
+from basinplan.records.series import choose_column
+from basinplan.records.sites import is_label, narrowed, site_column, tells_rows_apart
 
 _TRACE_HEAD = re.compile(
     r"(ens(emble)?_?)?(ens(emble)?|trace|member|reali[sz]ation|scenario|run|number|perturbation)"
@@ -44,16 +45,21 @@ def find_traces(
 ) -> tuple[list[EnsembleMember], str]:
     """The traces for this reservoir, and its site if the file has several."""
     file = record.grid.file
-    if members := _trace_column(record):
+    if members := _trace_column(record, site or reservoir):
         # Its heading may hold a word such as "name", but it does not tell sites apart.
-        plain = [replace(c, headings=["trace"]) if c is members else c for c in record.columns]
+        plain = [
+            replace(members, headings=["trace"], is_key=True)
+            if c.number == members.number
+            else replace(c, is_key=bool(_TRACE_HEAD.fullmatch(keyword(c.name))))
+            for c in record.columns
+        ]
         record, site = narrowed(replace(record, columns=plain), reservoir, site, where)
         traces = _by_rows(record, members.number, reservoir, column)
         return _without_summaries(traces, file, found), site
     if column is not None:
         message = "an ensemble takes every column of values"
         raise bad_input(message, "Drop --column. --site chooses among sites.", file)
-    has_site_rows = site_column(record) is not None
+    has_site_rows = bool(site_column(record)) or len(set(record.stamps)) < len(record.stamps)
     record, row_site = narrowed(record, reservoir, site if has_site_rows else None, where)
     columns = [c for c in record.columns if c.holds_values]
     columns, column_site = columns or [choose_column(record, reservoir, None)], ""
@@ -71,11 +77,30 @@ def has_traces_of(record: Record, name: str) -> bool:
     return bool(_going_by([c for c in record.columns if c.holds_values], name))
 
 
-def _trace_column(record: Record) -> Column | None:
-    """In a file with a row for each trace and date, the column that says which trace."""
+def _trace_column(record: Record, site: str) -> Column | None:
+    """In a file with a row for each trace and date, the column that says which trace.
+
+    It repeats, and with the date and any site it makes each row unique.
+    """
     if len(set(record.stamps)) == len(record.stamps):
         return None
-    return next((c for c in record.columns if _TRACE_HEAD.fullmatch(keyword(c.name))), None)
+    headed = [c for c in record.columns if _TRACE_HEAD.fullmatch(keyword(c.name))]
+    others = [c for c in record.columns if c not in headed]
+    sites = [c for c in others if is_label(record, c) and (c.is_site or site in c.cells)]
+    varying = [c for c in headed if len(set(c.cells)) > 1]
+    if tells_rows_apart(record, sites) and not varying:
+        return headed[0] if headed else None
+    unheaded = [c for c in others if c not in sites and (c.holds_codes or not c.is_numeric)]
+    for columns in (varying, unheaded):
+        fitting = [
+            c for c in columns if is_label(record, c) and tells_rows_apart(record, [c, *sites])
+        ]
+        if fitting and (columns is varying or not varying):
+            return min(fitting, key=lambda column: len(set(column.cells)))
+    if len(varying) > 1:  # as when each run has several traces
+        names = ["-".join(cells) for cells in zip(*(c.cells for c in varying), strict=True)]
+        return replace(varying[0], cells=names)
+    return next(iter(varying or headed), None)
 
 
 def _by_rows(

@@ -235,5 +235,5 @@ def test_the_command_saves_the_orders_the_page_and_the_tables():
     assert "--promised" in run(*command, "--save", "may", code=2).stderr
     assert ".html" in run(*command, "--out", "page.pdf", code=2).stderr
     bp.write_outlook(bp.outlook(folder, 2, VOLUMES), "tables", figure_format="svg")
-    assert len(list(Path("tables").iterdir())) == 5
+    assert len(list(Path("tables").iterdir())) == 7
     assert Path("tables/outlook_storage.csv").read_text().splitlines()[1] == "A,2,Apr-Jun,12,12,12"

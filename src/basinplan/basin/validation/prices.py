@@ -108,6 +108,14 @@ def doubtful_carryover(basin: ResolvedBasin) -> Doubts:
         )
         remedy = "Clear final, or for a hard floor give a minimum in the last period."
         yield replaced[0].place, "final", message, remedy
+    for lake in curved:
+        tiers = [r for r in basin.rows.carryover if r.reservoir == lake.name and r.up_to < np.inf]
+        if tiers and max(row.up_to for row in tiers) <= min(1, lake.capacity / 5):
+            message = (
+                f"no tier of {lake.name} goes above 1, beside a capacity of {lake.capacity:g}, so "
+                "these look like shares of it"
+            )
+            yield tiers[0].place, "up_to", message, "Give each as a volume in store."
     price = network.shortfall.first.slope.min(axis=1)
     dear = [row for row in basin.rows.carryover if row.value > price[network.index[row.reservoir]]]
     if dear and basin.rows.is_priced:

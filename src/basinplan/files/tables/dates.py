@@ -17,7 +17,7 @@ _TIME = re.compile(
     r"(?i)[T, _]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?"
     r" ?(?:[A-Z]{1,4})?(?:[+-]\d\d?(?::?\d\d)?)?$"
 )
-_PACKED = re.compile(r"(\d{8})[ T_]?(\d\d)(\d\d)?(\d\d)?")  # 20030101 0000
+_PACKED = re.compile(r"(\d{8})[ T_/:-]?(\d\d)(\d\d)?(\d\d)?")  # 20030101 0000
 # A time with no colon, such as 2400, 06h or T06Z, after what can only be a whole date.
 _COMPACT = re.compile(
     r"(?i)(\d+[-/.]\d+[-/.]\d+|\d\d? ?[^\W\d]{3,}\.? ?\d{4}|\d\d?-?[^\W\d]{3}-?\d\d)"
@@ -99,9 +99,25 @@ def is_date(text: str) -> bool:
     return any(1 <= month <= 12 and 1 <= day <= 31 for _, month, day in _parts(text).values())
 
 
-def full_years(written: Iterable[str], notes: list[str]) -> dict[str, int]:
-    """Common-era years for years that may have two digits or be of the Buddhist era."""
+def has_thai(text: str) -> bool:
+    return bool(re.search("[ก-ฮ]", text))
+
+
+def full_years(written: Iterable[str], notes: list[str], is_thai: bool = False) -> dict[str, int]:
+    """Common-era years for years that may have two digits or be of the Buddhist era.
+
+    In a file that `is_thai`, two digits are those of the Buddhist year.
+    """
     years = {text: int(text) for text in written}
+    if is_thai and years and max(map(len, years)) <= 2:
+        this_year = datetime.date.today().year
+        # A forecast may run into next year.
+        latest = this_year + BUDDHIST_OFFSET + 1
+        for text, year in years.items():
+            years[text] = latest - (latest - year) % 100 - BUDDHIST_OFFSET
+        first = min(years, key=years.__getitem__)
+        notes.append(f"two-digit years were read as Buddhist era ({first} is {years[first]})")
+        return years
     long = [year for text, year in years.items() if len(text) > 2]
     if long and 2400 <= min(long) <= max(long) <= 2700:
         notes.append(
@@ -122,10 +138,10 @@ def full_years(written: Iterable[str], notes: list[str]) -> dict[str, int]:
     return years
 
 
-def _read_as(ways: dict[str, dict[str, Parts]], order: str) -> Dates:
+def _read_as(ways: dict[str, dict[str, Parts]], order: str, is_thai: bool) -> Dates:
     dates = Dates()
     chosen = {text: parts for text, way in ways.items() if (parts := way.get("") or way.get(order))}
-    years = full_years({parts[0] for parts in chosen.values()}, dates.notes)
+    years = full_years({parts[0] for parts in chosen.values()}, dates.notes, is_thai)
     for text in ways:
         try:
             year, month, day = chosen[text]
@@ -142,22 +158,25 @@ def _is_steady(dates: Dates) -> bool:
     return bool(monthly or (len(steps) >= 31 and np.mean(steps == 1) >= 0.95))
 
 
-def read_dates(cells: Iterable[str], order: str, setting: str) -> Dates:
+def read_dates(cells: Iterable[str], order: str, setting: str, is_thai: bool = False) -> Dates:
     """Read each distinct cell. `setting` names the option by which a user gives `order`."""
     ways = {text: _parts(text) for text in dict.fromkeys(cells)}
+    is_thai = is_thai or any(map(has_thai, ways))
     open_to_doubt = [text for text, way in ways.items() if len(way) > 1]
     if order or not open_to_doubt:
-        dates = _read_as(ways, order)
+        dates = _read_as(ways, order, is_thai)
     else:
-        dates = _settle_order(ways, open_to_doubt, setting)
+        dates = _settle_order(ways, open_to_doubt, setting, is_thai)
     if serial := next((text for text in dates.days if re.fullmatch(r"\s*\d{5}\s*", text)), None):
         day = np.datetime64(dates.days[serial], "D")
         dates.notes.append(f"numbers were read as spreadsheet dates ({serial.strip()} is {day})")
     return dates
 
 
-def _settle_order(ways: dict[str, dict[str, Parts]], doubted: list[str], setting: str) -> Dates:
-    readings = {order: _read_as(ways, order) for order in ORDERS}
+def _settle_order(
+    ways: dict[str, dict[str, Parts]], doubted: list[str], setting: str, is_thai: bool
+) -> Dates:
+    readings = {order: _read_as(ways, order, is_thai) for order in ORDERS}
     fewest = min(len(dates.faults) for dates in readings.values())
     fitting = {order: dates for order, dates in readings.items() if len(dates.faults) == fewest}
     first = next(iter(fitting.values()))

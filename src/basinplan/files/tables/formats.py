@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
@@ -44,7 +45,7 @@ def _listed(data: bytes) -> list[str]:
         names = zipfile.ZipFile(io.BytesIO(data)).namelist()
     except zipfile.BadZipFile:
         return []
-    return [name for name in names if not re.search(r"(^|/)(__MACOSX|\.)|/$", name)]
+    return [name for name in names if not re.search(r"(^|/)(__MACOSX|\.(?!\.?/))|/$", name)]
 
 
 def unpacked(data: bytes, path: Path, member: str | None = None) -> tuple[bytes, bool]:
@@ -63,7 +64,7 @@ def unpacked(data: bytes, path: Path, member: str | None = None) -> tuple[bytes,
                 archive.open((named or names)[0]).read(limits.FILE_BYTES + 1),
                 bool(named),
             )
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile):
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
         remedy = "Fetch it again, or unpack it if it has a password."
         raise bad_input("this compressed file cannot be unpacked", remedy, path) from None
     limits.require_at_most(

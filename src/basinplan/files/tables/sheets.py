@@ -136,6 +136,8 @@ def read_workbook(path: Path, data: bytes | None = None) -> dict[str, Sheet]:
             return _other_workbook(path, data)
         # Programs that write formulas without working them out store 0, and ask Excel to do it.
         book = zipfile.ZipFile(stream).read("xl/workbook.xml")
+        if b"purl.oclc.org/ooxml/spreadsheetml" in book:  # "Strict Open XML", which openpyxl lacks
+            return _other_workbook(path, data)
         is_pending = bool(re.search(rb'fullCalcOnLoad="(1|true)"', book))
         with warnings.catch_warnings(action="ignore"):
             values = openpyxl.load_workbook(stream, read_only=True, data_only=True)

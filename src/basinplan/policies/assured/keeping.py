@@ -26,10 +26,8 @@ from basinplan.simulation.loop import Trial, simulate
 from basinplan.simulation.physics import Physics
 from basinplan.simulation.real_orders import due
 from basinplan.simulation.state import State
-from basinplan.simulation.statistics import chance_of_so_few
 from basinplan.simulation.under_rules.service import negligible_shortage
 
-_BY_CHANCE = 0.05  # a shortfall that is less likely than this is not put down to chance
 _HALVINGS = 9
 
 
@@ -129,23 +127,19 @@ class PromiseTrial:
         self._least, self._noise = users.minimum[self._to_come], negligible_shortage(rules.basin)
 
     def lowered(self, release: Array) -> Array:
-        """The promise as it is, unless the rules fall short of it by more than chance explains."""
+        """The promise as it is, unless the rules keep it less often than it states."""
         _, priority, wanted = self._promises.T
-        count, kept = len(self.known), self._kept(release)
+        kept = self._kept(release)
         for turn in np.unique(priority):
-            own = priority == turn
-            chances = map(
-                chance_of_so_few, np.round(kept[own] * count), [count] * own.sum(), wanted[own]
-            )
-            if min(chances) < _BY_CHANCE:
+            if (kept < wanted - 1e-9)[priority == turn].any():
                 release = self._until_kept(release, turn)
                 kept = self._kept(release)
         return release
 
     def _until_kept(self, release: Array, turn: float) -> Array:
         """Lower the later priorities if that is enough, and else this one with them."""
-        count, own = len(self.known), self._promises[:, 1] == turn
-        needed = np.minimum(self._promises[own, 2] * (count + 1) / count, 1) - 1e-9
+        own = self._promises[:, 1] == turn
+        needed = self._promises[own, 2] - 1e-9
 
         def scaled(factor: float, gives: Array) -> Array:
             return np.maximum(np.where(gives, factor * release, release), self._least)
