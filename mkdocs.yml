@@ -21,33 +21,35 @@ nav:
   - Start here: index.md
   - Your first basin: guide.md
   - Questions:
-      - reliability.md
-      - replay.md
-      - recipes.md
-      - supply.md
-      - promise.md
-      - month.md
-      - hydropower.md
-      - constraint.md
+      - questions/reliability.md
+      - questions/replay.md
+      - questions/recipes.md
+      - questions/supply.md
+      - questions/promise.md
+      - questions/month.md
+      - questions/hydropower.md
+      - questions/constraint.md
   - concepts.md
   - Reference:
-      - commands.md
-      - format.md
-      - variants.md
-      - formulas.md
-      - calendar.md
-      - import.md
-      - rules.md
-      - yield.md
-      - outlook.md
-      - dams.md
-      - formulation.md
-      - pyomo.md
-      - solvers.md
-      - python.md
-      - other-tools.md
-      - code.md
+      - reference/commands.md
+      - reference/format.md
+      - reference/variants.md
+      - reference/formulas.md
+      - reference/calendar.md
+      - reference/import.md
+      - reference/rules.md
+      - reference/searches.md
+      - reference/assured.md
+      - reference/outlooks-and-forecasts.md
+      - reference/turbines-and-outlets.md
+      - reference/formulation.md
+      - reference/pyomo.md
+      - reference/edited-models.md
+      - reference/solvers.md
+      - reference/python.md
+      - reference/other-tools.md
+      - reference/code.md
   - Evidence:
-      - records.md
-      - paper.md
-      - speed.md
+      - evidence/records.md
+      - evidence/paper.md
+      - evidence/speed.md

@@ -5,7 +5,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 # The examples of these need a checkout. All others must work with nothing but an install.
 _IN_A_CHECKOUT = ("README.md", "commands.md", "pyomo.md", "solvers.md")
 

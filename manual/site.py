@@ -6,14 +6,15 @@ from typing import Any
 
 from latex2mathml.converter import convert
 
-_OUTSIDE = re.compile(r"\[([^\]]+)\]\(\.\./[^)]*\)")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
 _CAPTIONED = re.compile(r"(?m)^((?:Add to )?`[^`\n]+`:?)\n```")
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     """The site does not hold the rest of the repository, so links to it become plain text."""
-    return _CAPTIONED.sub(r"\1\n\n```", _OUTSIDE.sub(r"\1", markdown))
+    way_out = re.escape("../" * (page.file.src_uri.count("/") + 1))
+    inside = re.sub(rf"\[([^\]]+)\]\({way_out}[^)]*\)", r"\1", markdown)
+    return _CAPTIONED.sub(r"\1\n\n```", inside)
 
 
 def on_page_content(page_html: str, **_: Any) -> str:

@@ -20,7 +20,7 @@ def study(*arguments):
 def test_the_papers_experiments_give_the_documented_outcomes():
     study("paper", "--out", Path("out").absolute())
     verdicts = pd.read_csv("out/claims.csv")
-    page = (ROOT / "docs/paper.md").read_text()
+    page = (ROOT / "docs/evidence/paper.md").read_text()
     assert len(verdicts) == 12
     for verdict in verdicts[~verdicts.claim.str.contains("longer")].itertuples():
         assert f"{verdict.outcome.lower()}: {verdict.evidence}" in page.replace("**", "")

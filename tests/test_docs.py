@@ -46,7 +46,7 @@ def test_every_example_runs_and_prints_what_is_shown(page):
 def test_a_page_and_its_picture_are_renewed(monkeypatch):
     Path("pictures").mkdir()
     page = Path("constraint.md")
-    page.write_text((DOCS / page).read_text().replace("Promise ", "Stale "))
+    page.write_text((DOCS / "questions" / page).read_text().replace("Promise ", "Stale "))
     monkeypatch.setattr(tool, "DOCS", Path())
     tool.renew(page)
     assert "Stale" not in page.read_text()
@@ -62,12 +62,12 @@ def test_a_stale_output_is_renewed_and_a_failing_command_is_caught():
 
 @pytest.mark.parametrize("name", ["format.md", "python.md"])
 def test_the_written_parts_are_up_to_date(name):
-    page = (DOCS / name).read_text()
+    page = (DOCS / "reference" / name).read_text()
     assert page == with_written_parts(page)
 
 
 def test_the_format_page_has_every_table_and_setting():
-    page = (DOCS / "format.md").read_text()
+    page = (DOCS / "reference/format.md").read_text()
     assert [name for name in TABLES if f"written from schema {name} " not in page] == []
     assert [key for key in SETTINGS + SPELLING if f"`{key}`" not in page] == []
 
@@ -110,8 +110,8 @@ def test_the_options_in_a_signature_are_those_that_a_plan_takes():
 
 
 def test_the_page_on_the_code_names_only_files_that_are_there():
-    paths = [path.as_posix() for top in ("src", "tests") for path in (ROOT / top).rglob("*")]
-    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/code.md").read_text("utf-8"))
+    paths = [path.as_posix() for top in ("src", "tests", "docs") for path in (ROOT / top).rglob("*")]
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/reference/code.md").read_text("utf-8"))
     ends = {name: "/" + name.rstrip("/") for name in named if not (ROOT / name).exists()}
     assert len(ends) > 40
     absent = [name for name, end in ends.items() if not any(p.endswith(end) for p in paths)]

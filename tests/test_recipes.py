@@ -8,7 +8,7 @@ from support import MONTHLY, ROOT, basin, csv
 
 import basinplan as bp
 
-BASE, *SECTIONS = re.split(r"(?m)^## ", (ROOT / "docs/recipes.md").read_text("utf-8"))
+BASE, *SECTIONS = re.split(r"(?m)^## ", (ROOT / "docs/questions/recipes.md").read_text("utf-8"))
 RECIPES = {section.partition("\n")[0]: section for section in SECTIONS}
 MONTHS = [f"{2000 + (n + 9) // 12}-{(n + 9) % 12 + 1:02}-01" for n in range(24)]
 

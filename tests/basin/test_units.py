@@ -68,7 +68,7 @@ def in_january(unit):
 
 
 def test_the_manual_lists_these_units_and_no_others():
-    page = (ROOT / "docs/format.md").read_text()
+    page = (ROOT / "docs/reference/format.md").read_text()
     rows = dict(re.findall(r"^\| (Multiple|Amount|Time|Short)[^|]*\| (.*) \|$", page, re.M))
     assert re.findall("`(.+?)`", rows["Multiple"].split(" and the like")[0]) == [*MULTIPLES][1:]
     amounts = re.findall(r"[\w-]+", rows["Amount"].split(". ")[0].replace("also", ""))
