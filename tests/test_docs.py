@@ -110,8 +110,12 @@ def test_the_options_in_a_signature_are_those_that_a_plan_takes():
 
 
 def test_the_page_on_the_code_names_only_files_that_are_there():
-    paths = [path.as_posix() for top in ("src", "tests", "docs") for path in (ROOT / top).rglob("*")]
-    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/reference/code.md").read_text("utf-8"))
+    paths = [
+        path.as_posix() for top in ("src", "tests", "docs") for path in (ROOT / top).rglob("*")
+    ]
+    named = re.findall(
+        r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/reference/code.md").read_text("utf-8")
+    )
     ends = {name: "/" + name.rstrip("/") for name in named if not (ROOT / name).exists()}
     assert len(ends) > 40
     absent = [name for name, end in ends.items() if not any(p.endswith(end) for p in paths)]

@@ -104,7 +104,9 @@ def test_the_instance_is_whole_without_our_driver(case, solver, optimum):
 
 def test_the_documented_constraint_is_honoured_by_both_commands():
     code = re.search(
-        r"```python\n(model\.most_pumped.*?)```", (ROOT / "docs/reference/pyomo.md").read_text(), re.S
+        r"```python\n(model\.most_pumped.*?)```",
+        (ROOT / "docs/reference/pyomo.md").read_text(),
+        re.S,
     )[1]
     model = edited_model(code)
     basin = DATA / "simple_cheap_risk/basin.toml"
