@@ -54,6 +54,12 @@ def test_a_blank_is_no_level_and_a_variant_may_give_one():
     assert raised.network.initial[0] == 75
 
 
+def test_a_level_with_no_reservoir_is_one_fault():
+    with pytest.raises(bp.InputError) as raised:
+        basin(areas=AREAS, reservoirs="reservoir,capacity,initial (m)\nA,100,205\n,100,205\n")
+    assert [problem.column for problem in raised.value.problems] == ["reservoir"]
+
+
 @pytest.mark.parametrize(
     ("tables", "words"),
     [

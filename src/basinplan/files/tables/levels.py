@@ -36,7 +36,8 @@ class LevelReader:
         volumes = np.full(len(lakes), np.nan)
         for lake in dict.fromkeys(lakes[is_given]):
             rows = np.flatnonzero(is_given & (lakes == lake) & ~np.isnan(metres))
-            if not len(rows):
+            is_name_refused = not lake and bool(self.found.errors)
+            if is_name_refused or not len(rows):
                 continue
             if (table := self.tables.get(lake)) is None:
                 message = f"this is a level, but areas.csv has no levels for {lake}"
