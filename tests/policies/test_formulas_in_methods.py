@@ -224,6 +224,15 @@ def test_a_request_is_served_at_its_rank_by_the_rules_and_in_an_assured_promise(
         )
 
 
+@pytest.mark.parametrize(("volume", "town"), [(6, 2), (10, 10 / 3), (11, 10 / 3)])
+def test_a_promise_is_not_rationed_again_beside_a_request_of_its_rank(volume, town):
+    # The town asks for 4 and the river for 8, so it gets a third of the water, up to its promise.
+    read = basin(**RANKED | {"links": "from,to,name,minimum,priority\nA,,river,8,1\n"})
+    plan = bp.plan(read, "assured", reliability=0.5)
+    again = bp.replan(read, 1, {"A": volume}, promised=plan, inflow={"A": 0})
+    assert again.this_period["users"][0]["deliver"] == approx(town, abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("rank", "promised"), [("", [2, 0]), (1, [2, 0]), (2, [4, 0]), (3, [4, 0]), (4, [4, 6])]
 )

@@ -38,6 +38,8 @@ class KeptPromise(Rules):
     priority gets only what leaves enough for the earlier ones, and for the reserve.
     """
 
+    demand_is_a_promise = True
+
     def __init__(self, basin: Basin, options: PlanOptions) -> None:
         ranked = with_limits_in_shares(by_priority(basin))
         super().__init__(ranked, options)

@@ -53,6 +53,7 @@ class Rules:
 
     adapts = True
     pools: Pools | None = None  # from which storage is held back for later in the season
+    demand_is_a_promise = False
 
     def __init__(self, basin: Basin, options: PlanOptions, year: RealYear | None = None) -> None:
         year = year or RealYear.common_year(basin.with_figures(None))
@@ -145,7 +146,8 @@ class Rules:
 
     def _period(self, t: int) -> "_Period":
         if t not in self._periods:
-            self._periods[t] = _Period(PeriodProgram(self.season, t), self.solvers, self.pools)
+            program = PeriodProgram(self.season, t)
+            self._periods[t] = _Period(program, self.solvers, self.pools, self.demand_is_a_promise)
         return self._periods[t]
 
 
@@ -170,8 +172,13 @@ def opening_allowance(basin: Basin, state: State) -> Array:
 
 class _Period:
     def __init__(
-        self, program: PeriodProgram, solvers: dict[bytes, Simplex], pools: Pools | None
+        self,
+        program: PeriodProgram,
+        solvers: dict[bytes, Simplex],
+        pools: Pools | None,
+        demand_is_a_promise: bool,
     ) -> None:
+        self._demand_is_a_promise = demand_is_a_promise
         self.program, objectives = program, Objectives(program, pools)
         self._held_back = objectives.held_back
         matrix = program.draft.matrix()
@@ -285,11 +292,14 @@ class _Period:
             x[:, runs] = self._solved(lower.T[runs], upper.T[runs]).T
         return x
 
+    def _sizes(self, upper: Array) -> Array:
+        """Users share by their allowed demand, and reservoirs by their capacity."""
+        return self._requests.sizes_beside_promises(upper) if self._demand_is_a_promise else upper
+
     def _solved(self, lower: Array, upper: Array) -> Array:
         """Each run's answer. Water cannot pass through a reservoir whose own losses are unmet."""
         program, ways = self.program, self._spillways
-        # Users share by their allowed demand, and reservoirs by their capacity.
-        answers = solve_with_overflow(self.solver, ways, lower, upper, size=upper)
+        answers = solve_with_overflow(self.solver, ways, lower, upper, self._sizes(upper))
         while answers.x.T[self._unmet_at_source].max(initial=0) > FEASIBLE:
             is_blocked = answers.x[:, self._unmet_at_source] > FEASIBLE
             is_drawn = is_blocked & (answers.x[:, self._drawn_columns] > FEASIBLE)
@@ -297,7 +307,8 @@ class _Period:
                 break
             cells, upper = np.ix_(runs, self._drawn_columns), upper.copy()
             upper[cells] = np.where(is_blocked[runs], 0, upper[cells])
-            again = solve_with_overflow(self.solver, ways, lower[runs], upper[runs], upper[runs])
+            size = self._sizes(upper[runs])
+            again = solve_with_overflow(self.solver, ways, lower[runs], upper[runs], size)
             answers.put(runs, again)
         if not answers.is_feasible.all():
             raise SolverError(

@@ -52,6 +52,23 @@ class PeriodRequests:
             above_dead = real.rule_curve(self._cells) - self._dead[:, None]
             upper[self.columns[count:]] = np.maximum(above_dead, 0) / scale
 
+    def sizes_beside_promises(self, upper: Array) -> Array:
+        """What shares are measured against, from the bounds [run, variable], when users' bounds
+        are their promises.
+
+        A promise is already its users' share beside a request of the same priority. So they are
+        measured against their whole demand, or they would be rationed twice.
+        """
+        season, users, size = self._program.season, self._program.release, upper.copy()
+        priority = season.slots.priority[users.entry]
+        demand = season.network.releases.maximum[users.entry] / season.scale
+        for turn, ahead in set(zip(self.priority, self.ahead, strict=True)):
+            is_beside = (priority == turn) & (users.ahead == ahead)
+            columns = users.columns[is_beside]
+            promised = np.maximum(upper[:, columns].sum(axis=1, keepdims=True), FEASIBLE)
+            size[:, columns] *= np.maximum(demand[is_beside].sum() / promised, 1)
+        return size
+
     def settle(self, x: Array, upper: Array) -> Array:
         """How each of the basin's requests fared, as [request, run]. Both arguments are [variable,
         run], and in `x` this period's columns are changed to what was missed."""
