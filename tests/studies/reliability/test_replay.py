@@ -111,3 +111,12 @@ def test_the_command_and_the_reports():
         bp.write_report(each, "page.html", force=True, workers=1, **options)
         page = Path("page.html").read_text()
         assert "closely retrace the storage of A" in page and 'id="replay"' in page
+
+
+def test_the_first_day_of_1970_is_a_date_like_any_other():
+    # Days are counted from it, so it is day 0.
+    folder = lake(history=history("1968-01", "1971-12", lambda day: 7, step="M"), operations=None)
+    assert bp.replay(folder, "1970", "1970").dates == ("1970-01-01", "1970-12-31")
+    assert bp.replay(folder, "1969", "1969").dates == ("1969-01-01", "1969-12-31")
+    with pytest.raises(bp.InputError, match="does not have whole periods"):
+        bp.replay(lake(), "1970")

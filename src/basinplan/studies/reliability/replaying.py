@@ -119,7 +119,7 @@ def replay_rules(
     lived = OperatedPeriods.joined(list(_years(basin, options, record, chosen, volumes)))
     warnings = [*rule_warnings(basin), *_opening_doubts(basin, record, chosen[0], logged, volumes)]
     notes = rule_notes(basin)
-    if (first or spans.first[0], after or spans.after[-1]) != (spans.first[0], spans.after[-1]):
+    if first not in (None, spans.first[0]) or after not in (None, spans.after[-1]):
         notes.append("Only whole periods were run, so the dates are not quite those asked for.")
     # It runs years with gaps too, so a warning that those were dropped would be untrue.
     about_input = (str(each) for each in basin.warnings if "dropped" not in each.message)
@@ -132,13 +132,12 @@ def _chosen(
 ) -> Array:
     """The periods to run. An end that is not given goes as far as the log and the history do."""
     spans, every = record.spans, np.flatnonzero(record.has_inflow)
-    known = (
-        f"The history runs from {iso(spans.first[every[0]])} to {iso(spans.after[every[-1]] - 1)}."
-    )
-    wanted = (spans.first >= (first or -np.inf)) & (spans.after <= (after or np.inf))
-    is_beyond = (first or np.inf) < spans.first[every[0]] or (after or -np.inf) > spans.after[
-        every[-1]
-    ]
+    earliest, latest = spans.first[every[0]], spans.after[every[-1]]
+    known = f"The history runs from {iso(earliest)} to {iso(latest - 1)}."
+    start = earliest if first is None else first
+    stop = latest if after is None else after
+    wanted = (spans.first >= start) & (spans.after <= stop)
+    is_beyond = start < earliest or stop > latest
     if is_beyond or not (wanted & record.has_inflow).any():
         raise bad_input("the history does not have whole periods for those dates", known)
     for given, volumes, way in ((first, opening, 1), (after, closing, -1)):
