@@ -31,9 +31,8 @@ def read_operations(
         distinct = np.unique(days[rows])
         spans = row_spans(distinct)
         overlapping = distinct[1:][spans.first[1:] < spans.after[:-1]]
-        for row in [*rows[1:][np.diff(days[rows]) == 0], *rows[np.isin(days[rows], overlapping)]][
-            :5
-        ]:
+        repeated = rows[1:][np.diff(days[rows]) == 0]
+        for row in np.r_[repeated, rows[np.isin(days[rows], overlapping)]][:5]:
             message = f"the row for {iso(days[row])} falls within the step of the one before"
             found.error(columns.place(row), "date", message, "Give one row a day, or a month.")
         for column, values in readings.items():

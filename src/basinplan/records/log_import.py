@@ -73,7 +73,7 @@ class LogImport:
         """The reservoir's own, as published or else derived. A warning says why there is none."""
         derived = None
         if "outflow" in read.flows:
-            derived = derived_inflow(read, log.volumes_before(read.spans.first, None))
+            derived = derived_inflow(read, log.volumes_before(read.spans.first))
         if "inflow" in read.flows:
             is_read = ~np.isnan(read.flows["inflow"])
             spans = Spans(*(each[is_read] for each in read.spans))
@@ -136,7 +136,7 @@ class LogImport:
             )
             return None
         for name in feeders.names:
-            volume = volume - self.logs[name].outflows_in(inflow.spans, None)
+            volume = volume - self.logs[name].outflows_in(inflow.spans)
         if not feeders.is_all_of_it:
             taken = f"the whole outflow of {listing(feeders.names)}" if feeders.names else "nothing"
             self._warn(

@@ -59,9 +59,8 @@ def step_by_step(series: Series, path: Path, found: Diagnostics) -> Series:
 def square_kilometres(area: str) -> float:
     """From an area with its unit, such as "120 km2"."""
     remedy = 'Give it with its unit, such as "120 km2" or "46 mi2".'
-    if not (given := re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*([^\d\s.,].*?)\s*", area)) or not float(
-        given[1]
-    ):
+    given = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*([^\d\s.,].*?)\s*", area)
+    if not given or not float(given[1]):
         raise bad_input(f"--area cannot be {area!r}", remedy)
     try:
         column = AREAS.fields[AREAS.columns.index("area")]

@@ -14,6 +14,10 @@ _NOT_VALUES = re.compile(r"(?i)(_cd|flag|qual\w*( code)?|^ts_id|^sensor_number)$
 _IDENTIFIER = re.compile(r"0\d{3,}|\d{6,}")
 
 
+def _are_whole_numbers(cells: set[str]) -> bool:
+    return all(cell.removesuffix(".0").isdecimal() for cell in cells)
+
+
 @dataclass
 class Column:
     number: int  # from 1
@@ -34,8 +38,7 @@ class Column:
     def holds_codes(self) -> bool:
         """Whether it could number sites or traces: it has whole numbers alone, and they repeat."""
         distinct = set(self.cells)
-        is_whole = all(cell.removesuffix(".0").isdecimal() for cell in distinct)
-        return is_whole and len(distinct) < max(len(self.cells), 2)
+        return _are_whole_numbers(distinct) and len(distinct) < max(len(self.cells), 2)
 
     @property
     def is_site(self) -> bool:
@@ -45,7 +48,7 @@ class Column:
                 map(_IDENTIFIER.fullmatch, distinct)
             )
         if self.is_numeric:
-            is_whole = all(cell.removesuffix(".0").isdecimal() for cell in set(self.cells) - {""})
+            is_whole = _are_whole_numbers(set(self.cells) - {""})
             return is_whole and bool(_SITE_NUMBER_HEAD.fullmatch(keyword(self.name)))
         return bool(_SITE_HEAD.search(self.name)) and not _NOT_VALUES.search(self.name)
 

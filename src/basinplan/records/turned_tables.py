@@ -8,6 +8,7 @@ from itertools import pairwise, zip_longest
 
 from basinplan.basin.month_names import month_number
 from basinplan.errors import bad_input
+from basinplan.files.tables.dates import BUDDHIST_OFFSET
 from basinplan.files.tables.layout import heading, keyword
 from basinplan.files.tables.numerals import is_number
 from basinplan.records.cells import SPACES, Grid
@@ -52,7 +53,8 @@ def by_date(grid: Grid, year_is: str | None) -> Grid | None:
 def _long(grid: Grid, top: int, header: list[str], entries: list[Entry]) -> Grid:
     rows, numbers = [], []
     for number, (year, month, day), labels, value in entries:
-        if day <= monthrange(year - 543 * (year > 2400), month)[1]:
+        common_era = year - BUDDHIST_OFFSET if year > 2400 else year
+        if day <= monthrange(common_era, month)[1]:
             rows.append([f"{year}-{month:02}-{day:02}", *labels, value])
             numbers.append(number)
         elif is_number(value) and re.search("[1-8]", value):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from basinplan.arrays import Array, freeze
-from basinplan.basin.calendar import Calendar, Spans
+from basinplan.basin.calendar import Spans
 from basinplan.basin.inflow.dated_rows import row_spans
 
 
@@ -33,19 +33,20 @@ class OperationsLog:
         )
         return self.reservoir, self.days.tobytes(), *(each.tobytes() for each in readings)
 
-    def spans(self, calendar: Calendar | None) -> Spans:
+    @property
+    def spans(self) -> Spans:
         """The days that its rows cover. A single row is a reading at the end of its day."""
-        return row_spans(self.days, calendar)
+        return row_spans(self.days)
 
-    def volumes_before(self, days: Array, calendar: Calendar | None) -> Array:
+    def volumes_before(self, days: Array) -> Array:
         """The volume as each of these days starts."""
-        after = self.spans(calendar).after
+        after = self.spans.after
         row = np.minimum(np.searchsorted(after, days), len(after) - 1)
         return np.where(after[row] == days, self.volume[row], np.nan)
 
-    def outflows_in(self, wanted: Spans, calendar: Calendar | None) -> Array:
+    def outflows_in(self, wanted: Spans) -> Array:
         """The sum over each span, where its rows cover that exactly."""
-        own, is_read = self.spans(calendar), ~np.isnan(self.outflow)
+        own, is_read = self.spans, ~np.isnan(self.outflow)
         start = np.searchsorted(own.first, wanted.first)
         stop = np.searchsorted(own.after, wanted.after, side="right")
         days, sums = (

@@ -106,9 +106,8 @@ def resolve(
     for name, unit, is_in_unit in columns.cells_in_units():
         cells = columns.array(name, object)
         given = is_in_unit & np.not_equal(cells, None)  # type: ignore[call-overload]
-        if (
-            column := table.fields[table.columns.index(name)]
-        ).kind == "level":  # a percentage has no unit
+        column = table.fields[table.columns.index(name)]
+        if column.kind == "level":  # a percentage has no unit
             given &= np.array([not isinstance(cell, Percentage) for cell in cells], bool)
         if figures:
             given &= np.array([not isinstance(cell, Named) for cell in cells], bool)

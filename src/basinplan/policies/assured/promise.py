@@ -65,6 +65,7 @@ class SharesLeft:
         share = np.zeros(len(users))
         for turn, reached in enumerate(self._shares.T):
             own = turn_of == turn
+            # Negated, as a share must be reached, where a need must not be passed.
             share[own] = 0 - reached_as_often_as(-reached, known.probability, wanted[own])
         with_foresight = self._evened(np.maximum(share * users.maximum, users.minimum))
         trial = PromiseTrial(self._rules, self._state, known, wanted)

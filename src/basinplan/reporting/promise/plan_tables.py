@@ -307,10 +307,11 @@ def order_tables(plan: Plan) -> dict[str, Table]:
         [link_label(f["from"], f["to"], f["name"]), number(f["flow"], places)] for f in now["flows"]
     ]
     # Unless the inflow is known, a spill is no figure to order, and the words say how to find it.
-    spills = [[each["reservoir"], amount(each["release"])] for each in now.get("spills", ())]
+    known_spills = now.get("spills", []) if now["inflow_known"] else []
+    spills = [[each["reservoir"], amount(each["release"])] for each in known_spills]
     tables = {
         f"Deliver in {when}": (["user", "promised", "deliver", "cut", "late"], deliveries),
         f"Send in {when}": (["link", "flow"], flows),
-        f"Also let go in {when}": (["reservoir", "release"], spills * now["inflow_known"]),
+        f"Also let go in {when}": (["reservoir", "release"], spills),
     }
     return {with_unit(title, unit): table for title, table in tables.items() if table[1]}

@@ -14,9 +14,8 @@ _MOST_LAKES = 4
 def replay_figure(found: Replay) -> Figure:
     """The logged lakes, or with none the others. The largest come first."""
     network, unit = found.basin.network, found.basin.settings.volume_unit
-    lakes = [network.index[name] for name in found.fit] or np.flatnonzero(
-        ~network.is_junction
-    ).tolist()
+    logged = [network.index[name] for name in found.fit]
+    lakes = logged or np.flatnonzero(~network.is_junction).tolist()
     lakes = sorted(lakes, key=lambda n: -network.capacity[n].max())[:_MOST_LAKES] or [0]
     edges = np.r_[found.spans.first[0], found.spans.after].astype("M8[D]")
     with house_style():

@@ -25,7 +25,7 @@ def logged_start(basin: Basin, t: int | None, needs_volumes: bool) -> LoggedStar
     Unless it `needs_volumes`, that is the last that any log, or else the history, reaches.
     """
     network, calendar, logs = basin.network, basin.calendar, basin.operations
-    ends = [int(log.spans(None).after[-1]) for log in logs]
+    ends = [int(log.spans.after[-1]) for log in logs]
     if not (ends or needs_volumes) and basin.record_end:
         ends = [basin.record_end.day]
     if not (calendar and ends):
@@ -39,7 +39,7 @@ def logged_start(basin: Basin, t: int | None, needs_volumes: bool) -> LoggedStar
     volumes = np.where(network.is_junction, 0.0, np.full((len(starts), 1), np.nan))
     for log in logs:
         if not network.is_junction[n := network.index[log.reservoir]]:
-            volumes[:, n] = log.volumes_before(starts, None)
+            volumes[:, n] = log.volumes_before(starts)
     is_usable = (starts <= max(ends)) & ((periods == t) | (t is None))
     if needs_volumes:
         if len(lacking := np.flatnonzero(np.isnan(volumes[is_usable]).all(axis=0))):

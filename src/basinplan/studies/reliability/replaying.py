@@ -111,8 +111,8 @@ def replay_rules(
     volume, outflow, opening = np.full((3, len(record.year), len(network.names)), np.nan)
     for log in basin.operations:
         n = network.index[log.reservoir]
-        opening[:, n], volume[:, n] = (log.volumes_before(day, None) for day in record.spans)
-        outflow[:, n] = log.outflows_in(record.spans, None)
+        opening[:, n], volume[:, n] = (log.volumes_before(day) for day in record.spans)
+        outflow[:, n] = log.outflows_in(record.spans)
     chosen = _chosen(record, opening, volume, first, after)
     spans, logged = Spans(*(each[chosen] for each in record.spans)), opening[chosen[0]]
     volumes = np.where(np.isnan(logged), network.initial, logged)
