@@ -7,8 +7,8 @@ from basinplan.errors import Diagnostics, bad_input
 from basinplan.files.tables.columns import Spelling
 from basinplan.files.tables.sheets import csv_bytes
 from basinplan.output import write_files
-from basinplan.records.blocks import find_record
-from basinplan.records.cells import open_grid
+from basinplan.records.layout.blocks import find_record
+from basinplan.records.layout.cells import open_grid
 from basinplan.records.series import DAY, choose_column, read_series, read_times
 
 TABLES = Path(__file__).with_name("colorado_basin")

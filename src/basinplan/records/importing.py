@@ -12,13 +12,13 @@ from basinplan.files.read import PathLike
 from basinplan.files.table_edit import table_file
 from basinplan.files.tables.columns import Spelling
 from basinplan.files.tables.dates import ORDERS
-from basinplan.records.blocks import find_record
-from basinplan.records.cells import open_grid
-from basinplan.records.log_columns import (
+from basinplan.records.layout.blocks import find_record
+from basinplan.records.layout.cells import open_grid
+from basinplan.records.logs.adding import LogChoices
+from basinplan.records.logs.columns import (
     LogColumns,
     lakes_in,
 )
-from basinplan.records.log_import import LogChoices
 from basinplan.records.meanings import square_kilometres
 from basinplan.records.merging import (
     NewTables,

@@ -13,11 +13,11 @@ from basinplan.errors import Diagnostics, bad_input, counted, listing
 from basinplan.files.tables.columns import Spelling, check_name
 from basinplan.files.tables.layout import clean_name
 from basinplan.files.tables.numerals import Unreadable
-from basinplan.records.derived_inflow import upstream_first
 from basinplan.records.ensemble import ensemble_rows
-from basinplan.records.log_columns import columns_by_role, note_other_outflows, without_other_lakes
-from basinplan.records.log_import import DERIVED, LogChoices, LogImport, log_account
-from basinplan.records.log_readings import LogReader, with_opening_storage
+from basinplan.records.logs.adding import DERIVED, LogChoices, LogImport, log_account
+from basinplan.records.logs.columns import columns_by_role, note_other_outflows, without_other_lakes
+from basinplan.records.logs.derived_inflow import upstream_first
+from basinplan.records.logs.readings import LogReader, with_opening_storage
 from basinplan.records.meanings import depth_in, doubt_running_totals, over_area, step_by_step
 from basinplan.records.merging import (
     NewTables,

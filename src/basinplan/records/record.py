@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from basinplan.files.tables.dates import has_thai
 from basinplan.files.tables.layout import keyword
 from basinplan.files.tables.numerals import MISSING, is_number
-from basinplan.records.cells import Grid
+from basinplan.records.layout.cells import Grid
 
 _SITE_HEAD = re.compile(r"(?i)reservoir|station|site|gauge|gage|location|name|^id$")
 _SITE_NUMBER_HEAD = re.compile(r"(reservoir|station|site|gau?ge)(_?(no|id|number|code))?|id")

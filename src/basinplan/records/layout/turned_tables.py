@@ -11,8 +11,8 @@ from basinplan.errors import bad_input
 from basinplan.files.tables.dates import BUDDHIST_OFFSET
 from basinplan.files.tables.layout import heading, keyword
 from basinplan.files.tables.numerals import is_number
-from basinplan.records.cells import SPACES, Grid
-from basinplan.records.stamps import DAY_HEADS, MONTH_HEADS, YEAR_HEADS, cell
+from basinplan.records.layout.cells import SPACES, Grid
+from basinplan.records.layout.stamps import DAY_HEADS, MONTH_HEADS, YEAR_HEADS, cell
 
 _HEADER_ROWS = 60
 _DAY = re.compile(r"(?i)\D{0,8}?0?(\d\d?)")  # 1, d01, Day 1 or FLOW1

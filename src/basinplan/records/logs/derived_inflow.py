@@ -6,7 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.calendar import Spans
-from basinplan.records.log_readings import Readings
+from basinplan.records.logs.readings import Readings
 from basinplan.records.target import Destination
 
 

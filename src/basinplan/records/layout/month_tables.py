@@ -9,9 +9,9 @@ from basinplan.errors import bad_input
 from basinplan.files.tables.dates import full_years, has_thai
 from basinplan.files.tables.layout import clean_name, heading, keyword
 from basinplan.files.tables.numerals import is_number
-from basinplan.records.cells import Grid
+from basinplan.records.layout.cells import Grid
+from basinplan.records.layout.stamps import DAY_HEADS, YEAR_HEADS, cell
 from basinplan.records.record import Column, Record
-from basinplan.records.stamps import DAY_HEADS, YEAR_HEADS, cell
 
 _YEAR = re.compile(r"\d{4}|\d\d")
 _WATER_YEAR = re.compile(r"(?i)\bwy\b|water[ _]?year")

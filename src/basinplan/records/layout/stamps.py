@@ -11,7 +11,7 @@ from basinplan.basin.month_names import MONTHS, month_number
 from basinplan.files.tables.dates import is_date, split_time
 from basinplan.files.tables.layout import heading, keyword
 from basinplan.files.tables.numerals import is_number
-from basinplan.records.cells import Grid
+from basinplan.records.layout.cells import Grid
 
 YEAR_HEADS: tuple[str, ...] = ("year", "yr", "yy", "yyyy", "year_nu", "calendar_year", "ปี")
 YEAR_HEADS += ("ano", "año", "jahr", "année", "anno", "jaar", "rok", "år")

@@ -9,11 +9,11 @@ from itertools import pairwise
 from basinplan.errors import bad_input
 from basinplan.files.tables.layout import clean_name, keyword
 from basinplan.files.tables.numerals import is_number
-from basinplan.records.cells import SPACES, Grid
-from basinplan.records.month_tables import month_table
+from basinplan.records.layout.cells import SPACES, Grid
+from basinplan.records.layout.month_tables import month_table
+from basinplan.records.layout.stamps import Stamping, cell, find_stamping, heads_a_date, is_stamp
+from basinplan.records.layout.turned_tables import by_date, transposed
 from basinplan.records.record import Column, Record
-from basinplan.records.stamps import Stamping, cell, find_stamping, heads_a_date, is_stamp
-from basinplan.records.turned_tables import by_date, transposed
 
 _FIELD_WIDTH = re.compile(r"\d+[sdn]|[-=_]{2,}|")  # the second header row of an RDB file, or a rule
 _METADATA_ROWS = 20  # dated rows above the record that may be a gauge's own history

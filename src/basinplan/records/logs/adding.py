@@ -12,9 +12,9 @@ from basinplan.basin.inflow.operations import OperationsLog
 from basinplan.basin.schema import OPERATIONS
 from basinplan.errors import Diagnostics, InputError, amount, bad_input, counted, listing
 from basinplan.files.table_edit import table_file
-from basinplan.records.derived_inflow import Inflows, derived_inflow, feeders_of
-from basinplan.records.log_columns import LogColumns
-from basinplan.records.log_readings import Readings
+from basinplan.records.logs.columns import LogColumns
+from basinplan.records.logs.derived_inflow import Inflows, derived_inflow, feeders_of
+from basinplan.records.logs.readings import Readings
 from basinplan.records.merging import Merged, history_rows
 from basinplan.records.record import Column
 from basinplan.records.target import Destination

@@ -15,8 +15,8 @@ from basinplan.files.tables.layout import keyword
 from basinplan.files.tables.numerals import is_number
 from basinplan.files.tables.sheets import DELIMITERS, Sheet, read_workbook
 from basinplan.files.tables.text import as_text, read_bytes
-from basinplan.records.json_lists import json_sheets
-from basinplan.records.shef import shef_sheet
+from basinplan.records.layout.json_lists import json_sheets
+from basinplan.records.layout.shef import shef_sheet
 
 SPACES = " "
 _SAMPLED = 300

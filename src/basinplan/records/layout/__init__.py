@@ -1,0 +1,1 @@
+"""Finding the dated rows in a file, however it is laid out."""

@@ -1,0 +1,1 @@
+"""Operations logs: their columns, their readings, and the inflow that follows from them."""
