@@ -109,7 +109,7 @@ def outlets_on(links: Iterable[Link], outlets: Iterable[Outlet]) -> tuple[Outlet
 
 def without_dam_works(basin: Basin) -> Basin:
     """The basin with plain links in place of its turbines and outlets."""
-    if not (len(basin.network.turbines) or basin.outlets):
+    if not basin.outlets and all(row.efficiency is None for row in basin.links):
         return basin
     plain: dict[str, Any] = {"tailwater": None, "energy_price": 0.0, "power": np.inf}
     links = tuple(replace(row, efficiency=None, **plain) for row in basin.links)
@@ -196,7 +196,7 @@ def rearranged(basin: Basin, order: Array, limits: Iterable[Limit], **changes: A
         places.setdefault(t + 1, []).append(place)
     tables: dict[str, Any] = {
         table: tuple(
-            replace(row, period=place)
+            row if place == row.period else replace(row, period=place)
             for row in getattr(basin, table)
             for place in places.get(row.period, ())
         )
@@ -208,18 +208,19 @@ def rearranged(basin: Basin, order: Array, limits: Iterable[Limit], **changes: A
     return with_sequences(basin, mean, settings=settings, **tables, **changes)
 
 
-def wrapped_round(basin: Basin, after: int) -> Basin:
-    """The season on its mean inflow, led by its own last period and followed by its first ones.
+def wrapped_round(basin: Basin, steps: Array) -> Basin:
+    """Some steps of the season, on its mean inflow and with nothing in transit at the start.
 
-    Group limits cover the season itself only, and one that its end cuts covers the whole of it.
-    Nothing is in transit at the start.
+    Steps are counted from 0 and rise. Step −1 is the season's own last period, and those after
+    its end are its first ones again. Group limits cover the season itself only, and one that its
+    end cuts covers the whole of it.
     """
     limits = []
     for row in basin.limits:
         first, last = (1, basin.periods) if row.is_cut or not row.period else row.period
-        limits.append(replace(row, period=(first + 1, last + 1), so_far=row.so_far or _NOTHING_YET))
-    order = np.arange(-1, basin.periods + after) % basin.periods
-    return rearranged(basin, order, limits, in_transit=())
+        before, within = np.searchsorted(steps, [first - 1, last]).tolist()
+        limits.append(replace(row, period=(before + 1, within), so_far=row.so_far or _NOTHING_YET))
+    return rearranged(basin, steps % basin.periods, limits, in_transit=())
 
 
 def with_reserve(basin: Basin) -> Basin:

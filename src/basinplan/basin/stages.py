@@ -44,8 +44,8 @@ class DroughtStages:
         self.once_in = {row.stage: row.once_in for row in basin.stages if row.once_in}
         self.curves = tuple(dict.fromkeys(row.key for row in basin.stages))
         self.members = np.zeros((len(self.curves), len(network.names)))
-        self._stage_of = np.array([self.names.index(stage) for stage, _ in self.curves], int)
-        self._belongs = (self._stage_of == np.arange(len(self.names))[:, None]).astype(np.float32)
+        self.stage_of = np.array([self.names.index(stage) for stage, _ in self.curves], int)
+        self._belongs = (self.stage_of == np.arange(len(self.names))[:, None]).astype(np.float32)
         # The formula or series that each curve watches, or −1.
         self.figure = np.array(
             [network.formulas.index.get(name, -1) for _, name in self.curves], int
@@ -109,12 +109,17 @@ class DroughtStages:
             watched[self._watchers] = figures[self.figure[self._watchers]]
         if before is None:
             before = np.zeros((len(self), 1), int)
-        starts, ends = (each - _ROUNDING * np.abs(each) for each in (level, until))
+        starts, ends = just_under(level), just_under(until)
         was_in_force = before > 0
-        is_below = watched < np.where(was_in_force[self._stage_of], ends, starts)
+        is_below = watched < np.where(was_in_force[self.stage_of], ends, starts)
         holds = self._belongs @ is_below.astype(np.float32) > 0
         must_stay = was_in_force & (before < self.at_least)
         return np.minimum(before + 1, self.at_least) * (holds | must_stay)
+
+
+def just_under(level: Array) -> Array:
+    """What is watched must be less than this to count as below the level."""
+    return level - _ROUNDING * np.abs(level)
 
 
 def as_volume(level: float | Percentage, capacity: float | Array) -> float | Array:

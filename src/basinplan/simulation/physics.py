@@ -28,6 +28,7 @@ class Step(NamedTuple):
     inflow: Array
     promised: Array
     delivered: Array
+    flow: Array
     outflow: Array
     volume: Array  # at the end
     spill: Array
@@ -35,8 +36,13 @@ class Step(NamedTuple):
     shortage: Array | None  # ordered but not sent, where missing water is not bought
     own: PeriodTerms | None
     by_rules: RulesOutcome | None
-    energy: Array | None = None  # MWh, as [turbine entry of that period, run]
-    figures: Array | None = None  # [figure, run]: the series and the formulas
+    energy: Array | None  # MWh, as [turbine entry of that period, run]
+    now: Conditions  # as they really were
+
+    @property
+    def figures(self) -> Array | None:
+        """[figure, run]: the series and the formulas."""
+        return self.now.figures
 
 
 class Physics:
@@ -70,16 +76,35 @@ class Physics:
     def advance(self, state: State, action: Action, inflow: Array) -> Step:
         """Carry out the action, and move the state on to the next period."""
         network, t = self.network, state.period
+        if action.new_promise is not None:
+            state.promise = action.new_promise
+        step = self.carry_out(state, action, inflow)
+        delayed = network.routes_by_period[t].delayed
+        if len(delayed.entry):
+            arriving = delayed.share[:, None] * step.flow[delayed.entry]
+            np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
+        state.past_own = action.past_own
+        if action.by_rules:
+            state.stages, lack = step.now.ages, action.by_rules.lack
+            state.made_good = lack.made_good if lack else None
+        if step.now.memory is not None:
+            network.formulas.note_taken(step.now.memory, t, step.delivered, step.flow)
+            state.memory = step.now.memory
+        state.delivered[network.releases.in_period(t)] = step.delivered
+        state.flow[network.transfers.in_period(t)] = step.flow
+        if state.past_volume is not None and state.past_spill is not None:
+            state.past_volume[:, t], state.past_spill[:, t] = step.volume, step.spill
+        state.volume, state.period = step.volume, t + 1
+        return step
+
+    def carry_out(self, state: State, action: Action, inflow: Array) -> Step:
+        """What comes of the action. The state stays in this period."""
+        network, t = self.network, state.period
         users, links = network.releases.in_period(t), network.transfers.in_period(t)
         limits = action.own.limits if action.own else basin_limits(network, t)
         water = inflow + action.own.supply if action.own else inflow
-        if action.new_promise is not None:
-            state.promise = action.new_promise
-        now, promised, refused = (
-            self._conditions(state, action, inflow),
-            state.promise[users, None],
-            None,
-        )
+        now = self._conditions(state, action, inflow)
+        promised, refused = state.promise[users, None], None
         if now.figures is not None and network.named:
             limits = _real_storage_limits(network, now.figures, t, limits)
             if network.names_orders:
@@ -102,21 +127,6 @@ class Physics:
             delivered, flow, outflow, volume, spill = sent
             shortage = ordered - outflow
 
-        delayed = network.routes_by_period[t].delayed
-        if len(delayed.entry):
-            arriving = delayed.share[:, None] * flow[delayed.entry]
-            np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
-        state.past_own = action.past_own
-        if action.by_rules:
-            state.stages, lack = now.ages, action.by_rules.lack
-            state.made_good = lack.made_good if lack else None
-        if now.memory is not None:
-            network.formulas.note_taken(now.memory, t, delivered, flow)
-            state.memory = now.memory
-        state.delivered[users] = delivered
-        state.flow[links] = flow
-        if state.past_volume is not None and state.past_spill is not None:
-            state.past_volume[:, t], state.past_spill[:, t] = volume, spill
         energy = None
         if len(turbines := network.turbines):
             plants = turbines.in_period(t)
@@ -124,12 +134,12 @@ class Physics:
             energy = turbines.energy(
                 plants, flow[turbines.place[plants]], state.volume[lakes], closing[lakes]
             )
-        state.volume, state.period = volume, t + 1
         return Step(
             t,
             inflow,
             promised,
             delivered,
+            flow,
             outflow,
             volume,
             spill,
@@ -138,7 +148,7 @@ class Physics:
             action.own,
             action.by_rules,
             energy,
-            now.figures,
+            now,
         )
 
     def _conditions(self, state: State, action: Action, inflow: Array) -> Conditions:

@@ -43,6 +43,8 @@ class State:
     # season. It is None or NaN if there was no last season.
     used_before: Array | None = None
     variant: Array | None = None  # [run]: which version of the basin each run is of, in a search
+    # [run]: where alike periods go side by side, the one whose control curves each run has.
+    own_period: Array | None = None
     knows_past: bool = True  # whether `delivered` and `flow` hold what really happened
     # [reservoir, period, run], kept only for a policy that adapts; NaN where it is not known.
     past_volume: Array | None = None

@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 # A function that takes some runs through one year. It is given their opening state, and the year
 # and the number of each run. It returns their result, and how their next year opens.
 OneYear = Callable[[State, Array, Array], tuple[Result, State]]
+# A function from a guess at how some years open, and which years they are, to a better one.
+Guess = Callable[[State, Array], State]
 
 
 def in_order(
@@ -25,6 +27,7 @@ def in_order(
     start: State | None = None,
     runs: int = 1,
     at_once: int = 1,
+    guess: Guess | None = None,
 ) -> Iterator[Result]:
     """The result of each year, or of each few.
 
@@ -36,19 +39,23 @@ def in_order(
         runs: How many chains of years go side by side.
         at_once: How many years of each do too. For more than one, a result must be a tuple of
             arrays whose last axis is the run, and `live` must remember nothing.
+        guess: Betters the first guess at how those years open, which is as the first of them does.
     """
-    start = start or State.opening(network)
+    start, handover = start or State.opening(network), Handover(network)
     for first in range(0, years, at_once):
         year, run = np.divmod(np.arange(first * runs, min(first + at_once, years) * runs), runs)
-        if len(year) > runs:
-            result, start = _from_guesses(network, live, start, year, run)
+        if at_once > 1:
+            openings = handover.unpacked(np.tile(handover.packed(start, runs), len(year) // runs))
+            if guess:
+                openings = guess(openings, year[::runs])
+            result, start = _from_guesses(handover, live, openings, year, run)
         else:
             result, start = live(start, year, run)
         yield result
 
 
 def _from_guesses(
-    network: Network, live: OneYear[Result], start: State, year: Array, run: Array
+    handover: "Handover", live: OneYear[Result], guessed: State, year: Array, run: Array
 ) -> tuple[Result, State]:
     """Several years at once, and how the next one opens. This is known as waveform relaxation.
 
@@ -56,8 +63,7 @@ def _from_guesses(
     that, and run again until each opens as the one before it closed. Reservoirs forget their past
     as they fill, so that takes few rounds, and it gives what one year at a time would.
     """
-    runs, handover = int(run.max()) + 1, Handover(network)
-    openings = np.tile(handover.packed(start, runs), len(year) // runs)
+    runs, openings = int(run.max()) + 1, handover.packed(guessed, len(year))
     closings, waiting = np.zeros_like(openings), np.arange(len(year))
     result: Any = None
     while len(waiting):

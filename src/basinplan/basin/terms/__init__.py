@@ -45,6 +45,10 @@ class Terms:
                 stated = term.join(stated, term.value(reading, entries))
         return stated
 
+    def bends(self, reservoir: int) -> Array:
+        """The volumes of that reservoir between which every term is straight."""
+        return np.concatenate([np.zeros(0), *(term.bends(reservoir) for term in self._terms)])
+
     def lines(self, target: Target) -> list[Line]:
         """What stands for the terms on this target in a program."""
         return [line for term in self.on(target) for line in term.lines()]

@@ -23,6 +23,9 @@ class LakeEvaporation(Term):
         area = self._lakes.areas(entries // self._depth.shape[1], reading)
         return self._depth.flat[entries][:, None] * area
 
+    def bends(self, reservoir: int) -> Array:
+        return self._lakes.tables.get(reservoir, np.zeros((2, 0)))[0]
+
     def lines(self) -> Iterator[Line]:
         for entry in self.entries.tolist():
             n, depth = entry // self._depth.shape[1], self._depth.flat[entry]

@@ -39,6 +39,10 @@ class Outlets(Term):
                 most[k] = table.at(reading[self._links.source[entry]])
         return most
 
+    def bends(self, reservoir: int) -> Array:
+        own = self.entries[self._links.source[self.entries] == reservoir]
+        return np.concatenate([np.zeros(0), *(self._tables[entry].x for entry in own.tolist())])
+
     def lines(self) -> Iterator[Line]:
         for entry, table in self._tables.items():
             lines, bends = table.as_lines(*self._volume_range[self._links.source[entry]])

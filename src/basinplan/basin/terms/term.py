@@ -89,6 +89,10 @@ class Term:
         """What its value makes of the figure that it bears on."""
         return _JOINS[self.target](stated, value)
 
+    def bends(self, reservoir: int) -> Array:
+        """The volumes of that reservoir between which its value is straight."""
+        return np.zeros(0)
+
     def lines(self) -> Iterable[Line]:
         """A loss is the sum of its entry's lines, and a capacity is the least of them.
 

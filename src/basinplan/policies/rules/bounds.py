@@ -83,7 +83,7 @@ class Bounds:
 
         In the periods ahead, the inflow is taken to stay as it is.
         """
-        network, t, steps = self.network, self.program.t, self.program.steps
+        network, t, steps = self.network, state.period, self.program.steps
         count = len(network.names)
         water = np.concatenate([inflow] * len(steps)) - self._mean_inflow
         for ahead in range(min(len(steps), state.in_transit.shape[1] - t)):

@@ -147,8 +147,11 @@ class Objectives:
         nothing = np.zeros(len(source))
         below = program.take_columns(source, nothing, nothing + np.inf)
         program.target_rows, in_season = program.take_rows("rule_curve")
-        network, keys = self.network, map(program.season.key, in_season)
-        cells = [network.index[n] * network.periods + (t - 2) % network.periods for n, t in keys]
+        network, season = self.network, program.season
+        cells = [
+            network.index[name] * network.periods + season.step_of(period) % network.periods
+            for name, period in map(season.key, in_season)
+        ]
         program.target_cells = np.array(cells, int)
         damage = cost[program.spill.source]
         spills = [(program.spill.columns, damage), (self.overflow, damage[self.routed])]
@@ -171,7 +174,7 @@ class Objectives:
             volumes = breaks * season.scale
             with np.errstate(invalid="ignore"):  # an exp curve may have become infinite
                 slope = np.diff(curved.curves[[number]].value(volumes[None])[0]) / np.diff(volumes)
-            slope = np.fmin(slope, _STEEPEST * season.compiled.money / season.scale)
+            slope = np.fmin(slope, _STEEPEST * season.money / season.scale)
             pieces = draft.columns(PIECES, upper=np.r_[np.diff(breaks)[:-1], np.inf])
             row = draft.rows(1, 0.0, 0.0)
             draft.enter(row, column, -1.0)

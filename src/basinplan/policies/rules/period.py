@@ -151,7 +151,8 @@ class PeriodProgram:
         links = self.network.transfers.keys
         flows = zip(self.flow.entry.tolist(), self.flow.ahead.tolist(), strict=True)
         position = {(*links[n][:3], ahead): k for k, (n, ahead) in enumerate(flows)}
-        self.ramped = np.array([position[*key[:3], key[3] - 2 - self.t] for key in keys], int)
+        step_of = self.season.step_of
+        self.ramped = np.array([position[*key[:3], step_of(key[3]) - self.t] for key in keys], int)
         names = [labels.ramp_label(key) for key in keys]
         ahead, source = self.flow.ahead[self.ramped], self.flow.source[self.ramped]
         self._soften("ramps", self.ramp_rows, ahead, names, source=source)  # it falls too fast

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array, paused_collection, positions_by
+from basinplan.basin.alike_periods import first_alike, periods_stand_alone
 from basinplan.basin.changes import (
     with_sources_open,
     without_dam_works,
@@ -18,6 +19,7 @@ from basinplan.basin.network import Network
 from basinplan.basin.real_years import RealYear
 from basinplan.basin.requests import Requests
 from basinplan.basin.rows import Limit, link_label, user_label
+from basinplan.basin.scales import typical_scales
 from basinplan.basin.terms.term import Target
 from basinplan.formulation.blocks.shared import ours
 from basinplan.formulation.data import ModelInput
@@ -39,6 +41,8 @@ class SeasonProgram:
     """The equations reach from one period before the season to `reach` periods after it, so that
     every period has a past and can look ahead. *Step* t of them is the season's period t.
 
+    Of periods that are alike, only the first is written. `alike` gives that one for each period.
+
     `program` is in the basin's units. `slot` gives each of its columns' place in the season.
     """
 
@@ -47,18 +51,20 @@ class SeasonProgram:
         basin, self.network = year.basin, year.basin.network
         self.reach, self.slots = longest_travel_time(basin.network), SeasonIndex(basin)
         own = own_limits_in(year, file, is_followed)
+        self.stands_alone = periods_stand_alone(basin) and not own
+        self.alike = first_alike(basin) if self.stands_alone else np.arange(basin.periods)
+        self._steps = np.r_[-1, np.unique(self.alike), basin.periods + np.arange(self.reach)]
         # Heads, outlets and formulas differ from run to run, so they come in through its bounds.
-        wrapped = wrapped_round(
-            without_formulas(without_dam_works(with_sources_open(basin))), self.reach
-        )
+        plain = without_formulas(without_dam_works(with_sources_open(basin)))
+        wrapped = wrapped_round(plain, self._steps)
         model_input = ModelInput(wrapped, wrapped.distributions, needs_prices=False)
         with paused_collection():
             instance = reference_model(DETERMINISTIC).create_instance(model_input)
             pass_on_overflow(instance)
             self.compiled = compile_model(instance)
-        self.program, self.scale = unscaled(self.compiled), self.compiled.volume
+        self.program = unscaled(self.compiled)
+        self.scale, self.money = typical_scales(plain if basin.figure_names else basin)
         self._entries = positions_by(self.program.rows.row, len(self.program.rows))
-        self._steps = wrapped.periods
         self._place_columns(ours(instance))
         self._place_rows()
         self.to_usual_length = np.ones(len(self.program))  # turns each column into a rate
@@ -83,17 +89,19 @@ class SeasonProgram:
         network, width = self.network, len(self.program)
         self.step, self.slot = np.full((2, width), -1)
         self.lots = np.zeros(width)  # a number from 0 to 1, drawn for each column by its names
-        self._columns: dict[str, list[Array]] = {}
+        self._columns: dict[str, dict[int, Array]] = {}
         for name in _COLUMNS:
             columns, keys = self.compiled.columns(name), list(components[name])
-            self.step[columns] = [key[-1] - 2 for key in keys]
-            by_step = positions_by(self.step[columns] + 1, self._steps)[1:]
-            self._columns[name] = [columns[positions] for positions in by_step]
+            self.step[columns] = steps = [self.step_of(key[-1]) for key in keys]
             if name in KINDS:
                 self.lots[columns] = [_lot(name, key[:-1]) for key in keys]
                 place = self._places(name)
-                own = [(*key[:-1], (key[-1] - 2) % network.periods + 1) for key in keys]
+                periods = (step % network.periods + 1 for step in steps)
+                own = [(*key[:-1], period) for key, period in zip(keys, periods, strict=True)]
                 self.slot[columns] = [self.slots.first[name] + place[key] for key in own]
+            # With periods left out, the model may list its users and links in another order.
+            columns = columns[np.argsort(self.slot[columns], kind="stable")]
+            self._columns[name] = self._by_step(columns, self.step[columns])
 
     def _places(self, name: str) -> dict[tuple[Any, ...], int]:
         network = self.network
@@ -102,11 +110,19 @@ class SeasonProgram:
         return {key: number for number, key in enumerate(keys)}
 
     def _place_rows(self) -> None:
-        self._rows: dict[str, list[Array]] = {}
+        self._rows: dict[str, dict[int, Array]] = {}
         for name in _ROWS:
             rows = self.compiled.rows(name)
-            steps = np.array([self.key(row)[-1] - 1 for row in rows], int)
-            self._rows[name] = [rows[each] for each in positions_by(steps, self._steps)[1:]]
+            steps = np.array([self.step_of(self.key(row)[-1]) for row in rows], int)
+            self._rows[name] = self._by_step(rows, steps)
+
+    def _by_step(self, items: Array, steps: Array) -> dict[int, Array]:
+        parts = positions_by(np.searchsorted(self._steps, steps), len(self._steps))
+        return {step: items[part] for step, part in zip(self._steps.tolist(), parts, strict=True)}
+
+    def step_of(self, period: int) -> int:
+        """The step that has this number among the periods of the Pyomo model."""
+        return int(self._steps[period - 1])
 
     def key(self, row: int) -> tuple[Any, ...]:
         """The row's index in its Pyomo constraint."""
@@ -131,22 +147,22 @@ class SeasonProgram:
         by_formula = {(id(caps[n].limit), caps[n].last): n for n in named}
         for row in self.compiled.rows("group_total"):
             _, columns, weights = self.terms(np.array([row]))
-            group, _, last, number = self.key(row)
-            sides = float(matrix.lower[row]), float(matrix.upper[row])
+            group, _, period, number = self.key(row)
+            sides, last = (float(matrix.lower[row]), float(matrix.upper[row])), self.step_of(period)
             label = f"the minimum of group {group}"
-            limit = SeasonLimit(label, self.slot[columns], weights, *sides, last - 2)
+            limit = SeasonLimit(label, self.slot[columns], weights, *sides, last)
             stated = self.basin.limits[number - 1]
             limit = limit._replace(
-                group=groups.index(group), cap=by_formula.get((id(stated), last - 1))
+                group=groups.index(group), cap=by_formula.get((id(stated), last + 1))
             )
             limits.append(self._across_seasons(limit, stated))
         for row in self.compiled.rows("group_ratio"):
             _, columns, weights = self.terms(np.array([row]))
-            side, group, _, last, number = self.key(row)
-            sides = float(matrix.lower[row]), float(matrix.upper[row])
+            side, group, _, period, number = self.key(row)
+            sides, last = (float(matrix.lower[row]), float(matrix.upper[row])), self.step_of(period)
             stated = self.basin.limits[number - 1]
             label = f"the {side} ratio of group {group} to {stated.per}"
-            limit = SeasonLimit(label, self.slot[columns], weights, *sides, last - 2, is_ratio=True)
+            limit = SeasonLimit(label, self.slot[columns], weights, *sides, last, is_ratio=True)
             limits.append(self._across_seasons(limit, stated, getattr(stated, side)))
         return limits
 

@@ -8,7 +8,7 @@ from basinplan.basin.rows import Link, Named, link_label
 from basinplan.basin.scales import negligible_volume
 from basinplan.basin.terms.term import Target
 from basinplan.simulation.policy import AT_CAPACITY, AT_RAMP, FREE, IN_GROUP
-from basinplan.simulation.under_rules.rule_years import Years
+from basinplan.simulation.under_rules.years import Years
 
 
 def limited_groups(basin: Basin) -> list[str]:

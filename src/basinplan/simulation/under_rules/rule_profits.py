@@ -7,7 +7,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.real_years import YearLayout
 from basinplan.simulation.allowance import allowed_shares
 from basinplan.simulation.ledger import change_parts, profit_of
-from basinplan.simulation.under_rules.rule_years import Years
+from basinplan.simulation.under_rules.years import Years
 
 
 def rule_profits(layout: YearLayout, years: Years) -> Array:

@@ -15,7 +15,7 @@ from basinplan.simulation.energy import Generation
 from basinplan.simulation.failures import FailureCounter, Totals
 from basinplan.simulation.policy import MET, NOT_ASKED
 from basinplan.simulation.under_rules.causes import Causes
-from basinplan.simulation.under_rules.rule_years import Years
+from basinplan.simulation.under_rules.years import Years
 
 _OF_DEMAND = 1e-6  # a smaller share of a demand is not missed, however small that demand is
 
@@ -45,7 +45,7 @@ class Service:
 
 
 class ServiceCounter:
-    """Counts the years of some replicates, as `live_through` gives them.
+    """Counts the years of some replicates, as `RuledYears` gives them.
 
     Args:
         layout: That of the years.

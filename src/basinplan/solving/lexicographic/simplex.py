@@ -4,16 +4,19 @@ From one period to the next only the bounds change, so a few steps of the dual s
 that basis. HiGHS takes any run whose answer fails the kernel's checks.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.solving.lexicographic.equal_shares import EqualShares, Tier
-from basinplan.solving.lexicographic.kernel.calling import KERNEL, Program
+from basinplan.solving.lexicographic.kernel.calling import KERNEL, Arguments
+from basinplan.solving.lexicographic.kernel.chains import Chain, Patterns, Steps, Switches
+from basinplan.solving.lexicographic.kernel.declared import as_declared
 from basinplan.solving.lexicographic.kernel.dual_simplex import SOLVED, STUCK, Basis, Matrix, Work
 from basinplan.solving.lexicographic.kernel.fair_shares import Sharing
-from basinplan.solving.lexicographic.kernel.runs import NOT_STARTED
+from basinplan.solving.lexicographic.kernel.runs import NOT_STARTED, Runs
 from basinplan.solving.lexicographic.levels import Answers, Levels
 
 _MOST_ROWS = 2000  # beyond this, a dense inverse is slower than HiGHS
@@ -33,6 +36,7 @@ class Simplex:
         self.levels, self.tiers = levels, [tier for tier in tiers if len(tier.columns) > 1]
         self._matrix = matrix = _matrix(levels)
         self._work, self._sharing = _work(matrix), _sharing(matrix, self.tiers)
+        self.suits_kernel = matrix.rows <= _MOST_ROWS
         self.forget_bases()
         bytes_each = 8 * matrix.rows * (matrix.rows + matrix.levels + 1) + 3 * matrix.variables
         self._most_bases = max(most_bytes // bytes_each, 1)
@@ -49,26 +53,41 @@ class Simplex:
     def solve(self, lower: Array, upper: Array, size: Array) -> Answers:
         """The answers for the bounds [run, variable]. A share is a column over its `size`."""
         count = len(lower)
-        x, status = np.empty(lower.shape[::-1]), np.full(count, STUCK, np.int8)
-        if self._matrix.rows <= _MOST_ROWS:
-            self._keep_bases(min(count, self._most_bases))
-            by_variable = (
-                np.ascontiguousarray(each.T, float).ravel() for each in (lower, upper, size)
-            )
-            KERNEL.solve(self._program, (*by_variable, x.ravel(), status), count)
+        x, status = np.empty(lower.shape[::-1]), np.full(count, STUCK, np.int64)
+        if self.suits_kernel:
+            self._keep_bases(count)
+            job = Arguments(as_declared(Runs(lower.T, upper.T, size.T, x, status)))
+            KERNEL.solve(self._program, job, range(count), self._matrix.variables)
         answers = Answers(x.T, status == SOLVED)
         if status.max() == STUCK:
             left = np.flatnonzero(status == STUCK)
             answers.put(left, self.highs.solve(lower[left], upper[left], size[left]))
         return answers
 
+    def in_chain(
+        self, switches: Switches, patterns: Patterns, steps: Steps
+    ) -> Callable[[range], None]:
+        """A function that takes the runs through some of these steps, which must have this program.
+
+        HiGHS does not stand in where the kernel fails, so the stocks are only a guess.
+        """
+        runs, variables = len(steps.version), self._matrix.variables
+        lower, upper, size, x = np.zeros((4, variables))
+        one = as_declared(Runs(lower, upper, size, x, status=np.zeros(1)))
+        job = Arguments(
+            Chain(as_declared(switches), as_declared(patterns), as_declared(steps), one)
+        )
+        self._keep_bases(runs)
+        return lambda some: KERNEL.solve(self._program, job, some, runs * variables)
+
     def _keep_bases(self, count: int) -> None:
+        count = min(count, self._most_bases)
         if count * self._matrix.rows > len(self._bases.basic):
             grown = _bases(self._matrix, count)
             for old, new in zip(self._bases, grown, strict=True):
                 new[: len(old)] = old
             self._bases = grown
-            self._program = Program(self._matrix, grown, self._work, self._sharing)
+            self._program = Arguments((self._matrix, grown, self._work, self._sharing))
 
     def merit(self, answers: Answers, size: Array) -> Array:
         """[run, figure]: the first figure that differs is lower in the better answer."""

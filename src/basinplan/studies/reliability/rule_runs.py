@@ -8,6 +8,7 @@ import numpy as np
 
 from basinplan import progress
 from basinplan.arrays import Array
+from basinplan.basin.alike_periods import periods_stand_alone
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import iso, leap_days
 from basinplan.basin.real_years import Places, RealYear, YearLayout
@@ -16,17 +17,12 @@ from basinplan.basin.stages import Variants
 from basinplan.errors import InputError
 from basinplan.planning.options import PlanOptions
 from basinplan.policies.rules.policy import Rules
+from basinplan.policies.rules.predictor import Predictor
 from basinplan.simulation.conditions import not_finite
 from basinplan.simulation.trace import Trace
-from basinplan.simulation.under_rules.rule_years import (
-    RuledYear,
-    Years,
-    alike,
-    can_skip_a_day,
-    joined,
-    live_through,
-)
+from basinplan.simulation.under_rules.ruled_years import RuledYear, RuledYears
 from basinplan.simulation.under_rules.service import Service, ServiceCounter
+from basinplan.simulation.under_rules.years import Years, alike, joined
 from basinplan.simulation.year_chain import Handover
 from basinplan.studies.checked_run import check_by_rules
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears
@@ -79,25 +75,26 @@ class RuledBatch:
         basin, options = self.layout.common, basin_rules.options
         self._source, self._batch, self._variants = source, batch, variants
         self._kinds: list[RuledYear] = []
+        self._rules: list[Rules] = []
         self._kind_of = np.zeros((len(batch.replicates), batch.length), int)
         shapes, leap_day = self._shapes(), None
         is_absent = shapes[:, :-1] == 0
         self._is_short = is_absent.any(axis=1).reshape(self._kind_of.shape)
         absent = np.flatnonzero(is_absent.any(axis=0))
-        if len(absent) == 1 and can_skip_a_day(basin) and options.model_for_rules().is_stock:
+        if len(absent) == 1 and periods_stand_alone(basin) and options.model_for_rules().is_stock:
             shapes, leap_day = (
                 np.where(np.arange(shapes.shape[1]) == absent, 1, shapes),
                 int(absent[0]),
             )
         for shape, years in alike(shapes):
             year, places, rules = basin_rules.for_year(shape)
-            self._rules = rules.afresh(variants)
+            self._rules.append(rules.afresh(variants))
             self._kind_of.flat[years] = len(self._kinds)
-            self._kinds.append(RuledYear(year, places, self._rules, leap_day))
+            self._kinds.append(RuledYear(year, places, self._rules[-1], leap_day))
 
     @property
     def limit_labels(self) -> list[str]:
-        return self._rules.limit_labels
+        return self._rules[-1].limit_labels
 
     def replicates_of(self, years: Years) -> Array:
         """The number, in the whole source, of the replicate that each of these years is in."""
@@ -128,12 +125,13 @@ class RuledBatch:
         """All that happens in them, a year or a few years at a time."""
         versions = self._variants.size if self._variants else 1
         runs = versions * len(self._batch.replicates)
-        at_once = max(int(self._rules.runs_worth_a_step) // runs, 1)
-        self._rules.expect(runs * self._batch.length * self.layout.common.periods)
+        at_once = max(int(self._rules[-1].runs_worth_a_step) // runs, 1)
+        self._rules[-1].expect(runs * self._batch.length * self.layout.common.periods)
+        is_long = at_once > 1 and self._batch.length > 1
+        predictor = Predictor(self._rules) if is_long and Predictor.suits(self._rules) else None
         inflow = self._source.inflow(self._batch)
-        for years in live_through(
-            self.layout, self._kinds, self._kind_of, self._is_short, inflow, at_once, versions
-        ):
+        ruled = RuledYears(self.layout, self._kinds, self._kind_of, self._is_short, inflow)
+        for years in ruled.in_order(at_once, versions, predictor):
             if not np.isfinite(years.figures).all():
                 raise self._not_finite(years)
             for _ in range(len(years.year) // runs):

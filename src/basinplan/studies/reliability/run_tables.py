@@ -8,7 +8,7 @@ from basinplan.arrays import Array
 from basinplan.basin.calendar import iso
 from basinplan.basin.real_years import YearLayout
 from basinplan.planning.plan import Columns, tidy
-from basinplan.simulation.under_rules.rule_years import Years
+from basinplan.simulation.under_rules.years import Years
 from basinplan.studies.reliability.inflow_years import InflowYears
 
 

@@ -24,8 +24,8 @@ from basinplan.planning.plan import versions
 from basinplan.policies.rules.notes import rule_notes, rule_warnings
 from basinplan.simulation.energy import Energy
 from basinplan.simulation.under_rules import service
-from basinplan.simulation.under_rules.rule_years import Years, joined
 from basinplan.simulation.under_rules.service import Service
+from basinplan.simulation.under_rules.years import Years, joined
 from basinplan.studies.promise.continuous import gap_notes
 from basinplan.studies.reliability import run_tables
 from basinplan.studies.reliability.driest_runs import (

@@ -10,7 +10,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.rows import Percentage, Stage
 from basinplan.basin.stages import as_volume
 from basinplan.errors import amount, bad_input
-from basinplan.simulation.under_rules.rule_years import alike
+from basinplan.simulation.under_rules.years import alike
 
 _EDGE = 0.02  # a share nearer to 0 or 1 than this is fitted as if it were not
 _DIGITS = 5

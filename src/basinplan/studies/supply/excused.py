@@ -10,8 +10,8 @@ from basinplan.arrays import Array, ranks_within
 from basinplan.basin.basin import Basin
 from basinplan.basin.rows import user_label
 from basinplan.basin.scales import negligible_volume
-from basinplan.simulation.under_rules.rule_years import Years
 from basinplan.simulation.under_rules.service import negligible_shortage
+from basinplan.simulation.under_rules.years import Years
 
 _YEARS_A_REPLICATE = 2**32  # more than any has
 

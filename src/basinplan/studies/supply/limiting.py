@@ -10,8 +10,8 @@ from basinplan.basin.real_years import YearLayout
 from basinplan.basin.rows import user_label
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import listing
-from basinplan.simulation.under_rules.rule_years import Years
 from basinplan.simulation.under_rules.service import negligible_shortage
+from basinplan.simulation.under_rules.years import Years
 from basinplan.studies.reliability.inflow_years import InflowYears
 from basinplan.studies.reliability.rule_runs import one_replicate
 from basinplan.studies.reliability.run_tables import period_dates, year_labels

@@ -9,8 +9,8 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.reliability import is_return_period, read_reliability
 from basinplan.basin.scales import negligible_volume
 from basinplan.errors import bad_input, counted, suggest
-from basinplan.simulation.under_rules.rule_years import Years
 from basinplan.simulation.under_rules.service import negligible_shortage
+from basinplan.simulation.under_rules.years import Years
 from basinplan.studies.reliability.inflow_years import RECORD, SYNTHETIC, InflowYears
 from basinplan.studies.supply.excused import Excused
 

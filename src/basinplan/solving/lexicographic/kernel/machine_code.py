@@ -21,24 +21,29 @@ from basinplan.arrays import Array
 from basinplan.errors import InputError
 from basinplan.output import cache_folder, write_files
 from basinplan.solving.lexicographic import levels
-from basinplan.solving.lexicographic.kernel import dual_simplex, fair_shares, runs
+from basinplan.solving.lexicographic.kernel import chains, dual_simplex, fair_shares, runs
+from basinplan.solving.lexicographic.kernel.declared import example_of
 
-_MODULES = (dual_simplex, fair_shares, runs)
-_ENTRY = "basinplan_solve_runs"
-_SIGNATURE = ctypes.CFUNCTYPE(
-    None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64
-)
+# The function that does each kind of job.
+JOBS: dict[type, Any] = {runs.Runs: runs.solve_runs, chains.Chain: chains.solve_chain}
+
+_MODULES = (dual_simplex, fair_shares, runs, chains)
+_ENTRY = "basinplan_solve"
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 3)
 _DIGEST_BYTES = 32
 # The kernel allocates nothing, so it needs no counts of references, which would halve its speed.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
-def table_of(*given: Any) -> Array:
+def table_of(given: tuple[Any, ...]) -> Array:
     """Each array's address and length, or a 0 and each whole number, in the order given."""
-    entries: list[int] = []
-    for each in given:
-        entries += (each.ctypes.data, len(each)) if isinstance(each, np.ndarray) else (0, each)
-    return np.array(entries, np.intp)
+    return np.array(_entries(given), np.intp)
+
+
+def _entries(given: Any) -> list[int]:
+    if isinstance(given, tuple):
+        return [entry for part in given for entry in _entries(part)]
+    return [given.ctypes.data, len(given)] if isinstance(given, np.ndarray) else [0, given]
 
 
 class Code:
@@ -47,8 +52,8 @@ class Code:
     def __init__(self, address: int, owner: object) -> None:
         self._function, self._owner = _SIGNATURE(address), owner
 
-    def __call__(self, program: Array, arrays: Array, first: int, after: int) -> None:
-        self._function(program.ctypes.data, arrays.ctypes.data, first, after)
+    def __call__(self, kind: type, program: Array, job: Array, first: int, after: int) -> None:
+        self._function(program.ctypes.data, job.ctypes.data, kind is chains.Chain, first, after)
 
 
 def kept() -> Code | None:
@@ -62,10 +67,10 @@ def kept() -> Code | None:
     return None
 
 
-def compiled(parts: tuple[Any, ...], arrays: tuple[Array, ...]) -> Code:
-    """Compile it for arguments of these types, and keep it wherever that is allowed."""
+def compiled(parts: tuple[Any, ...]) -> Code:
+    """Compile it for a program with parts of these types, and keep it wherever that is allowed."""
     progress.tell("Compiling the solver for the rules. That takes some seconds, but only once.")
-    function = _c_function(parts, arrays)
+    function = _c_function(parts)
     if (code := _standing_alone(function.inspect_llvm(), function.native_name)) is None:
         return Code(function.address, function)
     for path in _places():
@@ -132,7 +137,7 @@ def _standing_alone(assembly: str, entry: str) -> bytes | None:
     return machine.emit_object(module) if all(name.startswith("llvm.") for name in needed) else None
 
 
-def _c_function(parts: tuple[Any, ...], arrays: tuple[Array, ...]) -> Any:
+def _c_function(parts: tuple[Any, ...]) -> Any:
     import numba
     from numba.extending import register_jitable
 
@@ -140,15 +145,18 @@ def _c_function(parts: tuple[Any, ...], arrays: tuple[Array, ...]) -> Any:
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
                 register_jitable(**_OPTIONS)(function)
-    read_parts, read_arrays = (_reader(numba.typeof(each)) for each in (parts, arrays))
+    examples = parts, example_of(runs.Runs), example_of(chains.Chain)
+    read_parts, read_runs, read_chain = (_reader(numba.typeof(each)) for each in examples)
 
-    def solve_runs(program: Any, given: Any, first: int, after: int) -> None:
+    def solve(program: Any, job: Any, is_chain: int, first: int, after: int) -> None:
         matrix, bases, work, sharing = read_parts(program)
-        lower, upper, size, x, status = read_arrays(given)
-        runs.solve_runs(matrix, bases, work, sharing, lower, upper, size, x, status, first, after)
+        if is_chain:
+            chains.solve_chain(matrix, bases, work, sharing, read_chain(job), first, after)
+        else:
+            runs.solve_runs(matrix, bases, work, sharing, read_runs(job), first, after)
 
-    table = numba.types.CPointer(numba.intp)
-    return numba.cfunc(numba.void(table, table, numba.int64, numba.int64), **_OPTIONS)(solve_runs)
+    table, whole = numba.types.CPointer(numba.intp), numba.int64
+    return numba.cfunc(numba.void(table, table, whole, whole, whole), **_OPTIONS)(solve)
 
 
 def _reader(wanted: Any) -> Any:

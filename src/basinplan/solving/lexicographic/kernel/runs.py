@@ -1,11 +1,13 @@
 """Solving each run from the basis at which it last came to rest."""
 
+from typing import NamedTuple
+
+from basinplan.solving.lexicographic.kernel.declared import Floats, Wholes
 from basinplan.solving.lexicographic.kernel.dual_simplex import (
     FAR,
     SOLVED,
     STUCK,
     Basis,
-    Flat,
     Matrix,
     Work,
     optimise,
@@ -16,29 +18,27 @@ from basinplan.solving.lexicographic.kernel.fair_shares import Sharing, share_ou
 NOT_STARTED = -1  # in the first place of a basis
 
 
+class Runs(NamedTuple):
+    lower: Floats  # [variable, run], as are the next three
+    upper: Floats
+    size: Floats
+    x: Floats
+    status: Wholes  # [run]
+
+
 def solve_runs(
-    matrix: Matrix,
-    bases: Basis,
-    work: Work,
-    sharing: Sharing,
-    lower: Flat,
-    upper: Flat,
-    size: Flat,
-    x: Flat,
-    status: Flat,
-    first: int,
-    after: int,
+    matrix: Matrix, bases: Basis, work: Work, sharing: Sharing, given: Runs, first: int, after: int
 ) -> None:
     """Fill in `x` and `status` for the runs from `first` to the one before `after`.
 
-    The bounds, `size` and `x` are [variable, run]. `bases` holds several, end to end. If they are
-    fewer than the runs, those take turns.
+    `bases` holds several, end to end. If they are fewer than the runs, those take turns.
     """
+    lower, upper, size, x, status = given
     runs, kept = len(status), len(bases.basic) // matrix.rows
     for run in range(first, after):
-        basis = _basis(matrix, bases, run % kept)
+        basis = basis_of(matrix, bases, run % kept)
         if basis.basic[0] == NOT_STARTED and run:
-            _copy(_basis(matrix, bases, (run - 1) % kept), basis)
+            _copy(basis_of(matrix, bases, (run - 1) % kept), basis)
         for attempt in range(2):
             if attempt or basis.basic[0] == NOT_STARTED:
                 start_afresh(matrix, basis)
@@ -67,7 +67,7 @@ def _solved(matrix: Matrix, basis: Basis, work: Work, sharing: Sharing) -> int:
     return status
 
 
-def _basis(matrix: Matrix, bases: Basis, number: int) -> Basis:
+def basis_of(matrix: Matrix, bases: Basis, number: int) -> Basis:
     rows, variables, duals = matrix.rows, matrix.variables, matrix.rows * matrix.levels
     return Basis(
         bases.basic[number * rows : (number + 1) * rows],
