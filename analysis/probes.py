@@ -148,8 +148,12 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
         started = time.process_time()
         delivered = PywrBasin(basin, source, solver).delivered().sum()
     else:
-        if not machine_code.kept():
-            run(basinplan.example("millbrook"), synthetic=2000, workers=1)
+        # Another basin goes first, for the modules and machine code that are loaded on first use.
+        run(
+            basinplan.example("millbrook"),
+            synthetic=None if machine_code.kept() else 2000,
+            workers=1,
+        )
         started = time.process_time()
         users = run(basin, synthetic=years, workers=1).summary()["users"]
         delivered = sum(user["delivered"] for user in users)

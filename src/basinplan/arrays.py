@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,7 +40,8 @@ def summed_by(group: Array, values: Array, count: int) -> Array:
 def positions_by(group: Array, count: int) -> list[Array]:
     """For each of so many groups, the positions of its members."""
     order = np.argsort(group, kind="stable")
-    return np.split(order, np.searchsorted(group[order], np.arange(1, count)))
+    edges = np.searchsorted(group[order], np.arange(1, count)).tolist()
+    return [order[first:after] for first, after in pairwise([0, *edges, len(order)])]
 
 
 @contextmanager

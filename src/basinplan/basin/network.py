@@ -130,6 +130,7 @@ class Network:
             self.target, self.transfers.period, 1 - self.loss, self.delay
         )
         self.returns = self._returns()
+        self._routes_in: dict[int, PeriodRoutes] = {}
         self.in_transit = self._in_transit(basin)
         self.ramps = physics.ramps(self.transfers.keys, links)
         self.turbines = dams.Turbines(basin, self.transfers)
@@ -222,27 +223,26 @@ class Network:
         """The flat [reservoir, period] of each reservoir in the period with index t."""
         return np.arange(len(self.names)) * self.periods + t
 
-    @cached_property
-    def routes_by_period(self) -> list[PeriodRoutes]:
-        users, links = self.releases, self.transfers
-
-        def split(routes: physics.Routes, entries: Entries) -> list[physics.Routes]:
-            parts = positions_by(entries.period[routes.entry], self.periods)
-            return [routes.part(part, entries.in_period(t)) for t, part in enumerate(parts)]
-
-        is_direct = self.routes.period == links.period[self.routes.entry]
-        direct, delayed = (split(self.routes.part(kind), links) for kind in (is_direct, ~is_direct))
-        returned = split(self.returns, users)
-        return [
-            PeriodRoutes(
-                users.source[users.in_period(t)],
-                links.source[links.in_period(t)] % (len(self.names) + 1),
-                direct[t],
-                delayed[t],
-                returned[t],
+    def routes_in(self, t: int) -> PeriodRoutes:
+        """Those of the period with index t."""
+        if t not in self._routes_in:
+            users, links = self.releases.in_period(t), self.transfers.in_period(t)
+            sent, returned = (by_period[t] for by_period in self._routes_by_period)
+            is_direct = self.routes.period[sent] == t
+            self._routes_in[t] = PeriodRoutes(
+                self.releases.source[users],
+                self.transfers.source[links] % (len(self.names) + 1),
+                self.routes.part(sent[is_direct], links),
+                self.routes.part(sent[~is_direct], links),
+                self.returns.part(returned, users),
             )
-            for t in range(self.periods)
-        ]
+        return self._routes_in[t]
+
+    @cached_property
+    def _routes_by_period(self) -> tuple[list[Array], list[Array]]:
+        """The positions of the routes that start in each period, and those of the returns."""
+        sent_in = self.transfers.period[self.routes.entry]
+        return positions_by(sent_in, self.periods), positions_by(self.returns.period, self.periods)
 
     def _same_share(self) -> Array:
         """Pairs of release entries, the earlier first, that must be promised one share."""

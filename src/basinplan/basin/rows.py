@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, Self, SupportsFloat
+from typing import TYPE_CHECKING, Any, Self
 
 from basinplan.errors import Place
 
@@ -68,7 +68,7 @@ def _as_read(column: str, cell: Any) -> Any:
         return cell
     if isinstance(cell, tuple):
         return tuple(map(int, cell))
-    if isinstance(cell, SupportsFloat) and not isinstance(cell, str):
+    if hasattr(cell, "__float__") and not isinstance(cell, str):
         return int(float(cell)) if column in ("period", "periods") else float(cell)
     return cell
 

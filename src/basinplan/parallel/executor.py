@@ -67,9 +67,11 @@ class Executor:
         return partial(self.run, task, count, identity, what, steps)
 
     def _workers_for(self, waiting: list[int]) -> int:
+        if self.workers or len(waiting) < 2:
+            return min(self.workers or 1, len(waiting))
         import loky
 
-        return min(self.workers or loky.cpu_count(), len(waiting))
+        return min(loky.cpu_count(), len(waiting))
 
     def run(self, task: Task, count: int, identity: object, what: str, steps: int = 1) -> list[Any]:
         """task(0) to task(count − 1). A rerun with the same `identity` resumes.
@@ -96,8 +98,9 @@ class Executor:
                 finishing = self._locally(task, waiting, saved.name_for(waiting), on_step)
             with closing(finishing):
                 for number, result in finishing:
-                    saved.keep(number, result)
                     results[number] = result
+                    if len(results) < count:  # with the last, there is nothing left to resume
+                        saved.keep(number, result)
                     taken = max(taken, len(results) * steps)
                     show(taken)
                     report(len(results), count)
@@ -107,8 +110,6 @@ class Executor:
     def _locally(
         self, task: Task, waiting: list[int], name: str, on_step: Callable[[], None]
     ) -> Results:
-        import loky
-
         workers = self._workers_for(waiting)
         # A few long tasks start on the workers at once; many are timed first.
         is_eager = self.workers or self.is_slow or (self.kept and self.kept.are_running)
@@ -125,6 +126,8 @@ class Executor:
                 break
         if not waiting:
             return
+        import loky
+
         with self.keeping_workers() as executor:
             assert executor.kept
             for _ in range(_RESTARTS + 1):

@@ -1,5 +1,6 @@
 """Counting failures: how many, in how many spells, and how deep. Reliability is made of these."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,12 @@ class FailureCounter:
 
     def carried_through(self, depth: Array, is_idle: Array) -> Array:
         """The depths [row, period, run], with each idle period as the last that was not."""
-        carried = depth.copy()
-        for period in np.flatnonzero(is_idle.any(axis=(0, 2))).tolist():
-            before = carried[:, period - 1] if period else self._depth
-            np.copyto(carried[:, period], before, where=is_idle[:, period])
+        carried, (rows, periods, runs) = depth.copy(), depth.shape
+        # Stretches of periods in which the same rows and runs are idle are filled at once.
+        changes = 1 + np.flatnonzero((is_idle[:, 1:] != is_idle[:, :-1]).any(axis=(0, 2)))
+        for first, after in pairwise([0, *changes.tolist(), periods]):
+            before = carried[:, first - 1] if first else np.zeros((rows, runs)) + self._depth
+            np.copyto(carried[:, first:after], before[:, None], where=is_idle[:, first, None])
         return carried
 
     def deepest(self, depth: Array, weights: Array) -> Array:

@@ -79,7 +79,7 @@ class Physics:
         if action.new_promise is not None:
             state.promise = action.new_promise
         step = self.carry_out(state, action, inflow)
-        delayed = network.routes_by_period[t].delayed
+        delayed = network.routes_in(t).delayed
         if len(delayed.entry):
             arriving = delayed.share[:, None] * step.flow[delayed.entry]
             np.add.at(state.in_transit, (delayed.reservoir, delayed.period), arriving)
@@ -248,7 +248,7 @@ class Physics:
     def _moved(self, state: State, delivered: Array, flow: Array) -> tuple[Array, Array]:
         """What leaves each reservoir in this period, and what arrives less fixed evaporation."""
         network, t = self.network, state.period
-        routes, count = network.routes_by_period[t], len(network.names)
+        routes, count = network.routes_in(t), len(network.names)
 
         def brought(route: Routes, sent: Array) -> Array:
             return summed_by(route.reservoir, route.share[:, None] * sent[route.entry], count)
@@ -277,7 +277,7 @@ class Physics:
         network, t = self.network, state.period
         # The last row is for water from outside, which is never short.
         shares = np.ones((len(network.names) + 1, state.volume.shape[1]))
-        routes, share = network.routes_by_period[t], shares[:-1]
+        routes, share = network.routes_in(t), shares[:-1]
         limits, rounds = limits._replace(least=network.dead[:, None]), 0
         delivered, flow = action.delivered, action.flow
         while True:

@@ -40,7 +40,7 @@ class Reliability:
         network = basin.network
         self.names, self.negligible = network.names, negligible_volume(basin)
         self._period, self._network = network.releases.period, network
-        self._sources = [routes.user_source for routes in network.routes_by_period]
+        self._sources = [network.routes_in(t).user_source for t in range(network.periods)]
         self._user, self._users = network.releases.owner, network.releases.names
         self._reserve = basin.reserve[:, None]
         self._sums, self._is_priced = Totals(), basin.is_priced

@@ -1,11 +1,12 @@
 """What drought stages do while they are in force: restrict users, and open sources."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.rows import Description, Named, names_of, rows_in_force
+from basinplan.basin.rows import Description, Named, Restriction, names_of, rows_in_force
 from basinplan.basin.terms.term import Readings, Target, Term
 
 
@@ -16,22 +17,18 @@ class UserRestrictions(Term):
 
     def __init__(self, basin: Description, network: Any) -> None:
         restricted = network.releases if self.target is Target.DEMAND_SHARE else network.transfers
-        in_force = rows_in_force(basin.restrictions, restricted.periods)
-        named: dict[tuple[str, int], list[int]] = {}
-        for entry, row in enumerate(restricted.rows if in_force else ()):
-            for name in names_of(row):
-                named.setdefault((name, restricted.keys[entry][-1]), []).append(entry)
         # Each stage's lowest share of each entry, its highest, and those that a formula gives.
         shares: dict[tuple[str, str | bool], Array] = {}
-        for (stage, group, period), number in in_force.items():
-            share, cells = basin.restrictions[number].share, named.get((group, period), [])
-            if cells and isinstance(share, Named):
-                shares.setdefault((stage, share.name), np.zeros(len(restricted), bool))[cells] = (
-                    True
-                )
-            elif cells and share != 1:
-                own = shares.setdefault((stage, share > 1), np.ones(len(restricted)))
-                own[cells] = (np.maximum if share > 1 else np.minimum)(own[cells], share)
+        for row, cells in _restricted_entries(basin, restricted):
+            if isinstance(row.share, Named):
+                if (row.stage, row.share.name) not in shares:
+                    shares[row.stage, row.share.name] = np.zeros(len(restricted), bool)
+                shares[row.stage, row.share.name][cells] = True
+            elif row.share != 1:
+                if (row.stage, rises := row.share > 1) not in shares:
+                    shares[row.stage, rises] = np.ones(len(restricted))
+                own = shares[row.stage, rises]
+                own[cells] = (np.maximum if rises else np.minimum)(own[cells], row.share)
         stages, is_affected = basin.stage_names, np.zeros(len(restricted), bool)
         self._shares = []
         for (stage, kind), own in shares.items():
@@ -57,6 +54,30 @@ class UserRestrictions(Term):
             if self._can_rise:
                 highest = np.maximum(highest, np.nan_to_num(share, posinf=1))
         return lowest * highest
+
+
+def _restricted_entries(basin: Description, restricted: Any) -> Iterator[tuple[Restriction, Array]]:
+    """Each row of restrictions that bears on any of these releases or transfers, with those."""
+    if not basin.restrictions:
+        return
+    by_names: dict[tuple[str, ...], list[int]] = {}
+    for entry, (key, row) in enumerate(zip(restricted.keys, restricted.rows, strict=True)):
+        by_names.setdefault((row.group, *key[:-1]), []).append(entry)
+    members: dict[str, list[int]] = {}
+    for entries in by_names.values():
+        for name in names_of(restricted.rows[entries[0]]):
+            members.setdefault(name, []).extend(entries)
+
+    rows = [row for row in basin.restrictions if row.group in members]
+    periods: dict[int, list[int]] = {}
+    for (*_, period), number in rows_in_force(rows, restricted.periods).items():
+        periods.setdefault(number, []).append(period - 1)
+    entries_of = {name: np.array(entries) for name, entries in members.items()}
+    for number, held in periods.items():
+        holds, own = np.zeros(restricted.periods, bool), entries_of[rows[number].group]
+        holds[held] = True
+        if len(cells := own[holds[restricted.period[own]]]):
+            yield rows[number], cells
 
 
 class MinimumFlowRestrictions(UserRestrictions):

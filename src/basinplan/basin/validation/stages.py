@@ -85,11 +85,14 @@ def capacities(basin: Description) -> Iterator[tuple[Stage, Array]]:
     when: dict[int, list[int]] = {}
     for key, number in rows_in_force(basin.stages, periods).items():
         when.setdefault(number, []).append(key[-1] - 1)
-    for number, held in when.items():
-        row = basin.stages[number]
-        summed = summed_reservoirs(row.reservoir, capacity)
+    whole = {}
+    for watched in {row.reservoir for row in basin.stages}:
+        summed = summed_reservoirs(watched, capacity)
         if set(summed) <= set(capacity):
-            yield row, np.sum([capacity[name][held] for name in summed], axis=0)
+            whole[watched] = np.sum([capacity[name] for name in summed], axis=0)
+    for number, held in when.items():
+        if (row := basin.stages[number]).reservoir in whole:
+            yield row, whole[row.reservoir][held]
 
 
 def check_control_curves(basin: Description, found: Diagnostics) -> None:

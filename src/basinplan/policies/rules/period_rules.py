@@ -78,7 +78,7 @@ class PeriodRules:
         self.is_one_solve = not (len(routed) or objectives.paid.plants)
         self._users = int(np.count_nonzero(program.release.ahead == 0))
         self._links = np.count_nonzero(program.flow.ahead == 0)
-        routes = program.network.routes_by_period[program.t]
+        routes = program.network.routes_in(program.t)
         self._order_columns = np.r_[
             program.release.columns[: self._users], program.flow.columns[: self._links]
         ]
@@ -133,7 +133,8 @@ class PeriodRules:
         demand_of: Demand,
         curves: HoldBack | None,
     ) -> Action:
-        season = self.program.season
+        season, periods = self.program.season, state.own_period
+        self.solver.runs_a_period = None if periods is None else int((periods == periods[0]).sum())
         lower, upper = self.bounds.for_runs(state, inflow, readings, allowed, demand_of)
         if curves:
             x = self._holding_back(state.period, curves, lower, upper)

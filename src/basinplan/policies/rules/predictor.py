@@ -168,8 +168,8 @@ def _bounds(
 
 
 def _joined(patterns: list[Patterns]) -> Patterns:
-    tables = {
-        name: np.concatenate([getattr(each, name) for each in patterns])
-        for name in ("lower", "upper", "curve")
-    }
-    return patterns[0]._replace(**tables)
+    return patterns[0]._replace(
+        lower=np.concatenate([each.lower for each in patterns]),
+        upper=np.concatenate([each.upper for each in patterns]),
+        curve=np.concatenate([each.curve for each in patterns]),
+    )

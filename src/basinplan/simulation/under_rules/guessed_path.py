@@ -30,7 +30,8 @@ class Path(NamedTuple):
 
     def opens_as(self, state: State) -> bool:
         """Whether every run starts where the state stands."""
-        return self.meets(np.array([0]), state.volume[:, None], _ages_of(state)[:, None]).all()
+        assert state.stages is not None
+        return bool(self.meets(np.array([0]), state.volume[:, None], state.stages[:, None]).all())
 
     def meets(self, periods: Array, volume: Array, ages: Array) -> Array:
         """Whether these [reservoir or stage, period, run] lie on it, as [period, run]."""
@@ -94,9 +95,9 @@ class GuessedYear(NamedTuple):
         for periods in steps:
             if was_wrong[periods].any():
                 record(self._step(periods, made_good), periods)
-        ended = {"volume": path.volume, "stages": path.ages, "made_good": made_good}
+        volume, ages, made_good = (each[:, -1] for each in (path.volume, path.ages, made_good))
         return replace(
-            self.start, period=len(self.alike), **{k: v[:, -1] for k, v in ended.items()}
+            self.start, period=len(self.alike), volume=volume, stages=ages, made_good=made_good
         )
 
     def _side_by_side(self) -> Iterator[Array]:
@@ -132,8 +133,3 @@ def by_period(figures: Array, periods: Array, runs: int) -> Array:
     if figures.shape[1] == 1:
         return figures[:, None]
     return figures.reshape(len(figures), len(periods), runs)
-
-
-def _ages_of(state: State) -> Array:
-    assert state.stages is not None
-    return state.stages

@@ -96,4 +96,6 @@ def laid_out(own: Years, places: Places, layout: Network) -> Years:
 
 
 def joined(parts: Sequence[Years]) -> Years:
+    if len(parts) == 1:
+        return parts[0]
     return Years(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))

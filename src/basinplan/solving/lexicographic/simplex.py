@@ -44,6 +44,9 @@ class Simplex:
     def forget_bases(self) -> None:
         """So that not even the last digit of an answer depends on what was solved before."""
         self._bases = _bases(self._matrix, 0)
+        # If several periods go side by side, one after another, this is how many runs each has.
+        # A run then goes on from its own basis in the period before.
+        self.runs_a_period: int | None = None
 
     @cached_property
     def highs(self) -> EqualShares:
@@ -55,8 +58,8 @@ class Simplex:
         count = len(lower)
         x, status = np.empty(lower.shape[::-1]), np.full(count, STUCK, np.int64)
         if self.suits_kernel:
-            self._keep_bases(count)
-            job = Arguments(as_declared(Runs(lower.T, upper.T, size.T, x, status)))
+            bases = self._keep_bases(min(self.runs_a_period or count, count))
+            job = Arguments(as_declared(Runs(bases, lower.T, upper.T, size.T, x, status)))
             KERNEL.solve(self._program, job, range(count), self._matrix.variables)
         answers = Answers(x.T, status == SOLVED)
         if status.max() == STUCK:
@@ -73,14 +76,15 @@ class Simplex:
         """
         runs, variables = len(steps.version), self._matrix.variables
         lower, upper, size, x = np.zeros((4, variables))
-        one = as_declared(Runs(lower, upper, size, x, status=np.zeros(1)))
+        one = as_declared(Runs(1, lower, upper, size, x, status=np.zeros(1)))
         job = Arguments(
             Chain(as_declared(switches), as_declared(patterns), as_declared(steps), one)
         )
         self._keep_bases(runs)
         return lambda some: KERNEL.solve(self._program, job, some, runs * variables)
 
-    def _keep_bases(self, count: int) -> None:
+    def _keep_bases(self, count: int) -> int:
+        """Make room for so many, or as many as are allowed, and return how many that is."""
         count = min(count, self._most_bases)
         if count * self._matrix.rows > len(self._bases.basic):
             grown = _bases(self._matrix, count)
@@ -88,6 +92,7 @@ class Simplex:
                 new[: len(old)] = old
             self._bases = grown
             self._program = Arguments((self._matrix, grown, self._work, self._sharing))
+        return count
 
     def merit(self, answers: Answers, size: Array) -> Array:
         """[run, figure]: the first figure that differs is lower in the better answer."""

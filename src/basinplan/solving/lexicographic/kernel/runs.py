@@ -19,6 +19,7 @@ NOT_STARTED = -1  # in the first place of a basis
 
 
 class Runs(NamedTuple):
+    bases: int  # how many to use; if they are fewer than the runs, those take turns
     lower: Floats  # [variable, run], as are the next three
     upper: Floats
     size: Floats
@@ -31,10 +32,10 @@ def solve_runs(
 ) -> None:
     """Fill in `x` and `status` for the runs from `first` to the one before `after`.
 
-    `bases` holds several, end to end. If they are fewer than the runs, those take turns.
+    `bases` holds several, end to end.
     """
-    lower, upper, size, x, status = given
-    runs, kept = len(status), len(bases.basic) // matrix.rows
+    kept, lower, upper, size, x, status = given
+    runs = len(status)
     for run in range(first, after):
         basis = basis_of(matrix, bases, run % kept)
         if basis.basic[0] == NOT_STARTED and run:
