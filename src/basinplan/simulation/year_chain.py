@@ -88,22 +88,24 @@ class Handover:
 
     def __init__(self, network: Network) -> None:
         self._network, links = network, network.transfers
-        self._first_flows = dict.fromkeys(links.names, 0.0) | {
-            links.rows[n].key: links.rows[n].initial_flow for n in links.in_period(0)
-        }
+        # Only a ramp looks at last year's flow. Any other would have years run again for nothing.
+        stated = {links.rows[n].key: links.rows[n].initial_flow for n in links.in_period(0)}
+        ramped = (row.key for row in links.rows if row.ramp < np.inf)
+        self._first_flows = {key: stated.get(key, 0.0) for key in ramped}
         # Only so many periods can have water on its way to them as a year opens.
         last_arrival = np.flatnonzero(network.in_transit.any(axis=0)).max(initial=-1)
         self._reach = max(int(np.ceil(network.delay.max(initial=0))), last_arrival + 1)
 
     def packed(self, state: State, runs: int) -> Array:
-        network, flows = self._network, state.flow_before or self._first_flows
+        network, known = self._network, state.flow_before or self._first_flows
+        flows = (known[key] for key in self._first_flows)
         not_known = np.full((len(network.cut_limits), 2, 1), np.nan)
         parts = [
             state.volume,
             np.zeros_like(state.volume) if state.made_good is None else state.made_good,
             np.zeros((network.stage_count, 1)) if state.stages is None else state.stages,
             network.formulas.first_memory if state.memory is None else state.memory,
-            *(np.reshape(np.nan if flow is None else flow, (1, -1)) for flow in flows.values()),
+            *(np.reshape(np.nan if flow is None else flow, (1, -1)) for flow in flows),
             *(not_known if state.used_before is None else state.used_before),
             *state.in_transit[:, : self._reach],
         ]
@@ -117,13 +119,14 @@ class Handover:
         volume, made_good, stages, memory, flows, used, on_the_way = np.split(figures, edges)
         in_transit = np.zeros((*network.in_transit.shape, runs))
         in_transit[:, : self._reach] = on_the_way.reshape(count, self._reach, runs)
+        unramped = dict.fromkeys(network.transfers.names, np.zeros(runs))
         return replace(
             State.opening(network),
             volume=volume,
             made_good=made_good,
             stages=stages.astype(int),
             memory=memory,
-            flow_before=dict(zip(self._first_flows, flows, strict=True)),
+            flow_before=unramped | dict(zip(self._first_flows, flows, strict=True)),
             used_before=used.reshape(cut, 2, runs),
             in_transit=in_transit,
         )

@@ -3,6 +3,8 @@
 Periods that are alike share a program, and a record's periods go side by side from a guess.
 """
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from pytest import approx
 from support import basin, csv
 
 import basinplan as bp
+from analysis.generate_rules import generate_with_stages
 from basinplan.basin.alike_periods import first_alike
 from basinplan.policies.rules.predictor import Predictor
 from basinplan.simulation.under_rules.guessed_path import GuessedYear
@@ -143,6 +146,11 @@ def test_all_that_happens_is_as_without_the_shortcuts(seed, step, guesses, witho
     assert quick.stages.any() and (quick.delivered < quick.demand).any()
     without_shortcuts()
     assert_same(quick, bp.run(seasonal).lived)
+
+
+def test_a_right_guess_spares_running_any_year_twice(guesses):
+    bp.run(generate_with_stages(Path("made"), reservoirs=3, years=6, daily=True))
+    assert guesses == [True]
 
 
 @pytest.mark.parametrize("step", ["month", pytest.param("day", marks=pytest.mark.slow)])
