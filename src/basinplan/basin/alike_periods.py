@@ -13,7 +13,8 @@ from basinplan.basin.rows import BY_PERIOD, ROW_TYPES
 
 def periods_stand_alone(basin: Basin) -> bool:
     """Whether one period hands nothing to the next but volumes, stages and formulas' memory."""
-    return not (basin.network.has_memory or any(row.over == "total" for row in basin.limits))
+    has_total = any(row.over == "total" for row in basin.limits)
+    return not (basin.network.has_memory_under_rules or has_total)
 
 
 def first_alike(basin: Basin) -> Array:

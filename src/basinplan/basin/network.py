@@ -104,6 +104,8 @@ class Network:
         stated_links = self._entries(basin.links, "capacity", _cost_terms)
         self.needs_stage = np.array([bool(row.only_in) for row in stated_links.rows], bool)
         self.transfers = stated_links
+        # The links that have a ramp. A drought source's is kept only by the rules, which open it.
+        self.ramped = tuple(dict.fromkeys(row.key for row in basin.links if row.ramp < np.inf))
         if self.needs_stage.any():
             closed = list(map(outside_drought, basin.links))
             self.transfers = self._entries(closed, "capacity", _cost_terms)
@@ -299,13 +301,20 @@ class Network:
 
     @cached_property
     def has_memory(self) -> bool:
-        """Whether what was sent earlier bears on later periods other than through the volumes."""
+        """Whether what was sent earlier bears on later periods other than through the volumes.
+
+        That is in a plan, where drought sources are closed.
+        """
         return bool(
             self.delay.any()
             or any(row.ramp < np.inf for row in self.transfers.rows)
             or any(cap.first < cap.last for cap in self.caps)
             or self.cut_limits
         )
+
+    @property
+    def has_memory_under_rules(self) -> bool:
+        return self.has_memory or bool(self.ramped)
 
     @cached_property
     def has_storage_cost(self) -> bool:

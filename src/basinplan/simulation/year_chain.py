@@ -90,8 +90,7 @@ class Handover:
         self._network, links = network, network.transfers
         # Only a ramp looks at last year's flow. Any other would have years run again for nothing.
         stated = {links.rows[n].key: links.rows[n].initial_flow for n in links.in_period(0)}
-        ramped = (row.key for row in links.rows if row.ramp < np.inf)
-        self._first_flows = {key: stated.get(key, 0.0) for key in ramped}
+        self._first_flows = {key: stated.get(key, 0.0) for key in network.ramped}
         # Only so many periods can have water on its way to them as a year opens.
         last_arrival = np.flatnonzero(network.in_transit.any(axis=0)).max(initial=-1)
         self._reach = max(int(np.ceil(network.delay.max(initial=0))), last_arrival + 1)

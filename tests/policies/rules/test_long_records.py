@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import basin, csv
+from support import basin, csv, history
 
 import basinplan as bp
 from analysis.generate_rules import generate_with_stages
@@ -177,6 +177,22 @@ def test_a_wrong_guess_changes_nothing(part, period, guesses, monkeypatch):
     monkeypatch.setattr(Predictor, "path", spoilt)
     assert_same(bp.run(seasonal).lived, right)
     assert not all(guesses)
+
+
+def test_a_drought_source_keeps_its_ramp_from_day_to_day():
+    """It opens by 0.01 a day for three years, through a common February and a leap one."""
+    run = bp.run(
+        basin(
+            toml='periods = 365\nperiod_length = "day"\nstart = "January"\n',
+            reservoirs="reservoir,capacity,initial,timing\nA,100,0,same-period\n",
+            demands="reservoir,user,demand,priority\nA,town,50,1\n",
+            links="from,to,name,capacity,ramp,initial_flow,only_in\n,A,bore,40,0.01,0,dry\n",
+            stages="stage,reservoir,below\ndry,A,50\n",
+            history=history("2003-01-01", "2005-12-31", lambda day: 0),
+            shortfall=None,
+        )
+    )
+    assert run.flows.flow.tolist() == approx(0.01 * np.arange(1, 1097))
 
 
 @pytest.mark.parametrize(

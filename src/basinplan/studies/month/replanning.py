@@ -127,7 +127,8 @@ def _operating_method(saved: SavedPlan, asked: str | None) -> Method:
 
 def _past_matters(basin: Basin, method: Method, options: PlanOptions) -> bool:
     """Whether earlier releases and flows bear on later ones other than through the volumes."""
-    return basin.network.has_memory or sees_whole_season(method.model_file(options))
+    has_memory = basin.network.has_memory if method.buys else basin.network.has_memory_under_rules
+    return has_memory or sees_whole_season(method.model_file(options))
 
 
 def _require_past(saved: SavedPlan) -> None:

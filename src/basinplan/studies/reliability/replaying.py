@@ -204,7 +204,7 @@ def _opening_doubts(
         doubts.append(
             f"{listing(stages)} may have been in force on {day}, but was taken not to be."
         )
-    if t and (network.has_memory or len(network.formulas)):
+    if t and (network.has_memory_under_rules or len(network.formulas)):
         doubts.append(
             f"The run knows nothing of the season before {day}: no licence used, no water on its "
             "way, and no formula's past. Start with the season to avoid that."
