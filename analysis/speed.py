@@ -282,7 +282,9 @@ class Bench:
                 contenders["Pywr 2"] = ["analysis.probes", "pywr2", priced, synthetic, self.pywr2]
             elif len(contenders) == 2:
                 continue
-            runs = race(contenders, 1)
+            # The daily record takes under a second, so one run of it would be mostly noise.
+            repeats = 3 * self.repeats if daily else 1
+            runs = race(contenders, repeats, figure=lambda run: run.result["rate"])
             ours, shared = runs["values"], runs.pop("priorities")
             require_agreement({name: run.result["delivered"] for name, run in runs.items()}, 1e-9)
             rate = ours.result["rate"]
@@ -344,7 +346,7 @@ class Bench:
                 "run": ["basinplan", "run", *same],
                 "yield": ["basinplan", "yield", *same, "--reliability", 0.95],
             }
-            once, searched = race(contenders, 1).values()
+            once, searched = race(contenders, self.repeats).values()
             yield f"yield / run, on {what}", searched.seconds / once.seconds, "<= 5"
 
 

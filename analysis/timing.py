@@ -2,12 +2,13 @@
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -51,17 +52,26 @@ def run_once(*arguments: object, source: Path | None = None) -> Run:
 
 
 def race(
-    contenders: dict[str, list[object]], repeats: int, sources: dict[str, Path] | None = None
+    contenders: dict[str, list[object]],
+    repeats: int,
+    sources: dict[str, Path] | None = None,
+    figure: Callable[[Run], float] = attrgetter("seconds"),
 ) -> dict[str, Run]:
-    """Each contender's median run. `sources` has the folder of any that runs another version."""
+    """Each contender's median run.
+
+    Args:
+        contenders: The arguments of each, for `run_once`.
+        repeats: How often each is run.
+        sources: The folder of any that runs another version.
+        figure: That of a run, of which the median is taken.
+    """
     runs: dict[str, list[Run]] = {name: [] for name in contenders}
     for _ in range(repeats):
         for name, arguments in contenders.items():
             runs[name].append(run_once(*arguments, source=(sources or {}).get(name)))
     medians = {}
     for name, each in runs.items():
-        middle = statistics.median_low(run.seconds for run in each)
-        medians[name] = run = next(run for run in each if run.seconds == middle)
+        medians[name] = run = sorted(each, key=figure)[(repeats - 1) // 2]
         spread = f"{min(r.seconds for r in each):.2f}-{max(r.seconds for r in each):.2f}"
         print(f"    {name}: {run.seconds:.2f} s ({spread}), {run.megabytes:.0f} MB", flush=True)
     return medians
