@@ -196,7 +196,7 @@ def rearranged(basin: Basin, order: Array, limits: Iterable[Limit], **changes: A
         places.setdefault(t + 1, []).append(place)
     tables: dict[str, Any] = {
         table: tuple(
-            row if place == row.period else replace(row, period=place)
+            row.in_period(place)
             for row in getattr(basin, table)
             for place in places.get(row.period, ())
         )

@@ -25,7 +25,8 @@ CurveTerms = tuple[str, float, float]
 class Entries:
     """The releases or the transfers: one entry for each user or link in each period."""
 
-    keys: tuple[tuple[Any, ...], ...]  # (reservoir, user, period) or (from, to, name, period)
+    names: tuple[tuple[str, ...], ...]  # each user or link: (reservoir, user) or (from, to, name)
+    owner: Array  # the position of each entry's user or link among those
     rows: tuple[Any, ...]
     source: Array  # −1 for water from outside
     period: Array  # counted from 0
@@ -38,28 +39,28 @@ class Entries:
         freeze(self)
 
     def __len__(self) -> int:
-        return len(self.keys)
+        return len(self.rows)
+
+    @cached_property
+    def keys(self) -> tuple[tuple[Any, ...], ...]:
+        """Each entry's name, followed by its period."""
+        cells = zip(self.owner.tolist(), self.period.tolist(), strict=True)
+        return tuple((*self.names[owner], t + 1) for owner, t in cells)
 
     def in_period(self, t: int) -> Array:
         """The entries of the period with index t."""
         return self._by_period[t]
-
-    @cached_property
-    def names(self) -> tuple[tuple[str, ...], ...]:
-        """Each user or link once, as its key without the period."""
-        return tuple(dict.fromkeys(key[:-1] for key in self.keys))
-
-    @cached_property
-    def owner(self) -> Array:
-        """For each entry, the position of its user or link in `names`."""
-        position = {name: n for n, name in enumerate(self.names)}
-        return np.array([position[key[:-1]] for key in self.keys], int)
 
     def by_owner(self, values: Array, absent: float) -> Array:
         """A value for each entry as [user or link, period], with `absent` where there is none."""
         table = np.full((len(self.names), self.periods), absent)
         table[self.owner, self.period] = values
         return table
+
+    @cached_property
+    def by_name(self) -> Array:
+        """The entry of each [user or link, period], or −1 where there is none."""
+        return self.by_owner(np.arange(len(self)), -1)
 
     @cached_property
     def _by_period(self) -> list[Array]:
@@ -152,12 +153,15 @@ class Network:
         self, rows: Sequence[Demand | Link], maximum: str, curve: Callable[[Any], CurveTerms]
     ) -> Entries:
         in_force = rows_in_force(rows, self.periods)
-        keys, picks = list(in_force), list(in_force.values())
+        table = np.array(list(in_force.values()), int).reshape(-1, self.periods)
+        owner, period = np.nonzero(table >= 0)
+        picks = table[owner, period]
         return Entries(
-            keys=tuple(keys),
-            rows=tuple(rows[pick] for pick in picks),
-            source=np.array([self.index.get(key[0], -1) for key in keys], int),
-            period=np.array([key[-1] for key in keys], int) - 1,
+            names=tuple(in_force),
+            owner=owner,
+            rows=tuple(rows[pick] for pick in picks.tolist()),
+            source=np.array([self.index.get(name[0], -1) for name in in_force], int)[owner],
+            period=period,
             minimum=np.array([row.minimum for row in rows], float)[picks],
             maximum=np.array([getattr(row, maximum) for row in rows], float)[picks],
             curves=Curves.of(list(map(curve, rows)))[picks],

@@ -15,6 +15,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import leap_days
 from basinplan.basin.changes import rearranged, with_sequences
 from basinplan.basin.inflow.distributions import Sequences
+from basinplan.basin.network import Entries
 from basinplan.basin.rows import Limit, Named, Outlet, Storage, rows_in_force
 from basinplan.basin.stages import Variants
 
@@ -31,13 +32,15 @@ class Places(NamedTuple):
 
     @staticmethod
     def of(basin: Basin, among: Basin, periods: Array) -> "Places":
-        def entries(kind: str) -> Array:
-            own, other = (getattr(each.network, kind).keys for each in (basin, among))
-            position = {key: number for number, key in enumerate(other)}
-            return np.array([position[*key[:-1], numbers[key[-1] - 1]] for key in own], int)
+        def entries(own: Entries, other: Entries) -> Array:
+            position = {name: number for number, name in enumerate(other.names)}
+            owner = np.array([position[name] for name in own.names], int)[own.owner]
+            return other.by_name[owner, periods[own.period]]
 
-        numbers = (periods + 1).tolist()
-        return Places(periods, *map(entries, ("releases", "transfers", "turbines")))
+        own, other = basin.network, among.network
+        links = entries(own.transfers, other.transfers)
+        turbines = np.searchsorted(other.turbines.entry, links[own.turbines.entry])
+        return Places(periods, entries(own.releases, other.releases), links, turbines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +138,7 @@ def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
         )
 
     def with_last_grown(rows: Sequence[Any], *columns: str, **changes: Any) -> tuple[Any, ...]:
-        in_force = {n for key, n in rows_in_force(rows, last).items() if key[-1] == last}
+        in_force = {picks[-1] for picks in rows_in_force(rows, last).values()}
         changed = []
         for number, row in enumerate(rows):
             if row.period != last:

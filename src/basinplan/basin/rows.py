@@ -1,9 +1,10 @@
 """The rows of a basin's tables. Fields are in the order of the columns in `schema`."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Self
 
 from basinplan.errors import Place
@@ -60,12 +61,23 @@ class Row:
 
     def cells(self) -> list[Any]:
         """As a file would give them, whatever kinds of number the row was made with."""
-        return [_as_read(name, getattr(self, name)) for name in self.columns()]
+        names = self.columns()
+        return [
+            cell if type(cell) in _AS_READ else _as_read(name, cell)
+            for name, cell in zip(names, attrgetter(*names)(self), strict=True)
+        ]
+
+    def in_period(self, period: int | None) -> Self:
+        """A copy for another period. A daily basin has thousands, and `replace` is slow."""
+        moved = object.__new__(type(self))
+        vars(moved).update(vars(self), period=period)
+        return moved
+
+
+_AS_READ = {type(None), float, str, Named}
 
 
 def _as_read(column: str, cell: Any) -> Any:
-    if cell is None or type(cell) in (float, str) or isinstance(cell, Named):
-        return cell
     if isinstance(cell, tuple):
         return tuple(map(int, cell))
     if hasattr(cell, "__float__") and not isinstance(cell, str):
@@ -347,18 +359,30 @@ ROW_TYPES: dict[str, type[Any]] = {
 BY_PERIOD = ("storage", "demands", "links", "shortfall", "stages", "restrictions", "outlets")
 
 
-def rows_in_force(rows: Sequence[Any], periods: int) -> dict[tuple[Any, ...], int]:
-    """For each key and period, the position of its row. One for the period replaces one for all."""
+def rows_in_force(rows: Sequence[Any], periods: int) -> dict[tuple[str, ...], list[int]]:
+    """For each key, the position of its row in each period, or −1 where it has none.
+
+    A row for the period replaces one for all.
+    """
     chosen: dict[tuple[str, ...], dict[int | None, int]] = {}
     for number, row in enumerate(rows):
         chosen.setdefault(row.key, {})[row.period] = number
     in_force = {}
-    for key, by_period in chosen.items():
-        for period in range(1, periods + 1):
-            pick = by_period.get(period, by_period.get(None))
-            if pick is not None:
-                in_force[*key, period] = pick
+    for key, own in chosen.items():
+        for_all = own.get(None, -1)
+        picks = [own.get(period, for_all) for period in range(1, periods + 1)]
+        if max(picks, default=-1) >= 0:
+            in_force[key] = picks
     return in_force
+
+
+def periods_in_force(rows: Sequence[Any], periods: int) -> Iterator[tuple[Any, list[int]]]:
+    """Each row that is ever in force, with the indices of the periods in which it is."""
+    for picks in rows_in_force(rows, periods).values():
+        held: dict[int, list[int]] = {number: [] for number in dict.fromkeys(picks)}
+        for t, number in enumerate(picks):
+            held[number].append(t)
+        yield from ((rows[number], own) for number, own in held.items() if number >= 0)
 
 
 def groups_of(row: Demand | Link) -> set[str]:
@@ -372,7 +396,8 @@ def names_of(row: Demand | Link) -> set[str]:
 
 
 def all_names(rows: Iterable[Demand | Link]) -> set[str]:
-    return set().union(*map(names_of, rows))
+    distinct = {(row.key, row.group): row for row in rows}
+    return set().union(*map(names_of, distinct.values()))
 
 
 def summed_reservoirs(cell: str, known: Collection[str]) -> list[str]:

@@ -10,7 +10,7 @@ from basinplan.basin.rows import (
     Description,
     Percentage,
     Stage,
-    rows_in_force,
+    periods_in_force,
     summed_reservoirs,
 )
 
@@ -69,8 +69,8 @@ class DroughtStages:
     def _levels(self, rows: tuple[Stage, ...], capacity: Array) -> tuple[Array, Array]:
         below, until = np.full((2, *capacity.shape), np.nan)
         position = {key: number for number, key in enumerate(self.curves)}
-        for key, number in rows_in_force(rows, capacity.shape[1]).items():
-            row, cell = rows[number], (position[key[:-1]], key[-1] - 1)
+        for row, held in periods_in_force(rows, capacity.shape[1]):
+            cell = position[row.key], np.array(held)
             below[cell] = as_volume(row.below, capacity[cell])
             until[cell] = below[cell] if row.until is None else as_volume(row.until, capacity[cell])
         # Where only one of them is a percentage, they can cross in a reservoir that is resized.

@@ -107,7 +107,9 @@ def test_short_delays_are_summed_before_they_are_rounded_up():
 def test_common_years_that_skip_a_leap_day_fare_as_they_do_by_themselves(monkeypatch):
     made = generate_with_stages(Path("made"), 3, years=9, daily=True, priorities=True)
     together = bp.run(made)
-    monkeypatch.setattr("basinplan.studies.reliability.rule_runs.periods_stand_alone", lambda _: False)
+    monkeypatch.setattr(
+        "basinplan.studies.reliability.rule_runs.periods_stand_alone", lambda _: False
+    )
     apart = bp.run(made)
     assert together.summary()["stages"]["alert"]["years"] > 0
     for name in ("delivered", "allowed", "flow", "volume", "spill", "stages", "stretch"):

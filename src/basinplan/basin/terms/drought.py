@@ -1,12 +1,13 @@
 """What drought stages do while they are in force: restrict users, and open sources."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from basinplan.arrays import Array
-from basinplan.basin.rows import Description, Named, Restriction, names_of, rows_in_force
+from basinplan.basin.rows import Description, Named, Restriction, names_of, periods_in_force
 from basinplan.basin.terms.term import Readings, Target, Term
 
 
@@ -60,24 +61,21 @@ def _restricted_entries(basin: Description, restricted: Any) -> Iterator[tuple[R
     """Each row of restrictions that bears on any of these releases or transfers, with those."""
     if not basin.restrictions:
         return
-    by_names: dict[tuple[str, ...], list[int]] = {}
-    for entry, (key, row) in enumerate(zip(restricted.keys, restricted.rows, strict=True)):
-        by_names.setdefault((row.group, *key[:-1]), []).append(entry)
+    by_names: dict[tuple[int, str], list[int]] = defaultdict(list)
+    for entry, owner in enumerate(restricted.owner.tolist()):
+        by_names[owner, restricted.rows[entry].group].append(entry)
     members: dict[str, list[int]] = {}
     for entries in by_names.values():
         for name in names_of(restricted.rows[entries[0]]):
             members.setdefault(name, []).extend(entries)
 
     rows = [row for row in basin.restrictions if row.group in members]
-    periods: dict[int, list[int]] = {}
-    for (*_, period), number in rows_in_force(rows, restricted.periods).items():
-        periods.setdefault(number, []).append(period - 1)
     entries_of = {name: np.array(entries) for name, entries in members.items()}
-    for number, held in periods.items():
-        holds, own = np.zeros(restricted.periods, bool), entries_of[rows[number].group]
+    for row, held in periods_in_force(rows, restricted.periods):
+        holds, own = np.zeros(restricted.periods, bool), entries_of[row.group]
         holds[held] = True
         if len(cells := own[holds[restricted.period[own]]]):
-            yield rows[number], cells
+            yield row, cells
 
 
 class MinimumFlowRestrictions(UserRestrictions):

@@ -14,13 +14,15 @@ from basinplan.errors import InputError, Problem, amount
 
 def outlet_tables(basin: Description, links: Any) -> dict[int, Polyline]:
     """Capacity against its source's opening volume, for each link entry that has an outlet."""
+    if not basin.outlets:
+        return {}
     points: dict[tuple[str, int | None], list[tuple[float, float]]] = {}
     for row in basin.outlets:
         points.setdefault((row.link, row.period), []).append((row.volume, row.capacity))
     tables = {when: Polyline.through(each) for when, each in points.items()}
     # The rows for one period replace those for all.
     found = (tables.get(key[2:]) or tables.get((key[2], None)) for key in links.keys)
-    return {entry: table for entry, table in enumerate(found if tables else ()) if table}
+    return {entry: table for entry, table in enumerate(found) if table}
 
 
 class Outlets(Term):

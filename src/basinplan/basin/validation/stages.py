@@ -13,7 +13,7 @@ from basinplan.basin.rows import (
     Percentage,
     Stage,
     all_names,
-    rows_in_force,
+    periods_in_force,
     summed_reservoirs,
 )
 from basinplan.basin.stages import as_volume
@@ -82,16 +82,13 @@ def capacities(basin: Description) -> Iterator[tuple[Stage, Array]]:
         is_number = own.capacity is not None and not isinstance(own.capacity, Named)
         if is_number and own.reservoir in capacity and 1 <= own.period <= periods:
             capacity[own.reservoir][own.period - 1] = own.capacity
-    when: dict[int, list[int]] = {}
-    for key, number in rows_in_force(basin.stages, periods).items():
-        when.setdefault(number, []).append(key[-1] - 1)
     whole = {}
     for watched in {row.reservoir for row in basin.stages}:
         summed = summed_reservoirs(watched, capacity)
         if set(summed) <= set(capacity):
             whole[watched] = np.sum([capacity[name] for name in summed], axis=0)
-    for number, held in when.items():
-        if (row := basin.stages[number]).reservoir in whole:
+    for row, held in periods_in_force(basin.stages, periods):
+        if row.reservoir in whole:
             yield row, whole[row.reservoir][held]
 
 

@@ -95,19 +95,23 @@ class SeasonProgram:
             self.step[columns] = steps = [self.step_of(key[-1]) for key in keys]
             if name in KINDS:
                 self.lots[columns] = [_lot(name, key[:-1]) for key in keys]
-                place = self._places(name)
-                periods = (step % network.periods + 1 for step in steps)
-                own = [(*key[:-1], period) for key, period in zip(keys, periods, strict=True)]
-                self.slot[columns] = [self.slots.first[name] + place[key] for key in own]
+                places = self._places(name)
+                self.slot[columns] = [
+                    self.slots.first[name] + places[key[:-1]][step % network.periods]
+                    for key, step in zip(keys, steps, strict=True)
+                ]
             # With periods left out, the model may list its users and links in another order.
             columns = columns[np.argsort(self.slot[columns], kind="stable")]
             self._columns[name] = self._by_step(columns, self.step[columns])
 
-    def _places(self, name: str) -> dict[tuple[Any, ...], int]:
+    def _places(self, name: str) -> dict[tuple[str, ...], Array]:
+        """For each user, link or reservoir, its entry or cell in each period."""
         network = self.network
-        cells = tuple((n, t + 1) for n in network.names for t in range(network.periods))
-        keys = {"release": network.releases.keys, "flow": network.transfers.keys}.get(name, cells)
-        return {key: number for number, key in enumerate(keys)}
+        if name in ("release", "flow"):
+            entries = network.releases if name == "release" else network.transfers
+            return dict(zip(entries.names, entries.by_name, strict=True))
+        cells = np.arange(network.capacity.size).reshape(network.shape)
+        return {(reservoir,): cells[n] for reservoir, n in network.index.items()}
 
     def _place_rows(self) -> None:
         self._rows: dict[str, dict[int, Array]] = {}

@@ -48,9 +48,9 @@ class Causes:
             np.array([network.index.get(key[end], -1) for key in links.names], int)
             for end in (0, 1)
         )
-        self._entry = links.by_owner(np.arange(len(links)), -1)
+        self._entry = links.by_name
         self._has_minimum = (network.open_minimum > 0) | network.is_named(Target.LINK_MINIMUM)
-        self._user_entry = users.by_owner(np.arange(len(users)), -1)
+        self._user_entry = users.by_name
         self._user_source = np.array([network.index[name] for name, _ in users.names], int)
         is_valued = np.array([row.hold_value > 0 for row in basin.reservoirs])
         has_floor = (network.lower > network.dead[:, None]) | network.is_named(

@@ -13,8 +13,8 @@ from basinplan.simulation.under_rules.years import Years
 def rule_profits(layout: YearLayout, years: Years) -> Array:
     """As the ledger counts a year that runs on, for each of these years at once."""
     profits = np.zeros(len(years.year))
-    for basin, chosen, own in years.by_kind(layout):
-        profits[chosen] = _profits(basin, own)
+    for kind in years.by_kind(layout):
+        profits[kind.chosen] = _profits(kind.basin, kind.years())
     return profits
 
 

@@ -60,7 +60,7 @@ class ServiceCounter:
         users = self._users
         self._noise = negligible_shortage(basin)
         self._belongs = (users.owner == np.arange(len(users.names))[:, None]).astype(float)
-        self._entry = users.by_owner(np.arange(len(users)), -1)  # [user, period]
+        self._entry = users.by_name  # [user, period]
         self._causes = Causes(basin)
         self._counter = FailureCounter()
 

@@ -41,17 +41,35 @@ class Years(NamedTuple):
     energy: Array  # MWh, as [turbine entry]
 
     def only(self, chosen: Array) -> "Years":
-        return Years(*(each[..., chosen] for each in self))
+        """`chosen` has the positions of some years, or a flag for each."""
+        positions = np.arange(len(self.year))[chosen]
+        return Years(*(each.take(positions, axis=-1) for each in self))
 
-    def by_kind(self, layout: YearLayout) -> Iterator[tuple[Basin, Array, "Years"]]:
-        """For each kind of year: its basin, which years are of it, and those in its own periods."""
+    def by_kind(self, layout: YearLayout) -> Iterator["YearsOfKind"]:
         for stretch, chosen in alike(self.stretch.T):
             year, places = layout.year(stretch)
-            own = self if len(chosen) == len(self.year) else self.only(chosen)
-            if len(places.periods) < len(stretch):
-                at = indices_of(places)
-                own = own._replace(**{name: getattr(own, name)[at[name]] for name in at})
-            yield year.basin, chosen, own
+            yield YearsOfKind(year.basin, chosen, places, self)
+
+
+class YearsOfKind(NamedTuple):
+    """Those among some years that are of one kind, such as the leap years."""
+
+    basin: Basin  # as it is in such a year
+    chosen: Array  # their positions
+    places: Places
+    among: Years
+
+    def field(self, name: str) -> Array:
+        """That field of Years, for these years and in their own periods."""
+        figures: Array = getattr(self.among, name)
+        if len(self.chosen) < len(self.among.year):
+            figures = figures.take(self.chosen, axis=-1)
+        if len(self.places.periods) < len(self.among.stretch):
+            figures = figures[indices_of(self.places).get(name, ())]
+        return figures
+
+    def years(self) -> Years:
+        return Years(*map(self.field, Years._fields))
 
 
 def alike(rows: Array) -> list[tuple[Array, Array]]:

@@ -22,7 +22,7 @@ from basinplan.simulation.conditions import not_finite
 from basinplan.simulation.trace import Trace
 from basinplan.simulation.under_rules.ruled_years import RuledYear, RuledYears
 from basinplan.simulation.under_rules.service import Service, ServiceCounter
-from basinplan.simulation.under_rules.years import Years, alike, joined
+from basinplan.simulation.under_rules.years import Years, YearsOfKind, alike, joined
 from basinplan.simulation.year_chain import Handover
 from basinplan.studies.checked_run import check_by_rules
 from basinplan.studies.reliability.inflow_years import Batch, InflowYears
@@ -155,14 +155,19 @@ class RuledBatch:
     def checked(self) -> Iterator[Years]:
         """The same, each put through the independent check."""
         for years in self.lived():
-            for basin, _, own in years.by_kind(self.layout):
-                paths = (each.transpose(1, 0, 2) for each in (own.inflow, own.volume, own.spill))
-                inflow, volume, spill = paths
-                figures = own.figures.transpose(1, 0, 2) if len(own.figures) else None
-                trace = Trace(inflow, volume, spill, np.zeros(1), np.zeros(1), figures)
-                start = Handover(basin.network).unpacked(own.handed_over)
-                check_by_rules(basin, start, own.delivered, own.flow, trace)
+            for kind in years.by_kind(self.layout):
+                _check(kind)
             yield years
+
+
+def _check(kind: YearsOfKind) -> None:
+    inflow, volume, spill, figures = (
+        kind.field(name).transpose(1, 0, 2) for name in ("inflow", "volume", "spill", "figures")
+    )
+    nothing = np.zeros(1)
+    trace = Trace(inflow, volume, spill, nothing, nothing, figures if figures.size else None)
+    start = Handover(kind.basin.network).unpacked(kind.field("handed_over"))
+    check_by_rules(kind.basin, start, kind.field("delivered"), kind.field("flow"), trace)
 
 
 class Counted(NamedTuple):

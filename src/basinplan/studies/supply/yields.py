@@ -100,8 +100,8 @@ class Yield(SearchResult, Displayed):
 
 def scaled_entries(basin: Basin, group: str | None) -> Array:
     """Whether each release entry is in the group."""
-    rows = list(rows_in_force(basin.demands, basin.periods).values())
-    return np.array(users_in(basin, group), bool)[rows]
+    rows = np.array(list(rows_in_force(basin.demands, basin.periods).values()), int)
+    return np.array(users_in(basin, group), bool)[rows[rows >= 0]]
 
 
 def scaled_demand(basin: Basin, group: str | None) -> float:
