@@ -30,6 +30,7 @@ def lakes():
 
 
 @pytest.mark.parametrize("way", ["quoted", "loaded"])
+@pytest.mark.slow
 def test_names_in_the_users_own_data(way, code_page):
     Path("mine.py").write_bytes((MODELS / "stochastic.py").read_bytes() + CAPPED.encode())
     caps = list(zip(NAMES, (1, 2, 3), strict=True))

@@ -46,6 +46,7 @@ def test_a_later_season_with_no_plan_is_explained_on_its_own_volumes():
     assert messages[0] == messages[1]
 
 
+@pytest.mark.slow
 def test_curves_from_kept_programs_are_those_from_fresh_ones(monkeypatch):
     kept = bp.carryover(DATA / "three_rivers").table.value
     monkeypatch.setattr(opening_values, "_MOST_CELLS", 0)

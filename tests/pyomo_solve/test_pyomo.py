@@ -50,6 +50,7 @@ def test_smooth_basin_on_each_solver(solver):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_option_files_in_a_new_workbench(solver):
     run("init", "mine", "--example", "four_reservoir")
     assert objective(solve(f"solvers/{solver}.yml", cwd="mine")) == approx(401.3)

@@ -40,6 +40,7 @@ def imported(record, unit="hm3", /, toml=MONTHLY, name="A", **options):
         ("brazil_year_by_month_semicolon.csv", {"unit": "none"}, "1932-02", 8062.89),
     ],
 )
+@pytest.mark.slow
 def test_published_records(file, options, month, volume):
     assert imported(shared(f"records/{file}"), "TAF", **options)[0][f"{month}-01"] == approx(
         volume, rel=5e-6

@@ -78,6 +78,7 @@ def test_the_page_in_chromium():
     assert (requests, complaints) == ([address], [])
 
 
+@pytest.mark.slow
 def test_the_opening_by_hand():
     bp.write_report(CASES / "newsvendor", "report.html", samples=400_000, sequences=10)
     page = Path("report.html").read_text()

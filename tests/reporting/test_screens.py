@@ -76,6 +76,7 @@ def test_a_backtest_writes_its_file_though_its_reader_has_gone():
     assert Path("years.csv").read_text().startswith("year,method,profit")
 
 
+@pytest.mark.slow
 def test_progress_is_a_bar_on_a_terminal_and_silent_elsewhere():
     years = generate(Path("years"), 2, 3, sequences=4)
     assert run("backtest", years).stderr == ""

@@ -256,6 +256,7 @@ def test_an_order_that_depends_on_a_sequences_own_inflow_cannot_be_operated():
         bp.plan(basin(**WELL), model=model)
 
 
+@pytest.mark.slow
 def test_a_plan_that_cannot_be_simulated_is_still_shown_and_says_so():
     model = edited_model(each_sequence("budget", "m.bought[s, 'A', t, 1] <= 5"), "scenario")
     shown = " ".join(run("plan", write(**WET_OR_DRY), "--model", model).stdout.split())

@@ -119,6 +119,7 @@ def earnings(made_up, kind, model):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_the_listed_kinds_of_edit_are_honoured(seed):
     made_up, kind, model, optimum = case(seed, is_hard=False)
     earned = list(earnings(made_up, kind, model))
