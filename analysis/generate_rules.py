@@ -15,11 +15,13 @@ def generate_with_stages(
     daily: bool = False,
     priorities: bool = False,
     seed: int = 0,
+    unlike: bool = False,
 ) -> Path:
     """A tree of lakes, each with a town and summer farms, and two stages on their joint storage.
 
     Each lake has a link down the tree, and every third a dear and leaky pump back. With
     `priorities`, towns share the first and farms the second. Otherwise each has its own value.
+    With `unlike`, the first town's demand grows through the year, so that no two periods are alike.
     """
     random, periods = np.random.default_rng(seed), 365 if daily else 12
     names = [f"Lake {n + 1}" for n in range(reservoirs)]
@@ -56,6 +58,10 @@ def generate_with_stages(
             tables["links"].append([name, below, usual * some(1, 2), some(0.01, 0.05), ""])
             if n % 3 == 1:
                 tables["links"].append([below, name, usual * some(0.2, 0.4), some(1, 2), 0.04])
+    if unlike:
+        name, town, _, demand, worth = tables["demands"][1]
+        growing = enumerate(np.linspace(0.9, 1.1, periods).tolist(), 1)
+        tables["demands"][1:2] = [[name, town, t, demand * share, worth] for t, share in growing]
     whole = "+".join(names)
     tables["stages"] = [
         ["stage", "reservoir", "period", "below"],

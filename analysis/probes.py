@@ -134,7 +134,7 @@ def rules(folder: str, synthetic: str, solver: str = "") -> dict[str, Any]:
     """Run the rules here, or in Pywr with that solver. Imports and reading are not timed.
 
     Our time includes making the synthetic years and checking every period; Pywr's does not.
-    Compiling our solver, which is done once for a machine, is not timed either.
+    Compiling our solver, which is done once for a machine, and loading it are not timed either.
     """
     from basinplan.solving.lexicographic.kernel import machine_code
     from basinplan.studies.reliability.inflow_years import InflowYears

@@ -255,17 +255,19 @@ class Bench:
         """Periods a CPU second, on one core. Pywr 1 has two solvers, and the quicker counts."""
         if not self.pywr2:
             print("    Pywr 2, the faster peer, is left out. Name its Python with --pywr2.")
-        jobs = [  # reservoirs, years on record, whether they are daily, synthetic years, target
-            ("6 reservoirs, 100,000 synthetic years", (6, 40, False, 100_000), ">= 8"),
-            ("20 reservoirs, 20,000 synthetic years", (20, 40, False, 20_000), ">= 6"),
-            ("40 reservoirs, 10,000 synthetic years", (40, 40, False, 10_000), ">= 3"),
-            ("200 reservoirs, 1,000 synthetic years", (200, 40, False, 1000), ">= 1"),
-            ("6 reservoirs, 60 daily years", (6, 60, True, 0), ">= 1.5"),
+        days = {"reservoirs": 6, "years": 60, "daily": True}
+        jobs: list[tuple[str, dict[str, int], int, str]] = [  # basin, synthetic years, target
+            ("6 reservoirs, 100,000 synthetic years", {"reservoirs": 6}, 100_000, ">= 8"),
+            ("20 reservoirs, 20,000 synthetic years", {"reservoirs": 20}, 20_000, ">= 6"),
+            ("40 reservoirs, 10,000 synthetic years", {"reservoirs": 40}, 10_000, ">= 3"),
+            ("200 reservoirs, 1,000 synthetic years", {"reservoirs": 200}, 1000, ">= 1"),
+            ("6 reservoirs, 60 daily years", days, 0, ">= 1.5"),
+            ("the same, with no two days alike", days | {"unlike": True}, 0, ""),
         ]
         if self.tiny:
-            jobs = [("2 reservoirs", (2, 5, False, 10), ">= 1")]
-        for what, (reservoirs, years, daily, synthetic), target in jobs:
-            sizes = {"reservoirs": reservoirs, "years": years, "daily": daily}
+            jobs = [("2 reservoirs", {"reservoirs": 2, "years": 5}, 10, ">= 1")]
+        for what, own_sizes, synthetic, target in jobs:
+            sizes = {"years": 40} | own_sizes
             priced, ranked = (
                 self._generate(f"{what} {ranks}", "make_staged_basin", priorities=ranks, **sizes)
                 for ranks in (False, True)
@@ -275,15 +277,15 @@ class Bench:
                 "values": [*probe, priced, synthetic],
                 "priorities": [*probe, ranked, synthetic],
             }
-            if reservoirs <= _MOST_FOR_PYWR_1:
+            if sizes["reservoirs"] <= _MOST_FOR_PYWR_1:
                 for solver in ("glpk", "glpk-edge"):
                     contenders[f"Pywr 1 {solver}"] = [*probe, priced, synthetic, solver]
             if self.pywr2:
                 contenders["Pywr 2"] = ["analysis.probes", "pywr2", priced, synthetic, self.pywr2]
             elif len(contenders) == 2:
                 continue
-            # The daily record takes under a second, so one run of it would be mostly noise.
-            repeats = 3 * self.repeats if daily else 1
+            # A record can take under a second, so one run of it would be mostly noise.
+            repeats = 1 if synthetic else 3 * self.repeats
             runs = race(contenders, repeats, figure=lambda run: run.result["rate"])
             ours, shared = runs["values"], runs.pop("priorities")
             require_agreement({name: run.result["delivered"] for name, run in runs.items()}, 1e-9)
