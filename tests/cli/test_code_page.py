@@ -48,6 +48,7 @@ def test_names_in_the_users_own_data(way, code_page):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_pyomo_solve_with_labels_and_a_results_file(solver, code_page, monkeypatch, tmp_path):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     bp.write_basin(lakes(), "basin.dat")

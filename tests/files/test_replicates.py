@@ -65,6 +65,7 @@ def refusal(replicates, read=None):
 @pytest.mark.parametrize("is_wide", [True, False])
 @pytest.mark.parametrize("form", ["frame", "index", "csv", "semicolons", "utf-16", "gz", "parquet"])
 @pytest.mark.parametrize("in_pieces", [False, True])
+@pytest.mark.slow
 def test_every_form_gives_the_same_years(is_dated, is_wide, form, in_pieces, monkeypatch):
     if in_pieces:
         monkeypatch.setattr(pieces, "PIECE_BYTES", 200)

@@ -132,6 +132,7 @@ def test_scenario_objective_is_mean_carry_over_profit_under_one_price(seed):
         ("two_reservoirs_smooth", "ipopt", 5e-3),
     ],
 )
+@pytest.mark.slow
 def test_water_values_agree_with_finite_differences(case, solver, error):
     basin = bp.read_basin(CASES / case)
     plan, step, table = bp.plan(basin, solver=solver), 1e-3, basin.inflow

@@ -47,6 +47,7 @@ def test_format_1_basins(seed, both_ways):
 
 @pytest.mark.parametrize("method", ["scenario", "adaptive"])
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_every_feature_with_cvar_additions_and_glpk(seed, method, both_ways):
     basin = rich_basin(seed, smooth=seed == 15 and method == "scenario")
     basin = replace(

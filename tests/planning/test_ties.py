@@ -111,6 +111,7 @@ def test_flows_are_as_steady_as_equal_profit_allows(solver, method):
 
 
 @pytest.mark.parametrize(("case", "least"), [("sacramento", 531), ("new_york", 30_828)])
+@pytest.mark.slow
 def test_real_rivers_run_steadily(solver, case, least):
     flows = [
         bp.plan(shared(f"cases/{case}"), "scenario", solver=name).schedule.flow.reshape(-1, 12)

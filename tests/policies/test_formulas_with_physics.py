@@ -68,6 +68,7 @@ def opened(which):
 
 
 @pytest.mark.parametrize("which", BASINS, ids=lambda each: getattr(each, "name", each))
+@pytest.mark.slow
 def test_constants_change_nothing(which):
     """But for a depth: in the periods that the rules look ahead to, a formula's has one area."""
     plain = opened(which)

@@ -19,6 +19,7 @@ CAPPED = "model.c = pyo.Constraint(rule=lambda m: sum(m.release.values()) <= m.c
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_summary_options_and_saved_results(solver):
     bp.write_basin(CASES / "every_column", "basin.dat")
     option = {"highs": "presolve=on", "glpk": "tmlim=60", "ipopt": "max_iter=500"}[solver]
@@ -39,6 +40,7 @@ def test_summary_options_and_saved_results(solver):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_smooth_basin_on_each_solver(solver):
     done = solve(
         MODELS / "deterministic.py",
@@ -65,6 +67,7 @@ def test_scenario_model_takes_cvar_from_a_second_dat():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_no_plan_is_a_failure_with_a_reason(solver):
     folder = write(reservoirs="reservoir,capacity,initial,final\nA,100,10,20")
     done = solve(MODELS / "stochastic.py", folder / "basin.toml", f"--solver={solver}", code=3)
@@ -172,6 +175,7 @@ def test_results_are_not_saved_over_the_basin():
 
 
 @pytest.mark.parametrize("solver", ["highs", "glpk", "cbc", "asl:ipopt"])
+@pytest.mark.slow
 def test_kept_files_log_and_reduced_costs(solver, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(Path().absolute()))
     # Water is worth 1 to the farms, so a unit more for the town would gain 3 - 1.
@@ -199,6 +203,7 @@ def test_solver_io_and_convert():
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_the_adaptive_model(solver):
     done = solve(MODELS / "adaptive.py", CASES / "wait_and_see", f"--solver={solver}")
     assert objective(done) == approx(300)

@@ -60,6 +60,7 @@ def model_with(edit):
 
 
 @pytest.mark.parametrize("hook", HOOKS)
+@pytest.mark.slow
 def test_a_hook_that_changes_the_program_is_honoured(hook, many_sequences):
     file = edited_model(HOOKS[hook], "scenario")
     assert printed_objective(pyomo_solve(file, many_sequences, "--solver=highs")) == approx(3)

@@ -95,6 +95,7 @@ def test_a_faulty_series_is_refused(text, words):
     )
 
 
+@pytest.mark.slow
 def test_synthetic_years_carry_their_series_and_give_the_same_run_when_supplied():
     read = bp.example("larchdale")
     years = bp.synthetic_years(read, 80, seed=3)

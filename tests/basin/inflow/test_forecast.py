@@ -121,6 +121,7 @@ def test_a_whole_forecast_gives_the_plan_of_a_basin_with_only_that(method):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_pyomo_solve_uses_the_forecast(solver):
     folder = quarterly(toml=DATED, scenarios=forecast(1, **WHOLE))
     arguments = "solve", MODELS / "scenario.py", folder / "basin.toml", f"--solver={solver}"
@@ -150,6 +151,7 @@ def test_each_answer_says_which_inflow_it_used():
     assert "the 2 forecast traces" in " ".join(screen.split())
 
 
+@pytest.mark.slow
 def test_the_long_run_uses_the_record():
     both, record = quarterly(scenarios=forecast(1, **WHOLE)), quarterly()
     for answer, figure in (

@@ -194,6 +194,7 @@ def mutate(path, chance):
 @pytest.mark.parametrize(
     "source", [CASES / "every_column", DATA / "three_rivers", DATA / "smooth"], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_damaged_files_end_in_a_plan_or_a_clear_error(source, form, rounds=60, seed=0):
     chance, outcomes = random.Random(seed), set()
     target = Path(form) if form else copy(source)

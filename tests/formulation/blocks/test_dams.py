@@ -69,6 +69,7 @@ def test_dams_reach_the_best_known_optimum(case, solver):
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "highs"])
+@pytest.mark.slow
 def test_pyomo_solve_runs_the_dams(solver):
     case = CASES / "three_dams"
     arguments = MODELS / "deterministic.py", case / "basin.toml", f"--solver={solver}"
@@ -404,6 +405,7 @@ def test_a_model_without_the_block_is_refused():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_plans_on_sequences_earn_their_objective_when_simulated(seed):
     random = np.random.default_rng(seed)
     inflow = {f"s{n}": random.integers(0, 40, 4) for n in range(5)}

@@ -163,6 +163,7 @@ def test_a_users_own_order_is_decided_in_its_period_and_remembered():
         ("sum(g**2 for g in m.release.values()) / 40", 190),
     ],
 )
+@pytest.mark.slow
 def test_a_replan_counts_the_users_terms_for_the_same_periods_as_ours(kind, terms, rest):
     lake, model = basin(**THREE_MONTHS), edited_model(costing(terms), kind)
     plan = bp.plan(lake, model=model)

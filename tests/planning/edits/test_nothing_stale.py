@@ -58,6 +58,7 @@ def test_a_module_that_the_users_script_has_imported_too(monkeypatch):
 
 
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.slow
 def test_a_sweep_resumes_only_if_those_files_are_unchanged(way):
     def interrupt(done, total):
         if done == 2:

@@ -106,6 +106,7 @@ def test_the_binomial_tail():
     assert chance_of_so_few(8, 10, 0.9) == approx(1 - 0.9**10 - 10 * 0.9**9 * 0.1)
 
 
+@pytest.mark.slow
 def test_on_years_left_out_it_is_delivered_as_often_as_it_states():
     inflow = np.random.default_rng(0).gamma(3, 1.5, 39).round(3)
     years = lake(scenarios=sequences(**{f"y{n}": [x, 0] for n, x in enumerate(inflow)}))

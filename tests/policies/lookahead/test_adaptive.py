@@ -85,6 +85,7 @@ def test_a_promise_is_kept_where_buying_costs_no_more_and_is_not_made_falsely():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_smooth_curves_on_every_solver_and_operation_stays_below_the_bound(seed):
     made_up = rich_basin(seed, 4, smooth=True)
     plans = [

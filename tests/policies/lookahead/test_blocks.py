@@ -49,6 +49,7 @@ def test_blocks_are_short_nearby_and_end_at_a_limit():
     ("seed", "smooth", "options"),
     [(0, False, {}), (1, False, {}), (2, False, {"cvar_weight": 0.5}), (3, True, {})],
 )
+@pytest.mark.slow
 def test_merged_operation_earns_what_full_detail_does(seed, smooth, options, monkeypatch):
     made_up = rich_basin(seed, 3, smooth, periods=22)
 

@@ -125,6 +125,7 @@ def test_storage_that_stays_short_is_not_charged_again_next_year():
 @pytest.mark.parametrize(
     "command", ["compare", "backtest", "plan --method rules", "plan --method scenario"]
 )
+@pytest.mark.slow
 def test_each_answer_says_that_a_minimum_was_missed(command):
     done = run(*command.split(), write(**dry_tables(0)))
     assert "The rules miss the minimum" in " ".join((done.stdout + done.stderr).split())

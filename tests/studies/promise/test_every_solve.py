@@ -71,6 +71,7 @@ def test_a_second_search_is_not_given_the_first_ones_time_as_well(monkeypatch):
 @pytest.mark.parametrize(
     "command", [["backtest"], ["allocation"], ["sweep", "--vary", "inflow_scale=1,2"]]
 )
+@pytest.mark.slow
 def test_the_plans_warnings_are_passed_on_once(command):
     folder = write(toml="periods = 2\noverflow_penalty = 3", scenarios=YEARS)
     arguments = [command[0], folder, *command[1:], "--method", "scenario", "--workers", 1]

@@ -51,6 +51,7 @@ def test_cvar_carries_through_to_the_curves():
 
 
 @pytest.mark.parametrize("form", ["folder", "basin.dat", "basin.xlsx"])
+@pytest.mark.slow
 def test_the_command_writes_the_curves_and_never_over_others_unasked(form):
     bp.write_basin(CASES / "valley", form)
     curves = run_json("carryover", form)["curves"]
@@ -223,6 +224,7 @@ def test_where_a_licence_forbids_ramping_down_the_next_year_starts_afresh_and_sa
 
 
 @pytest.mark.parametrize("few_cells", [0, 12_000])
+@pytest.mark.slow
 def test_a_backtest_judges_the_promise_that_plan_would_make(few_cells, monkeypatch):
     monkeypatch.setattr("basinplan.planning.programs._FEW_CELLS_WITH_FLOWS", few_cells)
     inflows = np.random.default_rng(0).uniform(0, 12, 16)

@@ -76,6 +76,7 @@ def test_the_command_writes_a_table_with_infeasible_rows_and_a_plot():
     "vary",
     [[], ["price=1"], ["inflow_scale=a"], ["volume_share=2"], ["inflow_scale=0:1:999999999"]],
 )
+@pytest.mark.slow
 def test_bad_axes(vary):
     run("sweep", DATA / "simple", *(f"--vary={text}" for text in vary), code=2)
 
