@@ -215,3 +215,17 @@ def test_the_reports_table_for_a_basin_with_stages_is_what_its_rules_deliver():
     assert rows[0] == ["shortage", "50.0%", "0.0%"]
     assert rows[1] == rows[2] == ["shortage", "100.0%", "50.0%"]
     assert rows[3] == ["none", "100.0%", "100.0%"]
+
+
+def test_a_replan_opens_a_drought_source_from_where_its_ramp_had_reached():
+    """The bore opens by 1 a period, so it gives 3 and 4 after two periods, not 1 and 2."""
+    dry = lake(
+        [[0] * 4] * 20,
+        initial=0,
+        demands="reservoir,user,demand,priority\nA,town,10,1\n",
+        links="from,to,name,capacity,ramp,initial_flow,only_in\n,A,bore,40,1,0,dry\n",
+        stages="stage,reservoir,below\ndry,A,50\n",
+    )
+    found = bp.replan(dry, 3, {"A": 0}, "rules")
+    assert found.schedule.flow.tolist() == approx([3, 4])
+    assert any("Earlier releases and flows" in warning for warning in found.warnings)

@@ -120,3 +120,14 @@ def test_the_first_day_of_1970_is_a_date_like_any_other():
     assert bp.replay(folder, "1969", "1969").dates == ("1969-01-01", "1969-12-31")
     with pytest.raises(bp.InputError, match="does not have whole periods"):
         bp.replay(lake(), "1970")
+
+
+@pytest.mark.parametrize("ramp", ["1", ""])
+def test_a_drought_source_with_a_ramp_makes_a_late_start_doubtful(ramp):
+    """How far it can open depends on the month before, which the run has not seen."""
+    folder = lake(
+        links=f"from,to,name,capacity,ramp,only_in\n,A,bore,40,{ramp},dry\n",
+        stages="stage,reservoir,below\ndry,A,20\n",
+    )
+    warnings = " ".join(bp.replay(folder, "2001-03-01").warnings)
+    assert ("knows nothing of the season before 2001-03-01" in warnings) == bool(ramp)
