@@ -13,7 +13,7 @@ from support import basin, csv, history
 
 import basinplan as bp
 from analysis.generate_rules import generate_with_stages
-from basinplan.basin.alike_periods import first_alike
+from basinplan.policies.rules.alike_periods import first_alike
 from basinplan.policies.rules.predictor import Predictor
 from basinplan.simulation.under_rules.guessed_path import GuessedYear
 from basinplan.simulation.under_rules.years import Years

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from basinplan.arrays import Array, paused_collection, positions_by
-from basinplan.basin.alike_periods import first_alike, periods_stand_alone
 from basinplan.basin.changes import (
     with_sources_open,
     without_dam_works,
@@ -29,6 +28,7 @@ from basinplan.formulation.reference import reference_model
 from basinplan.planning.compiling import compile_model
 from basinplan.planning.edits.comparison import unscaled
 from basinplan.planning.edits.model_file import ModelFile
+from basinplan.policies.rules.alike_periods import first_alike, periods_stand_alone
 from basinplan.policies.rules.own_limits import own_limits_in
 from basinplan.policies.rules.season_index import KINDS, Carried, SeasonIndex, SeasonLimit
 from basinplan.simulation.under_rules.causes import limited_groups

@@ -8,7 +8,6 @@ import numpy as np
 
 from basinplan import progress
 from basinplan.arrays import Array
-from basinplan.basin.alike_periods import periods_stand_alone
 from basinplan.basin.basin import Basin
 from basinplan.basin.calendar import iso, leap_days
 from basinplan.basin.real_years import Places, RealYear, YearLayout
@@ -16,6 +15,7 @@ from basinplan.basin.scales import negligible_volume
 from basinplan.basin.stages import Variants
 from basinplan.errors import InputError
 from basinplan.planning.options import PlanOptions
+from basinplan.policies.rules.alike_periods import periods_stand_alone
 from basinplan.policies.rules.policy import Rules
 from basinplan.policies.rules.predictor import Predictor
 from basinplan.simulation.conditions import not_finite
