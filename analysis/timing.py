@@ -63,7 +63,7 @@ def race(
         contenders: The arguments of each, for `run_once`.
         repeats: How often each is run.
         sources: The folder of any that runs another version.
-        figure: That of a run, of which the median is taken.
+        figure: What the runs are ranked by, to find the median.
     """
     runs: dict[str, list[Run]] = {name: [] for name in contenders}
     for _ in range(repeats):

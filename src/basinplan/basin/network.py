@@ -105,7 +105,7 @@ class Network:
         stated_links = self._entries(basin.links, "capacity", _cost_terms)
         self.needs_stage = np.array([bool(row.only_in) for row in stated_links.rows], bool)
         self.transfers = stated_links
-        # The links that have a ramp. A drought source's is kept only by the rules, which open it.
+        # The links that have a ramp. Drought sources are among them, though only the rules use one.
         self.ramped = tuple(dict.fromkeys(row.key for row in basin.links if row.ramp < np.inf))
         if self.needs_stage.any():
             closed = list(map(outside_drought, basin.links))
@@ -230,7 +230,7 @@ class Network:
         return np.arange(len(self.names)) * self.periods + t
 
     def routes_in(self, t: int) -> PeriodRoutes:
-        """Those of the period with index t."""
+        """Where water is drawn from, and where it arrives, in the period with index t."""
         if t not in self._routes_in:
             users, links = self.releases.in_period(t), self.transfers.in_period(t)
             sent, returned = (by_period[t] for by_period in self._routes_by_period)
@@ -307,7 +307,7 @@ class Network:
     def has_memory(self) -> bool:
         """Whether what was sent earlier bears on later periods other than through the volumes.
 
-        That is in a plan, where drought sources are closed.
+        This is for a plan. It leaves out drought sources, which a plan keeps closed.
         """
         return bool(
             self.delay.any()
@@ -318,6 +318,7 @@ class Network:
 
     @property
     def has_memory_under_rules(self) -> bool:
+        """As `has_memory`, but a ramp on a drought source counts too, as the rules open it."""
         return self.has_memory or bool(self.ramped)
 
     @cached_property

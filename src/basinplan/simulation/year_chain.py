@@ -39,7 +39,7 @@ def in_order(
         runs: How many chains of years go side by side.
         at_once: How many years of each do too. For more than one, a result must be a tuple of
             arrays whose last axis is the run, and `live` must remember nothing.
-        guess: Betters the first guess at how those years open, which is as the first of them does.
+        guess: Estimates how each of those years opens. Without it, all start as the first does.
     """
     start, handover = start or State.opening(network), Handover(network)
     for first in range(0, years, at_once):
@@ -88,7 +88,7 @@ class Handover:
 
     def __init__(self, network: Network) -> None:
         self._network, links = network, network.transfers
-        # Only a ramp looks at last year's flow. Any other would have years run again for nothing.
+        # Only a ramp needs last year's flow. Handing on other flows would make years run twice.
         stated = {links.rows[n].key: links.rows[n].initial_flow for n in links.in_period(0)}
         self._first_flows = {key: stated.get(key, 0.0) for key in network.ramped}
         # Only so many periods can have water on its way to them as a year opens.

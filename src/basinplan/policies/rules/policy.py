@@ -106,7 +106,7 @@ class Rules:
         return action._replace(by_rules=by_rules)
 
     def bounds(self, state: State, inflow: Array, now: Readings) -> tuple[Array, Array]:
-        """Those of the program that decides the state's period, each as [variable, run]."""
+        """The lower and upper bounds of the program for the state's period, as [variable, run]."""
         period = self.period(state.period)
         allowed = self._allowed(state, now, *period.orders, True)
         return period.bounds.for_runs(state, inflow, now, allowed, partial(self._demand, state))
