@@ -19,8 +19,6 @@ from basinplan.basin.network import Entries
 from basinplan.basin.rows import Limit, Named, Outlet, Storage, rows_in_force
 from basinplan.basin.stages import Variants
 
-_LOSSES = ("evaporation", "evaporation_depth")
-
 
 class Places(NamedTuple):
     """Where one basin's periods and entries stand among another's."""
@@ -151,8 +149,10 @@ def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
     storage = [row for row in basin.storage if row.period != last]
     for reservoir in basin.reservoirs:
         row = own.get(reservoir.name, Storage(reservoir.name, last))
-        usual = {name: getattr(reservoir, name) for name in _LOSSES if getattr(row, name) is None}
-        storage.append(grown(replace(row, **usual), *_LOSSES))
+        if row.evaporation is None:
+            row = replace(row, evaporation=reservoir.evaporation)
+        # The losses that depend on the volume are terms, and follow `stretch`.
+        storage.append(grown(row, "evaporation", stretch=factor))
     return with_sequences(
         basin,
         Sequences.equally_likely(basin.distributions.mean[None]),

@@ -127,6 +127,8 @@ class Storage(Row):
     target_cost: float | None = None
     evaporation_depth: float | None = None
     inflow_factor: float | None = None
+    # Its period's days over the usual number, in a real year's last week. No file holds it.
+    stretch: float = field(default=1.0, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)

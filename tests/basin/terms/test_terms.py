@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from support import basin, sequences
+from support import basin, history, sequences
 
 import basinplan as bp
 from basinplan.basin import terms
@@ -16,6 +16,7 @@ TABLES = {
     "scenarios": sequences(**{f"s{n}": [n, 3 * (n % 4), 12 - n] for n in range(12)}),
 }
 LAKE = "reservoir,capacity,initial,final,evaporation_depth\nA,60,40,5,{}"
+AREAS = "reservoir,volume,area\nA,0,0\nA,60,60"
 
 
 class Seepage(Term):
@@ -43,11 +44,28 @@ ANSWERS = {
 
 @pytest.mark.parametrize("question", ANSWERS)
 def test_seepage_equals_the_same_loss_stated_as_evaporation(question, monkeypatch):
-    answer, areas = ANSWERS[question], "reservoir,volume,area\nA,0,0\nA,60,60"
-    evaporating = answer(basin(**TABLES, reservoirs=LAKE.format(SHARE), areas=areas))
+    answer = ANSWERS[question]
+    evaporating = answer(basin(**TABLES, reservoirs=LAKE.format(SHARE), areas=AREAS))
     assert answer(basin(**TABLES, reservoirs=LAKE.format(0))) != approx(evaporating)
     monkeypatch.setattr(terms, "KINDS", (*terms.KINDS, Seepage))
     assert answer(basin(**TABLES, reservoirs=LAKE.format(0))) == approx(evaporating)
+
+
+@pytest.mark.parametrize(("year", "last_days"), [(2001, 8), (2004, 9)])
+@pytest.mark.parametrize("is_seepage", [False, True])
+def test_a_loss_grows_with_the_days_of_the_long_last_week(year, last_days, is_seepage, monkeypatch):
+    weekly = {
+        "toml": 'periods = 52\nperiod_length = "week"\nstart = "January"',
+        "demands": "reservoir,demand,priority\nA,0,1",
+        "history": history(f"{year}-01-01", f"{year}-12-31", lambda day: 0),
+    }
+    if is_seepage:
+        monkeypatch.setattr(terms, "KINDS", (*terms.KINDS, Seepage))
+        lake = basin(**weekly, reservoirs=LAKE.format(0))
+    else:
+        lake = basin(**weekly, reservoirs=LAKE.format(SHARE), areas=AREAS)
+    left = 40 * (1 - SHARE) ** 51 * (1 - SHARE * last_days / 7)
+    assert bp.run(lake).summary()["reservoirs"]["A"]["last"] == approx(left)
 
 
 def test_a_lake_below_its_table_gains_nothing():

@@ -13,7 +13,7 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.rows import Description
 from basinplan.basin.terms import drought, formulas, lakes, outlets
-from basinplan.basin.terms.term import Line, Readings, Target, Term
+from basinplan.basin.terms.term import Line, OverRealDays, Readings, Target, Term
 
 KINDS: tuple[Callable[[Description, Any], Term], ...] = (
     lakes.LakeEvaporation,
@@ -32,6 +32,12 @@ class Terms:
     def __init__(self, basin: Description, network: Any) -> None:
         self._shape = network.shape
         self._terms = [term for kind in KINDS if len((term := kind(basin, network)).entries)]
+        if (network.stretch != 1).any():
+            losses = self.on(Target.LOSS)
+            self._terms = [
+                OverRealDays(term, network.stretch) if term in losses else term
+                for term in self._terms
+            ]
 
     def on(self, target: Target) -> list[Term]:
         """The terms on this target that depend on a lake's volume, and not on a drought stage."""

@@ -60,7 +60,7 @@ class FormulaLosses(Term):
         assert reading.volume is not None and reading.formulas is not None
         for target, numbers in (
             (Target.EVAPORATION, network.evaporation),
-            (Target.DEPTH, network.depth),
+            (Target.DEPTH, network.depth * network.stretch),
         ):
             if cells := network.named.get(target):
                 stated = numbers.flat[entries][:, None]

@@ -99,3 +99,26 @@ class Term:
         Plans ignore drought stages, so a term that reads those has none.
         """
         return ()
+
+
+class OverRealDays(Term):
+    """A loss that is stated for periods of the usual length, where one of them is longer.
+
+    Args:
+        usual: The loss.
+        stretch: The days of each [reservoir, period] over the usual number.
+    """
+
+    def __init__(self, usual: Term, stretch: Array) -> None:
+        self.name, self.target, self.entries = usual.name, usual.target, usual.entries
+        self._usual, self._stretch = usual, stretch.ravel()
+
+    def value(self, reading: Array, entries: Array) -> Array:
+        return self._stretch[entries, None] * self._usual.value(reading, entries)
+
+    def bends(self, reservoir: int) -> Array:
+        return self._usual.bends(reservoir)
+
+    def lines(self) -> Iterable[Line]:
+        for entry, intercept, slope in self._usual.lines():
+            yield Line(entry, self._stretch[entry] * intercept, self._stretch[entry] * slope)
