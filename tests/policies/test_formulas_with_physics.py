@@ -8,7 +8,7 @@ from pytest import approx
 from support import CASES, DATA, basin, rich_basin, sequences
 
 import basinplan as bp
-from basinplan.basin.rows import ROW_TYPES, Formula, Named
+from basinplan.basin.rows import Formula, Named
 from basinplan.basin.schema import NETWORK_TABLES
 
 
@@ -27,8 +27,7 @@ def with_formulas(basin, text, but=""):
         )
 
     for table in NETWORK_TABLES:
-        pairs = zip(table.fields, ROW_TYPES[table.name].columns(), strict=True)
-        columns = [name for field, name in pairs if field.takes_formula and name != but]
+        columns = [f.attribute for f in table.fields if f.takes_formula and f.attribute != but]
         tables[table.name] = tuple(named(row, columns) for row in getattr(basin, table.name))
     lake = basin.reservoirs[0]
     rows = (

@@ -26,7 +26,7 @@ from basinplan.basin.inflow.operations import OperationsLog
 from basinplan.basin.inflow.replicates import Replicate
 from basinplan.basin.inflow.table import InflowTable
 from basinplan.basin.network import Network
-from basinplan.basin.rows import ROW_TYPES, Description, Settings
+from basinplan.basin.rows import Description, Settings
 from basinplan.basin.schema import (
     FORECASTS_SINCE,
     NETWORK_TABLES,
@@ -329,9 +329,10 @@ class Basin(Description, Displayed):
         lowest = 1 if self.is_priced else PRICES_OPTIONAL_SINCE
         for table in NETWORK_TABLES:
             rows = getattr(self, table.name)
-            for column, name in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
+            for column in table.fields:
                 since = max(table.since, column.since)
-                if since > lowest and set(map(attrgetter(name), rows)) - {column.default}:
+                cell_of = attrgetter(column.attribute)
+                if since > lowest and set(map(cell_of, rows)) - {column.default}:
                     lowest = since
         return lowest
 

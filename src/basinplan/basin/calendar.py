@@ -106,6 +106,18 @@ class Spans(NamedTuple):
     def days(self) -> Array:
         return self.after - self.first
 
+    def sums_over(self, wanted: "Spans", values: Array) -> Array:
+        """The sum of these spans' values over each wanted span.
+
+        It is NaN unless spans that have a value cover just those days. They must be in order.
+        """
+        start = np.searchsorted(self.first, wanted.first)
+        stop = np.searchsorted(self.after, wanted.after, side="right")
+        days, sums = (
+            np.r_[0, np.cumsum(np.where(np.isnan(values), 0, each))] for each in (self.days, values)
+        )
+        return np.where(days[stop] - days[start] == wanted.days, sums[stop] - sums[start], np.nan)
+
 
 @dataclass(frozen=True)
 class Calendar:

@@ -13,6 +13,7 @@ from basinplan.basin.units import parse_unit
 MWH_PER_HM3_METRE = 2.725  # 1000 kg/m3 × 9.81 m/s2 × 1e6 m3, over 3.6e9 J in a MWh
 FOOT = 0.3048  # metres
 _ROUNDING = 1e-9
+_LEVEL_ROUNDING = 1e-6  # metres
 
 
 class Polyline(NamedTuple):
@@ -27,6 +28,15 @@ class Polyline(NamedTuple):
 
     def at(self, x: Any) -> Array:
         return np.interp(x, self.x, self.y)
+
+    def lies_beyond(self, levels: Array) -> Array:
+        """Whether each level is outside those of this table, by more than rounding."""
+        return (levels < self.y[0] - _LEVEL_ROUNDING) | (levels > self.y[-1] + _LEVEL_ROUNDING)
+
+    def volumes_at(self, levels: Array) -> Array:
+        """From a table of levels by volume. They are rounded, so that the level of a full lake
+        gives just its capacity."""
+        return np.array([float(f"{volume:.12g}") for volume in np.interp(levels, self.y, self.x)])
 
     def above(self, floor: float) -> "Polyline":
         """The height of a rising line over a floor, which is 0 where it lies below."""

@@ -39,6 +39,12 @@ class Field:
     since: int = 1  # the format that brought it
     if_blank: str = ""  # what a blank means, where the default does not say
     takes_formula: bool = False  # whether a cell may name a formula or a series
+    in_row: str = ""  # the attribute of a row that holds it, if that has another name
+
+    @property
+    def attribute(self) -> str:
+        """Its name in the table's class in `rows`."""
+        return self.in_row or self.name
 
     @property
     def may_be_blank(self) -> bool:
@@ -87,7 +93,11 @@ RESERVOIRS = Table(
     "reservoirs",
     (
         Field(
-            "reservoir", "name", "Its name, by which the other tables refer to it.", required=True
+            "reservoir",
+            "name",
+            "Its name, by which the other tables refer to it.",
+            required=True,
+            in_row="name",
         ),
         Field(
             "capacity",
@@ -406,8 +416,11 @@ LINKS = Table(
             "",
             required=True,
             if_blank="it comes from outside",
+            in_row="source",
         ),
-        Field("to", "name", "Where it arrives.", "", if_blank="it leaves the basin"),
+        Field(
+            "to", "name", "Where it arrives.", "", if_blank="it leaves the basin", in_row="target"
+        ),
         Field(
             "name",
             "name",
@@ -787,7 +800,9 @@ FORMULAS = Table(
             param="formula_initial",
             if_blank="0",
         ),
-        Field("formula", "formula", "The formula.", required=True, param="formula_text"),
+        Field(
+            "formula", "formula", "The formula.", required=True, param="formula_text", in_row="text"
+        ),
     ),
     "FORMULAS",
     "Named figures, each worked out afresh as a period opens.",

@@ -28,7 +28,7 @@ _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[ T]00:00(?::00)?)?")
 _WHOLE_NUMBER = re.compile(r"(\d{1,9})(?:[.,]0+)?")
 
 
-class Series(NamedTuple):
+class ReplicateSeries(NamedTuple):
     """The rows of one reservoir in one replicate. The basin's series are numbered on from those."""
 
     when: Array  # the day, or the period counted on from the start of year 0
@@ -148,7 +148,7 @@ class ReplicateRows:
                 own = key if isinstance(key, int) else n
                 self._parts[number, own].append((times, inflow[members], places))
 
-    def take(self, replicate: int, reservoir: int) -> Series | None:
+    def take(self, replicate: int, reservoir: int) -> ReplicateSeries | None:
         """Its rows in the order of time. They are then forgotten, to make room."""
         if not (parts := self._parts.pop((replicate, reservoir), None)):
             return None
@@ -156,7 +156,7 @@ class ReplicateRows:
             np.concatenate(list(map(_whole, each))) for each in zip(*parts, strict=True)
         )
         order = np.argsort(when, kind="stable")
-        return Series(when[order].astype(np.int64), inflow[order], rows[order])
+        return ReplicateSeries(when[order].astype(np.int64), inflow[order], rows[order])
 
     def _labels(self, piece: Piece, key: str, read: Callable[[str], int]) -> Array:
         return self._each_distinct(piece, self._at[key], read).astype(np.int64)

@@ -25,7 +25,7 @@ from basinplan.basin.inflow.replicates import Replicate
 from basinplan.basin.inflow.table import InflowTable, report_repeats
 from basinplan.errors import Diagnostics, Place, Problem, amount, bad_input, counted, listing
 from basinplan.files.read import PathLike
-from basinplan.files.replicate_rows import HEADER, KEYS, ReplicateRows, Series
+from basinplan.files.replicate_rows import HEADER, KEYS, ReplicateRows, ReplicateSeries
 from basinplan.files.tables.conversion import period_lengths
 from basinplan.files.tables.pieces import Piece, file_pieces, frame_pieces
 from basinplan.frames import DataFrame
@@ -126,7 +126,7 @@ class _Assembly:
             self.found.note(self.rows.file, message, "Add a column for it.")
         return replace(years, series=values)
 
-    def _series_rows(self, number: int, k: int) -> Series | None:
+    def _series_rows(self, number: int, k: int) -> ReplicateSeries | None:
         """A long table repeats a series in every reservoir's row."""
         if not (own := self.rows.take(number, len(self.names) + k)):
             return None
@@ -139,9 +139,9 @@ class _Assembly:
                 message,
                 "Give one.",
             )
-        return Series(*(each[is_new] for each in own))
+        return ReplicateSeries(*(each[is_new] for each in own))
 
-    def _volumes(self, series: Series, n: int) -> Array:
+    def _volumes(self, series: ReplicateSeries, n: int) -> Array:
         if not (unit := self.rows.units.get(n)):
             return series.inflow
         lasts: Array | float = 1.0
@@ -152,7 +152,7 @@ class _Assembly:
         return series.inflow * unit.factor * lasts
 
     def _numbered(
-        self, name: str, table: InflowTable, series: dict[int, Series]
+        self, name: str, table: InflowTable, series: dict[int, ReplicateSeries]
     ) -> Replicate | None:
         """Years that have numbers and no dates are common years."""
         periods, found, errors = self.basin.periods, self.found, len(self.found.errors)
@@ -178,12 +178,14 @@ class _Assembly:
             inflow[:, n] = own.inflow.reshape(-1, periods)
         return Replicate(name, tuple(map(str, range(first, last + 1))), inflow)
 
-    def _gap(self, name: str, n: int, series: Series, after: int, when: str) -> None:
+    def _gap(self, name: str, n: int, series: ReplicateSeries, after: int, when: str) -> None:
         place = Place(self.rows.file, int(series.rows[min(after, len(series.rows) - 1)]))
         message = f"replicate {name} has a gap: {self.names[n]} has no inflow for {when}"
         self.found.error(place, "", message, "Add the missing rows, or split the replicate there.")
 
-    def _dated(self, name: str, table: InflowTable, series: dict[int, Series]) -> Replicate | None:
+    def _dated(
+        self, name: str, table: InflowTable, series: dict[int, ReplicateSeries]
+    ) -> Replicate | None:
         calendar, errors = self.basin.calendar, len(self.found.errors)
         assert calendar
         for own in series.values():
@@ -206,7 +208,9 @@ class _Assembly:
             self._no_odd_days.append(name)
         return summed.real.part(summed.is_whole, name)
 
-    def _report_gaps(self, name: str, summed: SummedRecord, series: dict[int, Series]) -> None:
+    def _report_gaps(
+        self, name: str, summed: SummedRecord, series: dict[int, ReplicateSeries]
+    ) -> None:
         """A replicate may start or end part way through a year, but may lack nothing in between."""
         calendar = self.basin.calendar
         start = min(row_spans(own.when, calendar).first[0] for own in series.values())

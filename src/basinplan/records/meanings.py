@@ -13,7 +13,7 @@ from basinplan.basin.units import Unit
 from basinplan.errors import Diagnostics, bad_input, counted
 from basinplan.files.tables.conversion import conversion
 from basinplan.files.tables.numerals import Unreadable
-from basinplan.records.series import Series
+from basinplan.records.series import TimeSeries
 
 _CALLED_CUMULATIVE = re.compile(
     r"(?i)\b(ac)?c?umulat|\baccum|\bcum\b|running[ _]total|acumulad|kumul"
@@ -27,10 +27,10 @@ _METRES = {"m": 0.001, "i": 0.0254}
 _TIMES = {"d": "day", "day": "day", "mo": "month", "mon": "month", "month": "month", None: ""}
 
 
-def doubt_running_totals(traces: Sequence[Series], is_forecast: bool, path: Path) -> None:
+def doubt_running_totals(traces: Sequence[TimeSeries], is_forecast: bool, path: Path) -> None:
     """Refuse what is called cumulative, or a forecast in which every trace only climbs."""
 
-    def climbs(series: Series) -> bool:
+    def climbs(series: TimeSeries) -> bool:
         values = series.values[~np.isnan(series.values)]
         is_long = len(values) > _FEWEST_STEPS and (np.diff(values) >= 0).all()
         return bool(is_long and values[-1] > 3 * values[0] >= 0)
@@ -45,7 +45,7 @@ def doubt_running_totals(traces: Sequence[Series], is_forecast: bool, path: Path
         raise bad_input(f"these look like cumulative totals, as {why}", remedy, path)
 
 
-def step_by_step(series: Series, path: Path, found: Diagnostics) -> Series:
+def step_by_step(series: TimeSeries, path: Path, found: Diagnostics) -> TimeSeries:
     """From running totals. If they start at 0, each is that before its date, not through it."""
     values, gains = series.values, np.diff(series.values)
     if restarts := int(np.count_nonzero(gains < 0)):
@@ -74,7 +74,7 @@ def depth_in(text: str) -> re.Match[str] | None:
     return _DEPTH.search(text)
 
 
-def over_area(series: Series, given: str | None, area: float, path: Path) -> Series:
+def over_area(series: TimeSeries, given: str | None, area: float, path: Path) -> TimeSeries:
     """With the unit that its depths have over so many square kilometres."""
     depth = depth_in(given or series.label)
     if not depth or (time := depth["time"] and depth["time"].casefold()) not in _TIMES:

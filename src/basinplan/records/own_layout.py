@@ -16,15 +16,15 @@ from basinplan.files.tables.sheets import Sheet
 from basinplan.files.tables.typed_columns import TypedColumns
 from basinplan.records.target import Destination
 
-Readings = dict[tuple[int, str], float]  # by day from 1970-01-01 and reservoir
+ReadingsByDay = dict[tuple[int, str], float]  # by day from 1970-01-01 and reservoir
 
 
-def readings(columns: TypedColumns | None) -> Readings:
+def readings(columns: TypedColumns | None) -> ReadingsByDay:
     rows = columns.rows() if columns else []
     return {(day, name): inflow for _, (day, name, inflow) in rows if not math.isnan(inflow)}
 
 
-def in_own_layout(target: Destination, old: TypedColumns, wanted: Readings) -> bytes | None:
+def in_own_layout(target: Destination, old: TypedColumns, wanted: ReadingsByDay) -> bytes | None:
     """The history's file with only those cells changed. None if it would not read as wanted."""
     sheet = target.sheet(HISTORY, Diagnostics())
     assert sheet
@@ -37,7 +37,7 @@ def in_own_layout(target: Destination, old: TypedColumns, wanted: Readings) -> b
     for _ in range(2):
         changes = _changes(sheet, titles, old, values)
         content, changed = with_changes(target.home, HISTORY, sheet, changes, spelling)
-        got: Readings = {}
+        got: ReadingsByDay = {}
         with collecting(found := Diagnostics()):
             got = readings(target.read(HISTORY, found, changed))
         if found.errors or got.keys() != wanted.keys():

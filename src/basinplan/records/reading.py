@@ -29,7 +29,7 @@ from basinplan.records.merging import (
 from basinplan.records.quantity import require_flow
 from basinplan.records.record import Column, Record
 from basinplan.records.series import (
-    Series,
+    TimeSeries,
     choose_column,
     read_series,
     read_times,
@@ -72,7 +72,9 @@ class RecordReader:
     is_cumulative: bool | None = None  # None if the user has not said
     area: float | None = None  # km2, for runoff as a depth
 
-    def _volumes(self, every: list[Series], is_forecast: bool, usual: str = "") -> list[Volumes]:
+    def _volumes(
+        self, every: list[TimeSeries], is_forecast: bool, usual: str = ""
+    ) -> list[Volumes]:
         """A record's one series, or a forecast's traces, as each step's volume."""
         path, found, unit = self.path, self.found, self.unit
         if self.area:
@@ -144,7 +146,7 @@ class RecordReader:
         note_other_outflows(record, columns, how.columns, found)
         times = read_times(record, self.spelling, found)
 
-        def series(column: Column) -> Series:
+        def series(column: Column) -> TimeSeries:
             return read_series(record, column, times, self.spelling, self.missing, found)
 
         into = LogImport(target, dict(logs), name, how.replaces, self.path, found)

@@ -29,7 +29,7 @@ _DECLARED = re.compile(
 
 
 @dataclass(frozen=True)
-class Series:
+class TimeSeries:
     label: str
     times: Array  # rising, in seconds from 1970-01-01
     values: Array  # NaN where there is no reading
@@ -94,7 +94,7 @@ def read_series(
     spelling: Spelling,
     missing: Sequence[str],
     found: Diagnostics,
-) -> Series:
+) -> TimeSeries:
     values = _values(record, column, spelling, missing, found)
     found.raise_errors()
     order = np.argsort(times, kind="stable")
@@ -116,7 +116,7 @@ def read_series(
     order = np.delete(order, again + 1)
     headings = column.headings[-3:] if len(column.headings) > 4 else column.headings[:2]
     label = " / ".join(headings) or column.name
-    return Series(label, times[order], values[order], stated_units(record, column))
+    return TimeSeries(label, times[order], values[order], stated_units(record, column))
 
 
 def _telling_apart(record: Record, chosen: Column, first: int, second: int) -> str:

@@ -18,7 +18,7 @@ from basinplan.basin.inflow.dated_rows import (
 from basinplan.basin.units import UNCLEAR, USUAL, parse_unit
 from basinplan.errors import Diagnostics, bad_input, listing
 from basinplan.files.tables.layout import keyword
-from basinplan.records.series import DAY, Series
+from basinplan.records.series import DAY, TimeSeries
 from basinplan.records.target import Destination
 
 DEKADAL = "dekadal"
@@ -35,7 +35,7 @@ class Volumes(NamedTuple):
 
 
 def volumes_of(
-    series: Series,
+    series: TimeSeries,
     given: str | None,
     target: Destination,
     path: Path,
@@ -67,7 +67,7 @@ def volumes_of(
 
 
 def _daily(
-    series: Series, is_rate: bool, usual: int, path: Path, found: Diagnostics
+    series: TimeSeries, is_rate: bool, usual: int, path: Path, found: Diagnostics
 ) -> tuple[Array, Array]:
     """Each day's mean rate, or its total. Gauges change their step, so each day has its own."""
     read = ~np.isnan(series.values)
@@ -116,7 +116,7 @@ def intervals(days: Array, step: str, path: Path) -> tuple[Array, Array]:
 
 
 def conversion(
-    series: Series,
+    series: TimeSeries,
     given: str | None,
     target: Destination,
     path: Path,

@@ -14,7 +14,12 @@ from basinplan.simulation.allowance import Allowed
 from basinplan.simulation.conditions import Conditions, conditions, not_finite
 from basinplan.simulation.own_terms import PeriodTerms, StorageLimits
 from basinplan.simulation.policy import Action, RulesOutcome
-from basinplan.simulation.real_orders import Orders, below_real_limits, due, within_real_limits
+from basinplan.simulation.real_orders import (
+    PeriodOrders,
+    below_real_limits,
+    due,
+    within_real_limits,
+)
 from basinplan.simulation.state import State
 
 _ROUNDS_OF_SHARING = 200
@@ -176,7 +181,7 @@ class Physics:
         real, by_rules = RealLimits(network, now.figures), action.by_rules
         users, links = network.releases.in_period(t), network.transfers.in_period(t)
         demand, owed = real.users(users).most, due(network, real, users, state.promise[users, None])
-        orders = Orders(action.delivered, action.flow)
+        orders = PeriodOrders(action.delivered, action.flow)
         if not by_rules:
             wanted = due(network, real, users, action.delivered)
             orders = within_real_limits(network, real, t, orders, state.volume.shape[1])
@@ -193,7 +198,7 @@ class Physics:
                 allowed = Allowed.of(network, now.readings(state.volume), users, links)
                 most = np.maximum(allowed.demand, demand), allowed.capacity
                 orders = below_real_limits(
-                    network, real, t, orders, Orders(*most), state.volume.shape[1]
+                    network, real, t, orders, PeriodOrders(*most), state.volume.shape[1]
                 )
         assert state.demand is not None and state.owed is not None
         state.demand[users], state.owed[users] = demand, owed

@@ -11,8 +11,8 @@ from basinplan.basin.network import Network
 from basinplan.basin.terms.term import Target
 
 
-class Orders(NamedTuple):
-    """One period's, as [entry, run]."""
+class PeriodOrders(NamedTuple):
+    """Each is [entry, run]."""
 
     delivered: Array
     flow: Array
@@ -25,13 +25,13 @@ def due(network: Network, real: RealLimits, users: Array, promise: Array) -> Arr
 
 
 def within_real_limits(
-    network: Network, real: RealLimits, t: int, ordered: Orders, runs: int
-) -> Orders:
+    network: Network, real: RealLimits, t: int, ordered: PeriodOrders, runs: int
+) -> PeriodOrders:
     """Each is raised to its real minimum or cut to its real maximum, and so is each group."""
     users, links = network.releases.in_period(t), network.transfers.in_period(t)
     is_named = network.is_named(Target.LINK_CAPACITY, Target.LINK_MINIMUM)[links, None]
     flow = np.where(is_named, np.clip(ordered.flow, *real.planned_links(links)), ordered.flow)
-    orders = Orders(due(network, real, users, ordered.delivered), flow)
+    orders = PeriodOrders(due(network, real, users, ordered.delivered), flow)
     if not len(network.caps_by_formula[t]):
         return orders
     sides = zip(real.users(users), real.planned_links(links), strict=True)
@@ -40,8 +40,8 @@ def within_real_limits(
 
 
 def below_real_limits(
-    network: Network, real: RealLimits, t: int, ordered: Orders, most: Orders, runs: int
-) -> Orders:
+    network: Network, real: RealLimits, t: int, ordered: PeriodOrders, most: PeriodOrders, runs: int
+) -> PeriodOrders:
     """For the rules, which buy nothing and so can only cut what they ordered."""
     orders = np.minimum(_stacked(ordered, runs), _stacked(most, runs))
     return _within_groups(network, real, t, orders, Range(np.zeros_like(orders), orders.copy()))
@@ -51,7 +51,9 @@ def _stacked(parts: Iterable[Array], runs: int) -> Array:
     return np.vstack([np.broadcast_to(part, (len(part), runs)) for part in parts])
 
 
-def _within_groups(network: Network, real: RealLimits, t: int, orders: Array, own: Range) -> Orders:
+def _within_groups(
+    network: Network, real: RealLimits, t: int, orders: Array, own: Range
+) -> PeriodOrders:
     """`orders` and their `own` limits have the users' rows and then the links'."""
     users, links = network.releases.in_period(t), network.transfers.in_period(t)
     caps = network.caps_by_formula[t]
@@ -64,7 +66,7 @@ def _within_groups(network: Network, real: RealLimits, t: int, orders: Array, ow
         sent = sent + _shared(least - sent.sum(axis=0), own.most[members] - sent)
         sent = sent - _shared(sent.sum(axis=0) - most, sent - own.least[members])
         orders[members] = sent - _shared(sent.sum(axis=0) - most, sent)
-    return Orders(orders[: len(users)], orders[len(users) :])
+    return PeriodOrders(orders[: len(users)], orders[len(users) :])
 
 
 def _shared(change: Array, room: Array) -> Array:

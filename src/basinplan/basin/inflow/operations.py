@@ -46,10 +46,4 @@ class OperationsLog:
 
     def outflows_in(self, wanted: Spans) -> Array:
         """The sum over each span, where its rows cover that exactly."""
-        own, is_read = self.spans, ~np.isnan(self.outflow)
-        start = np.searchsorted(own.first, wanted.first)
-        stop = np.searchsorted(own.after, wanted.after, side="right")
-        days, sums = (
-            np.r_[0, np.cumsum(np.where(is_read, each, 0))] for each in (own.days, self.outflow)
-        )
-        return np.where(days[stop] - days[start] == wanted.days, sums[stop] - sums[start], np.nan)
+        return self.spans.sums_over(wanted, self.outflow)

@@ -22,7 +22,6 @@ from basinplan.basin.formulas.parser import (
 )
 from basinplan.basin.formulas.series import SeriesByPeriod
 from basinplan.basin.rows import (
-    ROW_TYPES,
     Description,
     Formula,
     Named,
@@ -46,9 +45,9 @@ class Use(NamedTuple):
 
 def uses(basin: Description) -> Iterator[Use]:
     for table in NETWORK_TABLES:
-        for column, attribute in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
+        for column in table.fields:
             for row in getattr(basin, table.name) if column.takes_formula else ():
-                if isinstance(cell := getattr(row, attribute), Named):
+                if isinstance(cell := getattr(row, column.attribute), Named):
                     yield Use(cell.name, table.name, column.name, row)
     for row in basin.stages:
         if basin.is_figure(row.reservoir):

@@ -9,7 +9,6 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.rows import (
-    ROW_TYPES,
     groups_of,
     link_label,
     user_label,
@@ -83,13 +82,13 @@ def out_of_scale(basin: ResolvedBasin) -> Doubts:
     mean = float(np.abs(basin.distributions.mean).sum(axis=0).mean())
     for table in NETWORK_TABLES:
         rows = getattr(basin.rows, table.name)
-        for field, name in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
+        for field in table.fields:
             if field.measure not in ("volume", "storage", "flow") or field.kind == "level":
                 continue
             is_own = field.measure == "storage" and table.name in ("storage", "carryover")
             if field.measure != "flow" and not is_own:
                 continue
-            largest: dict[str, Any] = {}
+            name, largest = field.attribute, dict[str, Any]()
             for row in rows:
                 if 0 < (getattr(row, name) or 0) < np.inf and not getattr(row, "per", ""):
                     owner = row.reservoir if is_own else ""

@@ -7,7 +7,6 @@ from operator import attrgetter
 from basinplan import limits
 from basinplan.basin.calendar import DEKAD, DEKAD_STARTS, Calendar, parse_length, parse_start
 from basinplan.basin.rows import (
-    ROW_TYPES,
     Description,
     Named,
     Settings,
@@ -65,8 +64,8 @@ def check_cells(basin: Description, found: Diagnostics) -> None:
         rows = getattr(basin, table.name)
         if not rows and table is RESERVOIRS:
             found.error(Place(), "", f"the {table.name} table has no rows", "Add one.")
-        for column, attribute in zip(table.fields, ROW_TYPES[table.name].columns(), strict=True):
-            for cell in set(map(attrgetter(attribute), rows)):
+        for column in table.fields:
+            for cell in set(map(attrgetter(column.attribute), rows)):
                 if column.takes_formula and isinstance(cell, Named):
                     continue
                 is_open = cell == math.inf and column.kind == "limit"

@@ -11,7 +11,6 @@ from basinplan.errors import Diagnostics
 from basinplan.files.tables.conversion import Conversion
 from basinplan.files.tables.typed_columns import TypedColumns
 
-_ROUNDING = 1e-6  # metres
 _MOST_FAULTS = 5
 
 
@@ -45,7 +44,7 @@ class LevelReader:
                 self.found.error(columns.place(rows[0]), column, message, remedy)
                 continue
             low, high = table.y[0], table.y[-1]
-            is_beyond = (metres[rows] < low - _ROUNDING) | (metres[rows] > high + _ROUNDING)
+            is_beyond = table.lies_beyond(metres[rows])
             for row in rows[is_beyond][:_MOST_FAULTS]:
                 typed, first, last = (each / unit.factor for each in (metres[row], low, high))
                 message = (
@@ -55,6 +54,5 @@ class LevelReader:
                 remedy = "Check its unit and datum, or extend that table."
                 self.found.error(columns.place(row), column, message, remedy)
             rows = rows[~is_beyond]
-            # Rounded, so that the level of a full lake gives just its capacity.
-            volumes[rows] = [float(f"{v:.12g}") for v in np.interp(metres[rows], table.y, table.x)]
+            volumes[rows] = table.volumes_at(metres[rows])
         return volumes

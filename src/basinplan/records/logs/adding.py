@@ -14,7 +14,7 @@ from basinplan.errors import Diagnostics, InputError, amount, bad_input, counted
 from basinplan.files.table_edit import table_file
 from basinplan.records.logs.columns import LogColumns
 from basinplan.records.logs.derived_inflow import Inflows, derived_inflow, feeders_of
-from basinplan.records.logs.readings import Readings
+from basinplan.records.logs.readings import LogReadings
 from basinplan.records.merging import Merged, history_rows
 from basinplan.records.record import Column
 from basinplan.records.target import Destination
@@ -49,7 +49,7 @@ class LogImport:
     def old(self) -> OperationsLog | None:
         return None if self.replaces else self.logs.get(self.reservoir)
 
-    def merged(self, read: Readings) -> OperationsLog:
+    def merged(self, read: LogReadings) -> OperationsLog:
         """The basin's log, with the rows of these dates replaced."""
         outflow = read.flows.get("outflow", np.full(len(read.volume), np.nan))
         is_read = ~(np.isnan(read.volume) & np.isnan(outflow))
@@ -69,7 +69,7 @@ class LogImport:
         volume, outflow = (np.array([float(f"{v:.12g}") for v in own]) for own in (volume, outflow))
         return OperationsLog(self.reservoir, days.astype(int), volume, outflow)
 
-    def inflow(self, read: Readings, log: OperationsLog) -> Volumes | None:
+    def inflow(self, read: LogReadings, log: OperationsLog) -> Volumes | None:
         """The reservoir's own, as published or else derived. A warning says why there is none."""
         derived = None
         if "outflow" in read.flows:
@@ -104,7 +104,7 @@ class LogImport:
     def _warn(self, message: str, remedy: str = "") -> None:
         self.found.note(self.path, message, remedy)
 
-    def _compare(self, read: Readings, derived: Inflows) -> None:
+    def _compare(self, read: LogReadings, derived: Inflows) -> None:
         """The published inflow shows whether the storage and the outflow were read aright."""
         published = read.flows["inflow"]
         net = published - read.flows["outflow"] - read.flows.get("evaporation", 0)
@@ -182,7 +182,7 @@ class LogImport:
 
 
 def log_account(
-    read: Readings, columns: dict[str, list[Column]], target: Destination
+    read: LogReadings, columns: dict[str, list[Column]], target: Destination
 ) -> dict[str, Any]:
     """What was read, for its user to check."""
     stored = np.flatnonzero(~np.isnan(read.volume))

@@ -6,7 +6,7 @@ import numpy as np
 
 from basinplan.arrays import Array
 from basinplan.basin.calendar import Spans
-from basinplan.records.logs.readings import Readings
+from basinplan.records.logs.readings import LogReadings
 from basinplan.records.target import Destination
 
 
@@ -15,7 +15,7 @@ class Inflows(NamedTuple):
     volume: Array
 
 
-def derived_inflow(read: Readings, opening: Array) -> Inflows:
+def derived_inflow(read: LogReadings, opening: Array) -> Inflows:
     """From each storage reading to the next, wherever all that left in between is known.
 
     `opening` is each row's storage as it starts, with NaN for no reading.
@@ -24,12 +24,9 @@ def derived_inflow(read: Readings, opening: Array) -> Inflows:
     starts, ends = np.flatnonzero(~np.isnan(opening)), np.flatnonzero(~np.isnan(read.volume))
     starts = starts[starts <= ends.max(initial=-1)]
     ends = ends[np.searchsorted(ends, starts)]
-    days, sums = (
-        np.r_[0, np.cumsum(np.where(np.isnan(left), 0, each))] for each in (read.spans.days, left)
-    )
     spans = Spans(read.spans.first[starts], read.spans.after[ends])
-    is_whole = days[ends + 1] - days[starts] == spans.days
-    inflow = read.volume[ends] - opening[starts] + sums[ends + 1] - sums[starts]
+    inflow = read.volume[ends] - opening[starts] + read.spans.sums_over(spans, left)
+    is_whole = ~np.isnan(inflow)
     return Inflows(Spans(*(each[is_whole] for each in spans)), inflow[is_whole])
 
 

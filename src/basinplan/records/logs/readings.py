@@ -13,14 +13,14 @@ from basinplan.basin.calendar import Spans, iso
 from basinplan.basin.dams import FOOT
 from basinplan.errors import Diagnostics, bad_input, counted, listing
 from basinplan.records.record import Column
-from basinplan.records.series import DAY, Series
+from basinplan.records.series import DAY, TimeSeries
 from basinplan.records.target import Destination
 from basinplan.records.volumes import conversion, intervals, step_of, volumes_of
 
 _HEIGHTS = {r"\b(ft|feet)\b": FOOT, r"\b(m|met(re|er)s|masl|maod|mahd|msnm)\b": 1.0}
 
 
-class Readings(NamedTuple):
+class LogReadings(NamedTuple):
     """Each is by row, with NaN for no reading."""
 
     spans: Spans
@@ -34,7 +34,7 @@ class Readings(NamedTuple):
 class LogReader:
     """`read` gives a column's series. `usual` is the step of the log that this one extends."""
 
-    read: Callable[[Column], Series]
+    read: Callable[[Column], TimeSeries]
     target: Destination
     reservoir: str
     usual: str
@@ -43,7 +43,7 @@ class LogReader:
 
     def readings(
         self, columns: dict[str, list[Column]], flow_unit: str | None, storage_unit: str | None
-    ) -> Readings:
+    ) -> LogReadings:
         role = "storage" if "storage" in columns else "level"
         series = self.read(*columns[role])
         # Of readings within a day, the last stands for its end.
@@ -66,7 +66,7 @@ class LogReader:
             flows[name], units[name] = by_row.sum(axis=0), parts[0].unit
         for name, values in (("storage", volume), ("outflow", flows.get("outflow", volume))):
             self._drop(values, values < 0, spans, f"the {name} is negative")
-        return Readings(spans, step, volume, flows, units)
+        return LogReadings(spans, step, volume, flows, units)
 
     def _drop(self, values: Array, is_wrong: Array, spans: Spans, why: str) -> None:
         if is_wrong.any():
@@ -75,7 +75,7 @@ class LogReader:
             self.found.note(self.path, message)
             values[is_wrong] = np.nan
 
-    def _storage(self, series: Series, stored: Array, given: str | None) -> tuple[Array, str]:
+    def _storage(self, series: TimeSeries, stored: Array, given: str | None) -> tuple[Array, str]:
         factor, per, unit = conversion(
             series, given, self.target, self.path, self.found, "--storage-unit"
         )
@@ -84,7 +84,7 @@ class LogReader:
             raise bad_input(message, "Check --log-column and --storage-unit.", self.path)
         return stored * factor, unit
 
-    def _level(self, series: Series, levels: Array, given: str | None) -> tuple[Array, str]:
+    def _level(self, series: TimeSeries, levels: Array, given: str | None) -> tuple[Array, str]:
         words = (given or series.label).replace("_", " ").casefold()
         sizes = [size for pattern, size in _HEIGHTS.items() if re.search(pattern, words)]
         if len(sizes) != 1:
@@ -94,7 +94,7 @@ class LogReader:
             message = f"the log has levels, but areas.csv has none for {self.reservoir}"
             raise bad_input(message, "Add its volume and level there.", self.path)
         metres = levels * sizes[0]
-        if (is_beyond := (metres < table.y[0] - 1e-6) | (metres > table.y[-1] + 1e-6)).any():
+        if (is_beyond := table.lies_beyond(metres)).any():
             low, high = table.y[[0, -1]] / sizes[0]
             raise bad_input(
                 f"a level of {levels[is_beyond][0]:.7g} is outside those of {self.reservoir} in "
@@ -102,10 +102,10 @@ class LogReader:
                 "Check its unit and datum, extend that table, or name a code with --missing.",
                 self.path,
             )
-        return np.interp(metres, table.y, table.x), "ft" if sizes[0] == FOOT else "m"
+        return table.volumes_at(metres), "ft" if sizes[0] == FOOT else "m"
 
 
-def with_opening_storage(read: Readings) -> Readings:
+def with_opening_storage(read: LogReadings) -> LogReadings:
     """For a log whose storage is that at each row's start, and so at the end of the row before."""
     first, after = read.spans
     earlier = intervals(first[:1] - (7 if read.step == "weekly" else 1), read.step, Path())[0]

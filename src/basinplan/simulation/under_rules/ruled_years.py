@@ -32,7 +32,7 @@ class YearRules(Policy, Protocol):
         """For each period, the first that they decide in the same way."""
 
 
-class Runs(NamedTuple):
+class YearsToRun(NamedTuple):
     """Some years that go side by side. The last axis of each array is the year."""
 
     replicate: Array
@@ -70,7 +70,7 @@ class RuledYear:
             is_lived[self._leap_day] = ~is_short
         return is_lived
 
-    def live(self, runs: Runs, guess: Path | None) -> tuple[Years, Array]:
+    def live(self, runs: YearsToRun, guess: Path | None) -> tuple[Years, Array]:
         """What happens in these years, and what each hands to the next."""
         network, count = self._physics.network, len(runs.year)
         start = replace(self._handover.unpacked(runs.handed_over), variant=runs.variant)
@@ -182,7 +182,7 @@ class RuledYears:
             own, kind = np.flatnonzero(kind_of == number), self._kinds[number]
             cells = among_inflows[own], year[own]
             inflow = self._inflow[cells][:, :, kind.places.periods].T
-            runs = Runs(
+            runs = YearsToRun(
                 replicate[own],
                 year[own],
                 variant[own],
