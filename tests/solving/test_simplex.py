@@ -65,6 +65,27 @@ def test_warm_from_period_to_period_it_agrees_with_highs_and_never_needs_it(seed
         assert_as_highs(solver, bounds(solver, [seed, period]))
 
 
+@pytest.mark.parametrize("vast", [2.0**20, 2.0**30])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_lake_that_dwarfs_the_flows_needs_no_highs_and_only_keeps_more(seed, vast):
+    solver, plain, volume = network(seed), network(seed), 2 * LAKES
+    balance = solver.levels.columns
+
+    def with_more_water(period, more):
+        lower, upper, _ = bounds(solver, [seed, period])
+        lower[:, balance] = upper[:, balance] = lower[:, balance] + more
+        upper[:, volume] = 2 * more
+        return lower, upper, upper
+
+    for period in range(4):
+        ours = solver.solve(*with_more_water(period, vast))
+        theirs = plain.highs.solve(*with_more_water(period, 100))
+        assert list(ours.is_feasible) == list(theirs.is_feasible)
+        ours.x[:, [volume, balance]] -= vast - 100
+        assert ours.x[ours.is_feasible] == approx(theirs.x[theirs.is_feasible], abs=1e-6)
+    assert "highs" not in vars(solver)
+
+
 @pytest.mark.parametrize("drift", [1e-6, 1e-2, np.nan])
 @pytest.mark.parametrize("part", ["inverse", "duals"])
 def test_a_basis_that_has_drifted_gives_no_wrong_answer(part, drift):

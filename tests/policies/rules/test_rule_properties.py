@@ -76,6 +76,17 @@ def test_highs_alone_and_one_year_at_a_time_gives_the_same(seed, monkeypatch):
         assert getattr(quick, name) * 1.0 == approx(getattr(plain, name) * 1.0, abs=1e-6), name
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_source_that_never_runs_out_gives_the_same_whatever_its_size(seed):
+    def delivered(size):
+        tables = ruled_tables(seed)
+        tables["reservoirs"] = f"{tables['reservoirs'].rstrip()}\nDeep,{size},{size},,,,,,\n"
+        tables["links"] = f"{tables['links'].rstrip()}\nDeep,B,well,0.7,,,,,,,,\n"
+        return bp.run(basin(**tables)).deliveries.delivered.to_numpy()
+
+    assert delivered(1e9) == approx(delivered(1e4), abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_order_of_rows_changes_nothing(seed):
     """These basins have delays, so the rules choose when to send as well as to whom."""

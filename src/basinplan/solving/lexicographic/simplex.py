@@ -154,6 +154,7 @@ def _work(matrix: Matrix) -> Work:
         column=np.zeros(rows),
         used_places=np.zeros(rows, np.uint32),
         is_set_aside=np.zeros(rows, bool),
+        far=np.zeros(1),
     )
 
 

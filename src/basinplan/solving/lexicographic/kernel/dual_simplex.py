@@ -13,7 +13,7 @@ Flat = Any  # an array of one dimension, or a memoryview of one
 
 BASIC, AT_LOWER, AT_UPPER = 0, 1, -1  # the last two are the way in which a variable can move
 SOLVED, INFEASIBLE, STUCK = 0, 1, 2
-FAR = 1e7  # stands in for a missing bound, and no answer may rest on it
+FAR = 1e7  # the least that stands in for a missing bound
 _LEAST_PIVOT = 1e-7
 _ROUNDING = 1e-13  # a smaller entry of an inverse is 0
 _MOST_DRIFT = 1e-10
@@ -59,6 +59,7 @@ class Work(NamedTuple):
     column: Flat
     used_places: Flat
     is_set_aside: Flat
+    far: Flat  # one figure: what stands in for a missing bound. No answer may rest on it.
 
 
 def start_afresh(matrix: Matrix, basis: Basis) -> None:
@@ -199,7 +200,7 @@ def step(
         variable = work.touched[candidates[flipped]]
         lower, upper = work.lower[variable], work.upper[variable]
         left -= abs(work.effect[variable]) * (upper - lower)
-        if left <= FEASIBLE or upper >= FAR or lower <= -FAR:
+        if left <= FEASIBLE or upper >= work.far[0] or lower <= -work.far[0]:
             break
         flipped += 1
     if flipped == count:
@@ -316,7 +317,7 @@ def is_proof(basis: Basis, work: Work, touched: int, held: int) -> bool:
         variable = work.touched[number]
         if abs(work.effect[variable]) > NO_ENTRY:
             bound = best_bound(basis, work, variable, held)
-            if abs(bound) >= FAR:
+            if abs(bound) >= work.far[0]:
                 return False
             most += work.effect[variable] * bound
     return most < -0.5 * FEASIBLE

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from basinplan.solving.lexicographic.kernel.dual_simplex import (
     BASIC,
-    FAR,
     SOLVED,
     STUCK,
     Basis,
@@ -98,7 +97,7 @@ def _open(basis: Basis, work: Work, sharing: Sharing, members: Flat, level: int)
         if sharing.size[variable] > FEASIBLE and not _is_held(basis, variable, level):
             sharing.is_open[variable], sharing.floor[variable] = True, work.lower[variable]
             sharing.size[variable] = max(sharing.size[variable], SMALLEST_SIZE * largest)
-            most = min(work.upper[variable], FAR / 50)
+            most = min(work.upper[variable], work.far[0] / 50)
             if most < sharing.size[variable]:
                 sharing.cut_member[cuts], sharing.cut_weight[cuts] = variable, 1.0
                 sharing.cut_room[cuts], sharing.cut_start[cuts + 1] = most, cuts + 1

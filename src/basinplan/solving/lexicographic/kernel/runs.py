@@ -16,6 +16,7 @@ from basinplan.solving.lexicographic.kernel.dual_simplex import (
 from basinplan.solving.lexicographic.kernel.fair_shares import Sharing, share_out
 
 NOT_STARTED = -1  # in the first place of a basis
+_MARGIN = 1e3
 
 
 class Runs(NamedTuple):
@@ -40,12 +41,17 @@ def solve_runs(
         basis = basis_of(matrix, bases, run % kept)
         if basis.basic[0] == NOT_STARTED and run:
             _copy(basis_of(matrix, bases, (run - 1) % kept), basis)
+        # The stand-in must lie well beyond what any variable is made to reach.
+        far = FAR
+        for variable in range(matrix.variables):
+            far = max(far, _MARGIN * lower[variable * runs + run])
+        work.far[0] = far
         for attempt in range(2):
             if attempt or basis.basic[0] == NOT_STARTED:
                 start_afresh(matrix, basis)
             for variable in range(matrix.variables):
-                work.lower[variable] = max(lower[variable * runs + run], -FAR)
-                work.upper[variable] = min(upper[variable * runs + run], FAR)
+                work.lower[variable] = max(lower[variable * runs + run], -far)
+                work.upper[variable] = min(upper[variable * runs + run], far)
             for variable in sharing.members:
                 sharing.size[variable] = size[variable * runs + run]
             status[run] = _solved(matrix, basis, work, sharing)
@@ -56,7 +62,7 @@ def solve_runs(
         for variable in range(matrix.variables):
             x[variable * runs + run] = work.x[variable]
             # Near the stand-in for a missing bound, no answer can be trusted.
-            if status[run] == SOLVED and abs(work.x[variable]) > FAR / 100:
+            if status[run] == SOLVED and abs(work.x[variable]) > far / 100:
                 status[run] = STUCK
 
 
