@@ -1,7 +1,7 @@
 """The Replay type: a run through real dates, and how well it retraces the log."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -16,6 +16,29 @@ from basinplan.studies.operated_periods import OperatedPeriods
 
 _CLOSE = 0.01  # of the most that a lake held; a smaller gap is no parting
 _MOST_OF_IT = 0.9
+
+
+class Fit(TypedDict):
+    """How well a run retraces one figure of a log, in the periods that have a reading."""
+
+    nse: float | None
+    bias: float
+    logged_mean: float
+    periods: int
+
+
+# Where a run parts from the log. A gap is the run's volume less the log's.
+Parting = TypedDict(
+    "Parting",
+    {
+        "from": str,
+        "to": str,
+        "gap_before": float,
+        "gap_after": float,
+        "more_outflow": float | None,
+        "periods_spilling": int,
+    },
+)
 
 
 def nash_sutcliffe(run: Array, logged: Array, noise: float) -> float | None:
@@ -62,8 +85,8 @@ class Replay(Displayed):
         return {"volume": self.lived.volume[..., 0], "outflow": self.lived.release[..., 0]}
 
     @property
-    def fit(self) -> dict[str, dict[str, Any]]:
-        found: dict[str, dict[str, Any]] = {}
+    def fit(self) -> dict[str, dict[str, Fit]]:
+        found: dict[str, dict[str, Fit]] = {}
         for what, every in self.logged.items():
             for n in np.flatnonzero(~np.isnan(every).all(axis=0)):
                 is_known = ~np.isnan(every[:, n])
@@ -76,7 +99,7 @@ class Replay(Displayed):
                 }
         return found
 
-    def parting(self, n: int) -> dict[str, Any] | None:
+    def parting(self, n: int) -> Parting | None:
         """The shortest stretch that holds most of the largest change in a season, of the gap
         between this lake's run and its log."""
         known = np.flatnonzero(~np.isnan(self.logged["volume"][:, n]))

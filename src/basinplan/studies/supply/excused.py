@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -43,6 +43,15 @@ def _numbered(years: Years, replicates: Array) -> Array:
     return replicates.astype(np.int64) * _YEARS_A_REPLICATE + years.year
 
 
+class ExcusedTotal(TypedDict):
+    """All that is excused of one user or limit."""
+
+    limit: str
+    years: int
+    periods: int
+    volume: float
+
+
 class Excused:
     """The shortfalls that are excused in one set of years.
 
@@ -79,7 +88,7 @@ class Excused:
         allowed = np.maximum(years.allowed - of_users, years.delivered)
         return years._replace(allowed=allowed, missed=np.maximum(missed, 0))
 
-    def figures(self) -> list[dict[str, Any]]:
+    def figures(self) -> list[ExcusedTotal]:
         """For each user or limit that has any."""
         year, cell, amount = self._shortfalls
         owner = self._owner[cell]

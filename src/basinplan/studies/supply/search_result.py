@@ -11,6 +11,7 @@ from basinplan.basin.basin import Basin
 from basinplan.basin.rows import user_label
 from basinplan.errors import SolverError, amount, counted
 from basinplan.studies.reliability.running import Run, run_through
+from basinplan.studies.supply.excused import ExcusedTotal
 from basinplan.studies.supply.limiting import Limiting
 from basinplan.studies.supply.threshold import PRECISION
 from basinplan.studies.supply.trials import Candidates, Trials
@@ -31,7 +32,7 @@ class SearchResult:
     fails_sooner: bool = field(default=False, kw_only=True)  # as in a Threshold
 
     @property
-    def excused(self) -> list[dict[str, Any]]:
+    def excused(self) -> list[ExcusedTotal]:
         """The shortfalls that do not count, of the users and limits that are short in its run."""
         if not self.trials.standard.excused:
             return []

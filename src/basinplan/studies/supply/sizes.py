@@ -14,7 +14,7 @@ from basinplan.display import Displayed
 from basinplan.errors import InfeasibleError, InputError, amount
 from basinplan.files.read import PathLike, Paths
 from basinplan.files.replicates import Replicates
-from basinplan.frames import DataFrame, data_frame
+from basinplan.frames import DataFrame, Series, data_frame
 from basinplan.parallel.executor import Executor, Progress
 from basinplan.planning.options import Models, prepare
 from basinplan.studies.reliability.inflow_years import InflowYears
@@ -86,7 +86,7 @@ class Size(SearchResult, Displayed):
         }
         return data_frame(columns | reliabilities(self.basin, self.trials, candidates))
 
-    def yields_at(self, reliability: float) -> Any:
+    def yields_at(self, reliability: float) -> Series:
         """At each capacity, the largest demand on the grid up to which the basin holds."""
         curve, holds = self.curve, self.curve["reliability"] >= reliability - 1e-9
         for stage, years in self.basin.drought_stages.once_in.items():
