@@ -196,6 +196,22 @@ def test_a_groups_real_maximum_cuts_a_fixed_promise_at_the_shortfall_price():
     assert simulated["deterministic"]["carry_over"]["mean_profit"] == approx(12 - 4 * 2.5 / 2)
 
 
+def test_what_a_group_refuses_and_what_is_bought_share_the_cheap_tier():
+    """Of 6 promised, the dry season may deliver only 4, and has to buy 2 of those."""
+    read = basin(
+        toml="periods = 1\n",
+        reservoirs="reservoir,capacity,initial,final,timing\nA,100,0,0,same-period\n",
+        demands="reservoir,demand,value,group\nA,10,2,g\n",
+        shortfall="up_to,cost\n2,2.5\n,10\n",
+        limits="group,maximum\ng,cap\n",
+        formulas="name,formula\ncap,inflow[A] + 2\n",
+        scenarios=sequences(dry=[2], wet=[10]),
+    )
+    simulated = bp.simulate(read, bp.plan(read, "deterministic")).summary()["methods"]
+    dry_cost = 2 * 2.5 + 2 * 10
+    assert simulated["deterministic"]["carry_over"]["mean_profit"] == approx(12 - dry_cost / 2)
+
+
 RANKED = {
     "toml": "periods = 1\n",
     "reservoirs": "reservoir,capacity,initial,final,timing\nA,100,10,0,same-period\n",

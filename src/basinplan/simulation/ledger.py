@@ -30,6 +30,40 @@ def change_parts(network: Network, change: Array, charged: Array | float = 0) ->
     }
 
 
+def order_parts(
+    network: Network, promised: Array, flow: Array, energy: Array, first: int = 0
+) -> dict[str, Array]:
+    """What the promise and the turbines earn, and the links cost, from the period with index
+    `first` on. Each argument is [entry, run]."""
+    users, links = network.releases, network.transfers
+    parts = {
+        "release_profit": users.curves.value(promised)[users.period >= first].sum(axis=0),
+        "transfer_cost": links.curves.value(flow)[links.period >= first].sum(axis=0),
+    }
+    if network.turbines.price.any():
+        parts["energy_value"] = network.turbines.price @ energy
+    return parts
+
+
+def period_parts(
+    network: Network, t: int, short: Array, volume: Array, spill: Array, figures: Array | None
+) -> dict[str, Array]:
+    """What a period costs in water that is `short`, and in storage. Each is [reservoir, run]."""
+    parts = {"risk_cost": network.shortfall.cost(t, short).sum(axis=0)}
+    if network.has_storage_cost:
+        parts["storage_cost"] = network.storage_cost(t, volume, spill, figures).sum(axis=0)
+    return parts
+
+
+def owed_by_reservoir(network: Network, users: Array, owed: Array, may_cut: bool) -> Array:
+    """What is `owed` to these release entries at the shortfall price, as [reservoir, run].
+
+    Under a policy that `may_cut`, a user that has a cut_cost is charged that instead.
+    """
+    owed = np.where(network.may_cut[users, None] & may_cut, 0, np.maximum(owed, 0))
+    return summed_by(network.releases.source[users], owed, len(network.names))
+
+
 class Ledger:
     """Carry-over accounting. `parts` holds each run's figures for the last batch.
 
@@ -59,13 +93,9 @@ class Ledger:
 
     def record(self, step: Step) -> None:
         network, parts, t = self.network, self.parts, step.period
-        parts["risk_cost"] += network.shortfall.cost(t, step.bought).sum(axis=0)
-        if step.shortage is not None:
-            parts["risk_cost"] += network.shortfall.cost(t, self._not_bought(step)).sum(axis=0)
-        if network.has_storage_cost:
-            parts["storage_cost"] += network.storage_cost(
-                t, step.volume, step.spill, step.figures
-            ).sum(axis=0)
+        # A tier of the shortfall price holds for the period's total, however that came about.
+        short = step.bought if step.shortage is None else step.bought + self._not_bought(step)
+        self._add(period_parts(network, t, short, step.volume, step.spill, step.figures))
         if step.energy is not None:
             self.energy[network.turbines.in_period(t)] = step.energy
         if (own := step.own) and own.cost is not None:
@@ -82,22 +112,19 @@ class Ledger:
         if step.by_rules and (lack := step.by_rules.lack):
             owed, lacking = owed - lack.for_users, lack.water
             self._charged[users] = lack.for_users
-        owed = np.where(network.may_cut[users, None] & self.adapts, 0, np.maximum(owed, 0))
-        return lacking + summed_by(network.releases.source[users], owed, len(network.names))
+        return lacking + owed_by_reservoir(network, users, owed, self.adapts)
+
+    def _add(self, parts: Mapping[str, Array]) -> None:
+        for name, part in parts.items():
+            self.parts[name] += part
 
     def close(self, state: State, top_up: Array | None) -> None:
-        network, parts = self.network, self.parts
-        users, links = network.releases, network.transfers
-        has_run = users.period >= self._first
-        promised = state.promised()
-        parts["release_profit"] += users.curves.value(promised)[has_run].sum(axis=0)
-        costs = links.curves.value(state.flow)
-        parts["transfer_cost"] += costs[links.period >= self._first].sum(axis=0)
-        if "energy_value" in parts:
-            parts["energy_value"] = network.turbines.price @ self.energy
+        network, parts, promised = self.network, self.parts, state.promised()
+        self._add(order_parts(network, promised, state.flow, self.energy, self._first))
         if self.adapts:
-            change = state.delivered - promised
-            parts |= change_parts(network, np.where(has_run[:, None], change, 0), self._charged)
+            has_run = network.releases.period >= self._first
+            change = np.where(has_run[:, None], state.delivered - promised, 0)
+            self._add(change_parts(network, change, self._charged))
         if top_up is None:
             return
         if state.made_good is not None:
