@@ -10,14 +10,13 @@ from basinplan.basin.formulas.real_limits import RealLimits
 from basinplan.basin.network import Network
 from basinplan.basin.physics import Routes
 from basinplan.basin.terms.term import Readings, Target
-from basinplan.simulation.allowance import Allowed
 from basinplan.simulation.conditions import Conditions, conditions, not_finite
 from basinplan.simulation.own_terms import PeriodTerms, StorageLimits
 from basinplan.simulation.policy import Action, RulesOutcome
 from basinplan.simulation.real_orders import (
     PeriodOrders,
-    below_real_limits,
     due,
+    rules_within_real_limits,
     within_real_limits,
 )
 from basinplan.simulation.state import State
@@ -179,7 +178,7 @@ class Physics:
         """The orders that can be carried out, what users are owed, and what groups refuse."""
         network, t, refused = self.network, state.period, None
         real, by_rules = RealLimits(network, now.figures), action.by_rules
-        users, links = network.releases.in_period(t), network.transfers.in_period(t)
+        users = network.releases.in_period(t)
         demand, owed = real.users(users).most, due(network, real, users, state.promise[users, None])
         orders = PeriodOrders(action.delivered, action.flow)
         if not by_rules:
@@ -195,11 +194,8 @@ class Physics:
                 else by_rules.owed
             )
             if not by_rules.saw_inflow:
-                allowed = Allowed.of(network, now.readings(state.volume), users, links)
-                most = np.maximum(allowed.demand, demand), allowed.capacity
-                orders = below_real_limits(
-                    network, real, t, orders, PeriodOrders(*most), state.volume.shape[1]
-                )
+                readings = by_rules.now.readings(state.volume), now.readings(state.volume)
+                orders = rules_within_real_limits(network, t, orders, *readings)
         assert state.demand is not None and state.owed is not None
         state.demand[users], state.owed[users] = demand, owed
         return action._replace(**orders._asdict()), owed, refused

@@ -8,7 +8,8 @@ import numpy as np
 from basinplan.arrays import Array
 from basinplan.basin.formulas.real_limits import Range, RealLimits
 from basinplan.basin.network import Network
-from basinplan.basin.terms.term import Target
+from basinplan.basin.terms.term import Readings, Target
+from basinplan.simulation.allowance import Allowed
 
 
 class PeriodOrders(NamedTuple):
@@ -39,11 +40,24 @@ def within_real_limits(
     return _within_groups(network, real, t, _stacked(orders, runs), own)
 
 
-def below_real_limits(
-    network: Network, real: RealLimits, t: int, ordered: PeriodOrders, most: PeriodOrders, runs: int
+def rules_within_real_limits(
+    network: Network, t: int, ordered: PeriodOrders, assumed: Readings, now: Readings
 ) -> PeriodOrders:
-    """For the rules, which buy nothing and so can only cut what they ordered."""
-    orders = np.minimum(_stacked(ordered, runs), _stacked(most, runs))
+    """For the rules' orders, which were worked out on `assumed` before the inflow was known.
+
+    Each is cut to its real maximum, and raised to its real minimum less whatever the rules already
+    missed of that. A request is not raised, as it may rank below the users who would go short.
+    """
+    assert now.volume is not None
+    users, links = network.releases.in_period(t), network.transfers.in_period(t)
+    real, runs = RealLimits(network, now.formulas), now.volume.shape[1]
+    expected, allowed = (Allowed.of(network, each, users, links) for each in (assumed, now))
+    orders = _stacked(ordered, runs)
+    missed = np.maximum(_stacked((expected.least_delivery, expected.least_flow), runs) - orders, 0)
+    is_request = ~np.isnan(network.link_priority[links, None])
+    least = _stacked((allowed.least_delivery, np.where(is_request, 0, allowed.least_flow)), runs)
+    most = _stacked((np.maximum(allowed.demand, real.users(users).most), allowed.capacity), runs)
+    orders = np.minimum(np.maximum(orders, least - missed), most)
     return _within_groups(network, real, t, orders, Range(np.zeros_like(orders), orders.copy()))
 
 

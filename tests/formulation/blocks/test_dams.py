@@ -416,3 +416,19 @@ def test_plans_on_sequences_earn_their_objective_when_simulated(seed):
     assert fixed.objective * 0.99 < adapting.operated["mean_profit"] < adapting.objective * 1.003
     cautious = bp.plan(found, method="scenario", cvar_weight=0.5, cvar_level=0.8)
     assert cautious.objective < fixed.objective
+
+
+def test_a_basin_without_prices_has_its_energy_in_mwh_alone():
+    """2 hm3 fall 40 m from a lake that the inflow keeps level."""
+    lake = basin(
+        toml='periods = 1\nperiod_length = "month"\nstart = "January"\nvolume_unit = "hm3"\n',
+        reservoirs="reservoir,capacity,initial,final,timing\nA,100,60,0,same-period\n",
+        areas=csv("reservoir,volume,level", (("A", *point) for point in CONCAVE)),
+        demands="reservoir,demand,priority\nA,1,1\n",
+        links="from,name,capacity,minimum,efficiency,tailwater\nA,turbine,2,2,0.8,100\n",
+        scenarios=sequences(only=[3]),
+        shortfall=None,
+    )
+    energy = bp.compare(lake).summary()["methods"]["rules"]["energy"]
+    assert energy["mwh"] == approx(2.725 * 0.8 * 40 * 2)
+    assert "energy_value" not in str(energy)

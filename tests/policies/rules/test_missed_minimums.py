@@ -129,3 +129,20 @@ def test_storage_that_stays_short_is_not_charged_again_next_year():
 def test_each_answer_says_that_a_minimum_was_missed(command):
     done = run(*command.split(), write(**dry_tables(0)))
     assert "The rules miss the minimum" in " ".join((done.stdout + done.stderr).split())
+
+
+def test_bounds_that_a_user_has_moved_are_kept():
+    moved = (
+        "model.cap = pyo.BuildAction(rule=lambda m: [g.setub(3) for g in m.release.values()])\n"
+        "model.floor = pyo.BuildAction(rule=lambda m: [q.setlb(2) for q in m.flow.values()])\n"
+    )
+    lake = ruled(
+        {"A": [10, 0, 0]},
+        reservoirs=LAKE.format(1, 0),
+        demands="reservoir,user,demand,priority\nA,town,5,1\n",
+        links="from,to,name\nA,,river\n",
+    )
+    ran = bp.run(lake, model=edited_model(moved))
+    assert ran.deliveries.delivered.tolist() == approx([3, 3, 0])
+    assert ran.flows.flow.tolist() == approx([2, 2, 1])
+    assert [each["volume"] for each in ran.summary()["missed_limits"]] == approx([1])

@@ -188,3 +188,14 @@ def test_a_sweep_varies_one_capacity_or_the_demand_with_or_without_prices():
     assert sorted(set(swept.objective.round(6))) == [6, 16]
     with pytest.raises(bp.InputError, match="no link is called"):
         bp.sweep(piped, {"link_capacity:pipe": [3]})
+
+
+def test_a_size_goes_no_lower_than_a_minimum_in_store():
+    """The inflow meets the demand, so only the minimum of 30 calls for any room."""
+    lake = ruled(
+        {"A": [5, 5]},
+        reservoirs="reservoir,capacity,initial,timing\nA,100,100,same-period\n",
+        storage="reservoir,period,minimum\nA,all,30\n",
+        demands="reservoir,demand,priority\nA,5,1\n",
+    )
+    assert bp.size(lake, "A").capacity == approx(30, rel=1e-3)

@@ -165,3 +165,17 @@ def test_ctrl_c_ends_the_workers_and_keeps_finished_points():
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
     assert not Path("sweep").exists()
     assert int(run(*arguments).stderr.split()[0]) >= 20
+
+
+@pytest.mark.parametrize("worth", ["value", "priority"])
+def test_a_point_that_is_no_basin_is_marked_and_the_others_are_run(worth):
+    lake = basin(
+        demands=f"reservoir,demand,{worth}\nA,2,1\n",
+        links="from,to,name,capacity,minimum\nA,,river,2,1\n",
+        **({} if worth == "value" else {"shortfall": None}),
+    )
+    table = bp.sweep(lake, {"link_capacity": [0.25, 1]}, workers=1)
+    is_narrow = table.link_capacity == 0.25
+    assert set(table.status[is_narrow]) == {"infeasible"}
+    assert table.message[is_narrow].str.contains("minimum").all()
+    assert len(table[~is_narrow]) and "infeasible" not in set(table.status[~is_narrow])
