@@ -3,18 +3,22 @@
 Periods that are alike share a program, and a record's periods go side by side from a guess.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support import basin, csv, history
+from support import basin, csv, history, sequences
 
 import basinplan as bp
 from analysis.generate_rules import generate_with_stages
+from basinplan.planning.options import PlanOptions
+from basinplan.policies.assured.keeping import KeptPromise
 from basinplan.policies.rules.alike_periods import first_alike
 from basinplan.policies.rules.predictor import Predictor
+from basinplan.simulation.state import State
 from basinplan.simulation.under_rules.guessed_path import GuessedYear
 from basinplan.simulation.under_rules.years import Years
 
@@ -214,3 +218,46 @@ def test_a_row_for_some_periods_sets_them_apart(table, rows):
     }
     assert first_alike(basin(**tables)).tolist() == [0, 0, 0, 0, 0, 5]
     assert first_alike(basin(**tables | {table: rows})).tolist() == [0, 0, 2, 2, 0, 5]
+
+
+FULL_LAKE = {
+    "toml": "periods = 4\n",
+    "reservoirs": "reservoir,capacity,initial,timing\nA,100,100,same-period\n",
+    "scenarios": sequences(**{f"s{n}": [1, 2, 3, 4] for n in range(10)}),
+    "shortfall": None,
+}
+
+
+def test_a_promise_that_differs_among_alike_periods_is_kept_in_each():
+    lake = basin(
+        **FULL_LAKE,
+        demands="reservoir,user,demand,priority\nA,town,need,1\n",
+        formulas="name,formula\nneed,2 * inflow[A]\n",
+    )
+    assert first_alike(lake).tolist() == [0, 0, 0, 3]
+    promise = bp.plan(lake, "assured")
+    assert promise.schedule.release == approx([2, 4, 6, 8])
+    orders = bp.replan(lake, 3, {"A": 90}, promised=promise, inflow={"A": 3})
+    assert orders.this_period["users"][0]["deliver"] == approx(6)
+
+
+def test_a_new_promise_in_mid_season_is_not_held_to_that_of_an_earlier_period():
+    lake = basin(**FULL_LAKE, demands="reservoir,user,demand,priority\nA,town,5,1\n")
+    promise = bp.replan(lake, 2, {"A": 90}, "assured")
+    assert promise.schedule.release == approx([5, 5, 5])
+    assert promise.operated["promise_kept_chance"] == 1
+
+
+def test_a_user_beside_a_request_is_measured_by_its_own_periods_demand():
+    """Both ask for 6 in period 3, so each gets half of the 4 that there is."""
+    lake = basin(
+        **FULL_LAKE | {"reservoirs": "reservoir,capacity,initial,timing\nA,0,0,\n"},
+        demands="reservoir,user,demand,priority\nA,town,need,1\n",
+        links="from,to,name,minimum,priority\nA,,fish,6,1\n",
+        formulas="name,formula\nneed,2 * inflow[A]\n",
+    )
+    start = replace(State.opening(lake.network, np.array([1.0, 2, 3, 4])), period=2)
+    rules = KeptPromise(lake, PlanOptions())
+    rules.promise(start)
+    orders = rules.decide(start, np.array([[4.0]]))
+    assert (orders.delivered.item(), orders.flow.item()) == approx((2, 2))

@@ -73,6 +73,13 @@ class PeriodProgram:
         )  # of soft rule curves, if they count
         self.limits = [placed for each in self._limits_in_reach() for placed in self._limit(*each)]
 
+    def orders_in(self, t: int) -> tuple[Array, Array]:
+        """The release and link entries that it decides in the period with index t, with any that
+        it looks ahead to. Periods that share the program may still differ in what was promised."""
+        if t == self.t:
+            return self.release.entry, self.flow.entry
+        return self.network.releases.in_period(t), self.network.transfers.in_period(t)
+
     def _part(self, name: str) -> Part:
         season, network = self.season, self.network
         source = season.columns(name, self.steps)

@@ -73,7 +73,6 @@ class PeriodRules:
             objectives.overflow,
             program.spill.ahead[routed] > 0,
         )
-        self.orders = program.release.entry, program.flow.entry  # with those looked ahead to
         # Whether one solve, on bounds that are straight in the volumes, tells how they will close.
         self.is_one_solve = not (len(routed) or objectives.paid.plants)
         self._users = int(np.count_nonzero(program.release.ahead == 0))
@@ -164,14 +163,16 @@ class PeriodRules:
             x[:, runs] = self._solved(t, lower.T[runs], upper.T[runs]).T
         return x
 
-    def _sizes(self, upper: Array) -> Array:
+    def _sizes(self, t: int, upper: Array) -> Array:
         """Users share by their allowed demand, and reservoirs by their capacity."""
-        return self._requests.sizes_beside_promises(upper) if self._demand_is_a_promise else upper
+        return (
+            self._requests.sizes_beside_promises(t, upper) if self._demand_is_a_promise else upper
+        )
 
     def _solved(self, t: int, lower: Array, upper: Array) -> Array:
         """Each run's answer. Water cannot pass through a reservoir whose own losses are unmet."""
         ways = self._spillways
-        answers = solve_with_overflow(self.solver, ways, lower, upper, self._sizes(upper))
+        answers = solve_with_overflow(self.solver, ways, lower, upper, self._sizes(t, upper))
         while answers.x.T[self._unmet_at_source].max(initial=0) > FEASIBLE:
             is_blocked = answers.x[:, self._unmet_at_source] > FEASIBLE
             is_drawn = is_blocked & (answers.x[:, self._drawn_columns] > FEASIBLE)
@@ -179,7 +180,7 @@ class PeriodRules:
                 break
             cells, upper = np.ix_(runs, self._drawn_columns), upper.copy()
             upper[cells] = np.where(is_blocked[runs], 0, upper[cells])
-            size = self._sizes(upper[runs])
+            size = self._sizes(t, upper[runs])
             again = solve_with_overflow(self.solver, ways, lower[runs], upper[runs], size)
             answers.put(runs, again)
         if not answers.is_feasible.all():

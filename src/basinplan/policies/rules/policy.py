@@ -96,7 +96,7 @@ class Rules:
         now = conditions(self.basin, state, inflow, levels=self._control_curves(state))
         ahead = figures_ahead(self.basin, state, inflow, now, period.program.steps)
         readings = now.readings(state.volume)._replace(ahead=ahead)
-        allowed = self._allowed(state, readings, *period.orders, is_seen)
+        allowed = self._allowed(state, readings, *period.program.orders_in(t), is_seen)
         demand_of, held_back = partial(self._demand, state), self._hold_back(state, is_seen)
         action = period.decide(state, inflow, now, readings, allowed, demand_of, held_back)
         assert action.by_rules
@@ -108,7 +108,7 @@ class Rules:
     def bounds(self, state: State, inflow: Array, now: Readings) -> tuple[Array, Array]:
         """The lower and upper bounds of the program for the state's period, as [variable, run]."""
         period = self.period(state.period)
-        allowed = self._allowed(state, now, *period.orders, True)
+        allowed = self._allowed(state, now, *period.program.orders_in(state.period), True)
         return period.bounds.for_runs(state, inflow, now, allowed, partial(self._demand, state))
 
     def _control_curves(self, state: State) -> tuple[Array, Array] | None:

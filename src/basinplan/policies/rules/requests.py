@@ -52,16 +52,16 @@ class PeriodRequests:
             above_dead = real.rule_curve(self._cells) - self._dead[:, None]
             upper[self.columns[count:]] = np.maximum(above_dead, 0) / scale
 
-    def sizes_beside_promises(self, upper: Array) -> Array:
-        """What shares are measured against, from the bounds [run, variable], when users' bounds
-        are their promises.
+    def sizes_beside_promises(self, t: int, upper: Array) -> Array:
+        """What shares are measured against, from the bounds [run, variable] in the period with
+        index t, when users' bounds are their promises.
 
         A promise is already its users' share beside a request of the same priority. So they are
         measured against their whole demand, or they would be rationed twice.
         """
         season, users, size = self._program.season, self._program.release, upper.copy()
         priority = season.slots.priority[users.entry]
-        demand = season.network.releases.maximum[users.entry] / season.scale
+        demand = season.network.releases.maximum[self._program.orders_in(t)[0]] / season.scale
         for turn, ahead in set(zip(self.priority, self.ahead, strict=True)):
             is_beside = (priority == turn) & (users.ahead == ahead)
             columns = users.columns[is_beside]
