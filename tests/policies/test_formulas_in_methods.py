@@ -420,3 +420,21 @@ def test_a_formula_reads_the_real_days_and_remembers_across_every_kind_of_year(s
     )
     ran = bp.run(read)
     assert ran.summary()["users"][0]["delivered"] == ran.formulas.value.iloc[-1] == 1096
+
+
+@pytest.mark.parametrize(
+    ("depth", "metres"),
+    [("4 [mm/day]", 0.124), ("30 [mm]", 0.03), ("3 [cm]", 0.03), ("2 [in]", 0.0508)],
+)
+def test_a_depth_in_a_formula_is_lost_over_the_lakes_area(depth, metres):
+    """In the 31 days of January, from 10 km2."""
+    read = basin(
+        toml='periods = 1\nperiod_length = "month"\nstart = "January"\nvolume_unit = "ML"\n',
+        reservoirs="reservoir,capacity,initial,evaporation_depth\nA,9000,9000,pan\n",
+        areas="reservoir,volume,area (km2)\nA,0,10\nA,9000,10\n",
+        demands="reservoir,demand,priority\nA,0,1\n",
+        formulas=f"name,formula\npan,{depth}\n",
+        scenarios=sequences(only=[0]),
+        shortfall=None,
+    )
+    assert bp.run(read).volumes.volume.tolist() == approx([9000 - metres * 10 * 1000])

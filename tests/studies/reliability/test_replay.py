@@ -131,3 +131,12 @@ def test_a_drought_source_with_a_ramp_makes_a_late_start_doubtful(ramp):
     )
     warnings = " ".join(bp.replay(folder, "2001-03-01").warnings)
     assert ("knows nothing of the season before 2001-03-01" in warnings) == bool(ramp)
+
+
+def test_its_deliveries_and_stages_by_date():
+    """The lake opens March with 54 and gains 2 a month, so the stage has ended by May."""
+    staged = lake(stages="stage,reservoir,below\nlow,A,57\n")
+    found = bp.replay(staged, "2001-03-01", "2001-05-31")
+    assert found.deliveries.delivered.tolist() == [5, 5, 5]
+    assert found.stages.in_force.tolist() == [1, 1, 0]
+    assert "2001-03-01 to 2001-05-31" in repr(found)
