@@ -97,7 +97,8 @@ class Turbines:
     """The link entries that are turbines. `tables` give each one's head in metres, by the volume
     of its source."""
 
-    def __init__(self, basin: Description, links: Any) -> None:
+    def __init__(self, basin: Description, links: Any, stretch: Array) -> None:
+        """`stretch` has each period's days over the usual number."""
         entry = [n for n, row in enumerate(links.rows) if row.efficiency is not None]
         self.entry = np.array(entry, int)
         self.source, self.period = links.source[self.entry], links.period[self.entry]
@@ -116,7 +117,7 @@ class Turbines:
         self.tables = [heads[row.source, row.tailwater] for row in rows]
         calendar = Calendar.for_lengths(settings)
         assert calendar
-        hours = 24 * calendar.days()[self.period] * [row.stretch for row in rows]
+        hours = 24 * calendar.days()[self.period] * stretch[self.period]
         self.most = hours * [row.power for row in rows]  # MWh
         # MWh from a unit of volume that falls a metre.
         per_unit = MWH_PER_HM3_METRE * cubic_hectometres(settings.volume_unit)

@@ -136,13 +136,13 @@ class Network:
         self._routes_in: dict[int, PeriodRoutes] = {}
         self.in_transit = self._in_transit(basin)
         self.ramps = physics.ramps(self.transfers.keys, links)
-        self.turbines = dams.Turbines(basin, self.transfers)
+        self.stretch = np.ones(self.periods)  # each period's days over the usual number
+        for row in basin.storage:
+            self.stretch[row.period - 1] = row.stretch
+        self.turbines = dams.Turbines(basin, self.transfers, self.stretch)
         # The least and the most that a program may hold in each reservoir.
         most = highest if basin.settings.overflow_penalty is None else np.inf
         self.volume_range = np.c_[least, np.maximum(most, self.initial)]
-        self.stretch = np.ones(self.shape)  # each period's days over the usual number
-        for row in basin.storage:
-            self.stretch[self.index[row.reservoir], row.period - 1] = row.stretch
         self.terms = Terms(basin, self)
         self.same_share = self._same_share()
         users = self.releases.rows

@@ -135,14 +135,14 @@ def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
             row, **{name: _grown(getattr(row, name), factor) for name in columns}, **changes
         )
 
-    def with_last_grown(rows: Sequence[Any], *columns: str, **changes: Any) -> tuple[Any, ...]:
+    def with_last_grown(rows: Sequence[Any], *columns: str) -> tuple[Any, ...]:
         in_force = {picks[-1] for picks in rows_in_force(rows, last).values()}
         changed = []
         for number, row in enumerate(rows):
             if row.period != last:
                 changed.append(row)
             if number in in_force:
-                changed.append(grown(row, *columns, period=last, **changes))
+                changed.append(grown(row, *columns, period=last))
         return tuple(changed)
 
     own = {row.reservoir: row for row in basin.storage if row.period == last}
@@ -151,7 +151,7 @@ def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
         row = own.get(reservoir.name, Storage(reservoir.name, last))
         if row.evaporation is None:
             row = replace(row, evaporation=reservoir.evaporation)
-        # The losses that depend on the volume are terms, and follow `stretch`.
+        # `stretch` lengthens the turbines' hours, and the losses that depend on the volume.
         storage.append(grown(row, "evaporation", stretch=factor))
     return with_sequences(
         basin,
@@ -159,7 +159,7 @@ def _with_last_period_stretched(basin: Basin, factor: float) -> Basin:
         timing=timing,
         storage=tuple(storage),
         demands=with_last_grown(basin.demands, "demand", "minimum"),
-        links=with_last_grown(basin.links, "capacity", "minimum", stretch=factor),
+        links=with_last_grown(basin.links, "capacity", "minimum"),
         outlets=(
             *(row for row in basin.outlets if row.period != last),
             *(grown(row, "capacity", period=last) for row in _last_outlets(basin)),

@@ -177,8 +177,6 @@ class Link(Row):
     energy_price: float = 0.0  # of a MWh
     power: float = math.inf  # MW
     priority: float | None = None  # makes its minimum a request
-    # Its period's days over the usual number, in a real year's last week. No file holds it.
-    stretch: float = field(default=1.0, compare=False, kw_only=True)
 
     @property
     def key(self) -> tuple[str, ...]:

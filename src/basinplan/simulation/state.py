@@ -144,7 +144,7 @@ class State:
         links = network.transfers
         flows: LastFlows = dict.fromkeys(links.names, np.zeros(self.flow.shape[1]))
         for entry in links.in_period(self.period - 1).tolist():
-            flows[links.rows[entry].key] = self.flow[entry] / links.rows[entry].stretch
+            flows[links.rows[entry].key] = self.flow[entry] / network.stretch[self.period - 1]
         return flows
 
     def next_season(self, network: Network) -> "State":

@@ -106,19 +106,21 @@ class OverRealDays(Term):
 
     Args:
         usual: The loss.
-        stretch: The days of each [reservoir, period] over the usual number.
+        stretch: The days of each period over the usual number.
     """
 
     def __init__(self, usual: Term, stretch: Array) -> None:
         self.name, self.target, self.entries = usual.name, usual.target, usual.entries
-        self._usual, self._stretch = usual, stretch.ravel()
+        self._usual, self._stretch = usual, stretch
 
     def value(self, reading: Array, entries: Array) -> Array:
-        return self._stretch[entries, None] * self._usual.value(reading, entries)
+        periods = entries % len(self._stretch)
+        return self._stretch[periods, None] * self._usual.value(reading, entries)
 
     def bends(self, reservoir: int) -> Array:
         return self._usual.bends(reservoir)
 
     def lines(self) -> Iterable[Line]:
         for entry, intercept, slope in self._usual.lines():
-            yield Line(entry, self._stretch[entry] * intercept, self._stretch[entry] * slope)
+            stretch = self._stretch[entry % len(self._stretch)]
+            yield Line(entry, stretch * intercept, stretch * slope)
