@@ -55,12 +55,13 @@ def period_parts(
     return parts
 
 
-def owed_by_reservoir(network: Network, users: Array, owed: Array, may_cut: bool) -> Array:
-    """What is `owed` to these release entries at the shortfall price, as [reservoir, run].
+def owed_by_reservoir(network: Network, users: Array, owed: Array, adapts: bool) -> Array:
+    """The undelivered water that is charged at the shortfall price, as [reservoir, run].
 
-    Under a policy that `may_cut`, a user that has a cut_cost is charged that instead.
+    `owed` is [entry, run], for the release entries `users`. If the policy `adapts`, users with a
+    cut_cost are left out, as their cuts are charged at that price.
     """
-    owed = np.where(network.may_cut[users, None] & may_cut, 0, np.maximum(owed, 0))
+    owed = np.where(network.may_cut[users, None] & adapts, 0, np.maximum(owed, 0))
     return summed_by(network.releases.source[users], owed, len(network.names))
 
 
@@ -93,7 +94,7 @@ class Ledger:
 
     def record(self, step: Step) -> None:
         network, parts, t = self.network, self.parts, step.period
-        # A tier of the shortfall price holds for the period's total, however that came about.
+        # Priced together, or water bought and water not delivered would each get the cheap tier.
         short = step.bought if step.shortage is None else step.bought + self._not_bought(step)
         self._add(period_parts(network, t, short, step.volume, step.spill, step.figures))
         if step.energy is not None:

@@ -45,8 +45,9 @@ def rules_within_real_limits(
 ) -> PeriodOrders:
     """For the rules' orders, which were worked out on `assumed` before the inflow was known.
 
-    Each is cut to its real maximum, and raised to its real minimum less whatever the rules already
-    missed of that. A request is not raised, as it may rank below the users who would go short.
+    Each order is cut to its real maximum, or raised to its real minimum. If the rules had to miss
+    the assumed minimum, the real one is missed by as much. A minimum with a priority is not raised,
+    as that could take water from users who come before it.
     """
     assert now.volume is not None
     users, links = network.releases.in_period(t), network.transfers.in_period(t)

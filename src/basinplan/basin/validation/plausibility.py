@@ -88,7 +88,8 @@ def out_of_scale(basin: ResolvedBasin) -> Doubts:
             is_own = field.measure == "storage" and table.name in ("storage", "carryover")
             if field.measure != "flow" and not is_own:
                 continue
-            name, largest = field.attribute, dict[str, Any]()
+            name = field.attribute
+            largest: dict[str, Any] = {}
             for row in rows:
                 if 0 < (getattr(row, name) or 0) < np.inf and not getattr(row, "per", ""):
                     owner = row.reservoir if is_own else ""

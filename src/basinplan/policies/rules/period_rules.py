@@ -165,9 +165,9 @@ class PeriodRules:
 
     def _sizes(self, t: int, upper: Array) -> Array:
         """Users share by their allowed demand, and reservoirs by their capacity."""
-        return (
-            self._requests.sizes_beside_promises(t, upper) if self._demand_is_a_promise else upper
-        )
+        if self._demand_is_a_promise:
+            return self._requests.sizes_beside_promises(t, upper)
+        return upper
 
     def _solved(self, t: int, lower: Array, upper: Array) -> Array:
         """Each run's answer. Water cannot pass through a reservoir whose own losses are unmet."""

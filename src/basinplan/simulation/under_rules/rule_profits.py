@@ -33,7 +33,7 @@ def _profits(basin: Basin, years: Years) -> Array:
     owed = -change - charged
     for t in range(network.periods):
         users = network.releases.in_period(t)
-        short = years.lacking[:, t] + owed_by_reservoir(network, users, owed[users], may_cut=True)
+        short = years.lacking[:, t] + owed_by_reservoir(network, users, owed[users], adapts=True)
         closing = years.volume[:, t], years.spill[:, t]
         profit += profit_of(period_parts(network, t, short, *closing, figures[t]))
     return profit

@@ -13,7 +13,7 @@ Flat = Any  # an array of one dimension, or a memoryview of one
 
 BASIC, AT_LOWER, AT_UPPER = 0, 1, -1  # the last two are the way in which a variable can move
 SOLVED, INFEASIBLE, STUCK = 0, 1, 2
-FAR = 1e7  # the least that stands in for a missing bound
+FAR = 1e7  # stands in for a missing bound, unless a run needs a larger number
 _LEAST_PIVOT = 1e-7
 _ROUNDING = 1e-13  # a smaller entry of an inverse is 0
 _MOST_DRIFT = 1e-10

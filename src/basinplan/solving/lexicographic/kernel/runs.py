@@ -16,7 +16,7 @@ from basinplan.solving.lexicographic.kernel.dual_simplex import (
 from basinplan.solving.lexicographic.kernel.fair_shares import Sharing, share_out
 
 NOT_STARTED = -1  # in the first place of a basis
-_MARGIN = 1e3
+_MARGIN = 1e3  # the stand-in for a missing bound, over the largest lower bound
 
 
 class Runs(NamedTuple):
@@ -41,7 +41,7 @@ def solve_runs(
         basis = basis_of(matrix, bases, run % kept)
         if basis.basic[0] == NOT_STARTED and run:
             _copy(basis_of(matrix, bases, (run - 1) % kept), basis)
-        # The stand-in must lie well beyond what any variable is made to reach.
+        # A missing bound is given a large number, which must stay far above the answer.
         far = FAR
         for variable in range(matrix.variables):
             far = max(far, _MARGIN * lower[variable * runs + run])
