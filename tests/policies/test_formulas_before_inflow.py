@@ -16,6 +16,11 @@ FOLLOWS_INFLOW = {
 }
 
 
+def unpriced(**tables):
+    demands = "reservoir,user,demand,priority\nA,town,6,1\n"
+    return basin(**FOLLOWS_INFLOW | {"shortfall": None}, demands=demands, **tables)
+
+
 def orders(read, method, inflow=None, period=1, volume=100):
     seen = None if inflow is None else {"A": inflow}
     promise = bp.plan(read, method)
@@ -61,13 +66,42 @@ def test_a_link_that_must_pass_the_inflow(method, inflow, flow):
 @pytest.mark.parametrize("method", ["rules", "assured"])
 @pytest.mark.parametrize(("rank", "flow"), [("", 6), (2, 2)])
 def test_without_prices_a_minimum_is_raised_and_a_request_is_not(method, rank, flow):
-    read = basin(
-        **FOLLOWS_INFLOW | {"shortfall": None},
-        demands="reservoir,user,demand,priority\nA,town,6,1\n",
-        links=f"from,to,name,minimum,priority\nA,,fish,river,{rank}\n",
-    )
+    read = unpriced(links=f"from,to,name,minimum,priority\nA,,fish,river,{rank}\n")
     (fish,) = orders(read, method).this_period["flows"]
     assert fish["flow"] == approx(flow)
+
+
+NOT_RAISED = {
+    "request": {"links": "from,to,name,minimum,priority\nA,,fish,river,2\n"},
+    "group": {
+        "links": "from,to,name,group\nA,,fish,below\n",
+        "limits": "group,minimum\nbelow,river\n",
+    },
+}
+
+
+def warns_that_more_is_due(found):
+    return any("more may be due" in each for each in found.warnings)
+
+
+@pytest.mark.parametrize("method", ["rules", "assured"])
+@pytest.mark.parametrize("kind", NOT_RAISED)
+@pytest.mark.parametrize(("inflow", "flow"), [(None, 2), (10, 10)])
+def test_the_answer_says_when_a_minimum_is_that_of_the_least_inflow(method, kind, inflow, flow):
+    found = orders(unpriced(**NOT_RAISED[kind]), method, inflow)
+    assert found.this_period["flows"][0]["flow"] == approx(flow)
+    assert warns_that_more_is_due(found) == (inflow is None)
+
+
+def test_a_minimum_that_is_raised_brings_no_such_warning():
+    plain = unpriced(links="from,to,name,minimum\nA,,fish,river\n")
+    assert not warns_that_more_is_due(orders(plain, "rules"))
+    priced = basin(
+        **FOLLOWS_INFLOW,
+        **NOT_RAISED["group"],
+        demands="reservoir,user,demand,value,cut_cost\nA,town,6,3,5\n",
+    )
+    assert not warns_that_more_is_due(orders(priced, "adaptive"))
 
 
 def test_what_the_rules_must_miss_of_a_minimum_is_not_made_up():

@@ -62,6 +62,13 @@ def rules_within_real_limits(
     return _within_groups(network, real, t, orders, Range(np.zeros_like(orders), orders.copy()))
 
 
+def rules_leave_a_minimum_unraised(network: Network) -> bool:
+    """Whether a formula gives one of the minimums that `rules_within_real_limits` cannot raise."""
+    is_request = ~np.isnan(network.link_priority)
+    named_requests = network.is_named(Target.LINK_MINIMUM) & is_request
+    return bool(named_requests.any() or network.is_named(Target.GROUP_MINIMUM).any())
+
+
 def _stacked(parts: Iterable[Array], runs: int) -> Array:
     return np.vstack([np.broadcast_to(part, (len(part), runs)) for part in parts])
 

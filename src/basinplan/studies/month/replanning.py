@@ -32,6 +32,7 @@ from basinplan.saved_plans.own_terms import with_own_values
 from basinplan.saved_plans.reading import SavedPlan
 from basinplan.saved_plans.remembered import with_saved_options
 from basinplan.simulation.loop import Recorder
+from basinplan.simulation.real_orders import rules_leave_a_minimum_unraised
 from basinplan.simulation.remaining import remaining, remaining_entries
 from basinplan.simulation.schedule import Schedule
 from basinplan.simulation.state import State
@@ -213,10 +214,7 @@ def keep_promise(
                 "columns, or give each period's `replan --out` to the next."
             )
     if basin.network.names_orders and not is_known:
-        warnings.append(
-            "What a formula limits may depend on this period's inflow, so those orders are means. "
-            "Give --inflow once it is known."
-        )
+        warnings.append(_formulas_before_inflow(basin, method))
     start = today.after(saved)
     seasons = operate_on(method, basin, start, options, inflow, counts, is_known, also=also)
     promise = start.promise[remaining_entries(basin, start.period)[0]]
@@ -242,6 +240,16 @@ def keep_promise(
     plan = as_operated(plan, seasons)
     plan = replace(plan, this_period=_orders(plan, seasons, is_known))
     return _with_warnings(plan, today, method, warnings)
+
+
+def _formulas_before_inflow(basin: Basin, method: Method) -> str:
+    warning = "What a formula limits may depend on this period's inflow, so those orders are means."
+    if not method.buys and rules_leave_a_minimum_unraised(basin.network):
+        warning += (
+            " But a group's minimum, or a minimum with a priority, is worked out on the least "
+            "inflow. If it follows the inflow, more may be due than is shown or simulated."
+        )
+    return f"{warning} Give --inflow once it is known."
 
 
 def _orders(plan: Plan, seasons: OperatedSeasons, is_known: bool) -> Orders:
