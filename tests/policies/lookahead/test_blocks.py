@@ -89,6 +89,21 @@ def test_a_users_limits_that_no_straight_line_can_meet():
     assert volume[49].min() > 99 - 1e-6 and volume[50].max() < 1 + 1e-6
 
 
+def test_limits_with_more_bends_than_blocks_are_met_period_by_period():
+    """The lake is drawn down to 20 in each even period, and 70 in less 2 out then make 88."""
+    model = edited_model(
+        "model.high = pyo.Constraint(\n"
+        "    model.S, range(1, 21, 2), rule=lambda m, s, t: m.volume[s, 'A', t] >= 80)\n"
+        "model.low = pyo.Constraint(\n"
+        "    model.S, range(2, 21, 2), rule=lambda m, s, t: m.volume[s, 'A', t] <= 20)\n",
+        "adaptive",
+    )
+    made_up = long_season(20, scenarios=sequences(only=[70, 0] * 10))
+    found = bp.plan(made_up, "adaptive", model=model)
+    assert found.operation.trace.volume.ravel() == approx([100, 20] + [88, 20] * 9)
+    assert found.operated["mean_profit"] == approx(2 * 20)
+
+
 def test_a_licence_is_spent_where_it_earns_most():
     rows = [("A", "farms", t, 2, 1 + (t > 45), 1 + (t > 45), "licence") for t in range(1, 61)]
     made_up = long_season(
