@@ -1,8 +1,10 @@
 """A record as dated entries, with the other columns beside them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from basinplan.basin.units import parse_unit
 from basinplan.files.tables.dates import has_thai
 from basinplan.files.tables.layout import keyword
 from basinplan.files.tables.numerals import MISSING, is_number
@@ -12,6 +14,17 @@ _SITE_HEAD = re.compile(r"(?i)reservoir|station|site|gauge|gage|location|name|^i
 _SITE_NUMBER_HEAD = re.compile(r"(reservoir|station|site|gau?ge)(_?(no|id|number|code))?|id")
 _NOT_VALUES = re.compile(r"(?i)(_cd|flag|qual\w*( code)?|^ts_id|^sensor_number)$")
 _IDENTIFIER = re.compile(r"0\d{3,}|\d{6,}")
+_MARKED_NUMBER = re.compile(r"[<>~≈]? *(?P<number>[+-]?\d(?:[\d., ]*\d)?) *(?P<mark>.*)")
+# A flag, or a unit of length. The letters h, d and z follow a time, as in 6h or 12Z.
+_SHORT_MARK = re.compile(r"(?i)[*#]*|\(.+\)|(?![hdz])[a-z]|est\.?|[cm]m|ft|feet")
+
+
+def _is_marked_number(text: str) -> bool:
+    """Whether it is a number with a sign of doubt, a flag or a unit: <0.1, 12.5* or 12 cfs."""
+    parts = _MARKED_NUMBER.fullmatch(text)
+    if not parts or not is_number(parts["number"]):
+        return False
+    return bool(_SHORT_MARK.fullmatch(parts["mark"]) or parse_unit(parts["mark"]))
 
 
 def _are_whole_numbers(cells: set[str]) -> bool:
@@ -29,10 +42,13 @@ class Column:
     def name(self) -> str:
         return self.headings[0] if self.headings else f"column {self.number}"
 
+    def _is_mostly(self, of_a_kind: Callable[[str], bool]) -> bool:
+        given = [cell for cell in set(self.cells) if cell.casefold() not in MISSING][:200]
+        return 2 * sum(map(of_a_kind, given)) >= len(given) > 0
+
     @property
     def is_numeric(self) -> bool:
-        given = [cell for cell in set(self.cells) if cell.casefold() not in MISSING][:200]
-        return 2 * sum(map(is_number, given)) >= len(given) > 0
+        return self._is_mostly(is_number)
 
     @property
     def holds_codes(self) -> bool:
@@ -53,10 +69,19 @@ class Column:
         return bool(_SITE_HEAD.search(self.name)) and not _NOT_VALUES.search(self.name)
 
     @property
+    def _describes_rows(self) -> bool:
+        return self.is_key or self.is_site or bool(_NOT_VALUES.search(self.name))
+
+    @property
     def holds_values(self) -> bool:
-        return self.is_numeric and not (
-            self.is_key or self.is_site or _NOT_VALUES.search(self.name)
-        )
+        return self.is_numeric and not self._describes_rows
+
+    @property
+    def may_hold_values(self) -> bool:
+        """Also true if its numbers carry a unit or a flag. Those cannot be read, but the column
+        must be refused if it is the one that was meant, or another would be taken in its place."""
+        has_numbers = self.is_numeric or self._is_mostly(_is_marked_number)
+        return has_numbers and not self._describes_rows
 
 
 @dataclass
@@ -74,6 +99,16 @@ class Record:
     def is_thai(self) -> bool:
         headings = (name for column in self.columns for name in column.headings)
         return has_thai(" ".join([*self.preamble, *headings]))
+
+    @property
+    def value_columns(self) -> list[Column]:
+        """Those that could be a series, whatever their headings. A column that says `2 m` in
+        every row is a label."""
+        return [
+            each
+            for each in self.columns
+            if each.holds_values or (each.may_hold_values and len(set(each.cells)) > 1)
+        ]
 
     def entries(self, kept: list[int]) -> "Record":
         """Only the entries at these positions."""

@@ -55,19 +55,23 @@ def named_column(columns: Sequence[Column], word: str, file: str, flag: str) -> 
 
 
 def choose_column(record: Record, reservoir: str, wanted: str | None) -> Column:
-    file, candidates = record.grid.file, [each for each in record.columns if each.holds_values]
+    file, candidates = record.grid.file, record.value_columns
     if wanted is not None:
         return named_column(record.columns, wanted, file, "--column")
     if not candidates:
         raise bad_input("no column holds numbers", "Check the file and its delimiter.", file)
     # A column with the reservoir's name is its own even if it is empty, and another is not.
-    own = [c for c in record.columns if c.holds_values or not any(c.cells)]
+    own = [c for c in record.columns if c.may_hold_values or not any(c.cells)]
     named = matching_column(
         [c for c in own if c.headings and str(c.number) != reservoir], reservoir
     )
-    inflows = [c for c in candidates if _INFLOW.search(" ".join(c.headings).replace("_", " "))]
+    inflows = [
+        c
+        for c in record.columns
+        if c.may_hold_values and _INFLOW.search(" ".join(c.headings).replace("_", " "))
+    ]
     called_inflow = inflows[0] if len(inflows) == 1 else matching_column(inflows, "inflow")
-    if column := named or (candidates[0] if len(candidates) == 1 else called_inflow):
+    if column := named or called_inflow or (candidates[0] if len(candidates) == 1 else None):
         return column
     choices, remedy = listing((repr(c.name) for c in candidates), 40), "Choose one with --column."
     raise bad_input(f"several columns could be the inflow: {choices}", remedy, file)

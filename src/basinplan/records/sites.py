@@ -46,7 +46,7 @@ def _holding(record: Record, name: str, is_named: bool) -> Column | None:
 
 def names_site(record: Record, name: str) -> bool:
     """Whether some of its rows, or one of its columns, go by this name."""
-    headed = [c for c in record.columns if c.holds_values and str(c.number) != name]
+    headed = [c for c in record.columns if c.may_hold_values and str(c.number) != name]
     return bool(_holding(record, name, is_named=False) or matching_column(headed, name))
 
 

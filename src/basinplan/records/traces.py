@@ -61,8 +61,7 @@ def find_traces(
         raise bad_input(message, "Drop --column. --site chooses among sites.", file)
     has_site_rows = bool(site_column(record)) or len(set(record.stamps)) < len(record.stamps)
     record, row_site = narrowed(record, reservoir, site if has_site_rows else None, where)
-    columns = [c for c in record.columns if c.holds_values]
-    columns, column_site = columns or [choose_column(record, reservoir, None)], ""
+    columns, column_site = record.value_columns or [choose_column(record, reservoir, None)], ""
     if not has_site_rows:
         columns, column_site = _of_site(columns, reservoir, site, reservoirs, file)
     labels = {
@@ -74,7 +73,7 @@ def find_traces(
 
 
 def has_traces_of(record: Record, name: str) -> bool:
-    return bool(_going_by([c for c in record.columns if c.holds_values], name))
+    return bool(_going_by(record.value_columns, name))
 
 
 def _trace_column(record: Record, site: str) -> Column | None:

@@ -40,7 +40,7 @@ def _lake_of(column: Column, names: Iterable[str]) -> str:
 def lakes_in(record: Record, capacities: Mapping[str, float]) -> list[str]:
     """Those that the log names in its rows or its headings, or else the basin's only one."""
     lakes = [name for name, capacity in capacities.items() if capacity]
-    headed = {_lake_of(column, lakes) for column in record.columns if column.holds_values}
+    headed = {_lake_of(column, lakes) for column in record.columns if column.may_hold_values}
     if named := [name for name in lakes if name in headed or names_site(record, name)]:
         return named
     if len(lakes) != 1:
@@ -61,7 +61,7 @@ def columns_by_role(record: Record, named: LogColumns) -> dict[str, list[Column]
         raise bad_input(f"a log has no column for {role!r}", suggest(role, _HEADINGS))
     found = {role: _named(record, role, wanted) for role, wanted in named.items()}
     taken = [column.number for columns in found.values() for column in columns]
-    free = [each for each in record.columns if each.holds_values and each.number not in taken]
+    free = [each for each in record.columns if each.may_hold_values and each.number not in taken]
     for role in _HEADINGS:
         is_needless = role in ("storage", "level") and (found.get("storage") or found.get("level"))
         if role not in found and not is_needless:
@@ -84,7 +84,7 @@ def note_other_outflows(
     chosen = columns.get("outflow", [])
     if not chosen or "outflow" in named or "total" in _words(chosen[0]):
         return
-    others = [c for c in record.columns if c.holds_values and c is not chosen[0]]
+    others = [c for c in record.columns if c.may_hold_values and c is not chosen[0]]
     if parts := [repr(each.name) for each in others if _PART_OF_OUTFLOW.search(each.name)]:
         message = f"{chosen[0].name!r} was taken as all the outflow, and {listing(parts)} as in it"
         found.note(record.grid.file, message, "Repeat --log-column outflow=HEADING to add them up.")
