@@ -76,3 +76,16 @@ def test_a_logs_spill_is_still_remarked_on():
 @pytest.mark.parametrize("label", LABELS)
 def test_a_label_that_starts_with_a_number_is_no_rival(label):
     assert imported("Q,note", f"{{}},{label}")["column"] == "Q"
+
+
+@pytest.mark.parametrize("unit", ["1000 AF", "1000 m3"])
+def test_a_column_of_units_is_not_taken_for_readings(unit):
+    record = imported("inflow total,inflow unit,rain", f"{{}},{unit},3.5")
+    assert record["column"] == "inflow total"
+    log = imported("storage (hm3),storage unit,outflow", f"500,{unit},5", operations=True)
+    assert log["mean_per_year"] == approx(5 * 365, rel=0.01)
+
+
+def test_the_release_of_a_generating_unit_is_still_refused():
+    with refusal_of("unit release"):
+        imported("storage (hm3),unit release", "500,{} cfs", operations=True)

@@ -5,9 +5,8 @@ import re
 from basinplan.basin.units import UNCLEAR, Unit, units_in
 from basinplan.errors import Diagnostics, bad_input
 from basinplan.files.tables.layout import plain_brackets
-from basinplan.records.record import Column, Record
+from basinplan.records.record import UNIT_LABEL, Column, Record
 
-_UNIT_LABEL = re.compile(r"(?i)unit|einheit|unidad|unité")
 _KIND_LABEL = re.compile(r"(?i)param|variable|sensor|quantity|type|measure")
 _STATISTIC = r"(?i)[(\[]\s*((daily|monthly|mean|average|total|observed|provisional)\s*)+[)\]]"
 _LENGTH = r"[(\[ ](c?m|ft|feet|met(re|er)s|m ?a?\.?s\.?l\.?|m ?aod|m ?ahd|msnm)[)\]]?$"
@@ -32,7 +31,7 @@ def _descriptions(record: Record, chosen: Column, label: re.Pattern[str]) -> lis
 
 def stated_units(record: Record, chosen: Column) -> list[Unit]:
     """From the nearest place that names any. One that we cannot read hides those further off."""
-    headings, in_cells, explained, labelled = _descriptions(record, chosen, _UNIT_LABEL)
+    headings, in_cells, explained, labelled = _descriptions(record, chosen, UNIT_LABEL)
     labelled = [re.sub(r"(?i)\w*unit\w*", " unit: ", line) for line in labelled]
     has_own = any(re.search(r"[(\[]", re.sub(_STATISTIC, "", plain_brackets(h))) for h in headings)
     places = (headings, has_own), (in_cells, any(in_cells)), (explained, any(explained))
@@ -47,7 +46,7 @@ def require_flow(record: Record, chosen: Column, is_named: bool, found: Diagnost
     """Refuse levels or storage. Only warn if the user named the column, or just a title tells."""
     is_rate = any(unit.per for unit in stated_units(record, chosen))
     places = [*_descriptions(record, chosen, _KIND_LABEL), record.preamble]
-    places[1] += [text for c in record.columns if _UNIT_LABEL.match(c.name) for text in c.cells[:1]]
+    places[1] += [text for c in record.columns if UNIT_LABEL.match(c.name) for text in c.cells[:1]]
     for number, texts in enumerate([] if is_rate else places):
         words = [" " + plain_brackets(text).replace("_", " ") for text in texts]
         if any(map(_FLOW.search, words)):

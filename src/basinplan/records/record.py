@@ -10,6 +10,7 @@ from basinplan.files.tables.layout import keyword
 from basinplan.files.tables.numerals import MISSING, is_number
 from basinplan.records.layout.cells import Grid
 
+UNIT_LABEL = re.compile(r"(?i)unit|einheit|unidad|unité")
 _SITE_HEAD = re.compile(r"(?i)reservoir|station|site|gauge|gage|location|name|^id$")
 _SITE_NUMBER_HEAD = re.compile(r"(reservoir|station|site|gau?ge)(_?(no|id|number|code))?|id")
 _NOT_VALUES = re.compile(r"(?i)(_cd|flag|qual\w*( code)?|^ts_id|^sensor_number)$")
@@ -73,6 +74,12 @@ class Column:
         return self.is_key or self.is_site or bool(_NOT_VALUES.search(self.name))
 
     @property
+    def _holds_units(self) -> bool:
+        """A unit such as `1000 AF` looks like a reading, so the heading must say so too."""
+        is_headed_so = bool(UNIT_LABEL.search(self.name))
+        return is_headed_so and self._is_mostly(lambda cell: parse_unit(cell) is not None)
+
+    @property
     def holds_values(self) -> bool:
         return self.is_numeric and not self._describes_rows
 
@@ -80,8 +87,9 @@ class Column:
     def may_hold_values(self) -> bool:
         """Also true if its numbers carry a unit or a flag. Those cannot be read, but the column
         must be refused if it is the one that was meant, or another would be taken in its place."""
-        has_numbers = self.is_numeric or self._is_mostly(_is_marked_number)
-        return has_numbers and not self._describes_rows
+        if self._describes_rows:
+            return False
+        return self.is_numeric or (self._is_mostly(_is_marked_number) and not self._holds_units)
 
 
 @dataclass
