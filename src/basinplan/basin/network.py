@@ -126,6 +126,7 @@ class Network:
 
         links = self.transfers.rows
         self.link_priority = np.array([row.priority for row in links], float)  # NaN: none
+        self.is_request = ~np.isnan(self.link_priority)  # a link's minimum that has a priority
         self.target = np.array([self.index.get(link.target, -1) for link in links], int)
         self.loss = np.array([link.loss for link in links], float)
         self.delay = np.array([link.delay for link in links], float)

@@ -12,10 +12,9 @@ class Requests:
 
     def __init__(self, network: Network) -> None:
         links = network.transfers
-        is_ranked = ~np.isnan(network.link_priority)
-        owners = np.unique(links.owner[is_ranked])
+        owners = np.unique(links.owner[network.is_request])
         lakes = np.flatnonzero(~np.isnan(network.priority) & network.has_rule_curve.any(axis=1))
-        self.of_link = np.where(is_ranked, np.searchsorted(owners, links.owner), -1)
+        self.of_link = np.where(network.is_request, np.searchsorted(owners, links.owner), -1)
         self.of_reservoir = np.full(len(network.names), -1)
         self.of_reservoir[lakes] = len(owners) + np.arange(len(lakes))
         self.names = [links.names[n][2] or link_label(*links.names[n]) for n in owners]

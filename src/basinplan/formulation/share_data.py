@@ -27,7 +27,7 @@ def share_data(network: Network) -> dict[str, Any]:
                 priority,
             )
 
-    is_request, is_ranked = ~np.isnan(network.link_priority), ~np.isnan(network.priority)
+    is_request, is_ranked = network.is_request, ~np.isnan(network.priority)
     for n in np.flatnonzero(is_request):
         ask("flow", links.keys[n], 0, links.minimum[n], int(network.link_priority[n]))
     for n in np.flatnonzero(is_ranked):

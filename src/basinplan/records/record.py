@@ -85,8 +85,8 @@ class Column:
 
     @property
     def may_hold_values(self) -> bool:
-        """Also true if its numbers carry a unit or a flag. Those cannot be read, but the column
-        must be refused if it is the one that was meant, or another would be taken in its place."""
+        """As `holds_values`, but its numbers may carry a unit or a flag. Such cells cannot be
+        read. The column still counts, so that the wrong one is not chosen in its place."""
         if self._describes_rows:
             return False
         return self.is_numeric or (self._is_mostly(_is_marked_number) and not self._holds_units)

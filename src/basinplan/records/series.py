@@ -65,11 +65,8 @@ def choose_column(record: Record, reservoir: str, wanted: str | None) -> Column:
     named = matching_column(
         [c for c in own if c.headings and str(c.number) != reservoir], reservoir
     )
-    inflows = [
-        c
-        for c in record.columns
-        if c.may_hold_values and _INFLOW.search(" ".join(c.headings).replace("_", " "))
-    ]
+    filled = [c for c in own if any(c.cells)]
+    inflows = [c for c in filled if _INFLOW.search(" ".join(c.headings).replace("_", " "))]
     called_inflow = inflows[0] if len(inflows) == 1 else matching_column(inflows, "inflow")
     if column := named or called_inflow or (candidates[0] if len(candidates) == 1 else None):
         return column

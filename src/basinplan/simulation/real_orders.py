@@ -55,7 +55,7 @@ def rules_within_real_limits(
     expected, allowed = (Allowed.of(network, each, users, links) for each in (assumed, now))
     orders = _stacked(ordered, runs)
     missed = np.maximum(_stacked((expected.least_delivery, expected.least_flow), runs) - orders, 0)
-    is_request = ~np.isnan(network.link_priority[links, None])
+    is_request = network.is_request[links, None]
     least = _stacked((allowed.least_delivery, np.where(is_request, 0, allowed.least_flow)), runs)
     most = _stacked((np.maximum(allowed.demand, real.users(users).most), allowed.capacity), runs)
     orders = np.minimum(np.maximum(orders, least - missed), most)
@@ -64,8 +64,7 @@ def rules_within_real_limits(
 
 def rules_leave_a_minimum_unraised(network: Network) -> bool:
     """Whether a formula gives one of the minimums that `rules_within_real_limits` cannot raise."""
-    is_request = ~np.isnan(network.link_priority)
-    named_requests = network.is_named(Target.LINK_MINIMUM) & is_request
+    named_requests = network.is_named(Target.LINK_MINIMUM) & network.is_request
     return bool(named_requests.any() or network.is_named(Target.GROUP_MINIMUM).any())
 
 

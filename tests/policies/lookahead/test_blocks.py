@@ -90,7 +90,7 @@ def test_a_users_limits_that_no_straight_line_can_meet():
 
 
 def test_limits_with_more_bends_than_blocks_are_met_period_by_period():
-    """The lake is drawn down to 20 in each even period, and 70 in less 2 out then make 88."""
+    """The lake is drawn down to 20 in each even period. The next ends at 20 + 70 - 2 = 88."""
     model = edited_model(
         "model.high = pyo.Constraint(\n"
         "    model.S, range(1, 21, 2), rule=lambda m, s, t: m.volume[s, 'A', t] >= 80)\n"

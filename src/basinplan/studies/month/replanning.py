@@ -246,8 +246,9 @@ def _formulas_before_inflow(basin: Basin, method: Method) -> str:
     warning = "What a formula limits may depend on this period's inflow, so those orders are means."
     if not method.buys and rules_leave_a_minimum_unraised(basin.network):
         warning += (
-            " But a group's minimum, or a minimum with a priority, is worked out on the least "
-            "inflow. If it follows the inflow, more may be due than is shown or simulated."
+            " A group's minimum, or a minimum with a priority, instead assumes the period's lowest "
+            "inflow. If such a minimum rises with the inflow, more may be due than is shown or "
+            "simulated."
         )
     return f"{warning} Give --inflow once it is known."
 
